@@ -1,0 +1,65 @@
+"""Exact thresholding of images too large for memory. See `open`, `histogram`, `estimate`, `threshold` and `run`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tiledthresh.errors import (
+    InputError,
+    NoThresholdError,
+    RunError,
+    TiledThreshError,
+    TiledThreshWarning,
+    UsageError,
+)
+from tiledthresh.version import __version__
+
+if TYPE_CHECKING:
+    from tiledthresh import methods
+    from tiledthresh.api import (
+        Estimate,
+        Histogram,
+        Image,
+        Result,
+        estimate,
+        estimate_all,
+        histogram,
+        open,
+        run,
+        threshold,
+    )
+
+__all__ = [
+    "Estimate",
+    "Histogram",
+    "Image",
+    "InputError",
+    "NoThresholdError",
+    "Result",
+    "RunError",
+    "TiledThreshError",
+    "TiledThreshWarning",
+    "UsageError",
+    "__version__",
+    "estimate",
+    "estimate_all",
+    "histogram",
+    "methods",
+    "open",
+    "run",
+    "threshold",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load NumPy and the rest only when a name is used, so that the command starts quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module 'tiledthresh' has no attribute '{name}'")
+    return (
+        import_module("tiledthresh.methods")
+        if name == "methods"
+        else getattr(import_module("tiledthresh.api"), name)
+    )
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,4 @@
+from tiledthresh.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,132 @@
+"""The public functions."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from tiledthresh.block import Traits
+from tiledthresh.errors import UsageError
+from tiledthresh.image import Image
+from tiledthresh.measure.histogram import Histogram
+from tiledthresh.methods.base import Findings, Method, build
+from tiledthresh.methods.estimate import Estimate
+from tiledthresh.options import Options, ReadOptions, Settings, is_path
+from tiledthresh.prepare.planes import open_image
+from tiledthresh.result import Result
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+    from tiledthresh.flow.recipe import Recipe
+
+_WRITING = ("zarr_format", "overwrite", "resume", "preview")
+_RUNNING = ("workers", "memory", "scheduler", "progress")
+_PAINTING = ("values", "min_size", "fill_holes")
+
+
+def open(source: Any, **options: Unpack[ReadOptions]) -> Image:
+    """Open a path, a URL, or a NumPy, masked, Dask, Zarr or xarray array. No pixel is read.
+
+    >>> import numpy as np
+    >>> open(np.zeros((20, 30, 3), np.uint8))
+    <Image the array: 20 x 30 (yx), uint8>
+    """
+    others = Options.__annotations__.keys() - ReadOptions.__annotations__.keys()
+    return open_image(source, Settings.of(options, ["method", *others]).reading)
+
+
+def histogram(source: Any, **options: Unpack[Options]) -> Histogram:
+    """The exact histogram of one channel's valid pixels, over all z and t.
+
+    >>> import numpy as np
+    >>> histogram(np.array([[3, 5], [5, 0]]), nodata=0).counts.tolist()
+    [1, 0, 2]
+    """
+    found = estimate(source, "manual", **{**options, "params": {"value": 0}}).histogram
+    assert found is not None
+    return found
+
+
+def estimate(source: Any, method: str | Method | None = None, **options: Unpack[Options]) -> Estimate:
+    """Choose thresholds for a histogram, an image of one channel, or a list of images that are to share them.
+
+    >>> estimate(Histogram.from_counts([5, 9, 1, 0, 0, 7, 8])).thresholds
+    (2,)
+    """
+    settings = Settings.of({**options, "method": method}, (*_WRITING, *_PAINTING))
+    if isinstance(source, Histogram):
+        return _from_histogram(source, settings)
+    from tiledthresh.flow.estimate import estimate as measure
+
+    recipes = _recipes(source, settings)
+    if (count := len(recipes[0].groups)) > 1:
+        raise UsageError(
+            f"{recipes[0].image.name} has {count} channels or planes, each with its own histogram and thresholds; "
+            "choose one with channel=, or call estimate_all"
+        )
+    return measure(recipes, settings.execution).estimates[0]
+
+
+def estimate_all(source: Any, method: str | Method | None = None, **options: Unpack[Options]) -> Result:
+    """Like `estimate`, with an estimate for each channel or plane, as `tiledthresh estimate` reports them."""
+    from tiledthresh.flow.estimate import estimate as measure
+
+    settings = Settings.of({**options, "method": method}, (*_WRITING, *_PAINTING))
+    return measure(_recipes(source, settings), settings.execution)
+
+
+def threshold(source: Any, method: str | Method | None = None, **options: Unpack[Options]) -> "da.Array":
+    """The mask as a lazy Dask array: 0 background, 1 foreground, 255 no data. Nothing is computed until asked.
+
+    >>> import numpy as np
+    >>> threshold(np.array([[0.1, 0.9, np.nan, 0.8]])).compute().tolist()
+    [[0, 1, 255, 1]]
+    """
+    from tiledthresh.flow.lazy import lazy_mask
+
+    settings = Settings.of({**options, "method": method}, (*_WRITING, *_RUNNING))
+    return lazy_mask(_recipe(source, settings), settings.execution.block)
+
+
+def run(
+    source: Any, destination: Any, method: str | Method | None = None, **options: Unpack[Options]
+) -> Result:
+    """Write the mask to a .zarr, .tif or .png, in bounded memory. The default method is otsu."""
+    from tiledthresh.flow.run import run as write
+    from tiledthresh.report.preview import preview_path, write_preview
+    from tiledthresh.report.thumbnail import shown_plane
+
+    settings = Settings.of({**options, "method": method})
+    recipe, writing = _recipe(source, settings), settings.writing
+    picture = writing.preview and preview_path(writing.preview, recipe, destination, writing.overwrite)
+    result, sample = write(
+        recipe, destination, settings.execution, writing, shown_plane(recipe.image) if picture else None
+    )
+    if picture and sample is not None:
+        write_preview(picture, recipe, result, sample, settings.execution)
+    return result
+
+
+def _recipe(source: Any, settings: Settings) -> "Recipe":
+    from tiledthresh.flow.recipe import Recipe
+
+    build(settings.processing.method, settings.processing.params)  # its errors come before a slow open
+    return Recipe.of(open_image(source, settings.reading), settings.processing)
+
+
+def _recipes(source: Any, settings: Settings) -> "Sequence[Recipe]":
+    several = isinstance(source, list | tuple) and all(
+        is_path(each) or len(getattr(each, "shape", ())) > 1 for each in source
+    )
+    if several and not source:
+        raise UsageError("the list of sources is empty")
+    return [_recipe(each, settings) for each in (source if several else [source])]
+
+
+def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
+    method = build(settings.processing.method, settings.processing.params)
+    if method.family != "histogram":
+        raise UsageError(f"{method.name} needs the image itself, not its histogram")
+    traits = Traits(np.dtype(np.float64), (0, 0), (source.minimum, source.maximum), settings.processing.dark)
+    return method._decide(Findings(source), traits)[0]

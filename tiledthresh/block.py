@@ -1,0 +1,153 @@
+"""Pixels with their validity and their place in the image: what tasks pass around."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+Plane: TypeAlias = tuple[int, int, int]  # t, c, z
+
+NODATA = 255  # in a mask
+ALL_VALID = np.ones((0, 0), bool)  # stands for "no validity plane" in a kernel's arguments
+
+
+class Region(NamedTuple):
+    """A rectangle of pixels; the ends are exclusive."""
+
+    y0: int
+    y1: int
+    x0: int
+    x1: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.y1 - self.y0, self.x1 - self.x0
+
+    @property
+    def area(self) -> int:
+        return (self.y1 - self.y0) * (self.x1 - self.x0)
+
+    def grown(self, halo: int) -> "Region":
+        return Region(self.y0 - halo, self.y1 + halo, self.x0 - halo, self.x1 + halo)
+
+    def clipped(self, to: "Region") -> "Region":
+        return Region(max(self.y0, to.y0), min(self.y1, to.y1), max(self.x0, to.x0), min(self.x1, to.x1))
+
+    def within(self, outer: "Region") -> tuple[slice, slice]:
+        """This region as an index into an array that covers `outer`."""
+        return slice(self.y0 - outer.y0, self.y1 - outer.y0), slice(self.x0 - outer.x0, self.x1 - outer.x0)
+
+    def tiles(self, height: int, width: int) -> "list[Region]":
+        """The parts that a grid from the image's origin cuts this region into, row by row."""
+        return [
+            Region(y, y + height, x, x + width).clipped(self)
+            for y in range(self.y0 - self.y0 % height, self.y1, height)
+            for x in range(self.x0 - self.x0 % width, self.x1, width)
+        ]
+
+    def __str__(self) -> str:
+        return f"rows {self.y0}-{self.y1 - 1}, columns {self.x0}-{self.x1 - 1}"
+
+
+class Pixels(NamedTuple):
+    """Values, and where they are valid: None when all are."""
+
+    values: Array
+    valid: Array | None = None
+
+
+@dataclass(frozen=True)
+class Block:
+    """One task's pixels. The arrays are C-contiguous and cover `region`: the `core` and its halo."""
+
+    values: Array
+    valid: Array | None
+    plane: Plane
+    region: Region
+    core: Region
+
+    @classmethod
+    def of(cls, values: Array, valid: Array | None = None) -> "Block":
+        """A whole plane as one block."""
+        whole = Region(0, values.shape[0], 0, values.shape[1])
+        return cls(np.ascontiguousarray(values), valid, (0, 0, 0), whole, whole)
+
+    @property
+    def validity(self) -> Array:
+        """`valid` as kernels take it."""
+        return ALL_VALID if self.valid is None else self.valid
+
+    @property
+    def bounds(self) -> tuple[int, int, int, int]:
+        """The core's y0, y1, x0, x1 in the arrays."""
+        rows, columns = self.core.within(self.region)
+        return rows.start, rows.stop, columns.start, columns.stop
+
+    def trimmed(self, halo: int = 0) -> "Block":
+        """The block with no more than `halo` pixels around its core."""
+        region = self.core.grown(halo).clipped(self.region)
+        if region == self.region:
+            return self
+        index = region.within(self.region)
+        valid = None if self.valid is None else np.ascontiguousarray(self.valid[index])
+        return replace(self, values=np.ascontiguousarray(self.values[index]), valid=valid, region=region)
+
+
+class Filter(Protocol):
+    """Replaces a block's values. Those within `halo` of a cut edge may come out wrong and are trimmed."""
+
+    @property
+    def halo(self) -> int: ...
+
+    def dtype(self, source: np.dtype[Any]) -> np.dtype[Any]: ...
+
+    def work(self, source: np.dtype[Any]) -> float:
+        """The most bytes that it allocates for each pixel."""
+
+    def scaled(self, ratio: float) -> "Filter":
+        """The same filter for the image at `ratio` times the size."""
+
+    def __call__(self, block: Block) -> Block: ...
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a method may know of an image before it has seen a pixel."""
+
+    dtype: np.dtype[Any]
+    shape: tuple[int, int]
+    limits: tuple[float, float]  # the nominal range, which filters keep though they change the dtype
+    dark: bool = False
+
+
+def is_narrow(dtype: np.dtype[Any]) -> bool:
+    """Whether the type is an integer of up to 16 bits, so that every value can have a bin."""
+    return dtype.kind in "iu" and dtype.itemsize <= 2
+
+
+def working_dtype(stored: np.dtype[Any]) -> np.dtype[Any]:
+    """The native type that holds every value of a stored one and that kernels are compiled for."""
+    if stored.kind == "b":
+        return np.dtype(np.uint8)
+    return np.dtype(f"f{min(max(stored.itemsize, 4), 8)}" if stored.kind == "f" else stored.str[1:])
+
+
+def nominal_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
+    """A type's range, with scikit-image's convention for floats."""
+    if dtype.kind in "iu":
+        return int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)
+    return (0, 1) if dtype.kind == "b" else (-1, 1)
+
+
+def both_valid(first: Array | None, second: Array | None) -> Array | None:
+    if first is None or second is None:
+        return second if first is None else first
+    return first & second
+
+
+def finite_only(values: Array, valid: Array | None) -> Array | None:
+    """`valid` without the NaNs and infinities, and None if that leaves everything."""
+    if values.dtype.kind == "f":
+        valid = both_valid(valid, np.isfinite(values))
+    return None if valid is None or valid.all() else valid

@@ -1,0 +1,52 @@
+"""The command line: a file for each command, and the only code that prints.
+
+Commands import the library inside their bodies, so that `--help` loads nothing heavy.
+"""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from tiledthresh.cli import demo, estimate, info, methods, run
+from tiledthresh.cli.output import guarded
+from tiledthresh.version import __version__
+
+app = typer.Typer(
+    help="Turn images too large for memory into masks: exact, at full resolution, in bounded memory.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (run.run, estimate.estimate, info.info, methods.methods, demo.demo):
+    app.command()(guarded(command))
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"tiledthresh {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Dask supplies the parallelism
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(
+                errors="backslashreplace"
+            )  # a file's name need not fit the terminal's encoding
+    app(prog_name="tiledthresh")

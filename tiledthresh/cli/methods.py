@@ -1,0 +1,62 @@
+import inspect
+from dataclasses import MISSING, fields
+from typing import Annotated, Any
+
+import typer
+
+from tiledthresh.cli.output import say, table
+from tiledthresh.errors import unknown
+from tiledthresh.options import as_flags
+from tiledthresh.presets import PRESETS
+
+_FAMILIES = {
+    "histogram": "One threshold, from the histogram",
+    "neighbourhood": "One threshold, from neighbourhoods",
+    "local": "A threshold for each pixel",
+}
+
+
+def methods(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A method or a preset.")] = None,
+) -> None:
+    """List the methods and presets, or describe one."""
+    from tiledthresh.methods.base import REGISTRY
+
+    if name is None:
+        _list(REGISTRY)
+    elif (key := name.lower()) in PRESETS:
+        say(f"{key}: {PRESETS[key].summary}\n\n  {' '.join(as_flags(PRESETS[key].options))}")
+    elif key in REGISTRY:
+        say(f"{key}: {_description(REGISTRY[key])}\n")
+        table(((f"-p {_setting(each)}", each.metadata["help"]) for each in fields(REGISTRY[key])), "  ")
+    else:
+        raise unknown("method or preset", name, [*REGISTRY, *PRESETS])
+
+
+def _list(registry: dict[str, Any]) -> None:
+    for family, title in _FAMILIES.items():
+        say(f"{title}:")
+        for name, cls in sorted(registry.items()):
+            if cls.family == family:
+                say(f"  {name:<14} {_description(cls).splitlines()[0]}")
+                if fields(cls):
+                    say(f"  {'':<14} {' '.join(f'-p {_setting(each)}' for each in fields(cls))}")
+        say()
+    say("Presets:")
+    for name, preset in PRESETS.items():
+        say(f"  {name:<14} {preset.summary}\n  {'':<14} {' '.join(as_flags(preset.options))}")
+
+
+def _description(cls: type) -> str:
+    return (inspect.getdoc(cls) or "").partition(">>>")[0].strip()
+
+
+def _setting(field: Any) -> str:
+    shown = (
+        "NUMBER"
+        if field.default is MISSING
+        else "none"
+        if field.default is None
+        else str(field.default).lower()
+    )
+    return f"{field.name}={shown}"

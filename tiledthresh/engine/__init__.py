@@ -1,0 +1,1 @@
+"""Running passes over an image within a memory budget: the plan, the workers, scratch and the journal."""

@@ -1,0 +1,175 @@
+"""Running on `dask.distributed`: a cluster of the user's, or one of local processes."""
+
+import logging
+import tempfile
+import threading
+import time
+from collections.abc import Hashable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import dask
+import distributed
+
+from tiledthresh.engine.plan import MIB, Resources
+from tiledthresh.engine.workers import local_resources
+from tiledthresh.errors import RunError, UsageError, cause, unknown
+from tiledthresh.graph import Graph
+from tiledthresh.location import Location, redact
+from tiledthresh.options import Execution
+from tiledthresh.version import __version__
+
+CONNECT_SECONDS = 10
+PATIENCE_SECONDS = 120  # with no worker at all, as while a batch queue starts some
+
+
+def active_client() -> Any:
+    with suppress(ValueError):
+        return distributed.default_client()
+    return None
+
+
+class Cluster:
+    """A cluster that someone else started. `--memory` is for each of its workers."""
+
+    local = False
+
+    def __init__(self, scheduler: Any, execution: Execution) -> None:
+        self.cleanup, self.stopping = ExitStack(), threading.Event()
+        self.client = scheduler if isinstance(scheduler, distributed.Client) else self._connect(scheduler)
+        try:
+            workers = self._await_workers()
+            self._check_package()
+        except BaseException:
+            self.stop()
+            raise
+        threads = sum(worker["nthreads"] for worker in workers)
+        usual = min(
+            int(0.6 * each["memory_limit"]) or 512 * MIB * max(each["nthreads"], 2) for each in workers
+        )
+        self.resources = Resources(
+            min(execution.workers or threads, threads),
+            len(workers),
+            (execution.memory or usual) * len(workers),
+        )
+
+    def _connect(self, address: Any) -> Any:
+        if isinstance(address, str) and ":" not in address:
+            raise unknown("scheduler", address, ("threads", "processes", "tcp://HOST:PORT"))
+        try:
+            return self.cleanup.enter_context(
+                distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            )
+        except (ValueError, TypeError) as error:
+            raise UsageError(
+                f"--scheduler {redact(str(address))} is no address: {redact(cause(error))}"
+            ) from None
+        except OSError as error:
+            raise RunError(
+                f"cannot reach the scheduler at {redact(str(address))}: {redact(cause(error))}"
+            ) from None
+
+    def _await_workers(self) -> list[dict[str, Any]]:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not (workers := list(self.client.scheduler_info(n_workers=-1)["workers"].values())):
+            if self.stopping.wait(0.2) or time.monotonic() > deadline:
+                raise RunError(
+                    f"the cluster has had no workers for {PATIENCE_SECONDS} s; start some, then run again with --resume"
+                )
+        return workers
+
+    def _check_package(self) -> None:
+        def version() -> str:  # nested, so that it is sent whole and not by this module's name
+            try:
+                return str(__import__("tiledthresh").__version__)
+            except Exception:
+                return ""
+
+        found = {f"worker {name}": each for name, each in self.client.run(version).items()}
+        for who, other in {**found, "the scheduler": self.client.run_on_scheduler(version)}.items():
+            if other != __version__:
+                has = f"has tiledthresh {other}" if other else "cannot import the tiledthresh package"
+                raise UsageError(
+                    f"{who} {has}; install version {__version__} on the scheduler and every worker"
+                )
+
+    def start(self, threads: int) -> None:
+        """Dask fills every thread that the cluster has, so a plan for fewer is kept by holding panels back."""
+
+    def check(self, locations: Sequence[Location]) -> None:
+        for worker, missing in self.client.run(_unseen, locations).items():
+            if missing:
+                raise UsageError(
+                    f"worker {worker} cannot see {missing}; use a path on a shared file system, or a URL"
+                )
+
+    def compute(self, graph: Graph, key: Hashable) -> Any:
+        future = None
+        try:
+            future = self.client.get(graph, [key], sync=False)[0]
+            while not self.stopping.is_set():
+                try:
+                    return future.result(timeout=1)
+                except TimeoutError:
+                    if future.status == "error":
+                        raise
+                    self._await_workers()
+            raise CancelledError
+        except distributed.KilledWorker as error:
+            raise RunError(
+                "workers keep dying on the same block; give them more memory, then run again with --resume"
+            ) from error
+        except (Exception, CancelledError) as error:
+            if self.client.status == "running" and not isinstance(
+                error, CancelledError | distributed.comm.CommClosedError
+            ):
+                raise
+            raise RunError("the connection to the cluster was lost; run again with --resume") from error
+        finally:
+            if future is not None:
+                future.release()
+
+    def stop(self) -> None:
+        self.stopping.set()
+        self.cleanup.close()
+
+
+def _unseen(locations: Sequence[Location]) -> str:
+    for location in locations:
+        try:
+            if not location.exists() and not location.stamp():
+                return str(location)
+        except Exception:
+            return str(location)
+    return ""
+
+
+class Processes(Cluster):
+    """Single-threaded worker processes on loopback, started once the plan is known."""
+
+    local = True
+
+    def __init__(self, execution: Execution) -> None:
+        self.cleanup, self.stopping = ExitStack(), threading.Event()
+        self.resources = local_resources(execution, processes=True)
+
+    def start(self, threads: int) -> None:
+        enter = self.cleanup.enter_context
+        enter(
+            dask.config.set(
+                {"temporary-directory": enter(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))}
+            )
+        )
+        cluster = distributed.LocalCluster(
+            n_workers=threads,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            dashboard=False,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )
+        self.client = enter(distributed.Client(enter(cluster), set_as_default=False))

@@ -1,0 +1,153 @@
+"""From the memory budget to the sizes of blocks and panels and the number of tasks at a time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from tiledthresh.block import Plane, is_narrow
+from tiledthresh.errors import UsageError
+from tiledthresh.graph import Blocks, Edges, edges
+from tiledthresh.image import Image
+from tiledthresh.limits import size_text
+
+MIB = 2**20
+PROCESS_BYTES = 300 * MIB  # Python with every library loaded and kernels being compiled
+BLOCK = 2048
+PANEL = 8  # blocks a side, at most, where they overlap: the larger, the less of the margin is decoded twice
+PLAIN_PANEL = 4  # where they do not
+
+
+@dataclass(frozen=True)
+class Resources:
+    threads: int
+    processes: int
+    memory: int  # for all of them
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What the passes of a job need."""
+
+    halo: int = 0  # the widest, without the image's filters
+    work: float = 8  # bytes that a task allocates for each pixel of its block
+    align: int = 1  # a block's side is a multiple of this
+    held: int = 0  # bytes kept outside tasks
+    zoom: int = 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    block: int
+    panel: int
+    reach: int  # no block is thinner
+    threads: int
+
+    def side(self, overlapping: bool) -> int:
+        return self.panel if overlapping else PLAIN_PANEL
+
+    def in_flight(self, blocks: int) -> int:
+        """Enough panels of that many blocks to keep every thread busy while one ends and the next is set up."""
+        return 1 + -(-self.threads // max(blocks // 2, 1))
+
+    def blocks(self, image: Image) -> Blocks:
+        height, width = image._grid.whole.shape
+        return Blocks(
+            image._grid.planes, edges(height, self.block, self.reach), edges(width, self.block, self.reach)
+        )
+
+
+def make_plan(
+    image: Image, demand: Demand, resources: Resources, block: int | None = None, panel: int | None = None
+) -> Plan:
+    """The first plan that fits, giving up panel size, then block size, then threads. `panel` pins both sizes."""
+    reach = demand.halo + image._halo
+    tile = max(image._source.storage.unit[3:])
+    usual = max(BLOCK, tile if tile <= 2 * BLOCK and not image._source.storage.foreign else 0) // demand.zoom
+    wanted = [block] if block else [usual, BLOCK // demand.zoom, BLOCK // 2 // demand.zoom]
+    sides = [demand.align * math.ceil(max(side, reach) / demand.align) for side in wanted]
+    shapes = [(side, count) for side in sides for count in range(PANEL, 2, -1)] + [(sides[-1], 1)]
+    plans = (
+        Plan(side, count, reach, threads)
+        for threads in range(resources.threads, 0, -1)
+        for side, count in ([(sides[0], panel)] if panel else shapes)
+    )
+    for plan in plans:
+        if (needed := footprint(plan, image, demand, resources.processes)) <= resources.memory:
+            return plan
+    fixed, buffer = PROCESS_BYTES * resources.processes, image._source.storage.buffer
+    parts = {
+        f"Python and its libraries in {resources.processes} process{'es' * (resources.processes > 1)}": fixed,
+        "decoding one tile or strip": buffer,
+        "tables and buffers outside the blocks": demand.held,
+        f"one block of {plan.block} pixels a side with a halo of {reach}": needed
+        - fixed
+        - buffer
+        - demand.held,
+    }
+    raise UsageError(
+        f"{image.name} needs at least {size_text(needed)} of memory and has {size_text(resources.memory)}; "
+        f"raise --memory{' or lower --block' if block and not panel else ''}\n"
+        + ", ".join(f"{size_text(size)} for {what}" for what, size in parts.items() if size >= MIB)
+    )
+
+
+def footprint(plan: Plan, image: Image, demand: Demand, processes: int) -> int:
+    """The most memory that the plan can take, even if Dask reads whole panels before it frees a block."""
+    storage, (height, width) = image._source.storage, image._grid.whole.shape
+    pixel = image._source.dtype.itemsize + 2 * storage.gaps
+    filtering = max((each.work(image._source.dtype) for each in image._filters), default=0)
+
+    def area(side: int, halo: int) -> int:
+        return min(side + halo, height) * min(side + halo, width)
+
+    task = area(plan.block, 3 * plan.reach) * (pixel * (2 if plan.reach else 1) + max(demand.work, filtering))
+    if not storage.foreign:  # a pass over whole stored units, which may be larger than a block
+        counting = pixel if is_narrow(image._source.dtype) else 2 * pixel + 2
+        task = max(task, math.prod(storage.unit) * (pixel + counting))
+    count = math.prod(image._grid.shape[:3]) * -(-height // plan.block) * -(-width // plan.block)
+    panels = 0.0
+    if plan.reach and plan.panel > 1:
+        faces = 1 + 4 * plan.reach / plan.block
+        one = area(plan.block * plan.panel, 3 * plan.reach)
+        panels = min(plan.in_flight(plan.panel**2) * one, math.prod(image._grid.shape)) * pixel * faces
+    return int(
+        PROCESS_BYTES * processes + demand.held + panels + min(plan.threads, count) * (task + storage.buffer)
+    )
+
+
+def is_awkward(image: Image, plan: Plan) -> bool:
+    """Whether reading block by block would decode the same strips, or the same many planes, over and over."""
+    storage, blocks = image._source.storage, plan.blocks(image)
+    tall, wide = storage.unit[3:]
+    cut = (len(blocks.rows) > 2 and (tall > plan.block or storage.sequential)) or (
+        len(blocks.columns) > 2 and wide > plan.block
+    )
+    return not storage.foreign and (cut or math.prod(storage.unit[:3]) > 1)
+
+
+def natural_blocks(image: Image, plan: Plan) -> tuple[Blocks, tuple[int, int, int]]:
+    """Blocks of whole stored units, as large as the plan's, and how many planes along t, c, z they share."""
+    storage, (height, width) = image._source.storage, image._grid.whole.shape
+    if storage.foreign:
+        return plan.blocks(image), (1, 1, 1)
+    t, c, z, tall, wide = storage.unit
+    area = plan.block**2 // (t * c * z)
+    wide *= max(math.isqrt(area) // wide, 1)
+    tall *= max(area // min(wide, width) // tall, 1)
+    return Blocks(image._grid.planes, edges(height, tall, 0), edges(width, wide, 0)), (t, c, z)
+
+
+def panels(blocks: Blocks, side: int, batch: tuple[int, int, int] = (1, 1, 1)) -> Iterator[Blocks]:
+    """Cut a grid into panels of up to `side` x `side` blocks, on one batch of planes each."""
+    batches: dict[tuple[int, ...], list[Plane]] = {}
+    for plane in blocks.planes:
+        batches.setdefault(tuple(at // step for at, step in zip(plane, batch, strict=True)), []).append(plane)
+
+    def runs(cuts: Edges, step: int) -> list[Edges]:
+        return [cuts[start : start + step + 1] for start in range(0, len(cuts) - 1, step)]
+
+    for planes, rows, columns in product(
+        batches.values(), runs(blocks.rows, side), runs(blocks.columns, side)
+    ):
+        yield Blocks(planes, rows, columns)

@@ -1,0 +1,73 @@
+"""Thresholds without a mask, for one image or pooled over several."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from tiledthresh.block import Plane
+from tiledthresh.errors import UsageError
+from tiledthresh.flow.levels import deciding
+from tiledthresh.flow.passes import learnt, pass_of, reading_engine, report
+from tiledthresh.flow.recipe import Known, Recipe, Step, measure
+from tiledthresh.graph import Call
+from tiledthresh.measure.statistic import merge
+from tiledthresh.methods.single import GlobalMethod
+from tiledthresh.options import Execution
+from tiledthresh.result import Result
+
+
+def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
+    """The recipes differ only in their images."""
+    recipes = [deciding(recipe) for recipe in recipes]
+    main, images = recipes[0], [recipe.image for recipe in recipes]
+    _check_cohort(recipes)
+    known = {group: Known() for group in main.groups}
+    pixels = {"valid": 0, "invalid": 0}
+    with reading_engine(images, main.demand(), execution) as engine:
+        for index, steps in enumerate(
+            zip(*(recipe.measuring or [_profile_step(recipe)] for recipe in recipes), strict=True)
+        ):
+            pooled: dict[Plane, Any] = {}
+            for recipe, step in zip(recipes, steps, strict=True):
+                again = len(recipes) == 1 and index < len(recipe.measuring) - 1
+                for group, statistic in engine.sweep(recipe.image, pass_of(recipe, "", step, known, again)):
+                    if index == 0:
+                        pixels["valid"] += statistic[0][0].total
+                        pixels["invalid"] += statistic[0][0].invalid
+                    pooled[group] = merge(pooled.get(group), statistic)
+                    if recipe is recipes[-1]:
+                        known[group] = learnt(steps[0], known[group], pooled.pop(group), len(known))
+    return report(
+        main, known, pixels, [*(note for image in images for note in image.warnings), *engine.warnings]
+    )
+
+
+def _profile_step(recipe: Recipe) -> Step:
+    """For a method that needs no pass, the one that gives its evidence."""
+
+    def learn(known: Known, found: Any) -> Known:
+        return recipe.decided(recipe.profiled(known, found[0]))
+
+    return Step("measuring", 0, lambda _: Call(measure, (None, recipe.image._grid.whole)), learn)
+
+
+def _check_cohort(recipes: Sequence[Recipe]) -> None:
+    main = recipes[0]
+    for other in recipes[1:]:
+        if not isinstance(main.method, GlobalMethod):
+            raise UsageError(
+                f"{main.method.name} has a threshold for each pixel, so several sources cannot share one"
+            )
+        if other.groups != main.groups:
+            raise UsageError(
+                f"cannot pool {main.image.name} with {other.image.name}: they have {len(main.groups)} and "
+                f"{len(other.groups)} channels or planes; choose one with --channel"
+            )
+        if (
+            main.method.family != "histogram"
+            and replace(other.traits, shape=main.traits.shape) != main.traits
+        ):
+            raise UsageError(
+                f"{main.method.name} cannot pool {main.image.name} ({main.image.dtype}) with {other.image.name} "
+                f"({other.image.dtype}); use sources of one type"
+            )

@@ -1,0 +1,95 @@
+"""A recipe as one Dask graph, in which each decision is a task too."""
+
+import warnings
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any
+
+from dask.task_spec import Task, TaskRef
+
+from tiledthresh.block import Array, Block, Plane
+from tiledthresh.errors import TiledThreshWarning
+from tiledthresh.flow.levels import deciding
+from tiledthresh.flow.painter import output_type
+from tiledthresh.flow.recipe import Known, Recipe, Step
+from tiledthresh.graph import Blocks, Call, Graph, as_array, fresh, lazy_blocks, name_of, per_block, tree
+from tiledthresh.measure.statistic import merge
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+
+def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
+    """Each pass reads the image anew: sharing the reads would keep all of it in memory until the decision."""
+    judge, halo = deciding(recipe), recipe.demand().halo
+    blocks = lazy_blocks(recipe.image, halo, block)
+    graph: Graph = {}
+    known: dict[Plane, Hashable] = {group: fresh("start") for group in recipe.groups}
+    graph.update({key: Task(key, Call(_identity, (judge.start(),))) for key in known.values()})
+    for owner, grid, steps in (
+        (judge, lazy_blocks(judge.image, halo, block), judge.measuring),
+        (recipe, blocks, recipe.refining(blocks)),
+    ):
+        for step in steps:
+            known = _add_step(graph, owner, grid, step, known)
+    tasks = _add_pass(graph, recipe, blocks, recipe.halo, _paint, known)
+    for note in recipe.image.warnings:
+        warnings.warn(note, TiledThreshWarning, stacklevel=3)
+    return as_array(
+        recipe.image,
+        blocks,
+        graph,
+        name_of(tasks),
+        output_type(recipe.image, recipe.processing.values)[0],
+        recipe.method._zoom,
+    )
+
+
+def _add_pass(
+    graph: Graph,
+    recipe: Recipe,
+    blocks: Blocks,
+    halo: int,
+    function: Callable[..., Any],
+    known: dict[Plane, Hashable],
+) -> Graph:
+    overlapped = blocks.overlapped(recipe.image, halo)
+    tasks = per_block(
+        overlapped, "pass", lambda index: (function, (known[recipe.group(blocks.planes[index])],))
+    )
+    graph.update({**overlapped.dask, **tasks})
+    return tasks
+
+
+def _add_step(
+    graph: Graph, recipe: Recipe, blocks: Blocks, step: Step, known: dict[Plane, Hashable]
+) -> dict[Plane, Hashable]:
+    parts: dict[Plane, list[Hashable]] = {group: [] for group in known}
+    key: Any
+    for key in _add_pass(graph, recipe, blocks, step.halo, Call(_measure, (step,)), known):
+        parts[recipe.group(blocks.planes[key[1]])].append(key)
+    after: dict[Plane, Hashable] = {group: fresh("decide") for group in known}
+    for group, key in after.items():
+        graph[key] = Task(
+            key, Call(_learn, (step,)), TaskRef(known[group]), TaskRef(tree(graph, parts[group], merge))
+        )
+    return after
+
+
+def _identity(known: Known) -> Known:
+    return known
+
+
+def _measure(step: Step, known: Known, block: Block) -> Any:
+    return step.task(known)(block)
+
+
+def _learn(step: Step, known: Known, statistic: Any) -> Known:
+    after = step.learn(known, statistic)
+    for note in after.estimate.warnings if after.estimate and not known.estimate else ():
+        warnings.warn(note, TiledThreshWarning, stacklevel=1)
+    return after
+
+
+def _paint(known: Known, block: Block) -> Array:
+    assert known.painter
+    return known.painter(block)

@@ -1,0 +1,65 @@
+"""Turning a block into output values, with all that the earlier passes have decided."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import NODATA, Array, Block, Plane, Region
+from tiledthresh.image import Image
+from tiledthresh.kernels import masks
+from tiledthresh.methods.rules import Rule
+
+
+def output_type(image: Image, values: str) -> tuple[np.dtype[Any], float | None]:
+    """The result's dtype and no-data value. Source values leave no integer free for no-data, so that takes NaN."""
+    if values == "mask":
+        return np.dtype(np.uint8), NODATA
+    if values == "semi" and image.dtype.kind != "f" and not image._source.storage.gaps:
+        return image.dtype, None
+    return np.result_type(image.dtype, np.float32), math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Painter:
+    rule: Rule
+    values: str
+    dtype: np.dtype[Any]
+    zoom: int = 1
+    cleaners: tuple[Any, ...] = ()
+    means: Array | None = None
+
+    def within(self, plane: Plane, region: Region) -> "Painter":
+        """The painter with only what this region needs, for sending to a worker."""
+        cleaners = tuple(each.within(plane, region) for each in self.cleaners)
+        return replace(self, rule=self.rule.within(plane, region), cleaners=cleaners)
+
+    def labels(self, block: Block) -> Array:
+        labels = self.rule(block)
+        if block.valid is not None:
+            valid = block.valid[block.core.within(block.region)]
+            masks.mark_invalid(
+                labels,
+                np.ascontiguousarray(
+                    valid.repeat(self.zoom, 0).repeat(self.zoom, 1) if self.zoom > 1 else valid
+                ),
+            )
+        for cleaner in self.cleaners:
+            cleaner(labels, block)
+        return labels
+
+    def output(self, labels: Array, block: Block) -> Array:
+        if self.values == "mask":
+            return labels
+        if self.means is not None:
+            return self.means.take(labels)
+        out = np.where(labels == 0, 0, block.trimmed().values).astype(self.dtype, copy=False)
+        if block.valid is not None and not block.valid.all():
+            if self.dtype.kind != "f":
+                raise ValueError("an array with masked pixels must be a masked array in its meta too")
+            out[labels == NODATA] = np.nan
+        return out
+
+    def __call__(self, block: Block) -> Array:
+        return self.output(self.labels(block), block)

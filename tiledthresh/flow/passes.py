@@ -1,0 +1,88 @@
+"""Taking a recipe's steps through the engine, and reporting what they found."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from tiledthresh.block import Block, Plane, Region
+from tiledthresh.engine.plan import Demand, make_plan
+from tiledthresh.engine.sweep import Engine, Pass
+from tiledthresh.engine.workers import workers_for
+from tiledthresh.flow.recipe import Known, Recipe, Step
+from tiledthresh.image import Image
+from tiledthresh.location import Local, Location
+from tiledthresh.methods.estimate import Estimate
+from tiledthresh.options import Execution
+from tiledthresh.result import Result
+
+MAX_DETAILED = 64  # groups whose estimates keep their histogram and curve
+
+
+def files_of(image: Image) -> list[Location]:
+    return [file for dataset in image._origin.datasets for file in dataset.files]
+
+
+@contextmanager
+def reading_engine(images: Sequence[Image], demand: Demand, execution: Execution) -> Iterator[Engine]:
+    """An engine for passes that store nothing, with a plan that suits every image."""
+    with (
+        tempfile.TemporaryDirectory(prefix="tiledthresh-", ignore_cleanup_errors=True) as folder,
+        workers_for(execution) as workers,
+    ):
+        plans = [make_plan(image, demand, workers.resources, execution.block) for image in images]
+        plan = min(plans, key=lambda each: (each.threads, each.block, each.panel))
+        workers.start(plan.threads)
+        workers.check([file for image in images for file in files_of(image)])
+        yield Engine(
+            workers, plan, execution.progress, scratch=Local(folder) / "scratch" if workers.local else None
+        )
+
+
+def pass_of(recipe: Recipe, key: str, step: Step, known: dict[Plane, Known], again: bool) -> Pass:
+    def task(plane: Plane, region: Region) -> Callable[[Block], Any]:
+        return step.task(known[recipe.group(plane)].within(plane, region))
+
+    return Pass(key, step.stage, task, step.halo, recipe.group, step.any_blocks, again)
+
+
+def take(
+    engine: Engine, recipe: Recipe, key: str, steps: Sequence[Step], known: dict[Plane, Known], again: bool
+) -> None:
+    """Run the steps in turn, updating what is `known` of each group."""
+    for index, step in enumerate(steps):
+        job = pass_of(recipe, f"{key}{index}", step, known, again or index < len(steps) - 1)
+        for group, statistic in engine.sweep(recipe.image, job):
+            known[group] = learnt(step, known[group], statistic, len(known))
+
+
+def learnt(step: Step, known: Known, statistic: Any, groups: int) -> Known:
+    known = step.learn(known, statistic)
+    if known.estimate and groups > MAX_DETAILED:
+        return replace(known, estimate=replace(known.estimate, curve=None, histogram=None))
+    return known
+
+
+def estimates_of(recipe: Recipe, known: dict[Plane, Known]) -> tuple[Estimate, ...]:
+    return tuple(
+        replace(each.estimate, plane=recipe.plane_of(group)) for group, each in known.items() if each.estimate
+    )
+
+
+def report(recipe: Recipe, known: dict[Plane, Known], pixels: dict[str, int], notes: Sequence[str]) -> Result:
+    """Each distinct warning is given once, with the planes that it is about."""
+    estimates = estimates_of(recipe, known)
+    places: dict[str, list[str]] = {}
+    for estimate in estimates:
+        for note in estimate.warnings:
+            places.setdefault(note, []).append(
+                " ".join(f"{axis}={at}" for axis, at in estimate.plane.items())
+            )
+    own = [
+        note
+        if len(where) == len(estimates)
+        else f"{', '.join(where[:4])}{f' and {len(where) - 4} more' * (len(where) > 4)}: {note}"
+        for note, where in places.items()
+    ]
+    return Result(recipe.method.name, recipe.params, estimates, pixels, tuple(dict.fromkeys((*notes, *own))))

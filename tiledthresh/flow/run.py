@@ -1,0 +1,172 @@
+"""From an image to a stored result."""
+
+import math
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+from tiledthresh.block import Array, Block, Plane, Region
+from tiledthresh.engine.journal import Journal
+from tiledthresh.engine.plan import MIB, Demand, Plan, make_plan
+from tiledthresh.engine.sweep import Engine, Pass
+from tiledthresh.engine.workers import workers_for
+from tiledthresh.flow.levels import deciding
+from tiledthresh.flow.painter import Painter, output_type
+from tiledthresh.flow.passes import files_of, learnt, pass_of, report, take
+from tiledthresh.flow.provenance import identity, provenance
+from tiledthresh.flow.recipe import Known, Recipe, Step
+from tiledthresh.graph import Call
+from tiledthresh.kernels import masks
+from tiledthresh.location import Local, Location
+from tiledthresh.measure.profile import profile
+from tiledthresh.options import Execution, Writing
+from tiledthresh.result import Result
+from tiledthresh.write import pictures, pyramid
+from tiledthresh.write.destination import check_apart, check_kind, destination_of
+from tiledthresh.write.pyramid import Pyramid, StoredLevel
+from tiledthresh.write.staging import Staging
+from tiledthresh.write.zarr import write_metadata
+
+
+def run(
+    recipe: Recipe, target: Any, execution: Execution, writing: Writing, shown: Plane | None
+) -> tuple[Result, Array | None]:
+    """Return the report and, for a preview, a small level of the plane `shown`."""
+    output, kind = destination_of(target)
+    check_apart(output, files_of(recipe.image))
+    judge = deciding(recipe)
+    staging = Staging(output, identity(recipe, writing), writing)
+    levels = _pyramid(recipe, staging.store, kind, writing)
+    notes = check_kind(output, kind, levels.grid, levels.dtype)
+    staging.check()
+    with _engine(recipe, levels, kind, staging, execution) as engine:
+        known = {group: judge.start() for group in recipe.groups}
+        take(engine, judge, "measure", judge.measuring, known, again=judge is recipe)
+        take(engine, recipe, "refine", recipe.refining(engine.plan.blocks(recipe.image)), known, again=True)
+        pixels = _write(engine, recipe, levels, known)
+        _shrink(engine, recipe, levels)
+        result = report(recipe, known, pixels, [*recipe.image.warnings, *notes])
+        result = replace(result, shape=levels.grid.squeezed(levels.grid.shape))
+        small = max(levels.levels - 3, 0)
+        sample = levels.read(small, shown, levels.whole(small)) if shown else None
+        staging.commit(_finish(recipe, levels, kind, staging, result))
+    return replace(result, warnings=(*result.warnings, *engine.warnings, *staging.warnings)), sample
+
+
+def _pyramid(recipe: Recipe, location: Location, kind: str, writing: Writing) -> Pyramid:
+    grid, zoom = recipe.image._grid, recipe.method._zoom
+    dtype, nodata = output_type(recipe.image, recipe.processing.values)
+    grid = grid.resized(*(side * zoom for side in grid.whole.shape))
+    return Pyramid(
+        location,
+        grid,
+        dtype,
+        nodata,
+        writing.zarr_format if kind == "zarr" else 2,
+        kind == "tiff",
+        pyramid.CHUNK,
+    )
+
+
+def _demand(recipe: Recipe, levels: Pyramid, kind: str) -> Demand:
+    demand = recipe.demand()
+    converting = {
+        "zarr": 0,
+        "tiff": 80 * MIB * (levels.grid.georeference is not None),
+        "png": 2 * levels.grid.whole.area * levels.dtype.itemsize,
+    }
+    return replace(
+        demand, align=levels.align // math.gcd(levels.align, demand.zoom), held=demand.held + converting[kind]
+    )
+
+
+@contextmanager
+def _engine(
+    recipe: Recipe, levels: Pyramid, kind: str, staging: Staging, execution: Execution
+) -> Iterator[Engine]:
+    """Refuse what cannot fit before anything is written, and stop the workers before the staging is cleared."""
+    demand = _demand(recipe, levels, kind)
+    with ExitStack() as stack:
+        workers = stack.enter_context(workers_for(execution))
+        plan = make_plan(recipe.image, demand, workers.resources, execution.block)
+        stack.enter_context(staging)
+        scratch = staging.folder / "scratch" if isinstance(staging.folder, Local) else None
+        if scratch is None and workers.local:
+            scratch = (
+                Local(stack.enter_context(tempfile.TemporaryDirectory(prefix="tiledthresh-"))) / "scratch"
+            )
+        stack.callback(workers.stop)
+        if staging.plan:
+            plan = make_plan(recipe.image, demand, workers.resources, **staging.plan)
+        staging.begin({"block": plan.block, "panel": plan.panel})
+        workers.start(plan.threads)
+        workers.check([*files_of(recipe.image), staging.folder / "run.json"])
+        yield Engine(workers, plan, execution.progress, Journal(staging.folder), scratch)
+
+
+def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, Known]) -> dict[str, int]:
+    """Paint and store every block. A method that measured nothing gets its evidence here."""
+    last = levels.reach(0, engine.plan.block * recipe.method._zoom)
+    whole = None if recipe.measuring else recipe.image._grid.whole
+
+    def learn(before: Known, found: Any) -> Known:
+        return recipe.decided(recipe.profiled(Known(), found)) if found else before
+
+    step = Step(
+        "writing",
+        recipe.halo,
+        lambda each: Call(_store, (each.painter, levels, last, whole)),
+        learn,
+        any_blocks=False,
+    )
+    background = invalid = 0
+    for group, (counts, found) in engine.sweep(
+        recipe.image, pass_of(recipe, "write", step, known, again=False)
+    ):
+        background, invalid = background + counts[0], invalid + counts[1]
+        known[group] = learnt(step, known[group], found, len(known))
+    valid = math.prod(levels.grid.shape) - invalid
+    return {"valid": valid, "invalid": invalid, "foreground": valid - background}
+
+
+def _store(
+    painter: Painter, levels: Pyramid, last: int, whole: Region | None, block: Block
+) -> tuple[Any, Any]:
+    labels = painter.labels(block)
+    y, x = block.core.y0 * painter.zoom, block.core.x0 * painter.zoom
+    levels.write(block.plane, y, x, painter.output(labels, block), 0, range(last + 1))
+    return masks.tally(labels), whole and profile(block, whole)
+
+
+def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid) -> None:
+    """Make the levels on which one stored object spans several blocks, each from the last one written."""
+    level = levels.reach(0, engine.plan.block * recipe.method._zoom)
+    block = max(levels.align, 4 * levels.chunk)
+    shrinker = replace(engine, plan=Plan(block, 1, 0, engine.plan.threads), progress=None)
+    while level < levels.levels - 1:
+        source, last = StoredLevel(levels, level), levels.reach(level, block)
+        image = replace(
+            recipe.image, _source=source, _grid=levels.grid.resized(*levels.whole(level).shape), _filters=()
+        )
+        task = Call(source.shrink, (last,))
+        for _ in shrinker.sweep(image, Pass(f"shrink{level}", "shrinking", lambda *_, task=task: task)):  # type: ignore[misc]
+            pass
+        level = last
+
+
+def _finish(recipe: Recipe, levels: Pyramid, kind: str, staging: Staging, result: Result) -> Location:
+    """Complete the staged result, and return where it is."""
+    staged = staging.store if kind == "zarr" else staging.folder / "file"
+    classes = recipe.method._classes if recipe.processing.values == "mask" else None
+    if staging.is_moving:
+        return staged
+    if kind == "zarr":
+        write_metadata(levels, classes, provenance(recipe, result))
+    else:
+        assert isinstance(staged, Local)
+        (pictures.write_tiff if kind == "tiff" else pictures.write_png)(
+            levels, staged, classes, provenance(recipe, result)
+        )
+    return staged

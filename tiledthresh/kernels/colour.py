@@ -1,0 +1,30 @@
+"""Colour to one channel. `rgb` is interleaved, of shape (height, width * 3)."""
+
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.kernels.jit import kernel
+
+
+@kernel
+def grey(rgb: Array, out: Array, top: int, left: int) -> None:
+    """Pillow's luma for unsigned integers of up to 16 bits, written into `out` from (top, left)."""
+    width = rgb.shape[1] // 3
+    for y in range(rgb.shape[0]):
+        row, target = rgb[y], out[top + y, left : left + width]
+        for x in range(width):
+            total = np.uint32(19595 * row[3 * x] + 38470 * row[3 * x + 1] + 7471 * row[3 * x + 2] + 32768)
+            target[x] = total >> 16
+
+
+@kernel
+def saturation(rgb: Array, out: Array, top: int, left: int) -> None:
+    """(max - min) / max, and 0 for black."""
+    width = rgb.shape[1] // 3
+    real = out.dtype.type
+    for y in range(rgb.shape[0]):
+        row, target = rgb[y], out[top + y, left : left + width]
+        for x in range(width):
+            red, green, blue = row[3 * x], row[3 * x + 1], row[3 * x + 2]
+            high, low = real(max(red, green, blue)), real(min(red, green, blue))
+            target[x] = (high - low) / high if high != 0 else real(0)

@@ -1,0 +1,71 @@
+"""Compilation on first use, so that importing a kernel does not import numba."""
+
+import hashlib
+import os
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+F = TypeVar("F", bound=Callable[..., Any])
+_lock = threading.Lock()
+
+
+def kernel(function: F) -> F:
+    """Mark a function to be compiled by numba."""
+    return cast(F, _Kernel(function))
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self.compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.compiled is None:
+            _compile_module(self.function.__module__)
+        assert self.compiled is not None
+        return self.compiled(*arguments)
+
+
+def _compile_module(name: str) -> None:
+    """Replace every kernel in a module by numba's dispatcher, so that they can call each other."""
+    with _lock:
+        namespace = vars(sys.modules[name])
+        found = {key: value for key, value in namespace.items() if isinstance(value, _Kernel)}
+        namespace.update({key: _dispatcher(lazy.function) for key, lazy in found.items()})
+        for key, lazy in found.items():
+            lazy.compiled = namespace[key]
+
+
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    import numba
+
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, AttributeError):  # no writable cache folder: compile in every process
+        dispatcher.enable_caching()
+        _harden(dispatcher._cache._cache_file)
+    return dispatcher
+
+
+def _harden(files: Any) -> None:
+    """Make the disk cache safe for processes that start together, and for a full disk.
+
+    Numba numbers a function's compiled files as they come, so two processes compiling different signatures
+    can take the same number and leave the index pointing at the wrong code. A name made from the signature
+    cannot collide.
+    """
+
+    def save(key: Any, data: Any) -> None:
+        name = files._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:12], 16))
+        with suppress(OSError):
+            os.makedirs(files._cache_path, exist_ok=True)
+            files._save_data(name, data)
+            files._save_index({**files._load_index(), key: name})
+
+    if all(
+        hasattr(files, part)
+        for part in ("_data_name", "_cache_path", "_save_data", "_save_index", "_load_index")
+    ):
+        files.save = save

@@ -1,0 +1,19 @@
+"""The stated limits. Each is checked before anything is allocated for it."""
+
+MAX_PIXELS = 10**13  # keeps a sum of 16-bit gradients inside 64 bits
+MAX_SIDE = 2**24
+MAX_PLANES = 10**6
+MAX_TILE_BYTES = 4 * 2**30  # one tile, strip or chunk, decoded
+MAX_WINDOW = 4095  # keeps Bradley's products inside 64 bits
+MAX_CELL = 2047  # likewise for Otsu's criterion in a cell
+MAX_CLASSES = 32
+MAX_PNG_PIXELS = 2**27
+
+
+def size_text(count: float) -> str:
+    """A number of bytes as people write it."""
+    for unit in ("B", "KiB", "MiB", "GiB"):
+        if count < 1024:
+            return f"{count:.4g} {unit}" if count >= 1000 else f"{count:.3g} {unit}"
+        count /= 1024
+    return f"{count:.4g} TiB"

@@ -1,0 +1,1 @@
+"""Mergeable statistics: block -> statistic, and statistic + statistic in any order."""

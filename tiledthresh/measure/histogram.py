@@ -1,0 +1,189 @@
+"""The exact, mergeable histogram."""
+
+import json
+import math
+import os
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import ALL_VALID, Array, is_narrow
+from tiledthresh.errors import InputError, RunError, UsageError, cause
+from tiledthresh.kernels import histogram as kernels
+from tiledthresh.measure.statistic import storable
+
+MAX_BINS = 65536
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Binning:
+    """`size` bins from bin `first` up, where bin k holds the values in ((k - 1) 2^exponent, k 2^exponent]."""
+
+    first: int
+    exponent: int
+    size: int
+
+    @classmethod
+    def covering(cls, low: float, high: float, finest: int) -> "Binning":
+        """The narrowest bins, of exponent `finest` or more, of which 65,536 hold both values."""
+        exponent = finest
+        if finest < 0 and (low or high):  # narrower than a float64's precision is no use
+            exponent = max(finest, math.frexp(max(-low, high))[1] - 53)
+        if high / 2 > low / 2:
+            exponent = max(exponent, math.frexp(high / 2 - low / 2)[1] - 17)
+        while _bin(high, exponent) - _bin(low, exponent) >= MAX_BINS:
+            exponent += 1
+        return cls(_bin(low, exponent), exponent, _bin(high, exponent) - _bin(low, exponent) + 1)
+
+    @classmethod
+    def of_type(cls, dtype: np.dtype[Any]) -> "Binning":
+        """A bin for each value of an integer type of up to 16 bits."""
+        return cls(int(np.iinfo(dtype).min), 0, 256**dtype.itemsize)
+
+    def codes(self, values: Array) -> Array:
+        """Each value's bin, counted from the first, as unsigned integers. Arbitrary for values outside."""
+        if values.dtype.kind == "f":
+            return kernels.bin_floats(values.reshape(-1), self.exponent, self.first).reshape(values.shape)
+        if is_narrow(values.dtype) and self.exponent == 0:
+            unsigned = values.view(f"u{values.itemsize}")
+            return (
+                unsigned - unsigned.dtype.type(self.first % 256**values.itemsize) if self.first else unsigned
+            )
+        bins = (values >> self.exponent) + ((values & ((1 << self.exponent) - 1)) != 0)
+        return bins.astype(np.uint16) - np.uint16(self.first % 65536)
+
+
+def _bin(value: float, exponent: int) -> int:
+    return math.ceil(Fraction(value) / Fraction(2) ** exponent)
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """The counts of an image's valid pixels. `a + b` merges two exactly, in any order.
+
+    Integers of up to 16 bits have a bin for each value. Other types have at most 65,536 bins of width
+    2^exponent, aligned to zero and closed above. The first and last bin are never empty.
+
+    >>> both = Histogram.from_counts([3, 0, 1], first=10) + Histogram.from_counts([5], first=11)
+    >>> both.counts.tolist(), both.edges.tolist(), both.total
+    ([3, 5, 1], [10, 11, 12], 9)
+    """
+
+    counts: Array = field(default_factory=lambda: np.zeros(0, np.int64), repr=False)
+    first: int = 0
+    exponent: int = 0
+    integer: bool = True
+    minimum: float = 0
+    maximum: float = 0
+    invalid: int = 0
+
+    @classmethod
+    def from_counts(cls, counts: Any, first: int = 0) -> "Histogram":
+        """The histogram of integers in which the value `first + i` occurs `counts[i]` times."""
+        given = np.asarray(counts)
+        if given.ndim != 1 or given.size > MAX_BINS or (given < 0).any() or (given != np.floor(given)).any():
+            raise UsageError(f"counts must be a list of at most {MAX_BINS} whole numbers, none negative")
+        occupied = np.flatnonzero(given)
+        if not occupied.size:
+            return cls()
+        low, high = int(first) + int(occupied[0]), int(first) + int(occupied[-1])
+        return cls(given[occupied[0] : occupied[-1] + 1].astype(np.int64), low, 0, True, low, high)
+
+    @classmethod
+    def _of(cls, values: Array, valid: Array | None = None) -> "Histogram":
+        """The histogram of a block."""
+        flat, ok = values.reshape(-1), (ALL_VALID if valid is None else valid).reshape(-1)
+        integer = values.dtype.kind != "f"
+        if valid is not None and not valid.any():
+            return cls(integer=integer, invalid=values.size)
+        if is_narrow(values.dtype):
+            binning = Binning.of_type(values.dtype)
+            counts = kernels.count(binning.codes(flat), ok, binning.size)
+            start, stop = int((counts > 0).argmax()), binning.size - int((counts[::-1] > 0).argmax())
+            counts, low, high = counts[start:stop].copy(), binning.first + start, binning.first + stop - 1
+            binning = Binning(low, 0, stop - start)
+        else:
+            present = flat if valid is None else flat[ok]
+            low, high = present.min().item(), present.max().item()
+            binning = Binning.covering(low, high, 0 if integer else -1074)
+            counts = kernels.count(binning.codes(present), ALL_VALID.reshape(-1), binning.size)
+        return cls(
+            counts, binning.first, binning.exponent, integer, low, high, values.size - int(counts.sum())
+        )
+
+    @property
+    def total(self) -> int:
+        """The number of valid pixels."""
+        return int(self.counts.sum())
+
+    @property
+    def edges(self) -> Array:
+        """The highest value that each bin can hold."""
+        if self.integer and self.exponent == 0:
+            return np.array(range(self.first, self.first + self.counts.size))
+        return np.ldexp(np.arange(self.counts.size) + float(self.first), self.exponent)
+
+    def __add__(self, other: "Histogram") -> "Histogram":
+        if not isinstance(other, Histogram):
+            return NotImplemented
+        parts = [part for part in (self, other) if part.counts.size]
+        integer, invalid = all(part.integer for part in parts or (self, other)), self.invalid + other.invalid
+        if not parts:
+            return Histogram(integer=integer, invalid=invalid)
+        low, high = min(part.minimum for part in parts), max(part.maximum for part in parts)
+        binning = Binning.covering(low, high, max(part.exponent for part in parts))
+        counts = np.zeros(binning.size, np.int64)
+        for part in parts:
+            start, merged = part._coarsened(binning.exponent - part.exponent)
+            counts[start - binning.first :][: merged.size] += merged
+        return Histogram(counts, binning.first, binning.exponent, integer, low, high, invalid)
+
+    def __radd__(self, other: int) -> "Histogram":
+        """Lets `sum` start from 0."""
+        return self if other == 0 else NotImplemented
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Histogram) and self._record() == other._record()
+
+    def _coarsened(self, shift: int) -> tuple[int, Array]:
+        """The first bin and the counts when bins are 2^shift times as wide."""
+        if shift == 0:
+            return self.first, self.counts
+        start = -(-self.first >> shift)
+        second = min((start << shift) - self.first + 1, MAX_BINS)
+        starts = np.r_[0, np.arange(second, self.counts.size, 1 << min(shift, 17))]
+        return start, np.add.reduceat(self.counts, starts)
+
+    def _record(self) -> dict[str, Any]:
+        return {**vars(self), "counts": self.counts.tolist()}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the histogram as JSON."""
+        try:
+            Path(path).write_text(
+                json.dumps({"tiledthresh": "histogram", "format": FORMAT, **self._record()})
+            )
+        except OSError as error:
+            raise RunError(f"cannot write {path}: {cause(error)}") from error
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Histogram":
+        """Read what `save` wrote."""
+        try:
+            record = json.loads(Path(path).read_bytes())
+            if not isinstance(record, dict) or record.pop("tiledthresh", None) != "histogram":
+                raise ValueError("it is not a saved histogram")
+            if (found := record.pop("format")) != FORMAT:
+                raise ValueError(f"it has format {found}, which needs a newer tiledthresh")
+            loaded = cls(**{**record, "counts": np.array(record["counts"], np.int64)})
+            size = Binning.covering(loaded.minimum, loaded.maximum, loaded.exponent).size
+            if loaded.counts.size and (loaded.counts.shape != (size,) or (loaded.counts < 0).any()):
+                raise ValueError("its counts do not match its range")
+        except (OSError, ValueError, KeyError, TypeError, OverflowError) as error:
+            raise InputError(f"cannot load {path}: {cause(error)}") from error
+        return loaded

@@ -1,0 +1,72 @@
+"""How statistics merge, and how a journal stores them.
+
+A statistic is a number, an array or a class with `+`; a list, whose parts are collected; or a tuple or dict of
+statistics. None is the empty one.
+"""
+
+import io
+import json
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tiledthresh.block import Array
+
+T = TypeVar("T", bound=type)
+_STORABLE: dict[str, type] = {}
+
+
+def merge(*parts: Any) -> Any:
+    present = [part for part in parts if part is not None]
+    if len(present) < 2:
+        return present[0] if present else None
+    if isinstance(present[0], tuple):
+        return tuple(merge(*column) for column in zip(*present, strict=True))
+    if isinstance(present[0], dict):
+        keys = dict.fromkeys(key for part in present for key in part)
+        return {key: merge(*(part.get(key) for part in present)) for key in keys}
+    return sum(present[1:], present[0])
+
+
+def storable(cls: T) -> T:
+    """Let a dataclass be stored. Its name and fields become part of the journal's format."""
+    _STORABLE[cls.__name__] = cls
+    return cls
+
+
+def dumps(statistic: Any) -> bytes:
+    """The statistic as an npz file: its structure as JSON, then its arrays. Nothing is pickled."""
+    arrays: list[Array] = []
+
+    def describe(item: Any) -> Any:
+        if isinstance(item, np.ndarray):
+            arrays.append(item)
+            return ["array", len(arrays)]
+        if isinstance(item, dict):
+            return ["dict", [describe(pair) for pair in item.items()]]
+        if isinstance(item, tuple | list):
+            return ["list" if isinstance(item, list) else "tuple", [describe(part) for part in item]]
+        if is_dataclass(item):
+            return [type(item).__name__, [describe(getattr(item, field.name)) for field in fields(item)]]
+        return item.item() if isinstance(item, np.generic) else item
+
+    buffer, structure = io.BytesIO(), json.dumps(describe(statistic))
+    np.savez(buffer, np.frombuffer(structure.encode(), np.uint8), *arrays)
+    return buffer.getvalue()
+
+
+def loads(data: bytes) -> Any:
+    containers: dict[str, Any] = {"dict": dict, "list": list, "tuple": tuple}
+
+    def build(item: Any) -> Any:
+        if not isinstance(item, list):
+            return item
+        kind, content = item
+        if kind == "array":
+            return arrays[f"arr_{content}"]
+        parts = [build(part) for part in content]
+        return containers[kind](parts) if kind in containers else _STORABLE[kind](*parts)
+
+    with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+        return build(json.loads(arrays["arr_0"].tobytes()))

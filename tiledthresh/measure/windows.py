@@ -1,0 +1,35 @@
+"""Sums over each pixel's window, for the types that the rolling integer kernels do not take."""
+
+import numpy as np
+
+from tiledthresh.block import Array, Block, is_narrow
+from tiledthresh.kernels import sliding, windows
+
+
+def window_sums(block: Block, terms: Array, radius: int) -> Array:
+    """For each core pixel, the sum of `terms` over the valid pixels of its window."""
+    if block.valid is not None:
+        terms = np.where(block.valid, terms, 0)
+    sums = sliding.slide(terms, radius, (block.region.y0, block.region.x0), sliding.SUM, 0)
+    return sums[block.core.within(block.region)]
+
+
+def window_counts(block: Block, radius: int) -> Array:
+    """For each core pixel, the number of valid pixels in its window."""
+    if block.valid is not None:
+        return window_sums(block, np.ones(block.values.shape, np.int32), radius)
+    y0, y1, x0, x1 = block.bounds
+    tall, wide = (
+        (np.minimum(at + radius + 1, size) - np.maximum(at - radius, 0)).astype(np.int32)
+        for at, size in zip((np.arange(y0, y1), np.arange(x0, x1)), block.values.shape, strict=True)
+    )
+    return tall[:, None] * wide
+
+
+def window_means(block: Block, radius: int) -> Array:
+    """For each core pixel, the mean of its window's valid pixels, in the smallest float type that suits."""
+    if is_narrow(block.values.dtype):
+        return windows.mean(block.values, block.validity, radius, block.bounds)
+    with np.errstate(all="ignore"):
+        means = window_sums(block, block.values.astype(np.float64), radius) / window_counts(block, radius)
+        return means.astype(np.result_type(block.values.dtype, np.float32), copy=False)

@@ -1,0 +1,175 @@
+"""What a method is: a frozen dataclass of checked parameters that declares what it needs of an image."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import MISSING, Field, dataclass, field, fields
+from types import NoneType
+from typing import Any, ClassVar, Protocol, get_args
+
+import numpy as np
+
+from tiledthresh.block import Block, Traits
+from tiledthresh.errors import UsageError, unknown
+from tiledthresh.measure.histogram import Histogram
+from tiledthresh.methods.estimate import Estimate
+from tiledthresh.methods.rules import Rule
+
+REGISTRY: dict[str, type["Method"]] = {}
+_WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def param(default: Any, help: str, low: float = -math.inf, high: float = math.inf, **rules: Any) -> Any:
+    """Declare a parameter. `rules` may hold `odd`, `choices`, and `open` to exclude `low` itself."""
+    return field(default=default, metadata={"help": help, "low": low, "high": high, **rules})
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the passes so far have measured: the histogram, and a statistic for each survey."""
+
+    histogram: Histogram = field(default_factory=Histogram)
+    statistics: tuple[Any, ...] = ()
+
+
+class Survey(Protocol):
+    """What a method measures in each block, besides the histogram."""
+
+    @property
+    def halo(self) -> int: ...
+
+    def given(self, findings: Findings) -> "Survey":
+        """The survey with what it needs from earlier passes filled in."""
+
+    def __call__(self, block: Block) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Method:
+    """The base of all methods. Their constructors and parameters are public; the rest serves the engine."""
+
+    name: ClassVar[str]
+    family: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            REGISTRY[cls.name] = cls
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            value = _checked(self.name, declared, getattr(self, declared.name))
+            object.__setattr__(self, declared.name, value)
+
+    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+        """An entry for each pass before the mask can be made. The first also fills the histogram."""
+        return ()
+
+    def _halo(self, traits: Traits) -> int:
+        """How far the rule looks around a pixel."""
+        return 0
+
+    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+        raise NotImplementedError
+
+    def _work(self, traits: Traits) -> float:
+        """The most bytes that a task allocates for each pixel of its block."""
+        return 2 + traits.dtype.itemsize
+
+    def _held(self, traits: Traits) -> int:
+        """The bytes of findings that are kept for each plane."""
+        return 0
+
+    @property
+    def _classes(self) -> int:
+        return int(getattr(self, "classes", 2))
+
+    @property
+    def _zoom(self) -> int:
+        """The mask's size over the image's."""
+        return 1
+
+
+def parameters(method: Method, defaults: bool = True) -> dict[str, Any]:
+    """A method's parameters as the command line takes them; a base's are named `base.NAME`."""
+    found: dict[str, Any] = {}
+    for declared in fields(method):
+        value, inner = getattr(method, declared.name), {}
+        if isinstance(value, Method):
+            value, inner = value.name, parameters(value, defaults)
+        if defaults or value != declared.default:
+            found[declared.name] = value
+        found.update({f"{declared.name}.{key}": item for key, item in inner.items()})
+    return found
+
+
+def method_class(name: str) -> type[Method]:
+    key = str(name).strip().lower().replace("_", "-")
+    if key not in REGISTRY:
+        raise unknown("method", str(name), REGISTRY)
+    return REGISTRY[key]
+
+
+def build(method: str | Method, params: Mapping[str, Any] | None = None) -> Method:
+    """The method with this name, or a copy of this instance, with `params` set."""
+    if isinstance(method, type) and issubclass(method, Method):
+        method = method.name
+    cls = type(method) if isinstance(method, Method) else method_class(method)
+    given = {**(vars(method) if isinstance(method, Method) else {}), **(params or {})}
+    declared = {each.name: each for each in fields(cls)}
+    if "base" in declared:
+        inner = {key.removeprefix("base."): given.pop(key) for key in list(given) if key.startswith("base.")}
+        given["base"] = build(given.get("base", declared["base"].default), inner)
+    for key in given.keys() - declared.keys():
+        raise unknown(f"{cls.name} parameter", key, declared)
+    for key in declared.keys() - given.keys():
+        if declared[key].default is MISSING:
+            raise UsageError(f"{cls.name} needs its parameter '{key}', as in -p {key}=NUMBER")
+    return cls(**given)
+
+
+def _checked(method: str, declared: Field[Any], value: Any) -> Any:
+    """A parameter's value, or its text, as the declared type and within the declared limits."""
+    kinds, rules = get_args(declared.type) or (declared.type,), declared.metadata
+
+    def wrong(expected: str) -> UsageError:
+        return UsageError(f"{method}: {declared.name} must be {expected}, not {value}")
+
+    if declared.name == "base":
+        base = build(value)
+        if base.family != "histogram" or base.name == "band":
+            raise UsageError(
+                f"{method}: base must be a method that chooses from the histogram, not {base.name}"
+            )
+        return base
+    if NoneType in kinds and str(value).lower() == "none":
+        return None
+    if bool in kinds:
+        if str(value).lower() not in _WORDS:
+            raise wrong("true or false")
+        return _WORDS[str(value).lower()]
+    if "choices" in rules:
+        if value not in rules["choices"]:
+            raise wrong(" or ".join(rules["choices"]))
+        return value
+    number = _number(value)
+    if number is None or (int in kinds and number != int(number)):
+        raise wrong("a whole number" if int in kinds else "a finite number")
+    if not rules["low"] <= number <= rules["high"] or (rules.get("open") and number == rules["low"]):
+        upper = f" and at most {rules['high']}" if rules["high"] < math.inf else ""
+        raise wrong(f"{'above' if rules.get('open') else 'at least'} {rules['low']}{upper}")
+    if rules.get("odd") and number % 2 == 0:
+        raise wrong("odd, so that it has a centre")
+    return int(number) if int in kinds else number
+
+
+def _number(value: Any) -> float | None:
+    """Whole numbers stay integers, which matters beyond 2^53."""
+    if isinstance(value, bool | np.bool_):
+        return None
+    for kind in (int, float) if isinstance(value, str | numbers.Integral) else (float,):
+        try:
+            number: float = kind(value)
+            return number if math.isfinite(number) else None
+        except (TypeError, ValueError, OverflowError):
+            continue
+    return None

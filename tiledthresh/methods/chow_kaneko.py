@@ -1,0 +1,161 @@
+"""Thresholds at the centres of bimodal cells, interpolated between them."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from tiledthresh.block import Array, Block, Plane, Region, Traits, is_narrow
+from tiledthresh.errors import NoThresholdError, UsageError
+from tiledthresh.kernels import cells
+from tiledthresh.limits import MAX_CELL
+from tiledthresh.measure.cells import between_centres, otsu_splits, owned_edges
+from tiledthresh.measure.histogram import Histogram
+from tiledthresh.methods.base import Findings, Method, Survey, param
+from tiledthresh.methods.estimate import Estimate, describe
+from tiledthresh.methods.levels import Levels
+from tiledthresh.methods.otsu import Otsu, split
+from tiledthresh.methods.rules import Cuts, Rule
+from tiledthresh.methods.single import HistogramMethod
+
+
+@dataclass(frozen=True)
+class ChowKaneko(Method):
+    """A threshold for each bimodal cell, interpolated between the cells' centres (Chow and Kaneko 1972).
+
+    A cell counts if Otsu's split of it is separable enough and its class means lie far enough apart. The
+    other cells are filled from their neighbours.
+
+    >>> import numpy as np, tiledthresh as tt
+    >>> uneven = np.array([[10, 60, 10, 60, 70, 120, 70, 120]], np.uint8)
+    >>> tt.threshold(uneven, ChowKaneko(cell=4, interpolate=False)).compute().tolist()
+    [[0, 1, 0, 1, 0, 1, 0, 1]]
+    """
+
+    name = "chow-kaneko"
+    family = "local"
+    cell: int = param(65, "the cells' side", 2, MAX_CELL)
+    base: str | Method = param("otsu", "the histogram method for each cell")
+    interpolate: bool = param(True, "interpolate between cell centres; if false, one threshold a cell")
+    separability: float = param(0.7, "the least separability of a cell that counts", 0, 1)
+    contrast: float = param(0.5, "the least distance between its class means, over the whole image's", 0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._base._classes != 2:
+            raise UsageError("chow-kaneko: base must have two classes")
+
+    @property
+    def _base(self) -> HistogramMethod:
+        return cast(HistogramMethod, self.base)
+
+    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+        return (CellSurvey(self.cell, self._base, self.separability, traits.dark),)
+
+    def _work(self, traits: Traits) -> float:
+        return (4 if is_narrow(traits.dtype) else 14) + 64 / self.cell**2
+
+    def _held(self, traits: Traits) -> int:
+        return 30 * -(-traits.shape[0] // self.cell) * -(-traits.shape[1] // self.cell)
+
+    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+        histogram = findings.histogram
+        estimate = describe(histogram, ())
+        if histogram.counts.size < 2:
+            return estimate, Cuts((), traits.dark)
+        levels = Levels(histogram.counts)
+        cut = int(split(levels).cuts[0]) + 1
+        gap = levels.mean(cut, histogram.counts.size) - levels.mean(0, cut)
+        with np.errstate(over="ignore"):
+            least = np.ldexp(self.contrast * gap, histogram.exponent)
+        shape = tuple(-(-side // self.cell) for side in traits.shape)
+        grids = {plane: _assemble(parts, shape, least) for plane, parts in findings.statistics[0].items()}
+        empty = [grid for grid in grids.values() if np.isnan(grid).all()]
+        if empty:
+            (fallback,) = self._base._thresholds(histogram, traits.dark)
+            where = "" if len(empty) == len(grids) else f" in {len(empty)} of {len(grids)} planes"
+            note = f"no cell is bimodal{where}, so the global threshold {fallback:g} is used"
+            estimate = replace(estimate, warnings=(*estimate.warnings, note))
+            for grid in empty:
+                grid[:] = fallback
+        for grid in grids.values():
+            cells.fill(grid)
+        return estimate, Surface(grids, (0, 0), self.cell, traits.shape, self.interpolate, traits.dark)
+
+
+def _assemble(parts: list[tuple[int, int, Array, Array]], shape: tuple[int, ...], least_gap: float) -> Array:
+    grid = np.full(shape, np.nan)
+    for row, column, thresholds, gaps in parts:
+        height, width = thresholds.shape
+        grid[row : row + height, column : column + width] = np.where(gaps >= least_gap, thresholds, np.nan)
+    return grid
+
+
+@dataclass(frozen=True)
+class CellSurvey:
+    """For each plane, pieces of the grid: first row and column, thresholds (NaN if inseparable) and gaps."""
+
+    cell: int
+    base: HistogramMethod
+    separability: float
+    dark: bool
+
+    @property
+    def halo(self) -> int:
+        return self.cell - 1
+
+    def given(self, findings: Findings) -> "CellSurvey":
+        return self
+
+    def __call__(self, block: Block) -> Any:
+        rows, columns = owned_edges(block, self.cell)
+        thresholds, gaps, separability = otsu_splits(block, rows, columns)
+        counted = separability >= self.separability - 1e-12
+        thresholds[~counted] = np.nan
+        if self.base != Otsu():
+            for i, j in np.argwhere(counted):
+                thresholds[i, j] = self._threshold(
+                    block, (slice(*rows[i : i + 2]), slice(*columns[j : j + 2]))
+                )
+        return {
+            block.plane: [(-(-block.core.y0 // self.cell), -(-block.core.x0 // self.cell), thresholds, gaps)]
+        }
+
+    def _threshold(self, block: Block, cell: tuple[slice, slice]) -> float:
+        values = (
+            block.values[cell].flatten() if block.valid is None else block.values[cell][block.valid[cell]]
+        )
+        with suppress(NoThresholdError):
+            return self.base._thresholds(Histogram._of(values), self.dark)[0]
+        return np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(Rule):
+    """Compares with the cells' thresholds. The grids start at cell `origin`."""
+
+    grids: dict[Plane, Array]
+    origin: tuple[int, int]
+    cell: int
+    shape: tuple[int, int]
+    interpolate: bool
+    dark: bool
+
+    def within(self, plane: Plane, region: Region) -> "Surface":
+        top, left = max(region.y0 // self.cell - 1, 0), max(region.x0 // self.cell - 1, 0)
+        grid = self.grids[plane][top : region.y1 // self.cell + 2, left : region.x1 // self.cell + 2]
+        return replace(self, grids={plane: grid.copy()}, origin=(top, left))
+
+    def __call__(self, block: Block) -> Array:
+        y0, y1, x0, x1 = block.core
+        (rows, down), (columns, across) = self._axis(y0, y1, 0), self._axis(x0, x1, 1)
+        return cells.above_surface(
+            block.trimmed().values, self.grids[block.plane], rows, down, columns, across, self.dark
+        )
+
+    def _axis(self, start: int, stop: int, axis: int) -> tuple[Array, Array]:
+        if not self.interpolate:
+            return np.arange(start, stop) // self.cell - self.origin[axis], np.zeros(stop - start)
+        before, share = between_centres(start, stop, self.shape[axis], self.cell)
+        return before - self.origin[axis], share

@@ -1,0 +1,97 @@
+"""The base of the methods that give the whole image the same thresholds."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tiledthresh.block import Array, Traits
+from tiledthresh.errors import NoThresholdError
+from tiledthresh.measure.histogram import Histogram
+from tiledthresh.methods.base import Findings, Method, Survey
+from tiledthresh.methods.estimate import Estimate, describe
+from tiledthresh.methods.levels import Levels, centre_value, edge_value
+from tiledthresh.methods.rules import Cuts, Rule
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A method's answer in levels. An int cuts above that level's bin; a float is a position among the centres."""
+
+    cuts: tuple[float, ...]
+    curve: tuple[Array, Array] | None = None
+    converged: bool | None = None
+    fitted: tuple[Array, Array, Array] | None = None  # weights, means and sigmas, if the method has its own
+
+    def on(self, histogram: Histogram) -> Estimate:
+        """The choice in pixel values, with its evidence."""
+        estimate = replace(describe(histogram, self.thresholds(histogram)), converged=self.converged)
+        if self.converged is False:
+            estimate = replace(estimate, warnings=(*estimate.warnings, "the iteration did not converge"))
+        if self.curve is not None:
+            at, scores = (part[np.isfinite(self.curve[1])] for part in self.curve)
+            values = np.ldexp(at + float(histogram.first), histogram.exponent)
+            estimate = replace(estimate, curve=(values, scores.astype(float)))
+        if self.fitted is not None:
+            weights, means, sigmas = (part.tolist() for part in self.fitted)
+            estimate = replace(
+                estimate,
+                weights=tuple(weights),
+                means=tuple(centre_value(histogram, mean) for mean in means),
+                sigmas=tuple(math.ldexp(sigma, histogram.exponent) for sigma in sigmas),
+            )
+        return estimate
+
+    def thresholds(self, histogram: Histogram) -> tuple[float, ...]:
+        under_top = histogram.maximum if histogram.integer else math.nextafter(histogram.maximum, -math.inf)
+        return tuple(
+            min(centre_value(histogram, cut), under_top)
+            if isinstance(cut, float)
+            else edge_value(histogram, int(cut))
+            for cut in self.cuts
+        )
+
+
+@dataclass(frozen=True)
+class GlobalMethod(Method):
+    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+        estimate = self._estimate(findings, traits.dark)
+        return estimate, Cuts(estimate.thresholds, traits.dark)
+
+    def _estimate(self, findings: Findings, dark: bool) -> Estimate:
+        raise NotImplementedError
+
+    def _failure(self, reason: str) -> NoThresholdError:
+        return NoThresholdError(f"{self.name} finds no threshold: {reason}; try another method, such as otsu")
+
+
+@dataclass(frozen=True)
+class HistogramMethod(GlobalMethod):
+    """Chooses from the histogram alone."""
+
+    family = "histogram"
+
+    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+        return (None,)
+
+    def _estimate(self, findings: Findings, dark: bool) -> Estimate:
+        histogram = findings.histogram
+        if histogram.counts.size < 2:
+            return describe(histogram, ())
+        return self._choice(histogram, dark).on(histogram)
+
+    def _thresholds(self, histogram: Histogram, dark: bool) -> tuple[float, ...]:
+        """The thresholds without their evidence, for a histogram of two values or more."""
+        return self._choice(histogram, dark).thresholds(histogram)
+
+    def _choice(self, histogram: Histogram, dark: bool) -> Choice:
+        levels = Levels(histogram.counts)
+        if levels.occupied.size < self._classes:
+            raise NoThresholdError(
+                f"{self.name} finds no threshold: {levels.occupied.size} distinct values "
+                f"cannot make {self._classes} classes; ask for fewer"
+            )
+        return self._choose(levels, dark)
+
+    def _choose(self, levels: Levels, dark: bool) -> Choice:
+        raise NotImplementedError

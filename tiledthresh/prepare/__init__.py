@@ -1,0 +1,1 @@
+"""From a file's bands to the planes that a method sees: stacking, channels, the ROI and filters."""

@@ -1,0 +1,164 @@
+"""The named bands of a source and of the files stacked on it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tiledthresh.block import nominal_limits
+from tiledthresh.errors import InputError
+from tiledthresh.image import Feeds, Grid, Storage
+from tiledthresh.read.colour import Developed, Model, Palette
+from tiledthresh.read.raster import READ_BYTES, Dataset, Piece, Raster, Request, read_steps
+
+RGB = ("red", "green", "blue")
+
+
+@dataclass(frozen=True)
+class Bands:
+    raster: Raster
+    names: tuple[str, ...]  # empty text for a band without one
+    shown: tuple[int, ...]  # those that are the picture: neither alpha nor a palette's index
+    rgb: bool  # whether the picture is the first three, as one colour image
+    limits: tuple[float, float]
+
+    @classmethod
+    def of(cls, dataset: Dataset, nodata: float | str | None) -> "Bands":
+        model = dataset.model or Model()
+        values = dataset.nodata if nodata is None else () if isinstance(nodata, str) else (nodata,)
+        raster = Developed(dataset.raster, model, values, dataset.alpha)
+        count, modelled = raster.shape[1], model.names()
+        rgb = modelled[:3] == RGB if modelled else dataset.rgb
+        hidden = count - 1 if isinstance(model, Palette) else None if modelled else dataset.alpha
+        usual = [RGB[i] if rgb and i < 3 else "alpha" if i == hidden else "" for i in range(count)]
+        names = modelled or tuple(
+            name or other for name, other in zip(dataset.names or usual, usual, strict=True)
+        )
+        limits = (0, 2**dataset.bits - 1) if dataset.bits else nominal_limits(raster.dtype)
+        return cls(raster, names, tuple(i for i in range(count) if i != hidden), rgb, limits)
+
+    @classmethod
+    def stacked(cls, datasets: Sequence[Dataset], nodata: float | str | None) -> "Bands":
+        """The bands of several files in turn. A file's only band is named after the file."""
+        parts = [cls.of(dataset, nodata) for dataset in datasets]
+        if len(parts) == 1:
+            return parts[0]
+        names: list[str] = []
+        shown: list[int] = []
+        for dataset, part in zip(datasets, parts, strict=True):
+            if not same_grid(datasets[0].grid, dataset.grid):
+                raise InputError(
+                    f"cannot stack bands on different grids: {datasets[0].name} is {grid_text(datasets[0].grid)}, but "
+                    f"{dataset.name} is {grid_text(dataset.grid)}; resample one onto the other first"
+                )
+            shown += [len(names) + band for band in part.shown]
+            names += (
+                [dataset.files[0].name.rsplit(".", 1)[0]]
+                if part.names == ("",) and dataset.files
+                else part.names
+            )
+        limits = min(part.limits[0] for part in parts), max(part.limits[1] for part in parts)
+        return cls(Stack([part.raster for part in parts]), tuple(names), tuple(shown), False, limits)
+
+
+def same_grid(first: Grid, second: Grid) -> bool:
+    sizes = [(grid.shape[0], *grid.shape[2:]) for grid in (first, second)]
+    return sizes[0] == sizes[1] and same_ground(first, second, 0.01)
+
+
+def same_ground(first: Grid, second: Grid, slack: float) -> bool:
+    """Whether two grids' corners agree within `slack` of the second's pixels, as far as both tell."""
+    a, b = first.georeference, second.georeference
+    if not (a and b):
+        return True
+    if a.crs and b.crs and a.crs != b.crs:
+        from rasterio import CRS
+
+        if CRS.from_wkt(a.crs) != CRS.from_wkt(b.crs):
+            return False
+    if not (a.transform and b.transform):
+        return True
+    corners = [
+        np.reshape(transform, (2, 3)) @ [[0, grid.shape[4], 0], [0, 0, grid.shape[3]], [1, 1, 1]]
+        for transform, grid in ((a.transform, first), (b.transform, second))
+    ]
+    return bool(
+        np.abs(corners[0] - corners[1]).max() <= slack * np.abs(np.reshape(b.transform, (2, 3))[:, :2]).max()
+    )
+
+
+def grid_text(grid: Grid) -> str:
+    text, place = " x ".join(map(str, grid.squeezed(grid.shape))) + " pixels", grid.georeference
+    if place and place.transform:
+        a, _, c, _, e, f = place.transform
+        text += f" of {a:.10g} x {e:.10g} from ({c:.10g}, {f:.10g})"
+    return text + (f" in {crs_name(place.crs)}" if place and place.crs else "")
+
+
+def crs_name(wkt: str) -> str:
+    from rasterio import CRS, Env
+
+    with Env():
+        authority = CRS.from_wkt(wkt).to_authority(confidence_threshold=100)
+    return ":".join(authority) if authority else [*wkt.split('"'), wkt][1]
+
+
+class Stack(Raster):
+    """Rasters on one grid, as one."""
+
+    def __init__(self, parts: Sequence[Raster]) -> None:
+        self.parts = parts
+        self.homes = [(index, band) for index, part in enumerate(parts) for band in range(part.shape[1])]
+        t, _, z, y, x = parts[0].shape
+        self.shape, self.dtype = (
+            (t, len(self.homes), z, y, x),
+            np.result_type(*(part.dtype for part in parts)),
+        )
+        self.storage = combined([part.storage for part in parts], len(self.homes) * self.dtype.itemsize)
+
+    def _asked(self, request: Request) -> Iterator[tuple[Raster, list[int], Request]]:
+        for index, part in enumerate(self.parts):
+            slots = [slot for slot, band in enumerate(request.bands) if self.homes[band][0] == index]
+            if slots:
+                yield (
+                    part,
+                    slots,
+                    request._replace(bands=tuple(self.homes[request.bands[slot]][1] for slot in slots)),
+                )
+
+    def feeds(self, request: Request) -> Feeds:
+        return {
+            key: graph for part, _, asked in self._asked(request) for key, graph in part.feeds(asked).items()
+        }
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        depth = (len(request.t), len(request.z), len(request.bands))
+        steps = read_steps(self.storage.unit, request.region.shape[1], math.prod(depth) * self.dtype.itemsize)
+        for region in request.region.tiles(*steps):
+            values, valid = (
+                np.empty((*depth, *region.shape), self.dtype),
+                np.ones((*depth, *region.shape), bool),
+            )
+            for part, slots, asked in self._asked(request._replace(region=region)):
+                values[:, :, slots], present = part.gather(asked)
+                valid[:, :, slots] = True if present is None else present
+            for i, k in np.ndindex(depth[:2]):
+                yield Piece(
+                    request.t[i],
+                    request.z[k],
+                    region,
+                    values[i, k],
+                    None if valid[i, k].all() else valid[i, k],
+                )
+
+
+def combined(parts: Sequence[Storage], pixel_bytes: int) -> Storage:
+    """The storage of sources that are read together."""
+    t, c, z, y, x = (max(sizes) for sizes in zip(*(part.unit for part in parts), strict=True))
+    flags = {
+        name: any(getattr(part, name) for part in parts)
+        for name in ("costly", "sequential", "gaps", "foreign")
+    }
+    own = 0 if all(part.foreign for part in parts) else 3 * max(y * x * pixel_bytes, READ_BYTES)
+    return Storage((t, c, z, y, x), max(part.buffer for part in parts) + own, **flags)

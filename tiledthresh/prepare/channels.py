@@ -1,0 +1,170 @@
+"""`--channel`: which bands make a plane, and how."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.errors import UsageError, unknown
+from tiledthresh.kernels import colour
+from tiledthresh.prepare.bands import RGB, Bands
+
+# Ruifrok and Johnston's optical densities of each stain in red, green and blue.
+STAINS = {"hematoxylin": (0.65, 0.70, 0.29), "eosin": (0.07, 0.99, 0.11), "dab": (0.27, 0.57, 0.78)}
+_SPELLINGS = {"gray": "grey", "haematoxylin": "hematoxylin"}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One band as it is. A subclass computes a plane from several."""
+
+    name: str
+    bands: tuple[int, ...]
+
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return stored
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        """Put the plane for `values`, on the axes band, y, x, into `out[at]`. NaN marks no result."""
+        out[at] = values[0]
+
+    def valid(self, bands_valid: Array) -> Array:
+        present: Array = bands_valid[0] if len(bands_valid) == 1 else bands_valid.all(0)
+        return present
+
+
+def _real(stored: np.dtype[Any]) -> np.dtype[Any]:
+    return np.result_type(stored, np.float32)
+
+
+@dataclass(frozen=True)
+class Colour(Channel):
+    def valid(self, bands_valid: Array) -> Array:
+        present: Array = bands_valid.any(0)
+        return present
+
+
+def _interleaved(values: Array) -> Array:
+    return np.require(values.transpose(1, 2, 0), requirements="CW").reshape(values.shape[1], -1)
+
+
+@dataclass(frozen=True)
+class Grey(Colour):
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        if values.dtype.kind == "u" and values.itemsize <= 2:
+            colour.grey(_interleaved(values), out, at[0].start, at[1].start)
+        elif values.dtype.kind == "f":
+            red, green, blue = values.astype(np.float64)
+            out[at] = red * (19595 / 65536) + green * (38470 / 65536) + blue * (7471 / 65536)
+        else:  # the high and low bits apart, or 64-bit values would overflow
+            wide = values if values.itemsize == 8 else values.astype(np.int64)
+            high, low = (19595 * r + 38470 * g + 7471 * b for r, g, b in (wide >> 16, wide & 65535))
+            out[at] = high + ((low + 32768) >> 16)
+
+
+@dataclass(frozen=True)
+class Saturation(Colour):
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return _real(stored)
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        colour.saturation(_interleaved(values), out, at[0].start, at[1].start)
+        if values.dtype.kind == "f":
+            out[at][~np.isfinite(values).all(0)] = np.nan
+
+
+@dataclass(frozen=True)
+class Stain(Colour):
+    """The amount of a stain, on the scale of scikit-image's `rgb2hed`."""
+
+    white: float
+
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return _real(stored)
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        weights = np.linalg.inv(list(STAINS.values()))[:, list(STAINS).index(self.name)]
+        tabled = values.dtype == np.uint8
+        density = np.log(
+            np.maximum((np.arange(256) if tabled else values) / np.float64(self.white), 1e-6)
+        ) / np.log(1e-6)
+        red, green, blue = (
+            (density * w)[band] if tabled else density[i] * w
+            for i, (w, band) in enumerate(zip(weights, values, strict=True))
+        )
+        out[at] = np.maximum(red + green + blue, 0)
+        if values.dtype.kind == "f":
+            out[at][~np.isfinite(values).all(0)] = np.nan
+
+
+@dataclass(frozen=True)
+class Difference(Channel):
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return _real(stored)
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        a, b = values.astype(out.dtype)
+        out[at] = (a - b) / (a + b)
+
+
+@dataclass(frozen=True)
+class Decibels(Channel):
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return _real(stored)
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        out[at] = 10 * np.log10(values[0].astype(np.float64))
+
+
+def choose(spec: str | int | None, bands: Bands, source: str) -> tuple[Channel, ...]:
+    """The channels that a SPEC asks for."""
+    text = "" if spec is None else str(spec).strip()
+    if (band := _find(text, bands)) is not None:
+        return (Channel(bands.names[band], (band,)),)
+    word = _SPELLINGS.get(text.lower(), text.lower()) or ("grey" if bands.rgb else "all")
+    if word == "all" or (word == "grey" and len(bands.shown) == 1):
+        return tuple(Channel(bands.names[band], (band,)) for band in bands.shown)
+    if word in ("grey", "saturation"):
+        return ((Grey if word == "grey" else Saturation)(word, _colours(word, bands, source)),)
+    if word in STAINS:
+        return (Stain(word, _colours(word, bands, source), bands.limits[1]),)
+    if word.startswith(("nd:", "db:")):
+        kind, form = (Difference, "nd:A,B") if word.startswith("nd:") else (Decibels, "db:A")
+        parts = text[3:].split(",") if kind is Difference else [text[3:]]
+        if len(parts) != len(form.split(",")):
+            raise UsageError(f"--channel {text}: write it as {form}")
+        return (kind(text, tuple(_band(part.strip(), bands, source, ()) for part in parts)),)
+    return (Channel(text, (_band(text, bands, source, ("grey", "saturation", *STAINS, "all")),)),)
+
+
+def _find(text: str, bands: Bands) -> int | None:
+    if text.isdecimal() and int(text) < len(bands.names):
+        return int(text)
+    names = [name.casefold() for name in bands.names]
+    if text.casefold() in names and text:
+        return bands.names.index(text) if text in bands.names else names.index(text.casefold())
+    return RGB.index(text.lower()) if bands.rgb and text.lower() in RGB else None
+
+
+def _band(text: str, bands: Bands, source: str, others: tuple[str, ...]) -> int:
+    if (band := _find(text, bands)) is not None:
+        return band
+    if text.lstrip("-").isdecimal():
+        raise UsageError(
+            f"{source} has no channel {text}; its channels are numbered 0 to {len(bands.names) - 1}"
+        )
+    problem = unknown(
+        "channel", text, [*filter(None, bands.names), *others] or map(str, range(len(bands.names)))
+    )
+    raise UsageError(f"{source}: {problem}")
+
+
+def _colours(word: str, bands: Bands, source: str) -> tuple[int, ...]:
+    named = tuple(band for name in RGB if (band := _find(name, bands)) is not None)
+    if len(named) == 3 or len(bands.shown) == 3:
+        return named if len(named) == 3 else bands.shown
+    count = len(bands.shown)
+    raise UsageError(
+        f"{source}: the channel '{word}' needs red, green and blue, and the image has {count} channel{'s' * (count > 1)}; choose another with --channel"
+    )

@@ -1,0 +1,273 @@
+"""Anything that is indexed like an array: NumPy, masked, Dask and xarray arrays, and .npy files."""
+
+import itertools
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+from tiledthresh.block import Array, working_dtype
+from tiledthresh.errors import InputError, UsageError
+from tiledthresh.image import Feeds, Grid, Storage
+from tiledthresh.location import Local, Location
+from tiledthresh.read.axes import AxisMap, letter
+from tiledthresh.read.raster import (
+    READ_BYTES,
+    Dataset,
+    Piece,
+    Raster,
+    Request,
+    check_dtype,
+    check_size,
+    read_steps,
+)
+
+Index = tuple[slice, ...]
+
+
+class ArrayRaster(Raster):
+    """Subclasses say how to fetch a slice of the stored array."""
+
+    def __init__(
+        self, name: str, axes: AxisMap, dtype: np.dtype[Any], chunks: Sequence[int], **storage: Any
+    ) -> None:
+        self.name, self.axes = name, axes
+        self.shape, self.dtype = axes.shape, working_dtype(check_dtype(name, dtype))
+        t, c, z, y, x = axes.sizes([min(step, size) for step, size in zip(chunks, axes.stored, strict=True)])
+        decoded = 0 if storage.get("foreign") else math.prod(chunks) * dtype.itemsize
+        check_size(name, self.shape, decoded)
+        unit = (t if len(axes.dimensions[0]) == 1 else 1, c, z, y, x)
+        self.storage = Storage(unit, **{"buffer": 3 * max(decoded, READ_BYTES), **storage})
+
+    def fetch(self, index: Index, given: Mapping[Hashable, Any]) -> Array:
+        raise NotImplementedError
+
+    def steps(self, request: Request) -> tuple[int, int]:
+        planes = max(len(request.t) * len(request.z) * len(request.bands), math.prod(self.storage.unit[:3]))
+        return read_steps(self.storage.unit, request.region.shape[1], planes * self.dtype.itemsize)
+
+    def _indices(self, request: Request) -> Iterator[tuple[range, list[Index]]]:
+        """Runs of t that one slice covers, each with the index of every run of consecutive bands."""
+        folded = len(self.axes.dimensions[0]) > 1
+        runs = [
+            list(run)
+            for _, run in itertools.groupby(enumerate(request.bands), lambda pair: pair[1] - pair[0])
+        ]
+        y0, y1, x0, x1 = request.region
+        for times in [range(t, t + 1) for t in request.t] if folded else [request.t]:
+            corners = [
+                (
+                    (times[0], run[0][1], request.z[0], y0, x0),
+                    (times[-1], run[-1][1], request.z[-1], y1 - 1, x1 - 1),
+                )
+                for run in runs
+            ]
+            yield (
+                times,
+                [
+                    tuple(
+                        slice(a, b + 1)
+                        for a, b in zip(self.axes.position(low), self.axes.position(high), strict=True)
+                    )
+                    for low, high in corners
+                ],
+            )
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        for part in request.region.tiles(*self.steps(request)):
+            for times, indices in self._indices(request._replace(region=part)):
+                runs = [self.axes.arranged(self.fetch(index, request.given)) for index in indices]
+                fetched = runs[0] if len(runs) == 1 else np.ma.concatenate(runs, axis=1)
+                values, mask = np.ma.getdata(fetched).astype(self.dtype, copy=False), np.ma.getmask(fetched)
+                masked = mask.any()
+                for (i, t), (k, z) in itertools.product(enumerate(times), enumerate(request.z)):
+                    yield Piece(t, z, part, values[i, :, k], ~mask[i, :, k] if masked else None)
+
+
+class FedRaster(ArrayRaster):
+    """The caller's array. Its chunks are part of the graph, and reach each task as arguments."""
+
+    def __init__(self, name: str, axes: AxisMap, array: Any) -> None:
+        self.key, self.graph = f"array-{uuid4().hex}", {}  # type: tuple[str, dict[Hashable, Any]]
+        if isinstance(array, np.ndarray):
+            steps = [
+                2048 if (i,) in axes.dimensions[3:] else size if size <= 4 else 1
+                for i, size in enumerate(array.shape)
+            ]
+            self.edges = [
+                [*range(0, size, max(step, 1)), size] for size, step in zip(array.shape, steps, strict=True)
+            ]
+            for at in np.ndindex(*(len(cuts) - 1 for cuts in self.edges)):
+                self.graph[self.key, *at] = array[
+                    tuple(slice(*cuts[i : i + 2]) for cuts, i in zip(self.edges, at, strict=True))
+                ]
+            masked = np.ma.isMaskedArray(array)
+        else:
+            import dask
+
+            (array,) = dask.optimize(array)
+            self.key, self.graph, steps = array.name, dict(array.__dask_graph__()), array.chunksize
+            self.edges = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
+            masked = np.ma.isMaskedArray(array._meta)
+        super().__init__(name, axes, array.dtype, steps, foreign=True, gaps=masked, buffer=0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "graph": {}}
+
+    def steps(self, request: Request) -> tuple[int, int]:
+        tall, wide = self.storage.unit[3:]
+        return (tall, wide) if tall * wide >= 2**16 else super().steps(request)
+
+    def _chunks(self, index: Index) -> Iterator[tuple[int, ...]]:
+        spans = zip(self.edges, index, strict=True)
+        return itertools.product(
+            *(range(bisect_right(cuts, at.start) - 1, bisect_left(cuts, at.stop)) for cuts, at in spans)
+        )
+
+    def feeds(self, request: Request) -> Feeds:
+        indices = [index for _, runs in self._indices(request) for index in runs]
+        return {(self.key, *at): self.graph for index in indices for at in self._chunks(index)}
+
+    def fetch(self, index: Index, given: Mapping[Hashable, Any]) -> Array:
+        parts = []
+        for at in self._chunks(index):
+            spans = [
+                (max(s.start, cuts[i]), min(s.stop, cuts[i + 1]), cuts[i], s.start)
+                for s, cuts, i in zip(index, self.edges, at, strict=True)
+            ]
+            chunk = np.asanyarray(given[self.key, *at])[
+                tuple(slice(a - edge, b - edge) for a, b, edge, _ in spans)
+            ]
+            parts.append((tuple(slice(a - start, b - start) for a, b, _, start in spans), chunk))
+        if len(parts) == 1:
+            return parts[0][1]
+        out: Array = np.empty([s.stop - s.start for s in index], self.dtype)
+        out = np.ma.MaskedArray(out) if any(np.ma.isMaskedArray(chunk) for _, chunk in parts) else out
+        for place, chunk in parts:
+            out[place] = chunk
+        return out
+
+
+class NpyRaster(ArrayRaster):
+    """Maps the file anew for each piece, since pages that stay mapped count as our memory."""
+
+    def __init__(self, location: Local, axes: AxisMap, mapped: Any) -> None:
+        self.header = (
+            location.path,
+            mapped.dtype,
+            "r",
+            mapped.offset,
+            mapped.shape,
+            "F" if np.isfortran(mapped) else "C",
+        )
+        down, across = (max(4 * READ_BYTES // max(mapped.strides[i], 1), 1) for (i,) in axes.dimensions[3:])
+        self.step = (down, 2**24) if down <= across else (2**24, across)
+        super().__init__(str(location), axes, mapped.dtype, [1] * mapped.ndim, buffer=8 * READ_BYTES)
+
+    def steps(self, request: Request) -> tuple[int, int]:
+        return self.step
+
+    def fetch(self, index: Index, given: Mapping[Hashable, Any]) -> Array:
+        return np.array(np.memmap(*self.header)[index])
+
+
+def labelled(
+    name: object, shape: Sequence[int], dtype: Any, names: Sequence[Any], override: str | None
+) -> tuple[AxisMap, dict[str, Any]]:
+    """The axes of an array, and the Dataset fields that follow from them.
+
+    Without names, a last axis of three is RGB and of four bytes RGBA, as in scikit-image and Pillow.
+    """
+    if len(shape) < 2 or any(math.isnan(size) for size in shape):
+        raise InputError(f"{name} has shape {tuple(shape)}; an image needs at least two axes, of known size")
+    if override is not None:
+        if (
+            len(override) != len(shape)
+            or len(set(override.lower())) < len(shape)
+            or not {"y", "x"} <= set(override.lower()) <= set("tczyxs")
+        ):
+            raise UsageError(
+                f"--axes needs {len(shape)} different letters of t, c, z, y, x and s (RGB), y and x among them; not '{override}'"
+            )
+        names = list(override)
+    letters = [letter(each) for each in names] if len(names) == len(shape) else ["?"] * len(shape)
+    colour = [
+        i for i, each in enumerate(names) if str(each).lower() in ("s", "rgb", "rgba") and shape[i] in (3, 4)
+    ]
+    fields: dict[str, Any] = {}
+    if set(letters) == {"?"} and len(shape) > 2 and 2 <= shape[-1] <= 4 < min(shape[-3:-1]):
+        letters[-1] = "c"
+        colour = [-1] if shape[-1] == 3 or (shape[-1] == 4 and dtype == np.uint8) else []
+        if colour and not isinstance(name, str):
+            fields["warnings"] = ("its axes have no names and the last was taken for colour; see --axes",)
+    if colour:
+        fields |= {"rgb": True, "alpha": 3 if shape[colour[0]] == 4 else None}
+    return AxisMap.of(shape, letters), {**fields, "bits": 1 if dtype == np.bool_ else None}
+
+
+def open_array(
+    array: Any, override: str | None, names: Sequence[Any] = (), name: str = "the array"
+) -> Dataset:
+    if not isinstance(array, np.ndarray) and not hasattr(array, "dask"):
+        array = _as_array(array)
+    axes, fields = labelled(name, array.shape, array.dtype, names, override)
+    raster = FedRaster(name, axes, array)
+    return Dataset(
+        name,
+        "array",
+        raster,
+        Grid(axes.shape, axes.axes),
+        masks=("masked pixels",) * raster.storage.gaps,
+        **fields,
+    )
+
+
+def _as_array(source: Any) -> Any:
+    if all(hasattr(source, part) for part in ("shape", "dtype", "__getitem__")) and len(source.shape) > 1:
+        import dask.array as da
+
+        return da.from_array(source, chunks="16MiB", name=False, lock=True)
+    if isinstance(source, list | tuple) or hasattr(source, "__array_interface__"):
+        try:
+            return np.asarray(source)
+        except ValueError:
+            raise InputError("the rows of the image differ in length") from None
+    raise InputError(f"a {type(source).__name__} is not an image; pass a path, a URL or an array")
+
+
+def open_npy(location: Location, override: str | None) -> Dataset:
+    if not isinstance(location, Local):
+        raise InputError(f"{location}: a .npy file is read by memory map, so download it first")
+    mapped = np.load(location.path, mmap_mode="r")
+    axes, fields = labelled(location, mapped.shape, mapped.dtype, (), override)
+    return Dataset(
+        str(location),
+        "NPY",
+        NpyRaster(location, axes, mapped),
+        Grid(axes.shape, axes.axes),
+        files=(location,),
+        **fields,
+    )
+
+
+def open_xarray(array: Any, override: str | None) -> Dataset:
+    from tiledthresh.read import cf
+
+    if array.chunks is None and not array.variable._in_memory:
+        array = array.chunk("16MiB")
+    dataset = open_array(
+        array.data, override, array.dims, "the array" if array.name is None else f"the array '{array.name}'"
+    )
+
+    def variable(name: str) -> tuple[Any, Mapping[str, Any]] | None:
+        return (array.coords[name].variable, array.coords[name].attrs) if name in array.coords else None
+
+    attributes = {"grid_mapping": array.encoding.get("grid_mapping"), **array.attrs}
+    assert isinstance(dataset.raster, ArrayRaster)
+    return replace(
+        cf.described(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray"
+    )

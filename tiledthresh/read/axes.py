@@ -1,0 +1,104 @@
+"""Any order and naming of axes, mapped to t, c, z, y, x; and units as OME-Zarr spells them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tiledthresh.image import AXES
+
+_NAMES = {
+    "t": ("t", "time", "times", "date", "frame", "timepoint"),
+    "c": (
+        "c",
+        "s",
+        "channel",
+        "channels",
+        "band",
+        "bands",
+        "sample",
+        "samples",
+        "rgb",
+        "rgba",
+        "color",
+        "colour",
+    ),
+    "z": ("z", "depth", "slice", "plane"),
+    "y": ("y", "lat", "latitude", "row", "rows", "northing", "yc", "rlat"),
+    "x": ("x", "lon", "long", "longitude", "col", "cols", "column", "columns", "easting", "xc", "rlon"),
+}
+_UNITS = {
+    "angstrom": ("å",),
+    "nanometer": ("nm",),
+    "micrometer": ("um", "µm", "μm", "micron", "microns", "\\u00b5m", "micrometre"),
+    "millimeter": ("mm",),
+    "centimeter": ("cm",),
+    "meter": ("m", "metre"),
+    "kilometer": ("km", "kilometre"),
+    "inch": ("in", "inches"),
+    "foot": ("ft",),
+    "millisecond": ("ms",),
+    "second": ("s", "sec"),
+    "minute": ("min",),
+    "hour": ("h", "hr"),
+}
+
+
+def unit_name(text: object) -> str | None:
+    word = str(text).strip().lower()
+    return next((name for name, spellings in _UNITS.items() if word == name or word in spellings), None)
+
+
+def letter(name: object) -> str:
+    """The axis that a dimension's name stands for, or '?'."""
+    return next((axis for axis, names in _NAMES.items() if str(name).lower() in names), "?")
+
+
+@dataclass(frozen=True)
+class AxisMap:
+    """For each of t, c, z, y, x, the stored dimensions that make it up: several only when there are too many."""
+
+    stored: tuple[int, ...]
+    dimensions: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def of(cls, shape: Sequence[int], letters: Sequence[str]) -> "AxisMap":
+        """Unnamed dimensions become x and y from the end, then z, t and c. Any beyond that fold into t."""
+        found = {axis: [letters.index(axis)] if axis in letters else [] for axis in AXES}
+        loose = [i for i in range(len(shape)) if [i] not in found.values()]
+        for axis in "xy":
+            if not found[axis]:
+                donor = loose or next(found[other] for other in "zct" if found[other])
+                found[axis] = [donor.pop()]
+        free = [axis for axis in "ztc" if not found[axis]][: len(loose)]
+        for axis in sorted(free, key=AXES.index, reverse=True):
+            found[axis] = [loose.pop()]
+        found["t"] = sorted(loose + found["t"])
+        return cls(tuple(map(int, shape)), tuple(tuple(found[axis]) for axis in AXES))
+
+    @property
+    def axes(self) -> str:
+        return "".join(axis for axis, dimensions in zip(AXES, self.dimensions, strict=True) if dimensions)
+
+    @property
+    def shape(self) -> tuple[int, int, int, int, int]:
+        return self.sizes(self.stored)
+
+    def sizes(self, stored: Sequence[int]) -> tuple[int, int, int, int, int]:
+        """A size along each stored dimension, as sizes along t, c, z, y, x."""
+        t, c, z, y, x = (math.prod(int(stored[i]) for i in dimensions) for dimensions in self.dimensions)
+        return t, c, z, y, x
+
+    def position(self, index: Sequence[int]) -> list[int]:
+        """An index along t, c, z, y, x as one along the stored dimensions."""
+        out = [0] * len(self.stored)
+        for at, dimensions in zip(index, self.dimensions, strict=True):
+            for i in reversed(dimensions):
+                at, out[i] = divmod(at, self.stored[i])
+        return out
+
+    def arranged(self, values: "np.ndarray") -> "np.ndarray":
+        """Stored values on the axes t, c, z, y, x."""
+        ordered = values.transpose([i for dimensions in self.dimensions for i in dimensions])
+        return ordered.reshape(self.sizes(values.shape))

@@ -1,0 +1,137 @@
+"""The CF conventions of xarray arrays and stores: fill values, packing, coordinates and the CRS."""
+
+import base64
+import struct
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.image import Georeference, Transform
+from tiledthresh.read.axes import AxisMap, unit_name
+from tiledthresh.read.colour import Scaled
+from tiledthresh.read.raster import Dataset
+
+Variables = Callable[[str], tuple[Any, Mapping[str, Any]] | None]  # a name's lazy values and attributes
+
+
+def described(
+    dataset: Dataset,
+    axes: AxisMap,
+    dimensions: Sequence[Any],
+    attributes: Mapping[str, Any],
+    variable: Variables,
+) -> Dataset:
+    """The dataset with what its attributes and the variables beside it say."""
+    fills = (_number(attributes.get(key)) for key in ("_FillValue", "missing_value", "nodata"))
+    fill = next((value for value in fills if value is not None), None)
+    scale, offset = _number(attributes.get("scale_factor")) or 1, _number(attributes.get("add_offset")) or 0
+    dataset = replace(
+        dataset,
+        nodata=dataset.nodata if fill is None else (fill,),
+        model=None if (scale, offset) == (1, 0) else Scaled(float(scale), float(offset)),
+    )
+    channel, _, y, x = (
+        variable(str(dimensions[each[0]])) if each and dimensions else None for each in axes.dimensions[1:]
+    )
+    labels = (
+        np.asarray(channel[0][:]).tolist()
+        if channel and channel[0].dtype.kind in "OUST"
+        else attributes.get("long_name")
+    )
+    if isinstance(labels, list | tuple) and len(labels) == axes.shape[1]:
+        dataset = replace(
+            dataset, names=tuple(each.decode() if isinstance(each, bytes) else str(each) for each in labels)
+        )
+    mapping = variable(str(attributes.get("grid_mapping") or "spatial_ref")) or variable("crs")
+    return _placed(dataset, {**attributes, **(mapping[1] if mapping else {})}, y, x)
+
+
+def _placed(dataset: Dataset, attributes: Mapping[str, Any], y: Any, x: Any) -> Dataset:
+    transform, crs = _declared_transform(attributes), _crs(attributes)
+    if y and x and all(each[0].dtype.kind in "iuf" and each[0].ndim == 1 for each in (y, x)):
+        steps = [_even_steps(np.asarray(each[0][:])) for each in (y, x)]
+        if steps[0] and steps[1]:
+            (top, tall), (left, wide) = steps[0], steps[1]
+            measured = (wide, 0.0, left - wide / 2, 0.0, tall, top - tall / 2)
+            # The declared transform is more precise, but goes stale when the array is sliced.
+            slack = np.array([1e-6, 1e-6, 1e-2] * 2) * max(abs(wide), abs(tall))
+            if not transform or (np.abs(np.subtract(transform, measured)) > slack).any():
+                transform = measured
+        elif min(each[0].shape[0] for each in (y, x)) > 1:
+            note = "its x and y coordinates are not evenly spaced, so the mask carries none"
+            return replace(dataset, warnings=(*dataset.warnings, note))
+        unit = str(x[1].get("units", ""))
+        if crs is None and unit.startswith("degree"):
+            crs = _crs({"crs": "EPSG:4326"})
+        if crs is None and transform and unit_name(unit) in ("nanometer", "micrometer", "millimeter"):
+            sizes = {"y": (abs(transform[4]), unit_name(unit)), "x": (abs(transform[0]), unit_name(unit))}
+            return replace(dataset, grid=replace(dataset.grid, pixel_size=sizes))
+    gcps = _gcps(attributes.get("gcps"))
+    if not (transform or crs or gcps):
+        return dataset
+    from tiledthresh.read.gdal import with_georeference
+
+    place = Georeference(crs, None if gcps else transform, gcps)
+    return replace(dataset, grid=with_georeference(dataset.grid, place))
+
+
+def _even_steps(centres: Any) -> tuple[float, float] | None:
+    """The first coordinate and the step, if the rest follow from them."""
+    if centres.size < 2:
+        return None
+    exact = centres.astype(np.float64)
+    step = float(exact[-1] - exact[0]) / (exact.size - 1)
+    slack = 0.05 * abs(step) + 2 * float(np.spacing(np.abs(centres).max()))
+    even = step != 0 and np.abs(exact[0] + step * np.arange(exact.size) - exact).max() <= slack
+    return (float(exact[0]), step) if even else None
+
+
+def _declared_transform(attributes: Mapping[str, Any]) -> Transform | None:
+    with suppress(KeyError, ValueError, TypeError):
+        c, a, b, f, d, e = map(float, str(attributes["GeoTransform"]).split())
+        return a, b, c, d, e, f
+    with suppress(KeyError, ValueError, TypeError):
+        a, b, c, d, e, f = map(float, attributes["spatial:transform"][:6])
+        return a, b, c, d, e, f
+    return None
+
+
+def _crs(attributes: Mapping[str, Any]) -> str | None:
+    keys = ("crs_wkt", "spatial_ref", "proj:wkt2", "proj:code", "_CRS", "crs")
+    for text in filter(None, (attributes.get(key) for key in keys)):
+        from rasterio import CRS, Env
+
+        with suppress(ValueError), Env():
+            return str(
+                CRS.from_user_input(
+                    text.get("wkt") or text.get("url") if isinstance(text, dict) else text
+                ).to_wkt()
+            )
+    return None
+
+
+def _gcps(collection: Any) -> tuple[tuple[float, float, float, float, float], ...]:
+    """Control points as rioxarray keeps them: GeoJSON, perhaps as text."""
+    import json
+
+    with suppress(KeyError, TypeError, ValueError):
+        features = (json.loads(collection) if isinstance(collection, str) else collection)["features"]
+        points = ((each["properties"], [*each["geometry"]["coordinates"], 0]) for each in features)
+        return tuple((at["row"], at["col"], xyz[0], xyz[1], xyz[2] or 0.0) for at, xyz in points)
+    return ()
+
+
+def _number(value: Any) -> float | None:
+    """An attribute as a number. In Zarr 3, xarray writes a float fill value as base64."""
+    if isinstance(value, list | tuple | np.ndarray):
+        value = np.ravel(value)[0] if np.size(value) else None
+    if isinstance(value, int | np.integer):
+        return int(value)
+    with suppress(TypeError, ValueError):
+        return float(value)
+    with suppress(TypeError, ValueError, struct.error):
+        return float(struct.unpack("<d", base64.b64decode(value))[0])
+    return None

@@ -1,0 +1,232 @@
+"""Decoding a TIFF's tiles and strips inside the task, by positional reads and outside any lock."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tiledthresh.block import Array, Region, working_dtype
+from tiledthresh.errors import InputError, cause
+from tiledthresh.image import Storage
+from tiledthresh.location import Location, Remote
+from tiledthresh.read.axes import AxisMap
+from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
+
+_JPEG = (7, 34892, 33007)
+
+
+class Page(NamedTuple):
+    """Where one page's tiles or strips lie."""
+
+    location: Location
+    offsets: Array
+    sizes: Array
+    tables: bytes | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """An image's pages. `axes` has the dimensions that number the pages, then depth, y, x and samples."""
+
+    keyframe: Any
+    pages: list[Page | None]
+    axes: AxisMap
+
+    @property
+    def tile(self) -> tuple[int, int, int]:
+        page = self.keyframe
+        if page.is_tiled:
+            return int(page.tiledepth), int(page.tilelength), int(page.tilewidth)
+        return 1, int(min(page.rowsperstrip, page.imagelength)), int(page.imagewidth)
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        """The numbers of tiles across separate samples, depth, y and x."""
+        separate, *sides, _ = self.keyframe.shaped
+        return separate, *(-(-side // step) for side, step in zip(sides, self.tile, strict=True))
+
+    @property
+    def row_bytes(self) -> int:
+        return int(self.tile[2] * self.keyframe.shaped[-1] * self.keyframe.dtype.itemsize)
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether a strip's rows can be read one by one."""
+        page = self.keyframe
+        whole_bytes = page.bitspersample == 8 * page.dtype.itemsize and page.dtype.kind != "b"
+        return bool(
+            not page.is_tiled and whole_bytes and page.compression == page.predictor == page.fillorder == 1
+        )
+
+    @property
+    def step(self) -> tuple[int, int]:
+        """The rows and columns that are decoded together."""
+        return min(self.tile[1], max(READ_BYTES // self.row_bytes, 1)) if self.is_raw else self.tile[
+            1
+        ], self.tile[2]
+
+
+class _Segment(NamedTuple):
+    page: Page | None
+    index: int
+    region: Region  # the part that is wanted
+    top: int
+    left: int
+    offset: int
+    size: int
+
+
+class TiffRaster(Raster):
+    """`load` gives the layout. It is called wherever pixels are read, so that only its arguments are pickled."""
+
+    def __init__(self, name: str, load: Callable[[], Layout]) -> None:
+        layout, self.name, self.load = load(), name, load
+        page, pages = layout.keyframe, [each for each in layout.pages if each]
+        self.shape, self.dtype = layout.axes.shape, working_dtype(page.dtype)
+        depth, (tall, wide) = layout.tile[0], layout.step
+        leading = (1,) * (len(layout.axes.stored) - 4)
+        unit = layout.axes.sizes((*leading, depth, 1 if layout.is_raw else tall, wide, page.shaped[-1]))
+        decoded = depth * tall * layout.row_bytes * page.shaped[0]
+        stored = sum(int(each.sizes.sum()) for each in pages)
+        remote = any(isinstance(each.location, Remote) for each in pages)
+        self.storage = Storage(
+            unit,
+            buffer=3 * decoded + 2 * READ_BYTES,
+            costly=remote
+            or (page.compression != 1 and stored * 50 > math.prod(self.shape) * self.dtype.itemsize),
+            gaps=len(pages) < len(layout.pages)
+            or not all(each.sizes.all() and each.offsets.all() for each in pages),
+        )
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        layout = self.load()
+        for t in request.t:
+            for slab in Region(request.z.start, request.z.stop, 0, 1).tiles(self.storage.unit[2], 1):
+                yield from self._slab(layout, request, t, range(slab.y0, slab.y1))
+
+    def _slab(self, layout: Layout, request: Request, t: int, depths: range) -> Iterator[Piece]:
+        """The pieces of planes that share their tiles. Bands in separate tiles are decoded side by side."""
+        places = []
+        for band in request.bands:
+            *leading, depth, _, _, sample = layout.axes.position((t, band, depths.start, 0, 0))
+            page = int(np.ravel_multi_index(leading, layout.axes.stored[:-4])) if leading else 0
+            separate, sample = divmod(sample, layout.keyframe.shaped[-1])
+            places.append(((page, separate, depth // layout.tile[0]), depth % layout.tile[0], sample))
+        streams = list(dict.fromkeys(stream for stream, _, _ in places))
+        in_order = len(streams) == 1 and [place[1:] for place in places] == [
+            (places[0][1], i) for i in range(len(places))
+        ]
+        readers = [
+            self._tiles(layout, stream, request.region, READ_BYTES // len(streams)) for stream in streams
+        ]
+        for found in zip(*readers, strict=True):
+            region, tiles = found[0][0], dict(zip(streams, (tile for _, tile in found), strict=True))
+            for i, z in enumerate(depths):
+                if in_order and (tile := found[0][1]) is not None:
+                    yield Piece(t, z, region, tile[places[0][1] + i, :, :, : len(places)].transpose(2, 0, 1))
+                    continue
+                values = np.zeros((len(places), *region.shape), self.dtype)
+                present = np.array([tiles[stream] is not None for stream, _, _ in places])
+                for out, (stream, depth, sample) in zip(values, places, strict=True):
+                    if (tile := tiles[stream]) is not None:
+                        out[:] = tile[depth + i, :, :, sample]
+                yield Piece(
+                    t,
+                    z,
+                    region,
+                    values,
+                    None if present.all() else np.broadcast_to(present[:, None, None], values.shape),
+                )
+
+    def _tiles(
+        self, layout: Layout, stream: tuple[int, int, int], region: Region, batch: int
+    ) -> Iterator[tuple[Region, Array | None]]:
+        """The wanted part of each tile on the axes depth, y, x, sample; None for an absent one."""
+        raw = layout.is_raw
+        for run in _runs(_segments(layout, stream, region), batch):
+            page, start = run[0].page, run[0].offset
+            if page is None or not run[0].size:
+                yield run[0].region, None
+                continue
+            try:
+                data = page.location.read(start, run[-1].offset + run[-1].size)
+            except OSError as error:
+                raise InputError(f"cannot read {page.location} at byte {start}: {cause(error)}") from error
+            for segment in run:
+                encoded = data[segment.offset - start : segment.offset - start + segment.size]
+                try:
+                    tile = self._decode(layout, segment, encoded, raw)
+                except Exception as error:
+                    kind = "tile" if layout.keyframe.is_tiled else "strip"
+                    raise InputError(
+                        f"{page.location} is damaged: {kind} {segment.index} ({segment.region}, "
+                        f"at byte {segment.offset}) cannot be read: {cause(error)}"
+                    ) from error
+                yield segment.region, tile
+
+    def _decode(self, layout: Layout, segment: _Segment, encoded: bytes, raw: bool) -> Array:
+        page, (y0, y1, x0, x1) = layout.keyframe, segment.region
+        if len(encoded) < segment.size:
+            raise ValueError("the file is cut short")
+        if raw:
+            stored = page.dtype.newbyteorder(page.parent.byteorder)
+            tile = np.frombuffer(encoded, stored).reshape(1, y1 - y0, page.imagewidth, page.shaped[-1])
+        else:
+            if page.compression in _JPEG and not page.jpegheader:
+                _check_jpeg(encoded, layout.tile[1] * layout.tile[2])
+            assert segment.page
+            tables = segment.page.tables or page.jpegtables
+            tile = page.decode(encoded, segment.index, jpegtables=tables, jpegheader=page.jpegheader)[0]
+        part: Array = tile[:, y0 - segment.top : y1 - segment.top, x0 - segment.left : x1 - segment.left]
+        if part.shape[1:3] != segment.region.shape:
+            raise ValueError("it holds too few pixels")
+        return part.astype(self.dtype, copy=False)
+
+
+def _segments(layout: Layout, stream: tuple[int, int, int], region: Region) -> Iterator[_Segment]:
+    number, separate, slab = stream
+    page, (_, tall, wide), (_, slabs, down, across) = layout.pages[number], layout.tile, layout.grid
+    raw, rows, row_bytes = layout.is_raw, layout.step[0], layout.row_bytes
+    for part in region.tiles(tall, wide):
+        row, column = part.y0 // tall, part.x0 // wide
+        index = ((separate * slabs + slab) * down + row) * across + column
+        offset, size = (int(page.offsets[index]), int(page.sizes[index])) if page else (0, 0)
+        if not raw:
+            yield _Segment(page, index, part, row * tall, column * wide, offset, size if offset else 0)
+            continue
+        for band in part.tiles(rows, wide):
+            skip = (band.y0 - row * tall) * row_bytes
+            wanted = max(min(band.shape[0] * row_bytes, size - skip), 1) if offset and size else 0
+            yield _Segment(page, index, band, band.y0, 0, offset + skip, wanted)
+
+
+def _runs(segments: Iterator[_Segment], batch: int) -> Iterator[list[_Segment]]:
+    """Group segments that follow each other in the file, so that one read or request fetches them."""
+    run: list[_Segment] = []
+    for segment in segments:
+        if run:
+            last = run[-1]
+            follows = last.size and segment.size and 0 <= segment.offset - last.offset - last.size <= 64
+            if not follows or segment.offset + segment.size - run[0].offset > batch:
+                yield run
+                run = []
+        run.append(segment)
+    if run:
+        yield run
+
+
+def _check_jpeg(data: bytes, pixels: int) -> None:
+    """libjpeg would paint a cut stream grey, and allocate whatever size a damaged header claims."""
+    if data.rfind(b"\xff\xd9") < 0:
+        raise ValueError("its JPEG stream has no end")
+    at = 2
+    while at + 9 < len(data) and data[at] == 0xFF and data[at + 1] != 0xDA:
+        if 0xC0 <= data[at + 1] <= 0xC3:
+            if int.from_bytes(data[at + 5 : at + 7]) * int.from_bytes(data[at + 7 : at + 9]) > max(
+                4 * pixels, 2**22
+            ):
+                raise ValueError("its JPEG header claims far more pixels than it should hold")
+            return
+        at += 2 + int.from_bytes(data[at + 2 : at + 4])

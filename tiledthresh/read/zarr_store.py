@@ -1,0 +1,64 @@
+"""A read-only Zarr store on a Location, which gives it our retries and credentials."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from typing import Any
+
+from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store
+
+from tiledthresh.location import Location, Remote
+
+_METADATA = (".zarray", ".zgroup", ".zattrs", ".zmetadata", "zarr.json")
+
+
+class LocationStore(Store):
+    """With `blosc` set, each chunk's length is checked against its header, which Blosc itself trusts blindly."""
+
+    supports_writes = supports_deletes = supports_partial_writes = False
+    supports_listing = True
+
+    def __init__(self, location: Location, blosc: bool = False) -> None:
+        super().__init__(read_only=True)
+        self.location, self.blosc = location, blosc
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LocationStore) and other.location == self.location
+
+    def __str__(self) -> str:
+        return str(self.location)
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        span: tuple[int, ...] = ()
+        if isinstance(byte_range, RangeByteRequest):
+            span = (byte_range.start, byte_range.end)
+        elif byte_range is not None:
+            span = (byte_range.offset if isinstance(byte_range, OffsetByteRequest) else -byte_range.suffix,)
+        metadata = key.endswith(_METADATA)
+        try:
+            data = await asyncio.to_thread((self.location / key).read, *span)
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+        except PermissionError:
+            if metadata and isinstance(
+                self.location, Remote
+            ):  # as a bucket that cannot be listed says "absent"
+                return None
+            raise
+        if not metadata and (not data or (self.blosc and int.from_bytes(data[12:16], "little") != len(data))):
+            raise ValueError(f"chunk {key} is cut short or has a damaged header")
+        return prototype.buffer.from_bytes(data)
+
+    async def get_partial_values(self, prototype: Any, key_ranges: Iterable[tuple[str, Any]]) -> list[Any]:
+        return [await self.get(key, prototype, span) for key, span in key_ranges]
+
+    async def exists(self, key: str) -> bool:
+        return await asyncio.to_thread((self.location / key).is_file)
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        for name in await asyncio.to_thread((self.location / prefix.strip("/")).children):
+            yield name
+
+    def _refuse(self, *arguments: Any) -> Any:
+        raise NotImplementedError("this store is only read, and listed one folder at a time")
+
+    set = delete = list = list_prefix = set_partial_values = _refuse

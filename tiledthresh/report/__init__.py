@@ -1,0 +1,1 @@
+"""Things to look at: previews, the comparison page, scores and a sample slide."""

@@ -1,0 +1,62 @@
+"""Drawing overlays and histograms."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tiledthresh.block import Array
+from tiledthresh.measure.histogram import Histogram
+from tiledthresh.methods.levels import Levels
+
+TINT, NO_DATA, INK = np.array([0.0, 0.78, 0.62]), np.array([0.23, 0.24, 0.30]), "#b4232c"
+
+
+def overlay(picture: Array, share: Array | None = None) -> Array:
+    """RGB bytes: the picture, tinted by each pixel's share of foreground. The two may differ in size."""
+    if share is not None:
+        rows, columns = (
+            (2 * np.arange(n) + 1) * m // (2 * n) for n, m in zip(picture.shape, share.shape, strict=False)
+        )
+        picture = picture + (TINT - picture) * 0.62 * share[np.ix_(rows, columns)][..., None]
+    return np.asarray(np.where(np.isfinite(picture), picture, NO_DATA) * 255 + 0.5, np.uint8)
+
+
+def draw_histogram(axes: Any, histogram: Histogram, thresholds: Sequence[float] = ()) -> None:
+    """Counts on a log scale, over the range that holds nearly all pixels and every threshold."""
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set(xlabel="value", ylabel="pixels")
+    if histogram.counts.size < 2:
+        axes.text(
+            0.5,
+            0.5,
+            "one value only" if histogram.total else "no valid pixel",
+            ha="center",
+            transform=axes.transAxes,
+        )
+        return
+    levels, edges = Levels(histogram.counts), histogram.edges.astype(float)
+    span = np.searchsorted(levels.below[1:], [1e-4 * levels.total, (1 - 1e-4) * levels.total]).tolist()
+    marks = np.minimum(np.searchsorted(edges, thresholds), edges.size - 1).tolist()
+    inside = levels.occupied[
+        slice(
+            max(np.searchsorted(levels.occupied, min(span + marks)) - 1, 0),
+            np.searchsorted(levels.occupied, max(span + marks)) + 2,
+        )
+    ]
+    counts = histogram.counts[inside[0] : inside[-1] + 1]
+    starts, tops = Levels(counts).grouped(256)
+    bounds = np.r_[
+        2 * edges[0] - edges[1] if inside[0] == 0 else edges[inside[0] - 1], edges[inside[0] + tops]
+    ]
+    axes.stairs(np.add.reduceat(counts, starts), bounds, fill=True, color="#9aa5b4")
+    axes.set_yscale("log")
+    axes.margins(x=0.01)
+
+
+def png_bytes(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()

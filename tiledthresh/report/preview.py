@@ -1,0 +1,77 @@
+"""`--preview`: the image, the mask over it, and the histogram."""
+
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import NODATA, Array, Region
+from tiledthresh.errors import UsageError
+from tiledthresh.flow.passes import files_of
+from tiledthresh.flow.recipe import Recipe
+from tiledthresh.location import Local
+from tiledthresh.options import Execution
+from tiledthresh.report.thumbnail import View, overview, shown_plane
+from tiledthresh.result import Result
+from tiledthresh.write.destination import check_apart, check_free, destination_of, write_whole
+
+SIDE = 900
+
+
+def preview_path(target: Any, recipe: Recipe, output: Any, overwrite: bool) -> Local:
+    """Check the preview's name before the run, so that a mistake does not show only after it."""
+    if not str(target).lower().endswith(".png"):
+        raise UsageError(f"--preview must name a .png file, not {os.path.basename(str(target))}")
+    location, mask = destination_of(target)[0], destination_of(output)[0]
+    if f"{location}/".startswith(f"{mask}/"):
+        raise UsageError(f"--preview must not be the mask {mask}, or lie inside it")
+    check_apart(location, files_of(recipe.image))
+    check_free(location, overwrite)
+    assert isinstance(location, Local)
+    return location
+
+
+def write_preview(
+    location: Local, recipe: Recipe, result: Result, sample: Array, execution: Execution
+) -> None:
+    """`sample` is a small level of the result."""
+    from matplotlib.figure import Figure
+
+    from tiledthresh.report.figures import INK, draw_histogram, overlay, png_bytes
+
+    image, picture = recipe.image, overview(recipe.image, SIDE, execution)
+    estimate = result.estimates[recipe.groups.index(recipe.group(shown_plane(image)))]
+    view = View.of(whole := Region(0, sample.shape[0], 0, sample.shape[1]), SIDE)
+    share = view.means(view.pieces(*_strength(sample, recipe), whole))
+    height = 5.8 * min(max(picture.shape[0] / picture.shape[1], 0.25), 1.3)
+    figure = Figure((12, height + 2.7), dpi=110, layout="constrained")
+    axes = figure.subplot_mosaic("ab\ncc", height_ratios=[height, 1.7])
+    covered = result.pixels["foreground"] / max(result.pixels["valid"], 1)
+    titles = os.path.basename(image.name)[-60:], f"{result.method}: {covered:.1%} foreground"
+    for key, pixels, title in zip("ab", (overlay(picture), overlay(picture, share)), titles, strict=True):
+        axes[key].imshow(pixels)
+        axes[key].set_axis_off()
+        axes[key].set_title(title.encode(errors="replace").decode(), parse_math=False)
+    if estimate.histogram is not None:
+        draw_histogram(axes["c"], estimate.histogram, estimate.thresholds)
+        axes["c"].set_xlabel(image.channels[0] or "value", parse_math=False)
+    for threshold in estimate.thresholds:
+        axes["c"].axvline(threshold, color=INK)
+        axes["c"].annotate(
+            f" {threshold:.5g}", (threshold, 0.9), xycoords=("data", "axes fraction"), color=INK
+        )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        write_whole(location, png_bytes(figure))
+
+
+def _strength(sample: Array, recipe: Recipe) -> tuple[Array, Array]:
+    """How much of the tint each pixel gets, and whether it is valid."""
+    values, valid = recipe.processing.values, np.isfinite(sample)
+    if values == "mask":
+        return sample / np.float32(recipe.method._classes - 1), sample != NODATA
+    if values == "semi" or not valid.any():
+        return (sample != 0).astype(np.float32), valid
+    ranked = -sample if recipe.processing.dark else sample
+    return ((ranked - np.nanmin(ranked)) / (np.ptp(ranked[valid]) or 1)).astype(np.float32), valid

@@ -1,0 +1,122 @@
+"""Small pictures of an image: all of it, or one region at full resolution."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tiledthresh.block import ALL_VALID, Array, Block, Plane, Region
+from tiledthresh.engine.plan import Demand
+from tiledthresh.engine.sweep import Pass
+from tiledthresh.flow.passes import reading_engine
+from tiledthresh.image import Image
+from tiledthresh.kernels.thumbnail import box_sums
+from tiledthresh.options import Execution
+from tiledthresh.prepare.planes import open_image
+
+Pieces = list[tuple[int, int, Array]]
+
+
+@dataclass(frozen=True)
+class View:
+    """A region, seen as the means of `step` x `step` boxes."""
+
+    region: Region
+    step: int
+
+    @classmethod
+    def of(cls, region: Region, side: int) -> "View":
+        return cls(region, -(-max(region.shape) // side))
+
+    def pieces(self, values: Array, valid: Array | None, covered: Region) -> Pieces:
+        """What arrays that cover part of the image add to the view."""
+        part = covered.clipped(self.region)
+        if min(part.shape) <= 0:
+            return []
+        (row, top), (column, left) = (
+            divmod(part.y0 - self.region.y0, self.step),
+            divmod(part.x0 - self.region.x0, self.step),
+        )
+        at = part.within(covered)
+        ok = ALL_VALID if valid is None else np.ascontiguousarray(valid[at])
+        with np.errstate(over="ignore"):
+            return [
+                (
+                    row,
+                    column,
+                    box_sums(np.ascontiguousarray(values[at]), ok, top, left, self.step).astype(np.float32),
+                )
+            ]
+
+    def means(self, pieces: Pieces) -> Array:
+        """NaN where no pixel is valid."""
+        sums = np.zeros((2, *(-(-side // self.step) for side in self.region.shape)))
+        with np.errstate(all="ignore"):
+            for row, column, piece in pieces:
+                sums[:, row : row + piece.shape[1], column : column + piece.shape[2]] += piece
+            return np.asarray(sums[0] / sums[1], np.float32)
+
+
+def shown_plane(image: Image) -> Plane:
+    """The plane that pictures show: the middle z of the first t and channel."""
+    return 0, 0, image._grid.shape[2] // 2
+
+
+def _as_seen(image: Image, level: int | None = None) -> tuple[Image, list[Plane]]:
+    """The image in colour if it has any, without filters, and the planes of its picture."""
+    origin = image._origin
+    reading = replace(origin.reading, level=origin.reading.level if level is None else level)
+    colour = (
+        origin.bands.rgb and len(image.channels) == 1 and not image.channels[0].startswith(("nd:", "db:"))
+    )
+    seen = open_image(origin.source, replace(reading, channel="all") if colour else reading)
+    t, _, z = shown_plane(seen)
+    return seen, [(t, c, z) for c in range(3 if colour else 1)]
+
+
+def overview(image: Image, side: int, execution: Execution) -> Array:
+    """RGB for the whole image, from the coarsest level that has the pixels for it."""
+    origin = image._origin
+    ample = [
+        index
+        for index, level in enumerate(origin.datasets[0].levels)
+        if max(level) >= side and index > origin.reading.level
+    ]
+    seen, planes = _as_seen(image, max(ample) if ample and not origin.reading.stack else None)
+    view = View.of(seen._grid.whole, side)
+
+    def task(block: Block) -> dict[Plane, Pieces]:
+        return (
+            {block.plane: view.pieces(block.values, block.valid, block.region)}
+            if block.plane in planes
+            else {}
+        )
+
+    with reading_engine([seen], Demand(work=2 + 24 / view.step**2), execution) as engine:
+        found = {
+            plane: pieces
+            for _, part in engine.sweep(seen, Pass("", "drawing", lambda *_: task, any_blocks=True))
+            for plane, pieces in part.items()
+        }
+    return _displayed([view.means(found[plane]) for plane in planes], seen)
+
+
+def detail(image: Image, region: Region) -> Array:
+    """RGB for a small region of a file."""
+    seen, planes = _as_seen(image)
+    pixels = seen._source.read(planes, region, {})
+    return _displayed(
+        [np.where(True if valid is None else valid, values, np.nan) for values, valid in pixels], seen
+    )
+
+
+def _displayed(planes: Sequence[Array], image: Image) -> Array:
+    """Values from 0 to 1, NaN where invalid. Anything but 8-bit colour is stretched."""
+    stacked = np.stack([*planes] * (3 // len(planes)), axis=-1).astype(np.float64)
+    finite = stacked[np.isfinite(stacked)]
+    low, high = (
+        (0, 255)
+        if (len(planes) == 3 and image.dtype == np.uint8) or not finite.size
+        else np.percentile(finite, [0.5, 99.5])
+    )
+    return np.asarray(np.clip((stacked - low) / ((high - low) or 1), 0, 1), np.float32)

@@ -1,0 +1,29 @@
+"""What a run or an estimate reports."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from tiledthresh.methods.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Result:
+    """An estimate for each channel or plane, with pixel counts. Only a run has a `shape` and counts foreground."""
+
+    method: str
+    params: dict[str, Any]
+    estimates: tuple[Estimate, ...]
+    pixels: dict[str, int]
+    warnings: tuple[str, ...]
+    shape: tuple[int, ...] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {
+            "method": self.method,
+            "params": self.params,
+            **({} if self.shape is None else {"shape": list(self.shape)}),
+            "estimates": [estimate.to_dict() for estimate in self.estimates],
+            "pixels": self.pixels,
+            "warnings": list(self.warnings),
+        }

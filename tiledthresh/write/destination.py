@@ -1,0 +1,121 @@
+"""What may be written where. Everything here is checked before anything is written."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.errors import UsageError
+from tiledthresh.image import Grid
+from tiledthresh.limits import MAX_PNG_PIXELS
+from tiledthresh.location import Local, Location, Remote, locate, writing
+from tiledthresh.options import is_path
+from tiledthresh.write.zarr import METADATA, zarr_warnings
+
+KINDS = {"zarr": "zarr", "tif": "tiff", "tiff": "tiff", "png": "png"}
+_PICTURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff")
+_OURS = {
+    *METADATA,
+    "x",
+    "y",
+    "spatial_ref",
+    ".DS_Store",
+    "Thumbs.db",
+    "pam.aux.xml",
+}  # and what viewers leave
+
+
+def destination_of(target: Any) -> tuple[Location, str]:
+    """The place, with links resolved, and the kind of output that its name asks for."""
+    if not is_path(target):
+        raise UsageError(f"the output must be a path or URL, not a {type(target).__name__}")
+    location = locate(target)
+    kind = KINDS.get(location.name.rpartition(".")[2].lower()) if "." in location.name else None
+    if kind is None:
+        raise UsageError(f"{location}: the output's name must end in .zarr, .tif or .png")
+    if isinstance(location, Remote) and not (
+        location.is_s3 and kind == "zarr" and location.parent != location
+    ):
+        raise UsageError(f"{location}: the only remote output is a .zarr store in an S3 bucket")
+    return Local(os.path.realpath(location.path)) if isinstance(location, Local) else location, kind
+
+
+def check_kind(location: Location, kind: str, grid: Grid, dtype: np.dtype[Any]) -> list[str]:
+    """Refuse what the format cannot hold, and return warnings for what it drops."""
+    if kind != "png":
+        return zarr_warnings(grid) if kind == "zarr" else []
+    if (planes := math.prod(grid.shape[:3])) > 1:
+        raise UsageError(
+            f"{location}: a PNG holds one plane and the result has {planes}; write .zarr or .tif, or use --channel"
+        )
+    if grid.whole.area > MAX_PNG_PIXELS:
+        raise UsageError(
+            f"{location}: {grid.whole.area:,} pixels are over the limit of {MAX_PNG_PIXELS:,} for a PNG; write .zarr or .tif"
+        )
+    if dtype not in (np.uint8, np.uint16):
+        raise UsageError(f"{location}: a PNG cannot hold {dtype} values; write .zarr or .tif")
+    return ["a PNG keeps no georeference; write .tif or .zarr to keep it"] * (grid.georeference is not None)
+
+
+def check_apart(location: Location, sources: Sequence[Location]) -> None:
+    """Refuse an output that is a source, holds one or lies in one."""
+    for source in sources:
+        ours, theirs = (
+            f"{os.path.realpath(each.path) if isinstance(each, Local) else each.path}/"
+            for each in (location, source)
+        )
+        linked = (
+            isinstance(location, Local)
+            and isinstance(source, Local)
+            and location.is_file()
+            and os.path.samefile(location.path, source.path)
+        )
+        if linked or ours.startswith(theirs) or theirs.startswith(ours):
+            relation = (
+                "is" if linked or ours == theirs else "holds" if theirs.startswith(ours) else "lies inside"
+            )
+            raise UsageError(f"the output {location} {relation} the source {source}; choose another name")
+
+
+def check_free(location: Location, overwrite: bool) -> None:
+    """Refuse to replace anything but an earlier result or an image file, and that only when told to."""
+    if not location.exists():
+        return
+    if not _is_replaceable(location):
+        raise UsageError(
+            f"{location} already exists and is neither a mask of ours nor an image file, so not even --overwrite "
+            "replaces it; choose another name"
+        )
+    if not overwrite:
+        raise UsageError(f"{location} already exists; choose another name or pass --overwrite")
+
+
+def write_whole(location: Local, data: bytes) -> None:
+    """Write a small file under another name, and move it into place."""
+    staged = location.parent / f".{location.name}.{os.getpid()}.partial"
+    location.parent.make()
+    try:
+        location.parent.write(staged.name, data)
+        with writing(location):
+            os.replace(staged.path, location.path)
+    finally:
+        staged.remove()
+
+
+def _is_replaceable(location: Location) -> bool:
+    if location.is_file():
+        head = location.read(0, 8)
+        return not head or head.startswith(_PICTURES)
+    names = location.children()
+    if not all(name in _OURS or name.isdigit() for name in names):
+        return False
+    for name in {".zattrs", "zarr.json"} & set(names):
+        try:
+            document = json.loads((location / name).read())
+            return "tiledthresh" in document.get("attributes", document)
+        except (ValueError, AttributeError, OSError):
+            return False
+    return not names and isinstance(location, Local) and os.path.isdir(location.path)

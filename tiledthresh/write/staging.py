@@ -1,0 +1,172 @@
+"""A run works in a hidden folder beside its output, and moves the result into place when it is whole.
+
+run.json   the format number, what the run is of, and its plan
+lock
+journal/   the results of finished panels
+scratch/   prepared pixels; never used by a later run
+store/     the Zarr store, which for a TIFF or PNG is converted to `file`
+done.json  written just before the move
+"""
+
+import json
+import os
+from contextlib import suppress
+from types import TracebackType
+from typing import Any
+
+from tiledthresh.errors import InputError, NoThresholdError, RunError, UsageError
+from tiledthresh.location import Local, Location, Remote, writing
+from tiledthresh.options import Writing, flag
+from tiledthresh.write.destination import check_free
+from tiledthresh.write.locks import FileLock, Lease
+from tiledthresh.write.zarr import METADATA
+
+FORMAT = 1
+
+
+class Staging:
+    """A context manager. After an interruption or a passing failure it leaves what `--resume` needs."""
+
+    def __init__(self, output: Location, identity: dict[str, Any], options: Writing) -> None:
+        self.output, self.options = output, options
+        self.identity = json.loads(json.dumps(identity))
+        self.folder = output.parent / f".{output.name}.partial"
+        self.store = self.folder / "store"
+        self.warnings: list[str] = []
+        self.plan: dict[str, int] | None = None  # of the run that is resumed
+        self.is_moving = False  # whether that run had begun to move its result into place
+
+    def check(self) -> None:
+        """Refuse without touching anything, where that can be told without the lock."""
+        if not (self.folder / "done.json").is_file():
+            check_free(self.output, self.options.overwrite)
+
+    def __enter__(self) -> "Staging":
+        self.folder.make()
+        self.lock = (
+            FileLock(self.folder, self.output)
+            if isinstance(self.folder, Local)
+            else Lease(self.folder, self.output)
+        )
+        try:
+            self._adopt()
+        except BaseException:
+            self._leave(keep=bool(set(self.folder.children()) - {"lock"}))
+            raise
+        return self
+
+    def _adopt(self) -> None:
+        """Take up what an earlier run left, or clear it away."""
+        earlier, moving = self._read("run.json"), self._read("done.json") is not None
+        if earlier and self.options.resume:
+            self._compare(earlier)
+            self.plan, self.is_moving = earlier["plan"], moving
+        if not self.is_moving:
+            self._undo_move(moving)
+            check_free(self.output, self.options.overwrite)
+        if self.plan is None:
+            if earlier:
+                self.warnings.append("an unfinished run was discarded; --resume would have carried it on")
+            self._clear()
+        (self.folder / "scratch").remove()
+
+    def _undo_move(self, moving: bool) -> None:
+        if isinstance(self.output, Local):
+            if (self.folder / "old").exists() and not self.output.exists():
+                os.rename((self.folder / "old").path, self.output.path)
+        elif moving and not {".zgroup", "zarr.json"} & set(self.output.children()):
+            self.output.remove()  # half a copy of ours
+
+    def _read(self, name: str) -> Any:
+        with suppress(FileNotFoundError, ValueError):
+            return json.loads((self.folder / name).read())
+        return None
+
+    def _compare(self, earlier: dict[str, Any]) -> None:
+        advice = "run without --resume to start again"
+        if earlier.get("format") != FORMAT:
+            raise UsageError(f"cannot resume {self.output}: a newer tiledthresh began it; {advice}")
+        before, now = earlier["identity"], self.identity
+        for name, value in before["options"].items():
+            if now["options"].get(name) != value:
+                raise UsageError(
+                    f"cannot resume {self.output}: {flag(name)} has changed from {value} to {now['options'].get(name)}; {advice}"
+                )
+        for name in {**now["sources"], **before["sources"]}:
+            if before["sources"].get(name) != now["sources"].get(name):
+                raise UsageError(
+                    f"cannot resume {self.output}: the source {name} has changed since the run began; {advice}"
+                )
+
+    def begin(self, plan: dict[str, int]) -> None:
+        if self.plan is None:
+            self.store.make()
+            self.folder.write(
+                "run.json", json.dumps({"format": FORMAT, "identity": self.identity, "plan": plan}).encode()
+            )
+
+    def commit(self, staged: Location) -> None:
+        """Put the finished result in place. After a kill at any point of this, `--resume` completes it."""
+        self.lock.check()
+        if not self.is_moving:
+            check_free(self.output, self.options.overwrite)
+            self.folder.write("done.json", b"{}")
+            self.is_moving = True
+        if isinstance(staged, Remote):
+            assert isinstance(self.output, Remote)
+            _publish(staged, self.output)
+        elif staged.exists():
+            with writing(self.output):
+                if self.output.exists() and not (staged.is_file() and self.output.is_file()):
+                    os.rename(self.output.path, (self.folder / "old").path)
+                os.replace(staged.path, self.output.path)
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        hopeless = isinstance(error, InputError | UsageError | NoThresholdError) and self.plan is None
+        try:
+            if error is not None and isinstance(self.output, Local):
+                self._undo_move(self.is_moving)
+            self.lock.check()
+            worth = error is not None and not hopeless and bool((self.folder / "journal").children())
+        except RunError:
+            worth = True
+        self._leave(keep=worth)
+
+    def _clear(self) -> None:
+        """The records go first, so that a kill in between leaves nothing that claims to be finished work."""
+        if isinstance(self.folder, Remote):
+            self.folder.remove(["run.json"])
+            self.folder.remove([key for key in self.folder.keys() if key != "lock"])  # noqa: SIM118
+            return
+        for name in ("run.json", *self.folder.children()):
+            if name != "lock":
+                (self.folder / name).remove()
+
+    def _leave(self, keep: bool) -> None:
+        try:
+            if not keep:
+                self._clear()
+            if isinstance(self.folder, Local):
+                (self.folder / "scratch" if keep else self.folder).remove()
+        finally:
+            self.lock.release()
+
+
+def _publish(staged: Remote, output: Remote) -> None:
+    """S3 cannot rename. Without its metadata a store is no result, so that goes first and comes last."""
+
+    def waves(keys: list[str]) -> list[list[str]]:
+        described = [key for key in keys if key.rpartition("/")[2] in METADATA]
+        root = [key for key in described if "/" not in key]
+        return [
+            sorted(set(keys) - set(described)),
+            sorted(set(described) - set(root)),
+            *([key] for key in sorted(root)),
+        ]
+
+    for wave in reversed(waves(output.keys())):
+        output.remove(wave)
+    for wave in waves(staged.keys()):
+        staged.copy(wave, output)
