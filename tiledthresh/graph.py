@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
 import numpy as np
+from dask._task_spec import convert_legacy_graph
 from dask.optimization import cull
-from dask.task_spec import List, Task, TaskRef
+from dask.task_spec import DataNode, List, Task, TaskRef
 
 from tiledthresh.block import Array, Block, Filter, Plane, Region
 
@@ -46,6 +47,40 @@ class Call:
         return self.function(*self.arguments, *more)
 
 
+@dataclass(frozen=True)
+class Gate:
+    """Holds reads back until `key` is done, and makes the caller's chunks anew for them.
+
+    Otherwise a graph of two passes would keep every block in memory from the first to the second.
+    """
+
+    key: Hashable
+    label: str
+
+    def renamed(self, key: Hashable) -> Hashable:
+        return (f"{self.label}-{key[0]}", *key[1:]) if isinstance(key, tuple) else f"{self.label}-{key}"
+
+    def before(self, task: Any) -> Any:
+        return Task(task.key, _second, TaskRef(self.key), task)
+
+    def repeated(self, makers: Graph, present: Graph) -> Graph:
+        """The tasks under new keys, except those already `present`. Data, here or on a cluster, is shared."""
+        tasks = {
+            key: node for key, node in convert_legacy_graph(makers).items() if not isinstance(node, DataNode)
+        }
+        names = {key: self.renamed(key) for key in tasks}
+        out = {key: node for key, node in makers.items() if key not in tasks}
+        for key, node in tasks.items():
+            if names[key] not in present:
+                copy = node.substitute(names, key=names[key])
+                out[names[key]] = copy if names.keys() & node.dependencies else self.before(copy)
+        return out
+
+
+def _second(_: Any, value: Any) -> Any:
+    return value
+
+
 def read_task(
     graph: Graph,
     key: Hashable,
@@ -53,13 +88,19 @@ def read_task(
     planes: Sequence[Plane],
     region: Region,
     then: Callable[..., Any],
+    gate: Gate | None = None,
 ) -> None:
     """Add the task that reads a region and hands the list of its planes' pixels to `then`."""
     feeds = source.feeds(planes, region)
+    chunks = []
     for chunk, makers in feeds.items():
-        if chunk not in graph:
-            graph.update(cull(makers, [chunk])[0])
-    graph[key] = Task(key, Call(_read, (source, planes, region, then, list(feeds))), *map(TaskRef, feeds))
+        needed = cull(makers, [chunk])[0]
+        graph.update(needed if gate is None else gate.repeated(needed, graph))
+        chunks.append(
+            TaskRef(chunk if gate is None or gate.renamed(chunk) not in graph else gate.renamed(chunk))
+        )
+    task = Task(key, Call(_read, (source, planes, region, then, list(feeds))), *chunks)
+    graph[key] = task if gate is None else gate.before(task)
 
 
 def _read(
@@ -109,7 +150,7 @@ class Blocks:
         rows, columns = (tuple(b - a for a, b in pairwise(cuts)) for cuts in (self.rows, self.columns))
         return (1,) * len(self.planes), rows, columns
 
-    def read(self, source: "Source") -> "da.Array":
+    def read(self, source: "Source", gates: Sequence[Gate] = ()) -> "da.Array":
         """The blocks as a Dask array of plane, y and x."""
         import dask.array as da
 
@@ -122,10 +163,11 @@ class Blocks:
                 [self.planes[plane]],
                 self.region(row, column),
                 _as_block,
+                gates[plane] if gates else None,
             )
         return da.Array(graph, name, self.chunks, meta=np.empty((0, 0, 0), source.dtype))
 
-    def overlapped(self, image: "Image", halo: int) -> "da.Array":
+    def overlapped(self, image: "Image", halo: int, gates: Sequence[Gate] = ()) -> "da.Array":
         """A Dask array whose chunks are the filtered `Block`s, each with `halo` pixels of its neighbours'."""
         import dask.array as da
 
@@ -133,7 +175,7 @@ class Blocks:
         depth = (0, reach * (len(self.rows) > 2), reach * (len(self.columns) > 2))
         return da.map_overlap(
             _Assemble(self, image._filters, halo, reach),
-            self.read(image._source),
+            self.read(image._source, gates),
             depth=depth,
             boundary="none",
             trim=False,

@@ -11,7 +11,18 @@ from tiledthresh.errors import TiledThreshWarning
 from tiledthresh.flow.levels import deciding
 from tiledthresh.flow.painter import output_type
 from tiledthresh.flow.recipe import Known, Recipe, Step
-from tiledthresh.graph import Blocks, Call, Graph, as_array, fresh, lazy_blocks, name_of, per_block, tree
+from tiledthresh.graph import (
+    Blocks,
+    Call,
+    Gate,
+    Graph,
+    as_array,
+    fresh,
+    lazy_blocks,
+    name_of,
+    per_block,
+    tree,
+)
 from tiledthresh.measure.statistic import merge
 
 if TYPE_CHECKING:
@@ -52,10 +63,10 @@ def _add_pass(
     function: Callable[..., Any],
     known: dict[Plane, Hashable],
 ) -> Graph:
-    overlapped = blocks.overlapped(recipe.image, halo)
-    tasks = per_block(
-        overlapped, "pass", lambda index: (function, (known[recipe.group(blocks.planes[index])],))
-    )
+    keys, label = [known[recipe.group(plane)] for plane in blocks.planes], fresh("again")
+    is_first = not graph[keys[0]].dependencies
+    overlapped = blocks.overlapped(recipe.image, halo, () if is_first else [Gate(key, label) for key in keys])
+    tasks = per_block(overlapped, "pass", lambda index: (function, (keys[index],)))
     graph.update({**overlapped.dask, **tasks})
     return tasks
 

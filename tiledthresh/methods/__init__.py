@@ -3,7 +3,16 @@
 from tiledthresh.methods.base import Method
 from tiledthresh.methods.chow_kaneko import ChowKaneko
 from tiledthresh.methods.fixed import Band, Manual, Percentile
+from tiledthresh.methods.gaussian import Cho, Kittler, Mixture
+from tiledthresh.methods.halftone import Halftone
+from tiledthresh.methods.iterative import Isodata, KMeans, Li, Mean
+from tiledthresh.methods.neighbourhood import Boundary, Busyness, Kohler, Laplacian, LocalAverage, Watanabe
 from tiledthresh.methods.otsu import Otsu
+from tiledthresh.methods.shape import Entropy, Triangle, Valley, Yen
 from tiledthresh.methods.window import Bradley, Niblack, Sauvola
 
-__all__ = ["Band", "Bradley", "ChowKaneko", "Manual", "Method", "Niblack", "Otsu", "Percentile", "Sauvola"]
+__all__ = [
+    "Band", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Isodata", "KMeans",
+    "Kittler", "Kohler", "Laplacian", "Li", "LocalAverage", "Manual", "Mean", "Method", "Mixture", "Niblack", "Otsu",
+    "Percentile", "Sauvola", "Triangle", "Valley", "Watanabe", "Yen",
+]  # fmt: skip

@@ -11,7 +11,8 @@ import numpy as np
 
 from tiledthresh.block import Block, Traits
 from tiledthresh.errors import UsageError, unknown
-from tiledthresh.measure.histogram import Histogram
+from tiledthresh.limits import MAX_CLASSES
+from tiledthresh.measure.histogram import MAX_BINS, Histogram
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.methods.rules import Rule
 
@@ -22,6 +23,15 @@ _WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 def param(default: Any, help: str, low: float = -math.inf, high: float = math.inf, **rules: Any) -> Any:
     """Declare a parameter. `rules` may hold `odd`, `choices`, and `open` to exclude `low` itself."""
     return field(default=default, metadata={"help": help, "low": low, "high": high, **rules})
+
+
+def bins_param(default: int | None, most: int = MAX_BINS) -> Any:
+    usual = "" if default else "; one for each integer, or 256 for floats"
+    return param(default, f"the most bins to read the histogram in{usual}", 4, most)
+
+
+def classes_param() -> Any:
+    return param(2, "the number of classes", 2, MAX_CLASSES)
 
 
 @dataclass(frozen=True)

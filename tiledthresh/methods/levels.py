@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,25 @@ from tiledthresh.block import Array
 from tiledthresh.measure.histogram import Histogram
 
 
+class Groups(NamedTuple):
+    """Coarser bins: their counts, and each one's first, last and middle level."""
+
+    counts: Array
+    starts: Array
+    tops: Array
+    centres: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Levels:
     """The first and last level are occupied. A cut at level t puts levels up to t in the lower class."""
 
     counts: Array
+    whole: bool = True  # whether each level is one integer value
+
+    @classmethod
+    def of(cls, histogram: Histogram) -> "Levels":
+        return cls(histogram.counts, histogram.integer and histogram.exponent == 0)
 
     @cached_property
     def occupied(self) -> Array:
@@ -65,17 +80,20 @@ class Levels:
             (n * squares - moment * moment).astype(float) / size**2,
         )
 
-    def grouped(self, bins: int) -> tuple[Array, Array]:
-        """Where each of at most `bins` equal groups of levels starts, and the highest level in each.
+    def grouped(self, bins: int | None) -> "Groups":
+        """At most `bins` equal groups of levels. None keeps integers apart and makes 256 groups of other types.
 
         Levels that the data skips by design (12 bits stored in 16, or 8 bits scaled to floats) are left out
         first. Otherwise some groups would hold more usable levels than others, and show as false peaks.
         """
-        places = self._places() if self.counts.size > bins else self.occupied
+        bins = bins or (self.counts.size if self.whole else 256)
+        places = self._places() if self.counts.size > min(bins, 256) else self.occupied
         width = -(-(int(places[-1]) + 1) // bins)
-        last = np.minimum(np.arange(width - 1, places[-1] + width, width), places[-1])
+        first = np.arange(0, places[-1] + 1, width)
+        last = np.minimum(first + width - 1, places[-1])
         tops = np.floor(np.interp(last, places, self.occupied) + 1e-6).astype(np.int64)
-        return np.r_[0, tops[:-1] + 1], tops
+        starts, centres = np.r_[0, tops[:-1] + 1], np.interp((first + last) / 2, places, self.occupied)
+        return Groups(np.add.reduceat(self.counts, starts), starts, tops, centres)
 
     def _places(self) -> Array:
         """The occupied levels' numbers on the even grid that they keep to, if there is one."""

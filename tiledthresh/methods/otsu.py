@@ -6,8 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.limits import MAX_CLASSES
-from tiledthresh.methods.base import param
+from tiledthresh.methods.base import classes_param
 from tiledthresh.methods.levels import Levels
 from tiledthresh.methods.single import Choice, HistogramMethod
 
@@ -25,7 +24,7 @@ class Otsu(HistogramMethod):
     """
 
     name = "otsu"
-    classes: int = param(2, "the number of classes", 2, MAX_CLASSES)
+    classes: int = classes_param()
 
     def _choose(self, levels: Levels, dark: bool) -> Choice:
         return split(levels) if self.classes == 2 else Choice(partition(levels, self.classes))

@@ -85,7 +85,7 @@ class HistogramMethod(GlobalMethod):
         return self._choice(histogram, dark).thresholds(histogram)
 
     def _choice(self, histogram: Histogram, dark: bool) -> Choice:
-        levels = Levels(histogram.counts)
+        levels = Levels.of(histogram)
         if levels.occupied.size < self._classes:
             raise NoThresholdError(
                 f"{self.name} finds no threshold: {levels.occupied.size} distinct values "

@@ -1,0 +1,98 @@
+"""Large TIFFs for the benchmarks: mosaics of a generated texture, or of a file's real pixels."""
+
+import argparse
+import hashlib
+from functools import cache
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+import tifffile
+from scipy import ndimage
+
+PATTERN = 2048
+KINDS = ("slide", "scene16", "scene8", "float")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--folder", type=Path, default=Path("bench-data"), help="where inputs are kept")
+    parser.add_argument("--slide", type=Path, help="an RGB image to mosaic, in place of generated tissue")
+    parser.add_argument("--scene", type=Path, help="a 16-bit band to mosaic, in place of generated terrain")
+
+
+def _field(rng, sigma):
+    """Smooth noise of unit variance that wraps around."""
+    noise = ndimage.fourier_gaussian(np.fft.rfft2(rng.normal(size=(PATTERN, PATTERN))), sigma, n=PATTERN)
+    noise = np.fft.irfft2(noise)
+    return noise / noise.std()
+
+
+def _tissue():
+    rng = np.random.default_rng(1)
+    body = np.clip((_field(rng, 150) + 0.15 * _field(rng, 20) - 0.3) * 20, 0, 1)
+    fibres = np.clip(0.75 + 0.4 * _field(rng, 3) + 0.15 * _field(rng, 0.8), 0, 1.3) * body
+    nuclei = np.clip((_field(rng, 5) - 1.2) * 4, 0, 1) * body
+    colour = 243 - fibres[..., None] * [35, 120, 75] - nuclei[..., None] * [110, 70, 40]
+    return np.clip(colour + rng.normal(0, 1.5, colour.shape), 0, 255).astype(np.uint8)
+
+
+def _terrain():
+    rng = np.random.default_rng(2)
+    relief = sum(_field(rng, sigma) * sigma**0.4 for sigma in (1, 3, 10, 30, 100)) / 8
+    land = np.clip((relief + 0.3) * 6, 0, 1)
+    band = 1100 + land * (2200 + 900 * relief + 350 * _field(rng, 1.2)) + rng.normal(0, 25, land.shape)
+    return np.clip(band, 1, 20000).astype(np.uint16)
+
+
+@cache
+def pattern(kind, source=None):
+    """The pixels that are repeated."""
+    if source is None:
+        pixels = _tissue() if kind == "slide" else _terrain()
+    elif kind == "slide":
+        pixels = tifffile.imread(source)
+    else:
+        import rasterio
+
+        with rasterio.open(source) as file:
+            pixels = file.read(1).astype(np.uint16)
+    if kind == "scene8":
+        return np.clip(pixels * (255 / np.percentile(pixels, 99.5)), 0, 255).astype(np.uint8)
+    return (10 * np.log10(np.maximum(pixels, 1) / 1e4)).astype(np.float32) if kind == "float" else pixels
+
+
+def make(args, kind, height, width=None, striped=False):
+    """The path of a mosaic, written unless it is there: JPEG in tiles of 256, or deflate in tiles of 512."""
+    width, source = width or height, args.slide if kind == "slide" else args.scene
+    label = hashlib.sha256(source.read_bytes()).hexdigest()[:8] if source else "generated"
+    path = args.folder / f"{kind}-{height}x{width}-{'strips' if striped else 'tiles'}-{label}.tif"
+    if path.exists():
+        return path
+    pixels, tile = pattern(kind, source), 256 if kind == "slide" else 512
+    down, across = (max(side // tile, 1) * tile for side in pixels.shape[:2])
+    tall, wide = (1, width) if striped else (tile, tile)
+
+    @cache
+    def encoded(y, x):
+        part = pixels[
+            np.ix_(
+                np.arange(y, y + tall) % min(down, len(pixels)),
+                np.arange(x, x + wide) % min(across, pixels.shape[1]),
+            )
+        ]
+        return bytes(
+            imagecodecs.jpeg8_encode(part, level=80) if kind == "slide" else imagecodecs.zlib_encode(part)
+        )
+
+    args.folder.mkdir(parents=True, exist_ok=True)
+    tifffile.imwrite(
+        staged := path.with_suffix(".part"),
+        (encoded(y % down, x % across) for y in range(0, height, tall) for x in range(0, width, wide)),
+        shape=(height, width, *pixels.shape[2:]),
+        dtype=pixels.dtype,
+        bigtiff=True,
+        metadata=None,
+        **({"rowsperstrip": 1} if striped else {"tile": (tile, tile)}),
+        **({"compression": "jpeg", "photometric": "ycbcr"} if kind == "slide" else {"compression": "zlib"}),
+    )
+    return staged.rename(path)
