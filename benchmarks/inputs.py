@@ -80,9 +80,7 @@ def make(args, kind, height, width=None, striped=False):
                 np.arange(x, x + wide) % min(across, pixels.shape[1]),
             )
         ]
-        return bytes(
-            imagecodecs.jpeg8_encode(part, level=80) if kind == "slide" else imagecodecs.zlib_encode(part)
-        )
+        return bytes(imagecodecs.jpeg8_encode(part, level=80) if kind == "slide" else imagecodecs.zlib_encode(part))
 
     args.folder.mkdir(parents=True, exist_ok=True)
     tifffile.imwrite(

@@ -21,15 +21,9 @@ def best_of(function, repeats=3):
 
 def choosing():
     levels = np.arange(65536)
-    counts = sum(
-        3e7 * np.exp(-(((levels - mean) / 3000) ** 2) / 2) for mean in (9000, 21000, 33000, 46000, 57000)
-    )
+    counts = sum(3e7 * np.exp(-(((levels - mean) / 3000) ** 2) / 2) for mean in (9000, 21000, 33000, 46000, 57000))
     histogram = tt.Histogram.from_counts(np.random.default_rng(0).poisson(counts) + 1)
-    methods = [
-        cls()
-        for name, cls in REGISTRY.items()
-        if cls.family == "histogram" and name not in ("manual", "band")
-    ]
+    methods = [cls() for name, cls in REGISTRY.items() if cls.family == "histogram" and name not in ("manual", "band")]
     for method in (
         *methods,
         Manual(value=9),
@@ -45,9 +39,7 @@ def choosing():
 def pass_rates(method, values):
     """MPx/s of each pass; the first fills the plain histogram too."""
     block, findings = Block.of(values), Findings()
-    for index, survey in enumerate(
-        method._passes(Traits(values.dtype, values.shape, nominal_limits(values.dtype)))
-    ):
+    for index, survey in enumerate(method._passes(Traits(values.dtype, values.shape, nominal_limits(values.dtype)))):
         arguments = survey.given(findings), None if index else block.region, block
         yield f"{values.size / 1e6 / best_of(lambda arguments=arguments: measure(*arguments)):.0f}"
         findings = Findings(statistics=(measure(*arguments)[1],))

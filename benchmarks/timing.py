@@ -25,9 +25,7 @@ class Measured(NamedTuple):
 
 def measure(*command) -> Measured:
     os.sync()  # so that one command does not pay for flushing another's files
-    done = subprocess.run(
-        [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)], capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)], capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
     output, _, figures = done.stdout.rstrip().rpartition("\n")

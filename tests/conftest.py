@@ -1,9 +1,12 @@
 import os
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.servers import serving
+from tiledthresh import location
 from tiledthresh.write import pyramid
 
 settings.register_profile(
@@ -32,3 +35,37 @@ def data():
 def small_chunks(monkeypatch):
     """Output chunks of 16 pixels, so that small images have many blocks, panels and levels."""
     monkeypatch.setattr(pyramid, "CHUNK", 16)
+
+
+@pytest.fixture
+def http(tmp_path, monkeypatch):
+    """A server for `tmp_path`. Retries do not wait."""
+    monkeypatch.setattr(location, "RETRY_DELAYS", (0,) * len(location.RETRY_DELAYS))
+    with serving(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def s3_service():
+    import s3fs
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
+        for name, value in {
+            "ACCESS_KEY_ID": "test",
+            "SECRET_ACCESS_KEY": "test",
+            "DEFAULT_REGION": "us-east-1",
+        }.items():
+            patch.setenv(f"AWS_{name}", value)
+        yield s3fs.S3FileSystem(use_listings_cache=False, skip_instance_cache=True)
+    server.stop()
+
+
+@pytest.fixture
+def s3(s3_service):
+    """A file system, and the name of a new bucket."""
+    s3_service.mkdir(bucket := f"bucket-{uuid4().hex}")
+    return s3_service, bucket

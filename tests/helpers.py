@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
+import rasterio
 import zarr
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -24,9 +25,7 @@ def picture(shape=(90, 130), dtype="u1", seed=0):
 
 
 def colour_picture(shape=(90, 130), seed=0):
-    return np.dstack(
-        [picture(shape, seed=seed), picture(shape, seed=seed) // 2 + 9, picture(shape, seed=seed + 1)]
-    )
+    return np.dstack([picture(shape, seed=seed), picture(shape, seed=seed) // 2 + 9, picture(shape, seed=seed + 1)])
 
 
 def luma(rgb):
@@ -44,10 +43,7 @@ def stored(path, level=0):
 
 def files(folder):
     """Everything below a folder, with its bytes."""
-    return {
-        str(path.relative_to(folder)): path.is_file() and path.read_bytes()
-        for path in Path(folder).rglob("*")
-    }
+    return {str(path.relative_to(folder)): path.is_file() and path.read_bytes() for path in Path(folder).rglob("*")}
 
 
 def cli(*words):
@@ -99,11 +95,42 @@ def cases(draw, dtypes=DTYPES, wide=True, side=24):
     else:
         low, high = int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)
         step = draw(st.sampled_from([1, (high - low) // 255])) if wide else 1
-        offset = (
-            draw(st.sampled_from([low, max(low, -100), high - 255]))
-            if step == 1 and dtype.itemsize > 1
-            else low
-        )
+        offset = draw(st.sampled_from([low, max(low, -100), high - 255])) if step == 1 and dtype.itemsize > 1 else low
         values = (levels.astype(object) * step + offset).astype(dtype)
     valid = rng.random(shape) < draw(st.sampled_from([1, 1, 0.9, 0.4]))
     return Case(values, valid, tuple(draw(st.integers(-(-size // 6), size)) for size in shape))
+
+
+UTM = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 500_000, 0, -10, 4_100_000)}
+
+
+def write_raster(path, bands, mask=None, **profile):
+    """Write one band or several with GDAL; by default as a GeoTIFF in UTM."""
+    bands = bands.reshape(-1, *bands.shape[-2:])
+    count, height, width = bands.shape
+    with rasterio.open(
+        path,
+        "w",
+        count=count,
+        height=height,
+        width=width,
+        dtype=bands.dtype,
+        **{"driver": "GTiff", **UTM, **profile},
+    ) as file:
+        file.write(bands)
+        if mask is not None:
+            file.write_mask(mask)
+    return path
+
+
+def pixels_of(source, **options):
+    """What a method would see, as a masked array."""
+    image = tt.open(source, **options)
+    return np.ma.MaskedArray(image.data.compute(), ~image.valid.compute())
+
+
+def assert_pixels(found, values, valid=True):
+    valid = np.broadcast_to(valid, np.shape(values))
+    assert found.shape == valid.shape
+    np.testing.assert_array_equal(~np.ma.getmaskarray(found), valid)
+    np.testing.assert_array_equal(found.data[valid], np.asarray(values)[valid])

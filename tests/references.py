@@ -55,9 +55,7 @@ def on_levels(function):
             return ()
         levels, edge, centre = binned(values, valid)
         found = function(levels, valid, dark, **params)
-        return found and tuple(
-            edge(each) if isinstance(each, int | np.integer) else centre(each) for each in found
-        )
+        return found and tuple(edge(each) if isinstance(each, int | np.integer) else centre(each) for each in found)
 
     return reference
 
@@ -71,9 +69,7 @@ def mean(pixels):
 
 
 def classes_of(pixels, cuts):
-    return [
-        pixels[(pixels > low) & (pixels <= high)] for low, high in itertools.pairwise([-1, *cuts, math.inf])
-    ]
+    return [pixels[(pixels > low) & (pixels <= high)] for low, high in itertools.pairwise([-1, *cuts, math.inf])]
 
 
 def first_best(candidates, score):
@@ -97,9 +93,7 @@ def otsu(pixels, dark=False, classes=2):
 
 def percentile(pixels, dark, fraction):
     share = Fraction(str(fraction)) if dark else 1 - Fraction(str(fraction))
-    return (
-        next(level for level in np.unique(pixels).tolist() if (pixels <= level).sum() >= share * pixels.size),
-    )
+    return (next(level for level in np.unique(pixels).tolist() if (pixels <= level).sum() >= share * pixels.size),)
 
 
 def kmeans(pixels, dark, classes=2):
@@ -115,9 +109,7 @@ def kmeans(pixels, dark, classes=2):
 def entropy(pixels, dark):
     return first_best(
         all_cuts(pixels, 2),
-        lambda cut: float(
-            sum(stats.entropy(list(Counter(part).values())) for part in classes_of(pixels, cut))
-        ),
+        lambda cut: float(sum(stats.entropy(list(Counter(part).values())) for part in classes_of(pixels, cut))),
     )
 
 
@@ -140,8 +132,7 @@ def valley(pixels, dark):
     smooth = np.bincount(pixels).tolist()
     while True:
         smooth = [
-            (a + c + b) / 3
-            for a, b, c in zip([smooth[0], *smooth], smooth, [*smooth[1:], smooth[-1]], strict=False)
+            (a + c + b) / 3 for a, b, c in zip([smooth[0], *smooth], smooth, [*smooth[1:], smooth[-1]], strict=False)
         ]
         peaks, rising = [], True
         for level, (here, following) in enumerate(itertools.pairwise(smooth)):
@@ -157,10 +148,7 @@ def minimum_error(pixels, cuts):
     if any(np.unique(part).size < 2 or part.size < 1e-4 * pixels.size for part in parts):
         return math.inf
     return float(
-        sum(
-            part.size / pixels.size * (math.log(part.std()) - math.log(part.size / pixels.size))
-            for part in parts
-        )
+        sum(part.size / pixels.size * (math.log(part.std()) - math.log(part.size / pixels.size)) for part in parts)
     )
 
 
@@ -202,9 +190,7 @@ def mixture(pixels, dark):
         return weight * stats.norm.pdf(at, mu, sigma)
 
     counts = np.bincount(pixels)
-    start = [
-        each for part in classes_of(pixels, otsu(pixels)) for each in (part.size, part.mean(), part.std())
-    ]
+    start = [each for part in classes_of(pixels, otsu(pixels)) for each in (part.size, part.mean(), part.std())]
     fit, _ = optimize.curve_fit(
         lambda at, *p: density(at, *p[:3]) + density(at, *p[3:]), np.arange(counts.size), counts, start
     )
@@ -234,9 +220,7 @@ def on_edges(magnitude):
 
 def watanabe(levels, valid, dark):
     sizes = gradient(levels, valid)
-    return (
-        first_best(range(levels[valid].max()), lambda level: int(sizes[valid & (levels == level)].sum())),
-    )
+    return (first_best(range(levels[valid].max()), lambda level: int(sizes[valid & (levels == level)].sum())),)
 
 
 def busyness(levels, valid, dark):
@@ -346,26 +330,18 @@ def chow_kaneko(values, valid, dark, cell, interpolate):
         at = np.arange(size := values.shape[axis])
         centres = [(start + min(start + cell, size) - 1) / 2 for start in starts[axis]]
         surface = np.apply_along_axis(
-            lambda line, at=at, centres=centres: (
-                np.interp(at, centres, line) if interpolate else line[at // cell]
-            ),
+            lambda line, at=at, centres=centres: np.interp(at, centres, line) if interpolate else line[at // cell],
             axis,
             surface,
         )
-    near = (
-        np.isclose(values, surface, rtol=1e-14, atol=1e-14 * float(whole_gap))
-        & (values != surface)
-        & interpolate
-    )
+    near = np.isclose(values, surface, rtol=1e-14, atol=1e-14 * float(whole_gap)) & (values != surface) & interpolate
     return np.ma.MaskedArray(values > surface, near)  # rounding decides these
 
 
 def halftone(values, valid, dark, cell, expand):
     """With cells of 2 the dot grows from the last pixel to the first."""
     low, high = Fraction(np.iinfo(values.dtype).min), Fraction(np.iinfo(values.dtype).max)
-    ones = np.vectorize(lambda value: math.floor((value - low) / (high - low) * 4 + Fraction(1, 2)))(
-        exact(values)
-    )
+    ones = np.vectorize(lambda value: math.floor((value - low) / (high - low) * 4 + Fraction(1, 2)))(exact(values))
     ones = np.kron(ones, np.ones((2, 2), int)) if expand else ones
     y, x = np.indices(ones.shape) % 2
     return ones > np.array([[3, 2], [1, 0]])[y, x]
@@ -402,9 +378,7 @@ REFERENCES = {
         lambda values, valid, dark, value: (Fraction(value),),
         drawn(value=st.sampled_from([-1e30, -20, 0, 0.1, 40, 99.5, 2**63 + 1])),
     ),
-    "band": Reference(
-        band, drawn(low=st.sampled_from([-1e30, 0.1, 20]), high=st.sampled_from([20, 130.5, 2**64]))
-    ),
+    "band": Reference(band, drawn(low=st.sampled_from([-1e30, 0.1, 20]), high=st.sampled_from([20, 130.5, 2**64]))),
     "percentile": Reference(on_pixels(percentile), drawn(fraction=SHARES)),
     "otsu": Reference(on_pixels(otsu)),
     "mean": Reference(on_pixels(lambda pixels, dark: (mean(pixels),))),
@@ -445,9 +419,7 @@ def expected_mask(name, values, valid, dark, params):
     if found is None:
         return None
     if isinstance(found, tuple):
-        above = sum(
-            ((exact(values) > threshold).astype(int) for threshold in found), np.zeros(values.shape, int)
-        )
+        above = sum(((exact(values) > threshold).astype(int) for threshold in found), np.zeros(values.shape, int))
         labels = len(found) - above if dark else above
     else:
         labels = found != dark

@@ -58,9 +58,7 @@ def test_z_and_t_pool_and_channels_never(tmp_path):
     assert [each.plane for each in pooled.estimates] == [{"c": 0}, {"c": 1}]
     for c, estimate in enumerate(pooled.estimates):
         assert estimate.thresholds == tt.estimate(stack[:, c].reshape(-1, 130)).thresholds
-        np.testing.assert_array_equal(
-            stored(tmp_path / "pooled.zarr")[:, c], stack[:, c] > estimate.thresholds[0]
-        )
+        np.testing.assert_array_equal(stored(tmp_path / "pooled.zarr")[:, c], stack[:, c] > estimate.thresholds[0])
     apart = tt.run(stack, tmp_path / "apart.zarr", per_plane=True)
     assert [each.plane for each in apart.estimates][:2] == [
         {"t": 0, "c": 0, "z": 0},
@@ -100,7 +98,5 @@ def test_errors_are_ours(call, message):
 
 def test_the_library_prints_nothing(tmp_path):
     script = "import sys, numpy, tiledthresh as tt; tt.run(numpy.ones((9, 9), 'u1'), sys.argv[1])"
-    done = subprocess.run(
-        [sys.executable, "-c", script, tmp_path / "mask.zarr"], capture_output=True, check=True
-    )
+    done = subprocess.run([sys.executable, "-c", script, tmp_path / "mask.zarr"], capture_output=True, check=True)
     assert done.stdout + done.stderr == b""

@@ -55,9 +55,7 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'tiledthresh' has no attribute '{name}'")
     return (
-        import_module("tiledthresh.methods")
-        if name == "methods"
-        else getattr(import_module("tiledthresh.api"), name)
+        import_module("tiledthresh.methods") if name == "methods" else getattr(import_module("tiledthresh.api"), name)
     )
 
 

@@ -43,7 +43,8 @@ def histogram(source: Any, **options: Unpack[Options]) -> Histogram:
     >>> histogram(np.array([[3, 5], [5, 0]]), nodata=0).counts.tolist()
     [1, 0, 2]
     """
-    found = estimate(source, "manual", **{**options, "params": {"value": 0}}).histogram
+    options["params"] = {"value": 0}
+    found = estimate(source, "manual", **options).histogram
     assert found is not None
     return found
 
@@ -89,9 +90,7 @@ def threshold(source: Any, method: str | Method | None = None, **options: Unpack
     return lazy_mask(_recipe(source, settings), settings.execution.block)
 
 
-def run(
-    source: Any, destination: Any, method: str | Method | None = None, **options: Unpack[Options]
-) -> Result:
+def run(source: Any, destination: Any, method: str | Method | None = None, **options: Unpack[Options]) -> Result:
     """Write the mask to a .zarr, .tif or .png, in bounded memory. The default method is otsu."""
     from tiledthresh.flow.run import run as write
     from tiledthresh.report.preview import preview_path, write_preview

@@ -65,9 +65,7 @@ class Gate:
 
     def repeated(self, makers: Graph, present: Graph) -> Graph:
         """The tasks under new keys, except those already `present`. Data, here or on a cluster, is shared."""
-        tasks = {
-            key: node for key, node in convert_legacy_graph(makers).items() if not isinstance(node, DataNode)
-        }
+        tasks = {key: node for key, node in convert_legacy_graph(makers).items() if not isinstance(node, DataNode)}
         names = {key: self.renamed(key) for key in tasks}
         out = {key: node for key, node in makers.items() if key not in tasks}
         for key, node in tasks.items():
@@ -96,9 +94,7 @@ def read_task(
     for chunk, makers in feeds.items():
         needed = cull(makers, [chunk])[0]
         graph.update(needed if gate is None else gate.repeated(needed, graph))
-        chunks.append(
-            TaskRef(chunk if gate is None or gate.renamed(chunk) not in graph else gate.renamed(chunk))
-        )
+        chunks.append(TaskRef(chunk if gate is None or gate.renamed(chunk) not in graph else gate.renamed(chunk)))
     task = Task(key, Call(_read, (source, planes, region, then, list(feeds))), *chunks)
     graph[key] = task if gate is None else gate.before(task)
 
@@ -198,12 +194,10 @@ class _Assemble:
 
     def __call__(self, pixels: Array, block_id: tuple[int, int, int] = (0, 0, 0)) -> Block:
         plane, row, column = block_id
-        core, mask = self.blocks.region(row, column), np.ma.getmask(pixels)
-        valid = np.ascontiguousarray(~mask[0]) if mask.any() else None
+        core = self.blocks.region(row, column)
+        valid = np.ascontiguousarray(~np.ma.getmaskarray(pixels)[0]) if np.ma.getmask(pixels).any() else None
         region = core.grown(self.reach).clipped(self.blocks.extent)
-        block = Block(
-            np.ascontiguousarray(np.ma.getdata(pixels)[0]), valid, self.blocks.planes[plane], region, core
-        )
+        block = Block(np.ascontiguousarray(np.ma.getdata(pixels)[0]), valid, self.blocks.planes[plane], region, core)
         return filtered(block, self.filters, self.halo)
 
 
@@ -241,9 +235,7 @@ def per_block(
     name, graph = fresh(label), {}  # type: tuple[str, Graph]
     for index in np.ndindex(overlapped.numblocks):
         function, keys = task(index[0])
-        graph[name, *index] = Task(
-            (name, *index), function, *map(TaskRef, (*keys, (overlapped.name, *index)))
-        )
+        graph[name, *index] = Task((name, *index), function, *map(TaskRef, (*keys, (overlapped.name, *index))))
     return graph
 
 
@@ -267,9 +259,7 @@ def _with_axes(leading: tuple[None, ...], values: Array) -> Array:
     return values[leading]
 
 
-def whole_array(
-    image: "Image", function: Callable[[Block], Array], halo: int, dtype: np.dtype[Any]
-) -> "da.Array":
+def whole_array(image: "Image", function: Callable[[Block], Array], halo: int, dtype: np.dtype[Any]) -> "da.Array":
     blocks = lazy_blocks(image, halo)
     overlapped = blocks.overlapped(image, halo)
     tasks = per_block(overlapped, "pixels", lambda _: (function, ()))

@@ -89,9 +89,7 @@ class Storage:
     foreign: bool = False  # whether the pixels are the caller's array, which Dask has to hand over
 
 
-Feeds = dict[
-    Hashable, Mapping[Hashable, Any]
-]  # chunks of a caller's array, each with the graph that makes it
+Feeds = dict[Hashable, Mapping[Hashable, Any]]  # chunks of a caller's array, each with the graph that makes it
 
 
 class Source(Protocol):

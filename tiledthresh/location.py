@@ -18,9 +18,7 @@ from tiledthresh.errors import InputError, RunError, UsageError, cause
 T = TypeVar("T")
 RETRY_DELAYS = (0.1, 0.4, 1.5, 4.0, 8.0)  # seconds
 TIMEOUT = 60  # seconds of silence from a server
-_URL = re.compile(
-    r"(?P<scheme>[a-zA-Z][a-zA-Z0-9+.-]+)://(?:(?P<user>[^/?]*)@)?(?P<rest>[^?]*)(?P<query>\?.*)?", re.S
-)
+_URL = re.compile(r"(?P<scheme>[a-zA-Z][a-zA-Z0-9+.-]+)://(?:(?P<user>[^/?]*)@)?(?P<rest>[^?]*)(?P<query>\?.*)?", re.S)
 _S3_KEYS = re.compile(r"(?i)(s3://)([^/:@\s]+:[^@\s]+)@")  # a secret key may hold slashes
 
 
@@ -169,11 +167,7 @@ class Remote:
         return Remote(self.path.rpartition("/")[0], self._user, self._query)
 
     def __truediv__(self, key: str) -> "Remote":
-        return (
-            Remote(f"{self.path}/{key if self.is_s3 else quote(key)}", self._user, self._query)
-            if key
-            else self
-        )
+        return Remote(f"{self.path}/{key if self.is_s3 else quote(key)}", self._user, self._query) if key else self
 
     def is_file(self) -> bool:
         try:
@@ -195,9 +189,7 @@ class Remote:
         for candidate in (self, self / "zarr.json", self / ".zarray", self / ".zattrs"):
             if candidate.is_file():
                 info = candidate._info()
-                return ":".join(
-                    str(info.get(key)) for key in ("size", "ETag", "LastModified", "Last-Modified")
-                )
+                return ":".join(str(info.get(key)) for key in ("size", "ETag", "LastModified", "Last-Modified"))
         return ""
 
     def children(self) -> list[str]:
@@ -206,9 +198,7 @@ class Remote:
         with suppress(FileNotFoundError):
             names = self.request(lambda fs, path: fs.ls(path, refresh=True))
             below = self.path.removeprefix("s3://") + "/"
-            return sorted(
-                {name.removeprefix(below).rstrip("/") for name in names if name.startswith(below)} - {""}
-            )
+            return sorted({name.removeprefix(below).rstrip("/") for name in names if name.startswith(below)} - {""})
         return []
 
     def keys(self) -> list[str]:
@@ -223,7 +213,7 @@ class Remote:
         if end is not None and end <= start:
             return b""
         if self.is_s3:
-            return bytes(self.request(lambda fs, path: fs.cat_file(path, start or None, end)))
+            return bytes(self.request(lambda fs, path: fs.cat_file(path, start=start or None, end=end)))
         return self.request(lambda fs, path: _on_loop(fs, _http_get, path, start, end))
 
     def open(self) -> IO[bytes]:
@@ -317,9 +307,7 @@ async def _http_open(fs: Any, url: str, start: int, end: int | None) -> Any:
     import yarl
 
     base, mark, query = url.partition("?")
-    exact = yarl.URL(
-        f"{yarl.URL(base)}{mark}{query}", encoded=True
-    )  # a signature must arrive as it was written
+    exact = yarl.URL(f"{yarl.URL(base)}{mark}{query}", encoded=True)  # a signature must arrive as it was written
     span = {"Range": f"bytes={start}-{'' if end is None else end - 1}"} if start or end is not None else {}
     timeout = aiohttp.ClientTimeout(sock_connect=TIMEOUT, sock_read=TIMEOUT)
     response = await (await fs.set_session()).get(exact, headers=span, timeout=timeout)

@@ -148,9 +148,7 @@ class Settings:
 
         def pick(group: type[G]) -> G:
             names = {each.name for each in fields(group)}  # type: ignore[arg-type]
-            return group(
-                **{name: value for name, value in options.items() if name in names and name in known}
-            )
+            return group(**{name: value for name, value in options.items() if name in names and name in known})
 
         return cls(pick(Reading), pick(Processing), pick(Execution), pick(Writing))
 
@@ -175,9 +173,7 @@ def _whole(group: Any, **lowest: int) -> None:
 def _one_of(group: Any, **choices: tuple[Any, ...]) -> None:
     for name, allowed in choices.items():
         if getattr(group, name) not in allowed:
-            raise UsageError(
-                f"{flag(name)} must be {' or '.join(map(str, allowed))}, not {getattr(group, name)}"
-            )
+            raise UsageError(f"{flag(name)} must be {' or '.join(map(str, allowed))}, not {getattr(group, name)}")
 
 
 def _nodata(value: Any) -> float | str:

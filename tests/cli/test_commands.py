@@ -44,9 +44,7 @@ def test_run_and_estimate_print_json(folder):
 
 
 def test_parameters_reach_the_method(folder):
-    done = cli(
-        "run", "image.tif", "mask.zarr", "-m", "bradley", "-p", "window=9", "-p", "percent=-2.5", "--json"
-    )
+    done = cli("run", "image.tif", "mask.zarr", "-m", "bradley", "-p", "window=9", "-p", "percent=-2.5", "--json")
     assert json.loads(done.stdout)["params"] == {"window": 9, "percent": -2.5}
     np.testing.assert_array_equal(
         stored("mask.zarr"), mask_of(picture(), "bradley", params={"window": 9, "percent": -2.5})

@@ -19,9 +19,7 @@ PARAMS = {
 }
 BY_FORMULA = {"manual", "band", "bradley", "sauvola", "niblack", "halftone"}
 GLOBAL = [name for name, cls in REGISTRY.items() if cls.family != "local"]
-FROM_HISTOGRAM = [
-    name for name, cls in REGISTRY.items() if cls.family == "histogram" and name not in BY_FORMULA
-]
+FROM_HISTOGRAM = [name for name, cls in REGISTRY.items() if cls.family == "histogram" and name not in BY_FORMULA]
 
 
 def run(image, name, tmp_path):
@@ -86,8 +84,7 @@ def test_a_trillion_pixels_with_thin_tails(name):
     if name == "yen":  # by its definition an even tail wins, however thin
         n, squares = (np.cumsum(counts.astype(int).astype(object) ** power) for power in (1, 2))
         scores = [
-            Fraction((a * (n[-1] - a)) ** 2, b * (squares[-1] - b))
-            for a, b in zip(n[:-1], squares[:-1], strict=True)
+            Fraction((a * (n[-1] - a)) ** 2, b * (squares[-1] - b)) for a, b in zip(n[:-1], squares[:-1], strict=True)
         ]
         assert found.thresholds == (scores.index(max(scores)),)
     else:
@@ -140,9 +137,7 @@ def test_chow_kaneko_takes_any_base(base):
 def test_chow_kaneko_follows_uneven_light_and_says_when_it_cannot(tmp_path):
     truth = picture((200, 400)) > 120
     image = truth * 50.0 + np.linspace(0, 100, 400) + np.random.default_rng(0).normal(0, 3, truth.shape)
-    assert (
-        (mask_of(image, ChowKaneko(cell=25)) == truth).mean() > 0.95 > 0.8 > (mask_of(image) == truth).mean()
-    )
+    assert (mask_of(image, ChowKaneko(cell=25)) == truth).mean() > 0.95 > 0.8 > (mask_of(image) == truth).mean()
     ramp = np.tile(np.arange(200, dtype="u1"), (40, 1))
     result, mask = run(ramp, "chow-kaneko", tmp_path)
     assert "no cell is bimodal" in " ".join(result.warnings)
@@ -175,9 +170,7 @@ def test_semi_and_means():
     semi = mask_of(image, values="semi")
     assert (semi.tolist(), semi.dtype) == ([[0, 0, 0, 100, 110]], np.uint16)
     assert mask_of(image, values="means").tolist() == [[10, 10, 10, 105, 105]]
-    np.testing.assert_array_equal(
-        mask_of(image, values="semi", nodata=0, foreground="dark"), [[np.nan, 10, 20, 0, 0]]
-    )
+    np.testing.assert_array_equal(mask_of(image, values="semi", nodata=0, foreground="dark"), [[np.nan, 10, 20, 0, 0]])
     np.testing.assert_array_equal(
         mask_of(image, Bradley(window=3, percent=0), values="means", nodata=0), [[np.nan, 15, 15, 105, 105]]
     )

@@ -34,9 +34,7 @@ def gaussians(*parts, pixels=10**8):
 @pytest.mark.parametrize(("method", "answers"), ANSWERS, ids=str)
 def test_sample_images(method, answers):
     for image, answer in zip(IMAGES, answers, strict=True):
-        assert tt.estimate(image, method, block=128).thresholds == pytest.approx(
-            np.atleast_1d(answer), abs=5e-4
-        )
+        assert tt.estimate(image, method, block=128).thresholds == pytest.approx(np.atleast_1d(answer), abs=5e-4)
 
 
 def test_bradley_on_sample_images():
@@ -96,13 +94,7 @@ def test_gaussian_mixtures(parts, boundary, kittler):
 
 
 def test_the_plain_minimum_of_kittlers_criterion_lies_in_a_tail():
-    assert (
-        abs(
-            tt.estimate(gaussians((0.5, 90, 20), (0.5, 150, 20)), Kittler(search="global")).thresholds[0]
-            - 120
-        )
-        > 90
-    )
+    assert abs(tt.estimate(gaussians((0.5, 90, 20), (0.5, 150, 20)), Kittler(search="global")).thresholds[0] - 120) > 90
 
 
 def test_three_gaussians():
@@ -130,18 +122,12 @@ def test_two_classes_equal_the_two_class_method():
 
     for image in IMAGES:
         histogram = tt.histogram(image)
-        assert (
-            partition(Levels.of(histogram), 2)[0] + histogram.first
-            == tt.estimate(histogram, "otsu").thresholds[0]
-        )
+        assert partition(Levels.of(histogram), 2)[0] + histogram.first == tt.estimate(histogram, "otsu").thresholds[0]
         assert (
             Kittler()._coarse(Levels.of(histogram))[1] - 1 + histogram.first
             == tt.estimate(histogram, Kittler(search="global")).thresholds[0]
         )
-        assert (
-            tt.estimate(histogram, KMeans(classes=2)).thresholds
-            == tt.estimate(histogram, "isodata").thresholds
-        )
+        assert tt.estimate(histogram, KMeans(classes=2)).thresholds == tt.estimate(histogram, "isodata").thresholds
 
 
 def test_kittler_finds_each_level_among_many():
@@ -161,9 +147,7 @@ def test_evidence():
     assert found.separability == pytest.approx(
         1 - sum(part.size * part.var() for part in parts) / image.size / image.var()
     )
-    assert (found.curve[0][found.curve[1].argmax()], found.curve[1].max()) == pytest.approx(
-        (107, found.separability)
-    )
+    assert (found.curve[0][found.curve[1].argmax()], found.curve[1].max()) == pytest.approx((107, found.separability))
     assert found.converged is None
     assert tt.estimate(image, "isodata").converged is True
 

@@ -30,9 +30,7 @@ def test_every_method_has_a_reference_and_a_public_class():
 def two_modes(draw):
     """A fit has one answer only where there are two clear modes."""
     values = picture((40, 50), draw(st.sampled_from(["u1", "i2"])), draw(st.integers(0, 99)))
-    return Case(
-        values, picture(values.shape, seed=100) > 60, (draw(st.integers(8, 40)), draw(st.integers(8, 50)))
-    )
+    return Case(values, picture(values.shape, seed=100) > 60, (draw(st.integers(8, 40)), draw(st.integers(8, 50))))
 
 
 @pytest.mark.parametrize("name", REFERENCES)
@@ -40,9 +38,7 @@ def two_modes(draw):
 def test_equals_the_whole_image_version(name, data, dark):
     reference = REFERENCES[name]
     case = data.draw(
-        two_modes()
-        if name == "mixture"
-        else cases(reference.dtypes or DTYPES, reference.wide, reference.side)
+        two_modes() if name == "mixture" else cases(reference.dtypes or DTYPES, reference.wide, reference.side)
     )
     params = data.draw(reference.params)
     found = outcome(mask_of, case.chunked(), name, params=params, foreground="dark" if dark else "bright")
@@ -62,9 +58,7 @@ def test_chunking_and_invalid_pixels_change_nothing(name, data, case):
     np.testing.assert_array_equal(outcome(mask_of, case.chunked(), name, params=params), whole)
 
 
-@pytest.mark.parametrize(
-    "name", ["otsu", "manual", "bradley", "chow-kaneko", "sauvola", "laplacian", "halftone"]
-)
+@pytest.mark.parametrize("name", ["otsu", "manual", "bradley", "chow-kaneko", "sauvola", "laplacian", "halftone"])
 @FEWER
 @given(
     data=st.data(),
@@ -77,9 +71,7 @@ def test_a_run_in_panels_stores_the_same_mask(name, data, case, block, zarr_form
     expected = outcome(mask_of, np.ma.MaskedArray(case.values, ~case.valid), name, params=params)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pyramid, "CHUNK", 4)
-        result = outcome(
-            tt.run, case.chunked(), path, name, params=params, block=block, zarr_format=zarr_format
-        )
+        result = outcome(tt.run, case.chunked(), path, name, params=params, block=block, zarr_format=zarr_format)
     assert (result is None) == (expected is None)
     if result:
         levels = [int(each.name) for each in path.iterdir() if each.name.isdigit()]

@@ -46,7 +46,5 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(
-                errors="backslashreplace"
-            )  # a file's name need not fit the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")  # a file's name need not fit the terminal's encoding
     app(prog_name="tiledthresh")

@@ -7,9 +7,7 @@ from tiledthresh.cli.output import progress_bars, say, show_result
 
 
 def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to put the files.")] = Path(
-        "demo"
-    ),
+    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to put the files.")] = Path("demo"),
 ) -> None:
     """Make a sample slide, threshold it, and draw a preview."""
     from tiledthresh import api
@@ -22,6 +20,4 @@ def demo(
     say(f"tiledthresh run {slide} {mask} --foreground dark --preview {preview} --overwrite\n")
     with progress_bars(quiet=False) as progress:
         result = api.run(slide, mask, foreground="dark", preview=preview, overwrite=True, progress=progress)
-    show_result(
-        result, {"json": False, "quiet": False}, ("slide", slide), ("mask", mask), ("preview", preview)
-    )
+    show_result(result, {"json": False, "quiet": False}, ("slide", slide), ("mask", mask), ("preview", preview))

@@ -37,10 +37,7 @@ def _rows(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for index, text in enumerate(found["series"] if len(found["series"]) > 1 else []):
         yield f"series {index}", text + "  (chosen)" * (index == found["chosen_series"])
     yield "invalid", ", ".join(found["invalid"]) or "nothing"
-    sizes = (
-        f"{axis} {each['size']:.6g} {each['unit'] or ''}".strip()
-        for axis, each in found["pixel_size"].items()
-    )
+    sizes = (f"{axis} {each['size']:.6g} {each['unit'] or ''}".strip() for axis, each in found["pixel_size"].items())
     yield "pixel size", ", ".join(sizes) or "not given"
     if place := found["georeference"]:
         yield "CRS", place["crs"] or "not given"

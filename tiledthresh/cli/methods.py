@@ -52,11 +52,5 @@ def _description(cls: type) -> str:
 
 
 def _setting(field: Any) -> str:
-    shown = (
-        "NUMBER"
-        if field.default is MISSING
-        else "none"
-        if field.default is None
-        else str(field.default).lower()
-    )
+    shown = "NUMBER" if field.default is MISSING else "none" if field.default is None else str(field.default).lower()
     return f"{field.name}={shown}"

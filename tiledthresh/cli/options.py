@@ -32,7 +32,11 @@ READING: Table = {
     "series": (int, "N", "Which image in the file. Default: the main one."),
     "level": (int, "N", "Which pyramid level. Default: 0, full resolution."),
     "array": (str, "PATH", "Which array or image in a Zarr store."),
-    "axes": (str, "LETTERS", "The axes of a .npy file or Zarr array, such as zyx; s is RGB."),
+    "axes": (
+        str,
+        "LETTERS",
+        "The axes of an array, in a Zarr store, .npy file or TIFF, such as zyx; s is RGB.",
+    ),
     "nodata": (str, "VALUE|none", "The value that means no data, in place of the file's."),
     "roi": (str, "MASK", "Only where this mask, which may be coarser, is above 0."),
 }
@@ -59,9 +63,7 @@ def taking(*tables: Table) -> Callable[[F], F]:
     """Declare options in place of a command's `**options`."""
 
     def declare(command: F) -> F:
-        own = [
-            each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD
-        ]
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
         for name, (kind, placeholder, text) in (item for table in tables for item in table.items()):
             option = typer.Option(
                 *_SHORT.get(name, []), flag(name), metavar=placeholder or None, help=text, show_default=False

@@ -110,9 +110,7 @@ def _rows(result: "Result") -> Iterator[tuple[str, str]]:
                 f"{value:.7g}" if isinstance(value, float) else str(value) for value in estimate.thresholds
             )
             where = "".join(f" {axis}={at}" for axis, at in estimate.plane.items())
-            evidence = (
-                "" if estimate.separability is None else f"  (separability {estimate.separability:.2f})"
-            )
+            evidence = "" if estimate.separability is None else f"  (separability {estimate.separability:.2f})"
             yield f"threshold{'s' * (len(estimate.thresholds) > 1)}{where}", values + evidence
     if not any(estimate.thresholds for estimate in result.estimates):
         from tiledthresh.methods.base import method_class

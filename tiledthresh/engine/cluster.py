@@ -45,9 +45,7 @@ class Cluster:
             self.stop()
             raise
         threads = sum(worker["nthreads"] for worker in workers)
-        usual = min(
-            int(0.6 * each["memory_limit"]) or 512 * MIB * max(each["nthreads"], 2) for each in workers
-        )
+        usual = min(int(0.6 * each["memory_limit"]) or 512 * MIB * max(each["nthreads"], 2) for each in workers)
         self.resources = Resources(
             min(execution.workers or threads, threads),
             len(workers),
@@ -62,13 +60,9 @@ class Cluster:
                 distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
             )
         except (ValueError, TypeError) as error:
-            raise UsageError(
-                f"--scheduler {redact(str(address))} is no address: {redact(cause(error))}"
-            ) from None
+            raise UsageError(f"--scheduler {redact(str(address))} is no address: {redact(cause(error))}") from None
         except OSError as error:
-            raise RunError(
-                f"cannot reach the scheduler at {redact(str(address))}: {redact(cause(error))}"
-            ) from None
+            raise RunError(f"cannot reach the scheduler at {redact(str(address))}: {redact(cause(error))}") from None
 
     def _await_workers(self) -> list[dict[str, Any]]:
         deadline = time.monotonic() + PATIENCE_SECONDS
@@ -90,9 +84,7 @@ class Cluster:
         for who, other in {**found, "the scheduler": self.client.run_on_scheduler(version)}.items():
             if other != __version__:
                 has = f"has tiledthresh {other}" if other else "cannot import the tiledthresh package"
-                raise UsageError(
-                    f"{who} {has}; install version {__version__} on the scheduler and every worker"
-                )
+                raise UsageError(f"{who} {has}; install version {__version__} on the scheduler and every worker")
 
     def start(self, threads: int) -> None:
         """Dask fills every thread that the cluster has, so a plan for fewer is kept by holding panels back."""
@@ -100,9 +92,7 @@ class Cluster:
     def check(self, locations: Sequence[Location]) -> None:
         for worker, missing in self.client.run(_unseen, locations).items():
             if missing:
-                raise UsageError(
-                    f"worker {worker} cannot see {missing}; use a path on a shared file system, or a URL"
-                )
+                raise UsageError(f"worker {worker} cannot see {missing}; use a path on a shared file system, or a URL")
 
     def compute(self, graph: Graph, key: Hashable) -> Any:
         future = None
@@ -156,11 +146,7 @@ class Processes(Cluster):
 
     def start(self, threads: int) -> None:
         enter = self.cleanup.enter_context
-        enter(
-            dask.config.set(
-                {"temporary-directory": enter(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))}
-            )
-        )
+        enter(dask.config.set({"temporary-directory": enter(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))}))
         cluster = distributed.LocalCluster(
             n_workers=threads,
             threads_per_worker=1,

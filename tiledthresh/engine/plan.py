@@ -52,9 +52,7 @@ class Plan:
 
     def blocks(self, image: Image) -> Blocks:
         height, width = image._grid.whole.shape
-        return Blocks(
-            image._grid.planes, edges(height, self.block, self.reach), edges(width, self.block, self.reach)
-        )
+        return Blocks(image._grid.planes, edges(height, self.block, self.reach), edges(width, self.block, self.reach))
 
 
 def make_plan(
@@ -80,10 +78,7 @@ def make_plan(
         f"Python and its libraries in {resources.processes} process{'es' * (resources.processes > 1)}": fixed,
         "decoding one tile or strip": buffer,
         "tables and buffers outside the blocks": demand.held,
-        f"one block of {plan.block} pixels a side with a halo of {reach}": needed
-        - fixed
-        - buffer
-        - demand.held,
+        f"one block of {plan.block} pixels a side with a halo of {reach}": needed - fixed - buffer - demand.held,
     }
     raise UsageError(
         f"{image.name} needs at least {size_text(needed)} of memory and has {size_text(resources.memory)}; "
@@ -111,9 +106,7 @@ def footprint(plan: Plan, image: Image, demand: Demand, processes: int) -> int:
         faces = 1 + 4 * plan.reach / plan.block
         one = area(plan.block * plan.panel, 3 * plan.reach)
         panels = min(plan.in_flight(plan.panel**2) * one, math.prod(image._grid.shape)) * pixel * faces
-    return int(
-        PROCESS_BYTES * processes + demand.held + panels + min(plan.threads, count) * (task + storage.buffer)
-    )
+    return int(PROCESS_BYTES * processes + demand.held + panels + min(plan.threads, count) * (task + storage.buffer))
 
 
 def is_awkward(image: Image, plan: Plan) -> bool:
@@ -147,7 +140,5 @@ def panels(blocks: Blocks, side: int, batch: tuple[int, int, int] = (1, 1, 1)) -
     def runs(cuts: Edges, step: int) -> list[Edges]:
         return [cuts[start : start + step + 1] for start in range(0, len(cuts) - 1, step)]
 
-    for planes, rows, columns in product(
-        batches.values(), runs(blocks.rows, side), runs(blocks.columns, side)
-    ):
+    for planes, rows, columns in product(batches.values(), runs(blocks.rows, side), runs(blocks.columns, side)):
         yield Blocks(planes, rows, columns)

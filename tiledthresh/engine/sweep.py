@@ -33,6 +33,11 @@ def pooled(plane: Plane) -> Plane:
     return 0, plane[1], 0
 
 
+def everywhere(task: BlockTask) -> Callable[[Plane, Region], BlockTask]:
+    """For a pass whose panels all have the same task."""
+    return lambda plane, region: task
+
+
 @dataclass(frozen=True)
 class Pass:
     """`task(plane, region)` gives what each block of that panel is put through; its results are merged by group."""
@@ -62,9 +67,7 @@ class Engine:
         current = self._kept.get(image, image)
         if not natural and is_awkward(current, self.plan) and not self._is_done(current, job):
             current = self._kept[image] = self._copied(current)
-        blocks, batch = (
-            natural_blocks(current, self.plan) if natural else (self.plan.blocks(current), (1, 1, 1))
-        )
+        blocks, batch = natural_blocks(current, self.plan) if natural else (self.plan.blocks(current), (1, 1, 1))
         saving = job.again and not self.journal.has_begun(job.key) and self._worth_keeping(current)
         scratch = self._scratch_for(current, blocks) if saving else None
         waiting = Counter(map(job.group, blocks.planes))
@@ -116,7 +119,7 @@ class Engine:
             return image
         for _ in self._run(
             plain,
-            Pass("", "reading", lambda *_: _nothing, any_blocks=True),
+            Pass("", "reading", everywhere(_nothing), any_blocks=True),
             blocks,
             batch,
             scratch,
@@ -138,9 +141,7 @@ class Engine:
             result = journal.get(job.key, panel)
             if result is None:
                 tasks = {plane: (job.group(plane), job.task(plane, panel.extent)) for plane in panel.planes}
-                result = self.workers.compute(
-                    *panel_graph(image, panel, job.halo, Call(_work, (tasks, scratch)))
-                )
+                result = self.workers.compute(*panel_graph(image, panel, job.halo, Call(_work, (tasks, scratch))))
                 journal.put(job.key, panel, result)
             return panel, result
 
@@ -162,9 +163,7 @@ def _bounded_map(function: Callable[[Any], Any], items: Iterator[Any], limit: in
     drivers = ThreadPoolExecutor(limit, "tiledthresh-panel")
     running: set[Future[Any]] = set()
     try:
-        while running := running | {
-            drivers.submit(function, item) for item in islice(items, limit - len(running))
-        }:
+        while running := running | {drivers.submit(function, item) for item in islice(items, limit - len(running))}:
             finished, running = wait(running, return_when=FIRST_COMPLETED)
             for future in finished:
                 yield future.result()
@@ -209,9 +208,7 @@ def _each_plane(
     return result
 
 
-def _work(
-    tasks: dict[Plane, tuple[Plane, BlockTask]], scratch: Scratch | None, block: Block
-) -> dict[Plane, Any]:
+def _work(tasks: dict[Plane, tuple[Plane, BlockTask]], scratch: Scratch | None, block: Block) -> dict[Plane, Any]:
     if scratch:
         scratch.save(block)
     group, task = tasks[block.plane]

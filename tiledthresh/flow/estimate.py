@@ -37,9 +37,7 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
                     pooled[group] = merge(pooled.get(group), statistic)
                     if recipe is recipes[-1]:
                         known[group] = learnt(steps[0], known[group], pooled.pop(group), len(known))
-    return report(
-        main, known, pixels, [*(note for image in images for note in image.warnings), *engine.warnings]
-    )
+    return report(main, known, pixels, [*(note for image in images for note in image.warnings), *engine.warnings])
 
 
 def _profile_step(recipe: Recipe) -> Step:
@@ -55,18 +53,13 @@ def _check_cohort(recipes: Sequence[Recipe]) -> None:
     main = recipes[0]
     for other in recipes[1:]:
         if not isinstance(main.method, GlobalMethod):
-            raise UsageError(
-                f"{main.method.name} has a threshold for each pixel, so several sources cannot share one"
-            )
+            raise UsageError(f"{main.method.name} has a threshold for each pixel, so several sources cannot share one")
         if other.groups != main.groups:
             raise UsageError(
                 f"cannot pool {main.image.name} with {other.image.name}: they have {len(main.groups)} and "
                 f"{len(other.groups)} channels or planes; choose one with --channel"
             )
-        if (
-            main.method.family != "histogram"
-            and replace(other.traits, shape=main.traits.shape) != main.traits
-        ):
+        if main.method.family != "histogram" and replace(other.traits, shape=main.traits.shape) != main.traits:
             raise UsageError(
                 f"{main.method.name} cannot pool {main.image.name} ({main.image.dtype}) with {other.image.name} "
                 f"({other.image.dtype}); use sources of one type"

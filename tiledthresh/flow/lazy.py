@@ -80,9 +80,7 @@ def _add_step(
         parts[recipe.group(blocks.planes[key[1]])].append(key)
     after: dict[Plane, Hashable] = {group: fresh("decide") for group in known}
     for group, key in after.items():
-        graph[key] = Task(
-            key, Call(_learn, (step,)), TaskRef(known[group]), TaskRef(tree(graph, parts[group], merge))
-        )
+        graph[key] = Task(key, Call(_learn, (step,)), TaskRef(known[group]), TaskRef(tree(graph, parts[group], merge)))
     return after
 
 

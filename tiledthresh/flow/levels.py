@@ -21,10 +21,6 @@ def deciding(recipe: Recipe) -> Recipe:
     reading: Reading = replace(image._origin.reading, level=level)
     coarse = open_image(image._origin.source, reading)
     if coarse._grid.shape[:3] != image._grid.shape[:3] and recipe.processing.per_plane:
-        raise UsageError(
-            f"{image.name}: level {level} has other planes, so --per-plane cannot be estimated on it"
-        )
+        raise UsageError(f"{image.name}: level {level} has other planes, so --per-plane cannot be estimated on it")
     ratio = coarse._grid.shape[4] / image._grid.shape[4]
-    return replace(
-        recipe, image=replace(coarse, _filters=tuple(each.scaled(ratio) for each in image._filters))
-    )
+    return replace(recipe, image=replace(coarse, _filters=tuple(each.scaled(ratio) for each in image._filters)))

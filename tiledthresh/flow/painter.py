@@ -41,9 +41,7 @@ class Painter:
             valid = block.valid[block.core.within(block.region)]
             masks.mark_invalid(
                 labels,
-                np.ascontiguousarray(
-                    valid.repeat(self.zoom, 0).repeat(self.zoom, 1) if self.zoom > 1 else valid
-                ),
+                np.ascontiguousarray(valid.repeat(self.zoom, 0).repeat(self.zoom, 1) if self.zoom > 1 else valid),
             )
         for cleaner in self.cleaners:
             cleaner(labels, block)

@@ -35,9 +35,7 @@ def reading_engine(images: Sequence[Image], demand: Demand, execution: Execution
         plan = min(plans, key=lambda each: (each.threads, each.block, each.panel))
         workers.start(plan.threads)
         workers.check([file for image in images for file in files_of(image)])
-        yield Engine(
-            workers, plan, execution.progress, scratch=Local(folder) / "scratch" if workers.local else None
-        )
+        yield Engine(workers, plan, execution.progress, scratch=Local(folder) / "scratch" if workers.local else None)
 
 
 def pass_of(recipe: Recipe, key: str, step: Step, known: dict[Plane, Known], again: bool) -> Pass:
@@ -65,9 +63,7 @@ def learnt(step: Step, known: Known, statistic: Any, groups: int) -> Known:
 
 
 def estimates_of(recipe: Recipe, known: dict[Plane, Known]) -> tuple[Estimate, ...]:
-    return tuple(
-        replace(each.estimate, plane=recipe.plane_of(group)) for group, each in known.items() if each.estimate
-    )
+    return tuple(replace(each.estimate, plane=recipe.plane_of(group)) for group, each in known.items() if each.estimate)
 
 
 def report(recipe: Recipe, known: dict[Plane, Known], pixels: dict[str, int], notes: Sequence[str]) -> Result:
@@ -76,9 +72,7 @@ def report(recipe: Recipe, known: dict[Plane, Known], pixels: dict[str, int], no
     places: dict[str, list[str]] = {}
     for estimate in estimates:
         for note in estimate.warnings:
-            places.setdefault(note, []).append(
-                " ".join(f"{axis}={at}" for axis, at in estimate.plane.items())
-            )
+            places.setdefault(note, []).append(" ".join(f"{axis}={at}" for axis, at in estimate.plane.items()))
     own = [
         note
         if len(where) == len(estimates)

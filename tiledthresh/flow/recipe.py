@@ -53,9 +53,7 @@ class Recipe:
     def of(cls, image: Image, processing: Processing) -> "Recipe":
         recipe = cls(image, build(processing.method, processing.params), processing)
         if recipe.method._zoom > 1 and processing.values != "mask":
-            raise UsageError(
-                f"--values {processing.values} needs a mask of the image's size; pass -p expand=false"
-            )
+            raise UsageError(f"--values {processing.values} needs a mask of the image's size; pass -p expand=false")
         return recipe
 
     @cached_property
@@ -83,11 +81,7 @@ class Recipe:
     def plane_of(self, group: Plane) -> dict[str, int]:
         """A group as the JSON output names it."""
         apart = "tcz" if self.processing.per_plane else "c"
-        return {
-            axis: at
-            for axis, at in zip("tcz", group, strict=True)
-            if axis in apart and axis in self.image.axes
-        }
+        return {axis: at for axis, at in zip("tcz", group, strict=True) if axis in apart and axis in self.image.axes}
 
     def demand(self) -> Demand:
         dtype, _ = output_type(self.image, self.processing.values)
@@ -104,15 +98,12 @@ class Recipe:
         """The steps up to the method's decision."""
         surveys = self.method._passes(self.traits)
         return [
-            self._survey_step(survey, index == 0, index == len(surveys) - 1)
-            for index, survey in enumerate(surveys)
+            self._survey_step(survey, index == 0, index == len(surveys) - 1) for index, survey in enumerate(surveys)
         ]
 
     def _survey_step(self, survey: Survey | None, first: bool, last: bool) -> Step:
         def task(known: Known) -> Call:
-            return Call(
-                measure, (survey and survey.given(known.findings), self.image._grid.whole if first else None)
-            )
+            return Call(measure, (survey and survey.given(known.findings), self.image._grid.whole if first else None))
 
         def learn(known: Known, found: tuple[Profile | None, Any]) -> Known:
             known = self.profiled(known, found[0]) if found[0] else known
@@ -125,9 +116,7 @@ class Recipe:
         return Step("measuring", survey.halo if survey else 0, task, learn)
 
     def profiled(self, known: Known, found: Profile) -> Known:
-        return replace(
-            known, findings=replace(known.findings, histogram=found[0]), notes=fill_warnings(found)
-        )
+        return replace(known, findings=replace(known.findings, histogram=found[0]), notes=fill_warnings(found))
 
     def decided(self, known: Known) -> Known:
         try:

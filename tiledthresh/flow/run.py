@@ -10,7 +10,7 @@ from typing import Any
 from tiledthresh.block import Array, Block, Plane, Region
 from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.plan import MIB, Demand, Plan, make_plan
-from tiledthresh.engine.sweep import Engine, Pass
+from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.workers import workers_for
 from tiledthresh.flow.levels import deciding
 from tiledthresh.flow.painter import Painter, output_type
@@ -83,9 +83,7 @@ def _demand(recipe: Recipe, levels: Pyramid, kind: str) -> Demand:
 
 
 @contextmanager
-def _engine(
-    recipe: Recipe, levels: Pyramid, kind: str, staging: Staging, execution: Execution
-) -> Iterator[Engine]:
+def _engine(recipe: Recipe, levels: Pyramid, kind: str, staging: Staging, execution: Execution) -> Iterator[Engine]:
     """Refuse what cannot fit before anything is written, and stop the workers before the staging is cleared."""
     demand = _demand(recipe, levels, kind)
     with ExitStack() as stack:
@@ -94,9 +92,7 @@ def _engine(
         stack.enter_context(staging)
         scratch = staging.folder / "scratch" if isinstance(staging.folder, Local) else None
         if scratch is None and workers.local:
-            scratch = (
-                Local(stack.enter_context(tempfile.TemporaryDirectory(prefix="tiledthresh-"))) / "scratch"
-            )
+            scratch = Local(stack.enter_context(tempfile.TemporaryDirectory(prefix="tiledthresh-"))) / "scratch"
         stack.callback(workers.stop)
         if staging.plan:
             plan = make_plan(recipe.image, demand, workers.resources, **staging.plan)
@@ -122,18 +118,14 @@ def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, K
         any_blocks=False,
     )
     background = invalid = 0
-    for group, (counts, found) in engine.sweep(
-        recipe.image, pass_of(recipe, "write", step, known, again=False)
-    ):
+    for group, (counts, found) in engine.sweep(recipe.image, pass_of(recipe, "write", step, known, again=False)):
         background, invalid = background + counts[0], invalid + counts[1]
         known[group] = learnt(step, known[group], found, len(known))
     valid = math.prod(levels.grid.shape) - invalid
     return {"valid": valid, "invalid": invalid, "foreground": valid - background}
 
 
-def _store(
-    painter: Painter, levels: Pyramid, last: int, whole: Region | None, block: Block
-) -> tuple[Any, Any]:
+def _store(painter: Painter, levels: Pyramid, last: int, whole: Region | None, block: Block) -> tuple[Any, Any]:
     labels = painter.labels(block)
     y, x = block.core.y0 * painter.zoom, block.core.x0 * painter.zoom
     levels.write(block.plane, y, x, painter.output(labels, block), 0, range(last + 1))
@@ -150,9 +142,7 @@ def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid) -> None:
         image = replace(
             recipe.image, _source=source, _grid=levels.grid.resized(*levels.whole(level).shape), _filters=()
         )
-        task = Call(source.shrink, (last,))
-        for _ in shrinker.sweep(image, Pass(f"shrink{level}", "shrinking", lambda *_, task=task: task)):  # type: ignore[misc]
-            pass
+        list(shrinker.sweep(image, Pass(f"shrink{level}", "shrinking", everywhere(Call(source.shrink, (last,))))))
         level = last
 
 

@@ -84,9 +84,7 @@ def _bin(value: float, exponent: int) -> float:
 
 
 @kernel
-def bin_cells(
-    values: Array, valid: Array, rows: Array, columns: Array, finest: int
-) -> tuple[Array, Array, Array]:
+def bin_cells(values: Array, valid: Array, rows: Array, columns: Array, finest: int) -> tuple[Array, Array, Array]:
     """Bin each cell as its own histogram would: the codes, and every cell's first bin and exponent."""
     codes = np.zeros(values.shape, np.uint16)
     firsts = np.zeros((rows.size - 1, columns.size - 1))

@@ -11,9 +11,7 @@ from tiledthresh.kernels.jit import kernel
 @kernel
 def count(codes: Array, valid: Array, size: int) -> Array:
     """How often each of `size` unsigned codes occurs among the valid ones. The arrays are flat."""
-    lanes = np.zeros(
-        (4, size + 16), np.uint32
-    )  # apart, so that a run of one value does not stall on one counter
+    lanes = np.zeros((4, size + 16), np.uint32)  # apart, so that a run of one value does not stall on one counter
     a, b, c, d = lanes[0], lanes[1], lanes[2], lanes[3]
     if size > 256:
         c, d = a, b

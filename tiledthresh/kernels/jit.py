@@ -64,8 +64,5 @@ def _harden(files: Any) -> None:
             files._save_data(name, data)
             files._save_index({**files._load_index(), key: name})
 
-    if all(
-        hasattr(files, part)
-        for part in ("_data_name", "_cache_path", "_save_data", "_save_index", "_load_index")
-    ):
+    if all(hasattr(files, part) for part in ("_data_name", "_cache_path", "_save_data", "_save_index", "_load_index")):
         files.save = save

@@ -30,9 +30,7 @@ def otsu_splits(block: Block, rows: Array, columns: Array) -> tuple[Array, Array
     else:
         real = block.values.dtype.kind == "f"
         values = block.values if real else block.values.astype(np.float64)
-        codes, firsts, exponents = cells.bin_cells(
-            values, block.validity, rows, columns, -1074 if real else 0
-        )
+        codes, firsts, exponents = cells.bin_cells(values, block.validity, rows, columns, -1074 if real else 0)
     levels, gaps, separability = cells.split_cells(codes, block.validity, rows, columns)
     with np.errstate(over="ignore"):
         return np.ldexp(levels + firsts, exponents), np.ldexp(gaps, exponents), separability

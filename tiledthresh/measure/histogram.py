@@ -50,9 +50,7 @@ class Binning:
             return kernels.bin_floats(values.reshape(-1), self.exponent, self.first).reshape(values.shape)
         if is_narrow(values.dtype) and self.exponent == 0:
             unsigned = values.view(f"u{values.itemsize}")
-            return (
-                unsigned - unsigned.dtype.type(self.first % 256**values.itemsize) if self.first else unsigned
-            )
+            return unsigned - unsigned.dtype.type(self.first % 256**values.itemsize) if self.first else unsigned
         bins = (values >> self.exponent) + ((values & ((1 << self.exponent) - 1)) != 0)
         return bins.astype(np.uint16) - np.uint16(self.first % 65536)
 
@@ -112,9 +110,7 @@ class Histogram:
             low, high = present.min().item(), present.max().item()
             binning = Binning.covering(low, high, 0 if integer else -1074)
             counts = kernels.count(binning.codes(present), ALL_VALID.reshape(-1), binning.size)
-        return cls(
-            counts, binning.first, binning.exponent, integer, low, high, values.size - int(counts.sum())
-        )
+        return cls(counts, binning.first, binning.exponent, integer, low, high, values.size - int(counts.sum()))
 
     @property
     def total(self) -> int:
@@ -165,9 +161,7 @@ class Histogram:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the histogram as JSON."""
         try:
-            Path(path).write_text(
-                json.dumps({"tiledthresh": "histogram", "format": FORMAT, **self._record()})
-            )
+            Path(path).write_text(json.dumps({"tiledthresh": "histogram", "format": FORMAT, **self._record()}))
         except OSError as error:
             raise RunError(f"cannot write {path}: {cause(error)}") from error
 

@@ -103,9 +103,9 @@ def parameters(method: Method, defaults: bool = True) -> dict[str, Any]:
     """A method's parameters as the command line takes them; a base's are named `base.NAME`."""
     found: dict[str, Any] = {}
     for declared in fields(method):
-        value, inner = getattr(method, declared.name), {}
-        if isinstance(value, Method):
-            value, inner = value.name, parameters(value, defaults)
+        value = getattr(method, declared.name)
+        inner = parameters(value, defaults) if isinstance(value, Method) else {}
+        value = value.name if isinstance(value, Method) else value
         if defaults or value != declared.default:
             found[declared.name] = value
         found.update({f"{declared.name}.{key}": item for key, item in inner.items()})
@@ -147,9 +147,7 @@ def _checked(method: str, declared: Field[Any], value: Any) -> Any:
     if declared.name == "base":
         base = build(value)
         if base.family != "histogram" or base.name == "band":
-            raise UsageError(
-                f"{method}: base must be a method that chooses from the histogram, not {base.name}"
-            )
+            raise UsageError(f"{method}: base must be a method that chooses from the histogram, not {base.name}")
         return base
     if NoneType in kinds and str(value).lower() == "none":
         return None

@@ -115,17 +115,11 @@ class CellSurvey:
         thresholds[~counted] = np.nan
         if self.base != Otsu():
             for i, j in np.argwhere(counted):
-                thresholds[i, j] = self._threshold(
-                    block, (slice(*rows[i : i + 2]), slice(*columns[j : j + 2]))
-                )
-        return {
-            block.plane: [(-(-block.core.y0 // self.cell), -(-block.core.x0 // self.cell), thresholds, gaps)]
-        }
+                thresholds[i, j] = self._threshold(block, (slice(*rows[i : i + 2]), slice(*columns[j : j + 2])))
+        return {block.plane: [(-(-block.core.y0 // self.cell), -(-block.core.x0 // self.cell), thresholds, gaps)]}
 
     def _threshold(self, block: Block, cell: tuple[slice, slice]) -> float:
-        values = (
-            block.values[cell].flatten() if block.valid is None else block.values[cell][block.valid[cell]]
-        )
+        values = block.values[cell].flatten() if block.valid is None else block.values[cell][block.valid[cell]]
         with suppress(NoThresholdError):
             return self.base._thresholds(Histogram._of(values), self.dark)[0]
         return np.nan

@@ -52,8 +52,7 @@ def describe(histogram: Histogram, thresholds: tuple[float, ...]) -> Estimate:
         weights=tuple((n / levels.total).tolist()),
         means=tuple(centre_value(histogram, m) if size else None for size, m in zip(n, means, strict=True)),
         sigmas=tuple(
-            math.ldexp(math.sqrt(v), histogram.exponent) if size else None
-            for size, v in zip(n, variances, strict=True)
+            math.ldexp(math.sqrt(v), histogram.exponent) if size else None for size, v in zip(n, variances, strict=True)
         ),
         warnings=notes,
         histogram=histogram,
@@ -77,9 +76,7 @@ def _squeezed(histogram: Histogram) -> str:
     fills[[0, -1]] *= np.array([low > -(2**30), high < 2**30]) | (min(abs(low), abs(high)) >= 2**30)
     running = np.cumsum(fills)
     start, stop = np.searchsorted(running, [0.02 * running[-1], 0.98 * running[-1]])
-    plateau = (
-        stop == 0 and math.ldexp(histogram.first, histogram.exponent) == low
-    )  # that bin holds `low` alone
+    plateau = stop == 0 and math.ldexp(histogram.first, histogram.exponent) == low  # that bin holds `low` alone
     if stop - start > 32 or (plateau and high < 2**30):
         return ""
     outlier = low if start > counts.size - stop else high

@@ -62,9 +62,7 @@ class Band(GlobalMethod):
     def _estimate(self, findings: Findings, dark: bool) -> Estimate:
         cuts = [] if self.low is None else [math.nextafter(self.low, -math.inf)]
         evidence = describe(findings.histogram, (*cuts, *([] if self.high is None else [self.high])))
-        return Estimate(
-            **{**vars(evidence), "thresholds": tuple(t for t in (self.low, self.high) if t is not None)}
-        )
+        return Estimate(**{**vars(evidence), "thresholds": tuple(t for t in (self.low, self.high) if t is not None)})
 
     def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         low, high = -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high

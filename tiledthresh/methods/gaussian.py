@@ -79,9 +79,7 @@ class Kittler(HistogramMethod):
         edges = np.r_[0, levels.occupied + 1]
         if edges.size > _CANDIDATES:
             even = np.linspace(0, 1, _CANDIDATES // 2)
-            picks = np.r_[
-                edges.searchsorted(even * edges[-1]), levels.below[edges].searchsorted(even * levels.total)
-            ]
+            picks = np.r_[edges.searchsorted(even * edges[-1]), levels.below[edges].searchsorted(even * levels.total)]
             edges = edges[np.unique(picks)]
         i, j = np.triu_indices(edges.size, 1)
         cost = np.full((edges.size, edges.size), np.inf)
@@ -143,18 +141,14 @@ class Cho(HistogramMethod):
         lower = _untruncated(*coarse.classes(0, cuts + 1), cuts + 0.5, 1)
         upper = _untruncated(*coarse.classes(cuts + 1, size), cuts + 0.5, -1)
         at, total = coarse.occupied[:, None], lower[0] + upper[0]
-        density = np.logaddexp(
-            *(_log_densities(at, n / total, mean, sigma) for n, mean, sigma in (lower, upper))
-        )
+        density = np.logaddexp(*(_log_densities(at, n / total, mean, sigma) for n, mean, sigma in (lower, upper)))
         scores = -(groups.counts[at] / levels.total * density).sum(axis=0)
         if (best := deepest_valley(scores)) is None:
             raise self._failure(_ONE_MODE)
         return Choice((int(groups.tops[cuts[best]]),), (groups.tops[cuts], scores))
 
 
-def _untruncated(
-    n: Array, cut_mean: Array, cut_variance: Array, cut: Array, side: int
-) -> tuple[Array, Array, Array]:
+def _untruncated(n: Array, cut_mean: Array, cut_variance: Array, cut: Array, side: int) -> tuple[Array, Array, Array]:
     """The size, mean and sigma of the Gaussians of which the lower (side 1) or upper classes are the part."""
     mean, sigma = cut_mean, np.sqrt(cut_variance)
     for _ in range(5):
@@ -195,9 +189,7 @@ class Mixture(HistogramMethod):
         fitted, converged = _fit(groups.counts / levels.total, start)
         crossings = [_crossing(lower, upper) for lower, upper in pairwise(fitted.T)]
         if not all(0 <= crossing < at[-1] for crossing in crossings):
-            raise self._failure(
-                "the fitted Gaussians do not cross between their means, as with a single mode"
-            )
+            raise self._failure("the fitted Gaussians do not cross between their means, as with a single mode")
         weights, means, sigmas = fitted
         return Choice(
             tuple(np.interp(crossings, at, groups.centres).tolist()),
@@ -226,12 +218,9 @@ def _fit(shares: Array, start: Array) -> tuple[Array, bool]:
         return np.hstack([each / weight, each * z / sigma, each * (z**2 - 1) / sigma])
 
     low, high = (
-        np.repeat(ends, start.shape[1])
-        for ends in ([1e-15, -0.5, 0.25], [2, shares.size - 0.5, 2 * shares.size])
+        np.repeat(ends, start.shape[1]) for ends in ([1e-15, -0.5, 0.25], [2, shares.size - 0.5, 2 * shares.size])
     )
-    found = least_squares(
-        residuals, start.ravel().clip(low, high), slopes, (low, high), x_scale="jac", max_nfev=200
-    )
+    found = least_squares(residuals, start.ravel().clip(low, high), slopes, (low, high), x_scale="jac", max_nfev=200)
     fitted = found.x.reshape(3, -1)
     return fitted[:, np.argsort(fitted[1])], bool(found.success)
 

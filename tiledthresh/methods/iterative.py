@@ -29,16 +29,11 @@ def _class_means(levels: Levels, cuts: Cuts) -> list[float]:
     """An empty class counts as lying midway between its cuts."""
     size = levels.counts.size
     edges = [0, *(min(math.floor(cut) + 1, size - 1) for cut in cuts), size]
-    return [
-        levels.mean(a, b) if levels.below[b] > levels.below[a] else (a + b - 1) / 2
-        for a, b in pairwise(edges)
-    ]
+    return [levels.mean(a, b) if levels.below[b] > levels.below[a] else (a + b - 1) / 2 for a, b in pairwise(edges)]
 
 
 def _lloyd(levels: Levels, start: Cuts) -> Choice:
-    return _iterate(
-        lambda cuts: tuple((a + b) / 2 for a, b in pairwise(_class_means(levels, cuts))), start, 1e-4
-    )
+    return _iterate(lambda cuts: tuple((a + b) / 2 for a, b in pairwise(_class_means(levels, cuts))), start, 1e-4)
 
 
 def _mean(levels: Levels) -> Cuts:

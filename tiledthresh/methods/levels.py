@@ -70,8 +70,7 @@ class Levels:
         The variance is formed in Python's integers: in floats it cancels to noise for a tight class.
         """
         n, moment, squares = (
-            np.atleast_1d(sums[stop] - sums[start]).astype(object)
-            for sums in (self.below, self.moment, self.squares)
+            np.atleast_1d(sums[stop] - sums[start]).astype(object) for sums in (self.below, self.moment, self.squares)
         )
         size = np.maximum(n.astype(float), 1)
         return (
@@ -108,9 +107,7 @@ def edge_value(histogram: Histogram, level: int) -> float:
     """The threshold that cuts exactly above a level's bin."""
     if histogram.integer:
         return min((histogram.first + level) << histogram.exponent, histogram.maximum)
-    return float(
-        min((histogram.first + level) * Fraction(2) ** histogram.exponent, Fraction(histogram.maximum))
-    )
+    return float(min((histogram.first + level) * Fraction(2) ** histogram.exponent, Fraction(histogram.maximum)))
 
 
 def centre_value(histogram: Histogram, level: float) -> float:

@@ -24,10 +24,12 @@ from tiledthresh.methods.otsu import split
 from tiledthresh.methods.shape import best_group
 from tiledthresh.methods.single import Choice, GlobalMethod, HistogramMethod
 
+Codes = tuple[Array, Array, neighbours.Bounds]  # a block's levels, validity and core
+
 
 @dataclass(frozen=True)
 class TableSurvey:
-    """Fills one of the kernels' tables. The result is the first bin's number, under which the table is filed."""
+    """Fills one of the kernels' tables. The result files it under the number of its first bin."""
 
     fill: Callable[..., Array]
     laplacian: bool = False
@@ -38,22 +40,16 @@ class TableSurvey:
 
     def given(self, findings: Findings) -> "TableSurvey":
         histogram = findings.histogram
-        binning = (
-            Binning(histogram.first, histogram.exponent, histogram.counts.size) if histogram.total else None
-        )
+        binning = Binning(histogram.first, histogram.exponent, histogram.counts.size) if histogram.total else None
         least = _least(_only(findings.statistics[-1])[1], self.fraction) if self.fraction else 0
         return replace(self, binning=binning, least=least)
 
     def __call__(self, block: Block) -> dict[int, Array]:
         binning = (
-            Binning.of_type(block.values.dtype)
-            if is_narrow(block.values.dtype)
-            else self.binning or Binning(0, 0, 1)
+            Binning.of_type(block.values.dtype) if is_narrow(block.values.dtype) else self.binning or Binning(0, 0, 1)
         )
         return {
-            binning.first: self.fill(
-                self, (binning.codes(block.values), block.validity, block.bounds), binning.size
-            )
+            binning.first: self.fill(self, (binning.codes(block.values), block.validity, block.bounds), binning.size)
         }
 
 
@@ -61,36 +57,34 @@ def _only(filed: dict[int, Array]) -> tuple[int, Array]:
     return next(iter(filed.items()))
 
 
-def _by_magnitude_and_level(survey: TableSurvey, pixels: tuple[Any, ...], size: int) -> Array:
+def _by_magnitude_and_level(survey: TableSurvey, pixels: Codes, size: int) -> Array:
     return neighbours.count_edges(*pixels, survey.laplacian, 0, (size, 1), 4 * size * size).reshape(-1, size)
 
 
-def _by_magnitude(survey: TableSurvey, pixels: tuple[Any, ...], size: int) -> Array:
+def _by_magnitude(survey: TableSurvey, pixels: Codes, size: int) -> Array:
     return neighbours.count_edges(*pixels, survey.laplacian, 0, (1, 0), 4 * size)
 
 
-def _by_level(survey: TableSurvey, pixels: tuple[Any, ...], size: int) -> Array:
+def _by_level(survey: TableSurvey, pixels: Codes, size: int) -> Array:
     return neighbours.count_edges(*pixels, survey.laplacian, survey.least, (0, 1), size)
 
 
-def _gradients(survey: TableSurvey, pixels: tuple[Any, ...], size: int) -> Array:
+def _gradients(survey: TableSurvey, pixels: Codes, size: int) -> Array:
     return neighbours.sum_gradients(*pixels, size)
 
 
-def _busy(survey: TableSurvey, pixels: tuple[Any, ...], size: int) -> Array:
+def _busy(survey: TableSurvey, pixels: Codes, size: int) -> Array:
     return neighbours.count_busy(*pixels, size)
 
 
-def _pairs(survey: TableSurvey, pixels: tuple[Any, ...], size: int) -> Array:
+def _pairs(survey: TableSurvey, pixels: Codes, size: int) -> Array:
     return neighbours.count_pairs(*pixels, size)
 
 
 def _least(counts: Array, fraction: float) -> int:
     """The highest magnitude that at least `fraction` of the pixels reach."""
     from_top = np.cumsum(counts[::-1])
-    return (
-        counts.size - 1 - int(from_top.searchsorted(math.ceil(Fraction(str(fraction)) * int(from_top[-1]))))
-    )
+    return counts.size - 1 - int(from_top.searchsorted(math.ceil(Fraction(str(fraction)) * int(from_top[-1]))))
 
 
 @dataclass(frozen=True)
@@ -186,9 +180,7 @@ class OnEdges(Sharpened):
     def _surveys(self, traits: Traits) -> tuple[Survey, ...]:
         if traits.dtype.itemsize == 1:
             return (TableSurvey(_by_magnitude_and_level, self._laplacian),)
-        return TableSurvey(_by_magnitude, self._laplacian), TableSurvey(
-            _by_level, self._laplacian, self.fraction
-        )
+        return TableSurvey(_by_magnitude, self._laplacian), TableSurvey(_by_level, self._laplacian, self.fraction)
 
     def _from(self, histogram: Histogram, statistic: Any, dark: bool) -> Estimate:
         first, table = _only(statistic)
@@ -274,9 +266,7 @@ class Busyness(NeighbourhoodMethod):
 
     def _choose(self, levels: Levels, table: Array, own: slice) -> Choice:
         size, edge = levels.counts.size, int(split(levels).cuts[0]) + 1
-        cuts = np.arange(
-            math.ceil(levels.mean(0, edge)), min(math.floor(levels.mean(edge, size)) + 1, size - 1)
-        )
+        cuts = np.arange(math.ceil(levels.mean(0, edge)), min(math.floor(levels.mean(edge, size)) + 1, size - 1))
         busy = np.cumsum(table[own])[cuts]
         return Choice((int(cuts[busy.argmin()]),), (cuts, busy / levels.total))
 

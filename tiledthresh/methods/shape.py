@@ -49,12 +49,8 @@ class Valley(HistogramMethod):
             if len(peaks) < 3:
                 break
         else:
-            raise self._failure(
-                f"{len(peaks)} peaks remain after {MAX_SMOOTHINGS} smoothings (lower -p bins)"
-            )
-        if (
-            len(peaks) == 1 and rising[-1]
-        ):  # the top end is a peak too, where saturation makes the second class
+            raise self._failure(f"{len(peaks)} peaks remain after {MAX_SMOOTHINGS} smoothings (lower -p bins)")
+        if len(peaks) == 1 and rising[-1]:  # the top end is a peak too, where saturation makes the second class
             peaks.append(smooth.size - 1)
         if len(peaks) < 2:
             raise self._failure("the histogram has a single mode")
@@ -80,9 +76,7 @@ class Entropy(HistogramMethod):
         groups = levels.grouped(self.bins)
         counts = groups.counts.astype(np.longdouble)
         sides = zip(_both_sides(counts), _both_sides(counts * np.log(np.maximum(counts, 1))), strict=True)
-        return best_group(
-            groups, np.sum([np.log(n) - weighted / n for n, weighted in sides], axis=0).astype(float)
-        )
+        return best_group(groups, np.sum([np.log(n) - weighted / n for n, weighted in sides], axis=0).astype(float))
 
 
 @dataclass(frozen=True)
@@ -103,9 +97,7 @@ class Yen(HistogramMethod):
         groups = levels.grouped(self.bins)
         counts = groups.counts.astype(np.longdouble)
         sides = zip(_both_sides(counts), _both_sides(counts**2), strict=True)
-        return best_group(
-            groups, np.sum([np.log(n**2 / squares) for n, squares in sides], axis=0).astype(float)
-        )
+        return best_group(groups, np.sum([np.log(n**2 / squares) for n, squares in sides], axis=0).astype(float))
 
 
 @dataclass(frozen=True)
@@ -126,7 +118,5 @@ class Triangle(HistogramMethod):
         groups = levels.grouped(self.bins)
         counts, peak, last = groups.counts, int(groups.counts.argmax()), groups.counts.size - 1
         end, tail = (last, np.arange(peak + 1, last + 1)) if peak < last - peak else (0, np.arange(peak))
-        depths = counts[peak] * np.abs(tail - end).astype(float) - abs(peak - end) * counts[tail].astype(
-            float
-        )
+        depths = counts[peak] * np.abs(tail - end).astype(float) - abs(peak - end) * counts[tail].astype(float)
         return Choice((int(groups.tops[min(tail[depths.argmax()], last - 1)]),), (groups.tops[tail], depths))

@@ -45,9 +45,7 @@ class Choice:
     def thresholds(self, histogram: Histogram) -> tuple[float, ...]:
         under_top = histogram.maximum if histogram.integer else math.nextafter(histogram.maximum, -math.inf)
         return tuple(
-            min(centre_value(histogram, cut), under_top)
-            if isinstance(cut, float)
-            else edge_value(histogram, int(cut))
+            min(centre_value(histogram, cut), under_top) if isinstance(cut, float) else edge_value(histogram, int(cut))
             for cut in self.cuts
         )
 

@@ -46,20 +46,14 @@ class Bradley(WindowMethod):
     """
 
     name = "bradley"
-    window: int | None = param(
-        None, "the window's side; an eighth of the width, 3 to 255", 1, MAX_WINDOW, odd=True
-    )
-    percent: float = param(
-        15, "how far under the mean; negative for bright objects on a dark ground", -500, 100
-    )
+    window: int | None = param(None, "the window's side; an eighth of the width, 3 to 255", 1, MAX_WINDOW, odd=True)
+    percent: float = param(15, "how far under the mean; negative for bright objects on a dark ground", -500, 100)
 
     def _halo(self, traits: Traits) -> int:
         return (self.window or min(max(traits.shape[1] // 8, 3), 255)) // 2
 
     def _rule(self, traits: Traits) -> Rule:
-        return BelowMean(
-            self._halo(traits), Fraction(self.percent).limit_denominator(10**4) / 100, traits.dark
-        )
+        return BelowMean(self._halo(traits), Fraction(self.percent).limit_denominator(10**4) / 100, traits.dark)
 
 
 @dataclass(frozen=True)
@@ -77,9 +71,7 @@ class Sauvola(WindowMethod):
     name = "sauvola"
     window: int = param(15, "the window's side", 1, MAX_WINDOW, odd=True)
     k: float = param(0.2, "how far under the mean a flat window's threshold lies")
-    r: float | None = param(
-        None, "the deviation's range; half the type's range, or 1 for floats", 0, open=True
-    )
+    r: float | None = param(None, "the deviation's range; half the type's range, or 1 for floats", 0, open=True)
 
     def _halo(self, traits: Traits) -> int:
         return self.window // 2
@@ -135,9 +127,7 @@ class BelowMean(Rule):
         # small, and the floats tell where it is not.
         wrapped = window_sums(block, block.values.astype(np.int64), self.radius)
         negative = np.where(np.abs(sums) < 2.0**62, wrapped < 0, sums < 0)
-        exact = (values.astype(np.int64) * counts - wrapped) * scale + np.where(
-            negative, -wrapped, wrapped
-        ) * part
+        exact = (values.astype(np.int64) * counts - wrapped) * scale + np.where(negative, -wrapped, wrapped) * part
         return (np.where(np.abs(excess) < 2.0**62, exact > 0, excess > 0) != self.dark).view(np.uint8)
 
 
@@ -158,9 +148,7 @@ class ByDeviation(Rule):
         counts = window_counts(block, self.radius)
         with np.errstate(all="ignore"):
             mean = window_sums(block, block.values.astype(np.float64), self.radius) / counts
-            variance = (
-                window_sums(block, np.square(block.values, dtype=np.float64), self.radius) / counts - mean**2
-            )
+            variance = window_sums(block, np.square(block.values, dtype=np.float64), self.radius) / counts - mean**2
             variance[variance < mean**2 * math.ulp(1.0) * (self.radius + 4)] = 0
             threshold = a * mean + (b + c * mean) * np.sqrt(variance) + np.abs(mean) * ROUNDING
             return ((block.values[block.core.within(block.region)] > threshold) != self.dark).view(np.uint8)

@@ -32,9 +32,7 @@ class Bands:
         rgb = modelled[:3] == RGB if modelled else dataset.rgb
         hidden = count - 1 if isinstance(model, Palette) else None if modelled else dataset.alpha
         usual = [RGB[i] if rgb and i < 3 else "alpha" if i == hidden else "" for i in range(count)]
-        names = modelled or tuple(
-            name or other for name, other in zip(dataset.names or usual, usual, strict=True)
-        )
+        names = modelled or tuple(name or other for name, other in zip(dataset.names or usual, usual, strict=True))
         limits = (0, 2**dataset.bits - 1) if dataset.bits else nominal_limits(raster.dtype)
         return cls(raster, names, tuple(i for i in range(count) if i != hidden), rgb, limits)
 
@@ -53,11 +51,7 @@ class Bands:
                     f"{dataset.name} is {grid_text(dataset.grid)}; resample one onto the other first"
                 )
             shown += [len(names) + band for band in part.shown]
-            names += (
-                [dataset.files[0].name.rsplit(".", 1)[0]]
-                if part.names == ("",) and dataset.files
-                else part.names
-            )
+            names += [dataset.files[0].name.rsplit(".", 1)[0]] if part.names == ("",) and dataset.files else part.names
         limits = min(part.limits[0] for part in parts), max(part.limits[1] for part in parts)
         return cls(Stack([part.raster for part in parts]), tuple(names), tuple(shown), False, limits)
 
@@ -83,9 +77,7 @@ def same_ground(first: Grid, second: Grid, slack: float) -> bool:
         np.reshape(transform, (2, 3)) @ [[0, grid.shape[4], 0], [0, 0, grid.shape[3]], [1, 1, 1]]
         for transform, grid in ((a.transform, first), (b.transform, second))
     ]
-    return bool(
-        np.abs(corners[0] - corners[1]).max() <= slack * np.abs(np.reshape(b.transform, (2, 3))[:, :2]).max()
-    )
+    return bool(np.abs(corners[0] - corners[1]).max() <= slack * np.abs(np.reshape(b.transform, (2, 3))[:, :2]).max())
 
 
 def grid_text(grid: Grid) -> str:
@@ -128,9 +120,7 @@ class Stack(Raster):
                 )
 
     def feeds(self, request: Request) -> Feeds:
-        return {
-            key: graph for part, _, asked in self._asked(request) for key, graph in part.feeds(asked).items()
-        }
+        return {key: graph for part, _, asked in self._asked(request) for key, graph in part.feeds(asked).items()}
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         depth = (len(request.t), len(request.z), len(request.bands))
@@ -156,9 +146,6 @@ class Stack(Raster):
 def combined(parts: Sequence[Storage], pixel_bytes: int) -> Storage:
     """The storage of sources that are read together."""
     t, c, z, y, x = (max(sizes) for sizes in zip(*(part.unit for part in parts), strict=True))
-    flags = {
-        name: any(getattr(part, name) for part in parts)
-        for name in ("costly", "sequential", "gaps", "foreign")
-    }
+    flags = {name: any(getattr(part, name) for part in parts) for name in ("costly", "sequential", "gaps", "foreign")}
     own = 0 if all(part.foreign for part in parts) else 3 * max(y * x * pixel_bytes, READ_BYTES)
     return Storage((t, c, z, y, x), max(part.buffer for part in parts) + own, **flags)

@@ -30,8 +30,7 @@ class Channel:
         out[at] = values[0]
 
     def valid(self, bands_valid: Array) -> Array:
-        present: Array = bands_valid[0] if len(bands_valid) == 1 else bands_valid.all(0)
-        return present
+        return np.asarray(bands_valid[0] if len(bands_valid) == 1 else bands_valid.all(0))
 
 
 def _real(stored: np.dtype[Any]) -> np.dtype[Any]:
@@ -41,12 +40,11 @@ def _real(stored: np.dtype[Any]) -> np.dtype[Any]:
 @dataclass(frozen=True)
 class Colour(Channel):
     def valid(self, bands_valid: Array) -> Array:
-        present: Array = bands_valid.any(0)
-        return present
+        return np.asarray(bands_valid.any(0))
 
 
 def _interleaved(values: Array) -> Array:
-    return np.require(values.transpose(1, 2, 0), requirements="CW").reshape(values.shape[1], -1)
+    return np.require(values.transpose(1, 2, 0), requirements=["C", "W"]).reshape(values.shape[1], -1)
 
 
 @dataclass(frozen=True)
@@ -86,9 +84,9 @@ class Stain(Colour):
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
         weights = np.linalg.inv(list(STAINS.values()))[:, list(STAINS).index(self.name)]
         tabled = values.dtype == np.uint8
-        density = np.log(
-            np.maximum((np.arange(256) if tabled else values) / np.float64(self.white), 1e-6)
-        ) / np.log(1e-6)
+        density = np.log(np.maximum((np.arange(256) if tabled else values) / np.float64(self.white), 1e-6)) / np.log(
+            1e-6
+        )
         red, green, blue = (
             (density * w)[band] if tabled else density[i] * w
             for i, (w, band) in enumerate(zip(weights, values, strict=True))
@@ -151,12 +149,8 @@ def _band(text: str, bands: Bands, source: str, others: tuple[str, ...]) -> int:
     if (band := _find(text, bands)) is not None:
         return band
     if text.lstrip("-").isdecimal():
-        raise UsageError(
-            f"{source} has no channel {text}; its channels are numbered 0 to {len(bands.names) - 1}"
-        )
-    problem = unknown(
-        "channel", text, [*filter(None, bands.names), *others] or map(str, range(len(bands.names)))
-    )
+        raise UsageError(f"{source} has no channel {text}; its channels are numbered 0 to {len(bands.names) - 1}")
+    problem = unknown("channel", text, [*filter(None, bands.names), *others] or map(str, range(len(bands.names))))
     raise UsageError(f"{source}: {problem}")
 
 
@@ -164,7 +158,7 @@ def _colours(word: str, bands: Bands, source: str) -> tuple[int, ...]:
     named = tuple(band for name in RGB if (band := _find(name, bands)) is not None)
     if len(named) == 3 or len(bands.shown) == 3:
         return named if len(named) == 3 else bands.shown
-    count = len(bands.shown)
     raise UsageError(
-        f"{source}: the channel '{word}' needs red, green and blue, and the image has {count} channel{'s' * (count > 1)}; choose another with --channel"
+        f"{source}: the channel '{word}' needs red, green and blue, and the image has {len(bands.shown)} "
+        f"channel{'s' * (len(bands.shown) > 1)}; choose another with --channel"
     )

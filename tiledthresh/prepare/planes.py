@@ -33,11 +33,7 @@ class Origin:
 def open_image(source: Any, reading: Reading) -> Image:
     if isinstance(source, Image):
         changes = {name: value for name, value in vars(reading).items() if _is_set(name, value)}
-        return (
-            open_image(source._origin.source, replace(source._origin.reading, **changes))
-            if changes
-            else source
-        )
+        return open_image(source._origin.source, replace(source._origin.reading, **changes)) if changes else source
     datasets = [
         open_dataset(source, reading),
         *(open_dataset(each, Reading(level=reading.level)) for each in reading.stack),
@@ -115,9 +111,7 @@ class Planes:
         with np.errstate(all="ignore"):
             for t, z, part, values, valid in self.raster.pieces(request):
                 for channel, index, out in wanted.get((t, z), ()):
-                    present = (
-                        None if valid is None else channel.valid(valid if len(valid) == 1 else valid[index])
-                    )
+                    present = None if valid is None else channel.valid(valid if len(valid) == 1 else valid[index])
                     out.paint(channel, values[index], present, part.within(region))
         return [Pixels(out.values, finite_only(out.values, out.valid)) for out in outs]
 
@@ -155,11 +149,7 @@ class Labels:
         return [(t, c, z)]
 
     def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
-        return {
-            key: graph
-            for plane in planes
-            for key, graph in self.planes.feeds(self._own(plane), region).items()
-        }
+        return {key: graph for plane in planes for key, graph in self.planes.feeds(self._own(plane), region).items()}
 
     def read(self, plane: Plane, region: Region, given: Mapping[Hashable, Any]) -> Pixels:
         return self.planes.read(self._own(plane), region, given)[0]
@@ -185,7 +175,8 @@ def open_labels(source: Any, grid: Grid, name: str, role: str) -> Labels:
         or not same_ground(grid, own, 1.5)
     ):
         raise InputError(
-            f"{role} must cover the same extent as the image: {dataset.name} is {grid_text(own)}, but {name} is {grid_text(grid)}"
+            f"{role} must cover the same extent as the image: {dataset.name} is {grid_text(own)}, "
+            f"but {name} is {grid_text(grid)}"
         )
     raster = bands.raster if (tall, wide) == (height, width) else Resampled(bands.raster, (height, width))
     return Labels(Planes(raster, channels), sizes, dataset)
@@ -217,13 +208,11 @@ class Restricted:
 
     def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, Any]) -> list[Pixels]:
         inside = [
-            both_valid(values > 0, valid)
-            for values, valid in (self.roi.read(plane, region, given) for plane in planes)
+            both_valid(values > 0, valid) for values, valid in (self.roi.read(plane, region, given) for plane in planes)
         ]
         if not any(np.any(each) for each in inside):
             return [Pixels(np.zeros(region.shape, self.dtype), each) for each in inside]
         found = zip(self.source.read(planes, region, given), inside, strict=True)
         return [
-            Pixels(values, None if np.all(kept := both_valid(valid, each)) else kept)
-            for (values, valid), each in found
+            Pixels(values, None if np.all(kept := both_valid(valid, each)) else kept) for (values, valid), each in found
         ]

@@ -39,9 +39,7 @@ def open_dataset(source: Any, reading: Reading) -> Dataset:
 
 def _open_file(location: Location, reading: Reading) -> Dataset:
     head = location.read(0, 16) if (is_file := location.is_file()) else b""
-    if not is_file or (
-        isinstance(location, Remote) and head.lstrip().startswith(b"<")
-    ):  # a folder's index page
+    if not is_file or (isinstance(location, Remote) and head.lstrip().startswith(b"<")):  # a folder's index page
         if any((location / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup")):
             from tiledthresh.read.zarr import open_zarr
 
@@ -54,8 +52,8 @@ def _open_file(location: Location, reading: Reading) -> Dataset:
         return _single(open_npy(location, reading.axes), reading)
     if head.startswith(_ARCHIVES):
         raise InputError(f"{location} is an archive; unpack it first")
-    if reading.axes is not None:
-        raise UsageError(f"--axes is for arrays, .npy files and Zarr; {location} names its own axes")
+    if reading.axes is not None and not head.startswith(_TIFF):
+        raise UsageError(f"--axes is for arrays, TIFF, .npy and Zarr; {location} names its own axes")
     if head.startswith(_TIFF):
         from tiledthresh.read.tiff import open_tiff
 

@@ -32,9 +32,7 @@ Index = tuple[slice, ...]
 class ArrayRaster(Raster):
     """Subclasses say how to fetch a slice of the stored array."""
 
-    def __init__(
-        self, name: str, axes: AxisMap, dtype: np.dtype[Any], chunks: Sequence[int], **storage: Any
-    ) -> None:
+    def __init__(self, name: str, axes: AxisMap, dtype: np.dtype[Any], chunks: Sequence[int], **storage: Any) -> None:
         self.name, self.axes = name, axes
         self.shape, self.dtype = axes.shape, working_dtype(check_dtype(name, dtype))
         t, c, z, y, x = axes.sizes([min(step, size) for step, size in zip(chunks, axes.stored, strict=True)])
@@ -53,10 +51,7 @@ class ArrayRaster(Raster):
     def _indices(self, request: Request) -> Iterator[tuple[range, list[Index]]]:
         """Runs of t that one slice covers, each with the index of every run of consecutive bands."""
         folded = len(self.axes.dimensions[0]) > 1
-        runs = [
-            list(run)
-            for _, run in itertools.groupby(enumerate(request.bands), lambda pair: pair[1] - pair[0])
-        ]
+        runs = [list(run) for _, run in itertools.groupby(enumerate(request.bands), lambda pair: pair[1] - pair[0])]
         y0, y1, x0, x1 = request.region
         for times in [range(t, t + 1) for t in request.t] if folded else [request.t]:
             corners = [
@@ -70,8 +65,7 @@ class ArrayRaster(Raster):
                 times,
                 [
                     tuple(
-                        slice(a, b + 1)
-                        for a, b in zip(self.axes.position(low), self.axes.position(high), strict=True)
+                        slice(a, b + 1) for a, b in zip(self.axes.position(low), self.axes.position(high), strict=True)
                     )
                     for low, high in corners
                 ],
@@ -82,10 +76,10 @@ class ArrayRaster(Raster):
             for times, indices in self._indices(request._replace(region=part)):
                 runs = [self.axes.arranged(self.fetch(index, request.given)) for index in indices]
                 fetched = runs[0] if len(runs) == 1 else np.ma.concatenate(runs, axis=1)
-                values, mask = np.ma.getdata(fetched).astype(self.dtype, copy=False), np.ma.getmask(fetched)
-                masked = mask.any()
+                values = np.ma.getdata(fetched).astype(self.dtype, copy=False)
+                valid = ~np.ma.getmaskarray(fetched) if np.ma.getmask(fetched).any() else None
                 for (i, t), (k, z) in itertools.product(enumerate(times), enumerate(request.z)):
-                    yield Piece(t, z, part, values[i, :, k], ~mask[i, :, k] if masked else None)
+                    yield Piece(t, z, part, values[i, :, k], None if valid is None else valid[i, :, k])
 
 
 class FedRaster(ArrayRaster):
@@ -95,12 +89,9 @@ class FedRaster(ArrayRaster):
         self.key, self.graph = f"array-{uuid4().hex}", {}  # type: tuple[str, dict[Hashable, Any]]
         if isinstance(array, np.ndarray):
             steps = [
-                2048 if (i,) in axes.dimensions[3:] else size if size <= 4 else 1
-                for i, size in enumerate(array.shape)
+                2048 if (i,) in axes.dimensions[3:] else size if size <= 4 else 1 for i, size in enumerate(array.shape)
             ]
-            self.edges = [
-                [*range(0, size, max(step, 1)), size] for size, step in zip(array.shape, steps, strict=True)
-            ]
+            self.edges = [[*range(0, size, max(step, 1)), size] for size, step in zip(array.shape, steps, strict=True)]
             for at in np.ndindex(*(len(cuts) - 1 for cuts in self.edges)):
                 self.graph[self.key, *at] = array[
                     tuple(slice(*cuts[i : i + 2]) for cuts, i in zip(self.edges, at, strict=True))
@@ -139,9 +130,7 @@ class FedRaster(ArrayRaster):
                 (max(s.start, cuts[i]), min(s.stop, cuts[i + 1]), cuts[i], s.start)
                 for s, cuts, i in zip(index, self.edges, at, strict=True)
             ]
-            chunk = np.asanyarray(given[self.key, *at])[
-                tuple(slice(a - edge, b - edge) for a, b, edge, _ in spans)
-            ]
+            chunk = np.asanyarray(given[self.key, *at])[tuple(slice(a - edge, b - edge) for a, b, edge, _ in spans)]
             parts.append((tuple(slice(a - start, b - start) for a, b, _, start in spans), chunk))
         if len(parts) == 1:
             return parts[0][1]
@@ -156,7 +145,7 @@ class NpyRaster(ArrayRaster):
     """Maps the file anew for each piece, since pages that stay mapped count as our memory."""
 
     def __init__(self, location: Local, axes: AxisMap, mapped: Any) -> None:
-        self.header = (
+        self.header: tuple[Any, ...] = (
             location.path,
             mapped.dtype,
             "r",
@@ -191,13 +180,11 @@ def labelled(
             or not {"y", "x"} <= set(override.lower()) <= set("tczyxs")
         ):
             raise UsageError(
-                f"--axes needs {len(shape)} different letters of t, c, z, y, x and s (RGB), y and x among them; not '{override}'"
+                f"--axes needs {len(shape)} different letters: y, x, and any of t, c, z and s; not '{override}'"
             )
         names = list(override)
     letters = [letter(each) for each in names] if len(names) == len(shape) else ["?"] * len(shape)
-    colour = [
-        i for i, each in enumerate(names) if str(each).lower() in ("s", "rgb", "rgba") and shape[i] in (3, 4)
-    ]
+    colour = [i for i, each in enumerate(names) if str(each).lower() in ("s", "rgb", "rgba") and shape[i] in (3, 4)]
     fields: dict[str, Any] = {}
     if set(letters) == {"?"} and len(shape) > 2 and 2 <= shape[-1] <= 4 < min(shape[-3:-1]):
         letters[-1] = "c"
@@ -209,9 +196,7 @@ def labelled(
     return AxisMap.of(shape, letters), {**fields, "bits": 1 if dtype == np.bool_ else None}
 
 
-def open_array(
-    array: Any, override: str | None, names: Sequence[Any] = (), name: str = "the array"
-) -> Dataset:
+def open_array(array: Any, override: str | None, names: Sequence[Any] = (), name: str = "the array") -> Dataset:
     if not isinstance(array, np.ndarray) and not hasattr(array, "dask"):
         array = _as_array(array)
     axes, fields = labelled(name, array.shape, array.dtype, names, override)
@@ -268,6 +253,4 @@ def open_xarray(array: Any, override: str | None) -> Dataset:
 
     attributes = {"grid_mapping": array.encoding.get("grid_mapping"), **array.attrs}
     assert isinstance(dataset.raster, ArrayRaster)
-    return replace(
-        cf.described(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray"
-    )
+    return replace(cf.described(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray")

@@ -106,9 +106,7 @@ def _crs(attributes: Mapping[str, Any]) -> str | None:
 
         with suppress(ValueError), Env():
             return str(
-                CRS.from_user_input(
-                    text.get("wkt") or text.get("url") if isinstance(text, dict) else text
-                ).to_wkt()
+                CRS.from_user_input(text.get("wkt") or text.get("url") if isinstance(text, dict) else text).to_wkt()
             )
     return None
 

@@ -26,9 +26,7 @@ class Model:
     def needs(self, bands: tuple[int, ...]) -> tuple[int, ...]:
         return bands
 
-    def __call__(
-        self, values: Array, valid: Array | None, bands: tuple[int, ...]
-    ) -> tuple[Array, Array | None]:
+    def __call__(self, values: Array, valid: Array | None, bands: tuple[int, ...]) -> tuple[Array, Array | None]:
         return values, valid
 
     def __str__(self) -> str:
@@ -41,9 +39,7 @@ class Inverted(Model):
 
     white: float
 
-    def __call__(
-        self, values: Array, valid: Array | None, bands: tuple[int, ...]
-    ) -> tuple[Array, Array | None]:
+    def __call__(self, values: Array, valid: Array | None, bands: tuple[int, ...]) -> tuple[Array, Array | None]:
         return values.dtype.type(self.white) - values, valid
 
 
@@ -63,9 +59,7 @@ class Palette(Model):
     def needs(self, bands: tuple[int, ...]) -> tuple[int, ...]:
         return (0,)
 
-    def __call__(
-        self, values: Array, valid: Array | None, bands: tuple[int, ...]
-    ) -> tuple[Array, Array | None]:
+    def __call__(self, values: Array, valid: Array | None, bands: tuple[int, ...]) -> tuple[Array, Array | None]:
         index, last = values[0], len(self.names()) - 1
         if not self.table[3].all():
             valid = both_valid(valid, (self.table[3] > 0).take(index, mode="clip")[None])
@@ -83,13 +77,11 @@ class Cmyk(Model):
     def needs(self, bands: tuple[int, ...]) -> tuple[int, ...]:
         return (*bands, 3)
 
-    def __call__(
-        self, values: Array, valid: Array | None, bands: tuple[int, ...]
-    ) -> tuple[Array, Array | None]:
+    def __call__(self, values: Array, valid: Array | None, bands: tuple[int, ...]) -> tuple[Array, Array | None]:
         light = self.white - values.astype(np.float64)
-        return (light[:-1] * light[-1] / self.white).astype(
-            values.dtype
-        ), None if valid is None else valid.any(0)[None]
+        return (light[:-1] * light[-1] / self.white).astype(values.dtype), None if valid is None else np.asarray(
+            valid.any(0)
+        )[None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +94,7 @@ class Scaled(Model):
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return stored if stored.kind == "f" else np.dtype(np.float64)
 
-    def __call__(
-        self, values: Array, valid: Array | None, bands: tuple[int, ...]
-    ) -> tuple[Array, Array | None]:
+    def __call__(self, values: Array, valid: Array | None, bands: tuple[int, ...]) -> tuple[Array, Array | None]:
         with np.errstate(over="ignore"):
             return values.astype(self.dtype(values.dtype)) * self.scale + self.offset, valid
 
@@ -115,9 +105,7 @@ def in_dtype(value: float | None, dtype: np.dtype[Any]) -> Any:
         return None
     if dtype.kind != "f":
         return (
-            dtype.type(value)
-            if value == int(value) and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
-            else None
+            dtype.type(value) if value == int(value) and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max else None
         )
     with np.errstate(over="ignore"):
         return dtype.type(value) if np.isfinite(dtype.type(value)) else None
@@ -126,29 +114,19 @@ def in_dtype(value: float | None, dtype: np.dtype[Any]) -> Any:
 class Developed(Raster):
     """A raster with its no-data values, alpha band and colour model applied."""
 
-    def __init__(
-        self, stored: Raster, model: Model, nodata: tuple[float | None, ...], alpha: int | None
-    ) -> None:
+    def __init__(self, stored: Raster, model: Model, nodata: tuple[float | None, ...], alpha: int | None) -> None:
         t, count, z, y, x = stored.shape
         self.stored, self.model, self.alpha = stored, model, alpha
         self.nodata = [
-            in_dtype(value, stored.dtype)
-            for value in (nodata if len(nodata) > 1 else (nodata or (None,)) * count)
+            in_dtype(value, stored.dtype) for value in (nodata if len(nodata) > 1 else (nodata or (None,)) * count)
         ]
         self.shape, self.dtype = (t, len(model.names() or ()) or count, z, y, x), model.dtype(stored.dtype)
         clear = isinstance(model, Palette) and not model.table[3].all()
-        gaps = (
-            clear
-            or alpha is not None
-            or any(value is not None for value in self.nodata)
-            or self.dtype.kind == "f"
-        )
+        gaps = clear or alpha is not None or any(value is not None for value in self.nodata) or self.dtype.kind == "f"
         self.storage = replace(stored.storage, gaps=stored.storage.gaps or gaps)
 
     def _stored(self, request: Request) -> Request:
-        return request._replace(
-            bands=self.model.needs(request.bands) + (() if self.alpha is None else (self.alpha,))
-        )
+        return request._replace(bands=self.model.needs(request.bands) + (() if self.alpha is None else (self.alpha,)))
 
     def feeds(self, request: Request) -> Feeds:
         return self.stored.feeds(self._stored(request))

@@ -1,15 +1,9 @@
 """Whatever GDAL opens: JPEG 2000, VRT, PNG, JPEG, and the TIFFs that tifffile cannot decode."""
 
-import contextvars
-import logging
 import math
-import threading
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import IO, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -22,6 +16,7 @@ from tiledthresh.location import Local, Location, locate, redact
 from tiledthresh.options import Reading
 from tiledthresh.read.axes import unit_name
 from tiledthresh.read.colour import Palette
+from tiledthresh.read.gdal_files import CACHE_BYTES, Address, Handle, pool
 from tiledthresh.read.raster import (
     READ_BYTES,
     Dataset,
@@ -34,85 +29,25 @@ from tiledthresh.read.raster import (
     read_steps,
 )
 
-CACHE_BYTES = 2**25
-_SETTINGS = {
-    "GDAL_CACHEMAX": CACHE_BYTES,
-    "GDAL_NUM_THREADS": "1",  # Dask supplies the parallelism
-    "GDAL_ERROR_ON_LIBJPEG_WARNING": "TRUE",  # or a cut file is padded with grey
-    "GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO",  # that path does not notice a cut file
-}
 _TOP_DOWN = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid")
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
-_open_lock = threading.Lock()  # warning filters belong to the process
-logging.getLogger("rasterio").addHandler(logging.NullHandler())
-
-
-@dataclass(frozen=True)
-class Address:
-    """What GDAL has to open."""
-
-    location: Location
-    stamp: str
-    subdataset: str | None = None
-    level: int = 0
-
-    def open(self) -> Any:
-        options: dict[str, Any] = {"overview_level": self.level - 1} if self.level else {}
-        if isinstance(self.location, Local):
-            name = self.subdataset or self.location.path
-        else:
-            name, options["opener"] = f"{id(options)}/{self.location.name}", self._remote_file
-        with _open_lock, warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            return rasterio.open(name, **options)
-
-    def _remote_file(self, path: str, mode: str = "rb") -> IO[bytes]:
-        """Remote files go through our own ranges, retries and credentials."""
-        name = path.partition("/")[2]
-        if not name:
-            raise FileNotFoundError(path)
-        try:
-            return (self.location if name == self.location.name else self.location.parent / name).open()
-        except PermissionError:  # as servers answer for a sidecar that is not there
-            raise FileNotFoundError(path) from None
 
 
 def open_gdal(location: Location, reading: Reading) -> Dataset:
-    address, series, chosen = Address(location, location.stamp()), (), 0  # type: tuple[Address, tuple[str, ...], int]
-    with rasterio.Env(**_SETTINGS):
-        try:
-            with address.open() as file:
-                inner = [] if file.count else file.subdatasets
-        except rasterio.RasterioIOError as error:
-            if "not recognized as" in str(error):
-                raise InputError(f"{location} is not an image in any format that can be read") from None
-            raise
-        if inner:
-            series = tuple(name.rpartition(":")[2].lstrip("/") for name in inner)
-            if reading.array is not None and reading.array not in series:
-                raise InputError(f"{location} has no array '{reading.array}'; it has {', '.join(series)}")
-            chosen = series.index(reading.array) if reading.array else reading.series or 0
-        address = replace(
-            address,
-            subdataset=(inner or [None])[
-                pick(location, "series", chosen or reading.series or 0, len(inner) or 1)
-            ],
+    address, series, chosen = _chosen(Address(location, location.stamp()), reading)
+    with address.open() as file:
+        if not file.count:
+            raise InputError(f"{location} holds no image")
+        levels, overviews = [file.shape], len(file.overviews(1))
+        grid = _placed(Grid((1, file.count, 1, file.height, file.width), "cyx" if file.count > 1 else "yx"), file)
+        meaning = _meaning(file)
+        others = (
+            [locate(name) for name in file.files if not name.startswith("/vsi")] if isinstance(location, Local) else []
         )
-        with address.open() as file:
-            if not file.count:
-                raise InputError(f"{location} holds no image")
-            levels = [file.shape]
-            for level in range(1, len(file.overviews(1)) + 1):
-                with replace(address, level=level).open() as overview:
-                    levels.append(overview.shape)
-            grid = _placed(Grid((1, file.count, 1, *file.shape), "cyx" if file.count > 1 else "yx"), file)
-            meaning = _meaning(file)
-            others = [
-                locate(name)
-                for name in file.files
-                if isinstance(location, Local) and not name.startswith("/vsi")
-            ]
-        raster = GdalRaster(replace(address, level=pick(location, "level", reading.level, len(levels))))
+    for level in range(1, overviews + 1):
+        with replace(address, level=level).open() as overview:
+            levels.append(overview.shape)
+    raster = GdalRaster(replace(address, level=pick(location, "level", reading.level, len(levels))))
     unasked = len(series) > 1 and reading.series is None and reading.array is None
     return Dataset(
         str(location),
@@ -128,6 +63,23 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
     )
 
 
+def _chosen(address: Address, reading: Reading) -> tuple[Address, tuple[str, ...], int]:
+    """The array to read in a container such as netCDF, the names of all of them, and its number."""
+    try:
+        with address.open() as file:
+            inner = [] if file.count else file.subdatasets
+    except rasterio.RasterioIOError as error:
+        if "not recognized as" in str(error):
+            raise InputError(f"{address.location} is not an image in any format that can be read") from None
+        raise
+    names = tuple(name.rpartition(":")[2].lstrip("/") for name in inner)
+    if names and reading.array is not None and reading.array not in names:
+        raise InputError(f"{address.location} has no array '{reading.array}'; it has {', '.join(names)}")
+    index = names.index(reading.array) if reading.array in names else reading.series or 0
+    pick(address.location, "series", index, len(names) or 1)
+    return replace(address, subdataset=inner[index] if inner else None), names, index
+
+
 def _meaning(file: Any) -> dict[str, Any]:
     """The Dataset fields that say what the bands hold."""
     kinds, model = list(file.colorinterp), None
@@ -135,8 +87,7 @@ def _meaning(file: Any) -> dict[str, Any]:
         colours = file.colormap(1)
         model = Palette(np.array([colours[index] for index in range(len(colours))], np.uint8).T)
     names = [
-        name or (kind.name if kind in _COLOURS else "")
-        for name, kind in zip(file.descriptions, kinds, strict=True)
+        name or (kind.name if kind in _COLOURS else "") for name, kind in zip(file.descriptions, kinds, strict=True)
     ]
     bits = file.tags(1, ns="IMAGE_STRUCTURE").get("NBITS")
     return {
@@ -152,7 +103,7 @@ def _meaning(file: Any) -> dict[str, Any]:
 
 def geography(location: Location, grid: Grid) -> tuple[Grid, tuple[float | None, ...], tuple[str, ...]]:
     """For a file whose pixels another reader decodes: the placed grid, the no-data values and the band names."""
-    with rasterio.Env(**_SETTINGS), Address(location, "").open() as file:
+    with Address(location, "").open() as file:
         placed = _placed(grid, file) if file.shape == grid.whole.shape else grid
         return placed, tuple(file.nodatavals), tuple(name or "" for name in file.descriptions)
 
@@ -184,73 +135,34 @@ class GdalRaster(Raster):
         with address.open() as file:
             kinds = ["complex64" if name.startswith("complex") else name for name in file.dtypes]
             self.dtype = working_dtype(check_dtype(address.location, np.result_type(*kinds)))
-            self.shape, (tall, wide) = (1, file.count, 1, *file.shape), file.block_shapes[0]
+            self.shape, (tall, wide) = (1, file.count, 1, file.height, file.width), file.block_shapes[0]
             flags = file.mask_flag_enums[0]
-            self.masked = MaskFlags.per_dataset in flags and not {MaskFlags.alpha, MaskFlags.nodata} & set(
-                flags
-            )
+            self.masked = MaskFlags.per_dataset in flags and not {MaskFlags.alpha, MaskFlags.nodata} & set(flags)
             together = file.count if file.interleaving == rasterio.enums.Interleaving.pixel else 1
             decoded = tall * wide * together * self.dtype.itemsize
             check_size(address.location, self.shape, decoded)
             buffer = CACHE_BYTES + 2 * READ_BYTES + 4 * decoded
-            self.storage = Storage(
-                (1, together, 1, tall, wide), buffer, True, file.driver in _TOP_DOWN, self.masked
-            )
+            self.storage = Storage((1, together, 1, tall, wide), buffer, True, file.driver in _TOP_DOWN, self.masked)
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         bands = [band + 1 for band in request.bands]
         steps = read_steps(self.storage.unit, request.region.shape[1], len(bands) * self.dtype.itemsize)
-        with _pool(self.address).lend(request.region.y0, request.region.y1) as (context, file):
-            for part in request.region.tiles(*steps):
-                window = ((part.y0, part.y1), (part.x0, part.x1))
-                try:
-                    with rasterio.Env(**_SETTINGS):
-                        values = context.run(self._read, file, bands, window)
-                        valid = context.run(file.read_masks, [1], window=window) != 0 if self.masked else None
-                except TiledThreshError:
-                    raise
-                except Exception as error:
-                    reason = redact(cause(error.__cause__ or error))
-                    raise InputError(
-                        f"{self.address.location} is damaged: {part} cannot be read: {reason}"
-                    ) from None
-                yield Piece(0, 0, part, values, valid)
+        parts = request.region.tiles(*steps)
+        part = parts[0]
+        try:
+            with pool(self.address).lend(request.region.y0, request.region.y1) as handle:
+                for part in parts:
+                    yield Piece(0, 0, part, *self._read(handle, bands, ((part.y0, part.y1), (part.x0, part.x1))))
+        except (TiledThreshError, MemoryError):
+            raise
+        except Exception as error:  # GDAL's errors have no common base
+            reason = redact(cause(error.__cause__ or error))
+            raise InputError(f"{self.address.location} is damaged: {part} cannot be read: {reason}") from None
 
-    def _read(self, file: Any, bands: list[int], window: Any) -> Any:
+    def _read(self, handle: Handle, bands: list[int], window: Any) -> tuple[Any, Any]:
+        file, options = handle.file, {"window": window, "out_dtype": self.dtype}
         if len(set(file.dtypes)) == 1:
-            return file.read(bands, window=window, out_dtype=self.dtype)
-        return np.stack([file.read(band, window=window, out_dtype=self.dtype) for band in bands])
-
-
-class _Pool:
-    """Open files, each used by one thread at a time.
-
-    PNG and JPEG decode from the top and start again to go back, so a task takes the file that stopped
-    nearest above its first row. rasterio keeps a remote file's opener in the context that opened it.
-    """
-
-    def __init__(self, address: Address) -> None:
-        self.address, self.lock = address, threading.Lock()
-        self.idle: list[tuple[int, contextvars.Context, Any]] = []
-
-    @contextmanager
-    def lend(self, first: int, last: int) -> Iterator[tuple[contextvars.Context, Any]]:
-        with self.lock:
-            self.idle.sort(key=lambda entry: (entry[0] <= first, entry[0]))
-            _, context, file = self.idle.pop() if self.idle else (0, contextvars.Context(), None)
-        if file is None:
-            with rasterio.Env(**_SETTINGS):
-                try:
-                    file = context.run(self.address.open)
-                except rasterio.RasterioIOError as error:
-                    raise InputError(f"cannot read {self.address.location}: {redact(cause(error))}") from None
-        yield context, file
-        with self.lock:
-            self.idle.append((last, context, file))
-
-    def __del__(self) -> None:
-        for _, context, file in self.idle:
-            context.run(file.close)
-
-
-_pool = lru_cache(maxsize=16)(_Pool)
+            values = handle.call(file.read, bands, **options)
+        else:
+            values = np.stack([handle.call(file.read, band, **options) for band in bands])
+        return values, handle.call(file.read_masks, [1], window=window) != 0 if self.masked else None

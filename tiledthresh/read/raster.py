@@ -122,16 +122,13 @@ def check_dtype(name: object, dtype: np.dtype[Any] | None) -> np.dtype[Any]:
     if dtype is not None and dtype.kind == "c":
         raise InputError(f"{name}: complex pixels have no order to threshold; take their magnitude first")
     if dtype is None or dtype.kind not in "biuf":
-        raise InputError(
-            f"{name}: its pixels are of type {dtype or 'unknown'}, not numbers that can be thresholded"
-        )
+        raise InputError(f"{name}: its pixels are of type {dtype or 'unknown'}, not numbers that can be thresholded")
     return dtype
 
 
 def pick(name: object, what: str, index: int, count: int) -> int:
     if index >= count:
         raise InputError(
-            f"{name} has no {what} {index}; "
-            + ("it has only 0" if count == 1 else f"choose 0 to {count - 1}")
+            f"{name} has no {what} {index}; " + ("it has only 0" if count == 1 else f"choose 0 to {count - 1}")
         )
     return index

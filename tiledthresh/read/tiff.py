@@ -3,7 +3,7 @@
 import logging
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -13,14 +13,17 @@ import numpy as np
 import tifffile
 
 from tiledthresh.block import nominal_limits
-from tiledthresh.errors import InputError
+from tiledthresh.errors import InputError, UsageError
 from tiledthresh.image import Grid
 from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read import tiff_metadata
+from tiledthresh.read.arrays import labelled
 from tiledthresh.read.axes import AxisMap, letter
 from tiledthresh.read.colour import Cmyk, Inverted, Masked, Model, Palette
 from tiledthresh.read.raster import Dataset, Raster, check_dtype, check_size, pick
+from tiledthresh.read.resampled import Resampled
+from tiledthresh.read.tiff_array import PagedArray
 from tiledthresh.read.tiff_pixels import Layout, Page, TiffRaster
 
 MINISWHITE, RGB, PALETTE, MASK, SEPARATED, YCBCR = 0, 2, 3, 4, 5, 6
@@ -48,22 +51,25 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
 
             return open_gdal(location, reading)
         load = partial(_layout, location, stamp, index, reading.level)
-        layout, raster = load(), TiffRaster(str(location), load)
+        layout = load()
+        raster, axes, notes = _raster(location, series.levels[reading.level], load, reading.axes)
         t, c, z, *_ = raster.shape
-        full = Grid((t, c, z, *_sides(series)), layout.axes.axes, tiff_metadata.pixel_size(file, index))
+        full = Grid(
+            (t, c, z, *(_sides(series) if reading.level else raster.shape[3:])),
+            axes.axes,
+            tiff_metadata.pixel_size(file, index),
+        )
         dataset = Dataset(
             str(location),
             tiff_metadata.flavour(file),
             raster,
             replace(full, orientation=int(series.keyframe.tags.valueof(274, 1))),
             names=tiff_metadata.channel_names(file, index, c),
-            levels=tuple(_sides(level) for level in series.levels),
-            series=tuple(
-                f"{each.name or 'image'}: {' x '.join(map(str, each.shape))}" for each in file.series
-            ),
+            levels=(full.whole.shape, *(_sides(level) for level in series.levels[1:])),
+            series=tuple(f"{each.name or 'image'}: {' x '.join(map(str, each.shape))}" for each in file.series),
             chosen=index,
             masks=("absent tiles",) if raster.storage.gaps else (),
-            warnings=_twins(file, index) if reading.series is None else (),
+            warnings=notes + (_twins(file, index) if reading.series is None else ()),
             files=tuple(dict.fromkeys([location, *(each.location for each in layout.pages if each)])),
             **_colour(page, c),
         )
@@ -72,15 +78,28 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
     return replace(dataset, grid=dataset.grid.resized(*raster.shape[3:]))
 
 
+def _raster(
+    location: Location, series: Any, load: Callable[[], Layout], override: str | None
+) -> tuple[Raster, AxisMap, tuple[str, ...]]:
+    """The pages as planes, unless the file or the user names other axes as y and x."""
+    plain = series.shape[-2:] == series.keyframe.shape
+    if override is None and (not plain or series.axes.endswith("YX") or not {"Y", "X"} <= set(series.axes)):
+        odd = plain and series.axes == "QYX" and series.shape[2] <= 32 < min(series.shape[:2])
+        note = f"its pages are only {series.shape[-1]} pixels wide; if those are bands, pass --axes yxc"
+        return TiffRaster(str(location), load), load().axes, (note,) * odd
+    if not plain:
+        raise UsageError(f"--axes does not apply to {location}, whose pages name their samples; see --channel")
+    axes, _ = labelled(location, series.shape, series.dtype, series.axes, override)
+    return PagedArray(str(location), axes, load), axes, ()
+
+
 def _sides(series: Any) -> tuple[int, int]:
     return int(series.keyframe.imagelength), int(series.keyframe.imagewidth)
 
 
 def _twins(file: Any, index: int) -> tuple[str, ...]:
     twins = sum(each.shape == file.series[index].shape and not each.keyframe.is_mask for each in file.series)
-    return (f"the file holds {twins} images of this size and series {index} was taken; see --series",) * (
-        twins > 1
-    )
+    return (f"the file holds {twins} images of this size and series {index} was taken; see --series",) * (twins > 1)
 
 
 def _needs_gdal(page: Any) -> bool:
@@ -120,9 +139,7 @@ def _with_geography(dataset: Dataset, location: Location, page: Any) -> Dataset:
         f"{location.name}.aux.xml",
         *(f"{stem}.{end}" for end in ("tfw", "TFW", f"{suffix}w", "wld", "tab")),
     ]
-    sidecars = [
-        each for name in names if isinstance(location, Local) and (each := location.parent / name).is_file()
-    ]
+    sidecars = [each for name in names if isinstance(location, Local) and (each := location.parent / name).is_file()]
     if not sidecars and not any(tag in page.tags for tag in _GEO_TAGS):
         return dataset
     from tiledthresh.read.gdal import geography
@@ -154,8 +171,6 @@ def _with_mask(dataset: Dataset, location: Location, stamp: str, file: Any) -> D
 
 def _mask_in(file: Any, location: Location, stamp: str, image: Raster, marked: bool) -> Raster | None:
     """The mask of the image's size or, failing that, the full-size one sampled down to it."""
-    from tiledthresh.read.resampled import Resampled
-
     found = [
         (_sides(level) != image.shape[3:], index, depth)
         for index, series in enumerate(file.series)
@@ -181,9 +196,7 @@ def _layout(location: Location, stamp: str, series: int, level: int) -> Layout:
         check_size(location, layout.axes.shape, layout.tile[0] * layout.step[0] * layout.row_bytes)
         count = math.prod(layout.axes.stored[:-4])
         pages = [_page(location, file, each) for each in (image if len(image) == count else [image[0]])]
-        if (
-            len(pages) < count
-        ):  # one directory stands for planes that follow each other, as in large ImageJ files
+        if len(pages) < count:  # one directory stands for planes that follow each other, as in large ImageJ files
             if image.dataoffset is None or pages[0] is None:
                 raise InputError(f"{location} is damaged: it declares {count} planes and holds {len(image)}")
             pages = [pages[0]._replace(offsets=pages[0].offsets + i * page.nbytes) for i in range(count)]
@@ -196,15 +209,13 @@ def _axes(series: Any) -> AxisMap:
     page = series.keyframe
     separate, depth, height, width, contiguous = page.shaped
     inner, leading = math.prod(page.shaped), list(zip(series.shape, series.axes, strict=True))
-    while leading and (inner > 1 or leading[-1][1] in "YXS"):
+    while leading and (inner > 1 or leading[-1] in ((1, "Y"), (1, "X"), (1, "S"))):
         inner //= max(leading.pop()[0], 1)
     letters = [letter(name) if name not in "YX" else "?" for _, name in leading]
     shape = (*(size for size, _ in leading), depth, height, width, separate * contiguous)
     reserved = ["z" if depth > 1 and "z" not in letters else "-", "y", "x", "c" if shape[-1] > 1 else "-"]
     merged = "c" in letters and shape[-1] > 1  # channels of several samples each
-    shown = [
-        i for i, name in enumerate(letters + reserved) if name != "-" and not (merged and i == len(shape) - 1)
-    ]
+    shown = [i for i, name in enumerate(letters + reserved) if name != "-" and not (merged and i == len(shape) - 1)]
     partial_map = AxisMap.of([shape[i] for i in shown], [(letters + reserved)[i] for i in shown])
     dimensions = [tuple(shown[i] for i in each) for each in partial_map.dimensions]
     dimensions[1] += (len(shape) - 1,) * merged
@@ -215,9 +226,7 @@ def _page(location: Location, file: Any, page: Any) -> Page | None:
     if page is None:
         return None
     home = location if page.parent is file else Local(page.parent.filehandle.path)
-    return Page(
-        home, np.array(page.dataoffsets, np.int64), np.array(page.databytecounts, np.int64), page.jpegtables
-    )
+    return Page(home, np.array(page.dataoffsets, np.int64), np.array(page.databytecounts, np.int64), page.jpegtables)
 
 
 def _check_extents(pages: list[Page | None], layout: Layout) -> None:
@@ -259,6 +268,4 @@ def _opened(location: Location) -> Iterator[Any]:
             yield stack.enter_context(tifffile.TiffFile(source, name=location.name))
         finally:
             if damage:
-                raise InputError(
-                    f"{location} is cut short or damaged: {damage[0]}; copy or download it again"
-                )
+                raise InputError(f"{location} is cut short or damaged: {damage[0]}; copy or download it again")

@@ -84,9 +84,7 @@ def _from_imagej(file: Any, series: int) -> Sizes:
     if not (unit := unit_name(metadata.get("unit"))):
         return {}
     steps = {"z": float(metadata.get("spacing", 0)), **_steps(file.series[series].keyframe)}
-    sizes: Sizes = {
-        axis: (step, unit_name(metadata.get(f"{axis}unit")) or unit) for axis, step in steps.items()
-    }
+    sizes: Sizes = {axis: (step, unit_name(metadata.get(f"{axis}unit")) or unit) for axis, step in steps.items()}
     return {"t": (float(metadata.get("finterval", 0)), unit_name(metadata.get("tunit", "s"))), **sizes}
 
 

@@ -56,21 +56,17 @@ class Layout:
         """Whether a strip's rows can be read one by one."""
         page = self.keyframe
         whole_bytes = page.bitspersample == 8 * page.dtype.itemsize and page.dtype.kind != "b"
-        return bool(
-            not page.is_tiled and whole_bytes and page.compression == page.predictor == page.fillorder == 1
-        )
+        return bool(not page.is_tiled and whole_bytes and page.compression == page.predictor == page.fillorder == 1)
 
     @property
     def step(self) -> tuple[int, int]:
         """The rows and columns that are decoded together."""
-        return min(self.tile[1], max(READ_BYTES // self.row_bytes, 1)) if self.is_raw else self.tile[
-            1
-        ], self.tile[2]
+        return min(self.tile[1], max(READ_BYTES // self.row_bytes, 1)) if self.is_raw else self.tile[1], self.tile[2]
 
 
 class _Segment(NamedTuple):
     page: Page | None
-    index: int
+    number: int
     region: Region  # the part that is wanted
     top: int
     left: int
@@ -94,10 +90,8 @@ class TiffRaster(Raster):
         self.storage = Storage(
             unit,
             buffer=3 * decoded + 2 * READ_BYTES,
-            costly=remote
-            or (page.compression != 1 and stored * 50 > math.prod(self.shape) * self.dtype.itemsize),
-            gaps=len(pages) < len(layout.pages)
-            or not all(each.sizes.all() and each.offsets.all() for each in pages),
+            costly=remote or (page.compression != 1 and stored * 50 > math.prod(self.shape) * self.dtype.itemsize),
+            gaps=len(pages) < len(layout.pages) or not all(each.sizes.all() and each.offsets.all() for each in pages),
         )
 
     def pieces(self, request: Request) -> Iterator[Piece]:
@@ -118,9 +112,7 @@ class TiffRaster(Raster):
         in_order = len(streams) == 1 and [place[1:] for place in places] == [
             (places[0][1], i) for i in range(len(places))
         ]
-        readers = [
-            self._tiles(layout, stream, request.region, READ_BYTES // len(streams)) for stream in streams
-        ]
+        readers = [self._tiles(layout, stream, request.region, READ_BYTES // len(streams)) for stream in streams]
         for found in zip(*readers, strict=True):
             region, tiles = found[0][0], dict(zip(streams, (tile for _, tile in found), strict=True))
             for i, z in enumerate(depths):
@@ -161,7 +153,7 @@ class TiffRaster(Raster):
                 except Exception as error:
                     kind = "tile" if layout.keyframe.is_tiled else "strip"
                     raise InputError(
-                        f"{page.location} is damaged: {kind} {segment.index} ({segment.region}, "
+                        f"{page.location} is damaged: {kind} {segment.number} ({segment.region}, "
                         f"at byte {segment.offset}) cannot be read: {cause(error)}"
                     ) from error
                 yield segment.region, tile
@@ -178,7 +170,7 @@ class TiffRaster(Raster):
                 _check_jpeg(encoded, layout.tile[1] * layout.tile[2])
             assert segment.page
             tables = segment.page.tables or page.jpegtables
-            tile = page.decode(encoded, segment.index, jpegtables=tables, jpegheader=page.jpegheader)[0]
+            tile = page.decode(encoded, segment.number, jpegtables=tables, jpegheader=page.jpegheader)[0]
         part: Array = tile[:, y0 - segment.top : y1 - segment.top, x0 - segment.left : x1 - segment.left]
         if part.shape[1:3] != segment.region.shape:
             raise ValueError("it holds too few pixels")
@@ -224,9 +216,7 @@ def _check_jpeg(data: bytes, pixels: int) -> None:
     at = 2
     while at + 9 < len(data) and data[at] == 0xFF and data[at + 1] != 0xDA:
         if 0xC0 <= data[at + 1] <= 0xC3:
-            if int.from_bytes(data[at + 5 : at + 7]) * int.from_bytes(data[at + 7 : at + 9]) > max(
-                4 * pixels, 2**22
-            ):
+            if int.from_bytes(data[at + 5 : at + 7]) * int.from_bytes(data[at + 7 : at + 9]) > max(4 * pixels, 2**22):
                 raise ValueError("its JPEG header claims far more pixels than it should hold")
             return
         at += 2 + int.from_bytes(data[at + 2 : at + 4])

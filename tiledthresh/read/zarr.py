@@ -94,9 +94,7 @@ def _images(group: Any, depth: int = 0) -> Iterator[Found]:
         return
     names = [
         each["path"]
-        for each in (ome.get("plate") or ome.get("well") or {}).get(
-            "wells" if "plate" in ome else "images", []
-        )
+        for each in (ome.get("plate") or ome.get("well") or {}).get("wells" if "plate" in ome else "images", [])
     ]
     names = (
         names
@@ -116,18 +114,12 @@ def _images(group: Any, depth: int = 0) -> Iterator[Found]:
     nodes = {name: node for name in ordered if (node := group.get(name)) is not None}
     arrays = {name: node for name, node in nodes.items() if isinstance(node, zarr.Array)}
     helpers = " ".join(
-        str(node.attrs.get(key, ""))
-        for node in (group, *arrays.values())
-        for key in ("coordinates", "bounds")
+        str(node.attrs.get(key, "")) for node in (group, *arrays.values()) for key in ("coordinates", "bounds")
     ).split()
     pictures = [
-        name
-        for name, node in arrays.items()
-        if node.ndim > 1 and node.dtype.kind in "biufc" and name not in helpers
+        name for name, node in arrays.items() if node.ndim > 1 and node.dtype.kind in "biufc" and name not in helpers
     ]
-    yield from (
-        Found(group, [name]) for name in sorted(pictures, key=lambda name: -math.prod(arrays[name].shape))
-    )
+    yield from (Found(group, [name]) for name in sorted(pictures, key=lambda name: -math.prod(arrays[name].shape)))
     for name, node in nodes.items():
         if name not in arrays and depth < 4:
             yield from _images(node, depth + 1)
@@ -154,17 +146,13 @@ def _named(location: Location, root: Any, path: str, images: list[Found]) -> tup
 def _dataset(root: Location, image: Found, level: int, override: str | None, name: Location) -> Dataset:
     arrays = [image.group[path] for path in image.paths]
     array, multiscale = arrays[level], image.multiscale
-    described = [
-        each if isinstance(each, dict) else {"name": each} for each in (multiscale or {}).get("axes", [])
-    ]
+    described = [each if isinstance(each, dict) else {"name": each} for each in (multiscale or {}).get("axes", [])]
     letters = [{"time": "t", "channel": "c"}.get(each.get("type", ""), each["name"]) for each in described]
     if multiscale and not letters:
         letters = list(AXES[-array.ndim :])
     axes, fields = labelled(name, array.shape, array.dtype, letters or _dimensions(array), override)
     raster = ZarrRaster(str(name), axes, array, root / image.path(level))
-    dataset = Dataset(
-        str(name), f"Zarr {array.metadata.zarr_format}", raster, Grid(axes.shape, axes.axes), **fields
-    )
+    dataset = Dataset(str(name), f"Zarr {array.metadata.zarr_format}", raster, Grid(axes.shape, axes.axes), **fields)
     dataset = replace(dataset, levels=tuple(axes.sizes(each.shape)[3:] for each in arrays))
 
     def variable(key: str) -> tuple[Any, Mapping[str, Any]] | None:
@@ -179,9 +167,7 @@ def _dataset(root: Location, image: Found, level: int, override: str | None, nam
         dataset = replace(dataset, nodata=(255,) * declared)
     if "grid_mapping" in arrays[0].attrs:  # a label image that is a CF dataset too, as ours are
         full = replace(dataset, grid=dataset.grid.resized(*dataset.levels[0]))
-        placed = cf.described(
-            full, axes, _dimensions(arrays[0]), dict(arrays[0].attrs), variable
-        ).grid.georeference
+        placed = cf.described(full, axes, _dimensions(arrays[0]), dict(arrays[0].attrs), variable).grid.georeference
         dataset = replace(
             dataset, grid=replace(dataset.grid, georeference=placed and placed.scaled(2**level, 2**level))
         )
@@ -189,18 +175,12 @@ def _dataset(root: Location, image: Found, level: int, override: str | None, nam
 
 
 def _dimensions(array: Any) -> list[Any]:
-    return list(
-        getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ()
-    )
+    return list(getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ())
 
 
 def _with_cf(dataset: Dataset, array: Any, variable: cf.Variables) -> Dataset:
     """Only xarray's format-2 stores mean no-data by the fill value; format 3 has `_FillValue` for that."""
-    if (
-        "_ARRAY_DIMENSIONS" in array.attrs
-        and array.metadata.fill_value is not None
-        and array.dtype.kind != "b"
-    ):
+    if "_ARRAY_DIMENSIONS" in array.attrs and array.metadata.fill_value is not None and array.dtype.kind != "b":
         dataset = replace(dataset, nodata=(array.metadata.fill_value.item(),))
     if not _dimensions(array):
         return dataset
@@ -208,9 +188,7 @@ def _with_cf(dataset: Dataset, array: Any, variable: cf.Variables) -> Dataset:
     return cf.described(dataset, dataset.raster.axes, _dimensions(array), dict(array.attrs), variable)
 
 
-def _with_ome(
-    dataset: Dataset, axes: AxisMap, image: Found, level: int, described: list[dict[str, Any]]
-) -> Dataset:
+def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, described: list[dict[str, Any]]) -> Dataset:
     assert image.multiscale
     scale, shift = [1.0] * len(axes.stored), [0.0] * len(axes.stored)
     for owner in (image.multiscale["datasets"][level], image.multiscale):
@@ -231,9 +209,7 @@ def _with_ome(
     return replace(
         dataset,
         format=f"OME-{dataset.format}",
-        grid=replace(
-            dataset.grid, pixel_size=sizes, offset={axis: shift[i] for axis, i in stored.items() if shift[i]}
-        ),
+        grid=replace(dataset.grid, pixel_size=sizes, offset={axis: shift[i] for axis, i in stored.items() if shift[i]}),
         names=names,
     )
 
@@ -243,9 +219,7 @@ def open_zarr_array(array: Any, override: str | None, location: Location | None 
     name = location or "the Zarr array"
     axes, fields = labelled(name, array.shape, array.dtype, _dimensions(array), override)
     raster = ZarrRaster(str(name), axes, array, location)
-    dataset = Dataset(
-        str(name), f"Zarr {array.metadata.zarr_format}", raster, Grid(axes.shape, axes.axes), **fields
-    )
+    dataset = Dataset(str(name), f"Zarr {array.metadata.zarr_format}", raster, Grid(axes.shape, axes.axes), **fields)
     return _with_cf(dataset, array, lambda _: None)
 
 
@@ -278,18 +252,13 @@ class ZarrRaster(ArrayRaster):
 
     def _culprit(self, index: Index) -> str:
         """Find the chunk that failed, by halving."""
-        spans = [
-            (at.start // step, -(-at.stop // step)) for at, step in zip(index, self.array.chunks, strict=True)
-        ]
+        spans = [(at.start // step, -(-at.stop // step)) for at, step in zip(index, self.array.chunks, strict=True)]
         for axis, (low, high) in enumerate(spans):
             while high - low > 1:
                 spans[axis] = (low, middle := (low + high) // 2)
                 try:
                     self.array[
-                        tuple(
-                            slice(a * step, b * step)
-                            for (a, b), step in zip(spans, self.array.chunks, strict=True)
-                        )
+                        tuple(slice(a * step, b * step) for (a, b), step in zip(spans, self.array.chunks, strict=True))
                     ]
                     low = middle
                 except Exception:

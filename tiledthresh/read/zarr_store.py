@@ -39,9 +39,7 @@ class LocationStore(Store):
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
         except PermissionError:
-            if metadata and isinstance(
-                self.location, Remote
-            ):  # as a bucket that cannot be listed says "absent"
+            if metadata and isinstance(self.location, Remote):  # as a bucket that cannot be listed says "absent"
                 return None
             raise
         if not metadata and (not data or (self.blosc and int.from_bytes(data[12:16], "little") != len(data))):

@@ -48,9 +48,7 @@ def draw_histogram(axes: Any, histogram: Histogram, thresholds: Sequence[float] 
     ]
     counts = histogram.counts[inside[0] : inside[-1] + 1]
     grouped, _, tops, _ = Levels(counts).grouped(256)
-    bounds = np.r_[
-        2 * edges[0] - edges[1] if inside[0] == 0 else edges[inside[0] - 1], edges[inside[0] + tops]
-    ]
+    bounds = np.r_[2 * edges[0] - edges[1] if inside[0] == 0 else edges[inside[0] - 1], edges[inside[0] + tops]]
     axes.stairs(grouped, bounds, fill=True, color="#9aa5b4")
     axes.set_yscale("log")
     axes.margins(x=0.01)

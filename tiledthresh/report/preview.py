@@ -32,9 +32,7 @@ def preview_path(target: Any, recipe: Recipe, output: Any, overwrite: bool) -> L
     return location
 
 
-def write_preview(
-    location: Local, recipe: Recipe, result: Result, sample: Array, execution: Execution
-) -> None:
+def write_preview(location: Local, recipe: Recipe, result: Result, sample: Array, execution: Execution) -> None:
     """`sample` is a small level of the result."""
     from matplotlib.figure import Figure
 
@@ -58,9 +56,7 @@ def write_preview(
         axes["c"].set_xlabel(image.channels[0] or "value", parse_math=False)
     for threshold in estimate.thresholds:
         axes["c"].axvline(threshold, color=INK)
-        axes["c"].annotate(
-            f" {threshold:.5g}", (threshold, 0.9), xycoords=("data", "axes fraction"), color=INK
-        )
+        axes["c"].annotate(f" {threshold:.5g}", (threshold, 0.9), xycoords=("data", "axes fraction"), color=INK)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         write_whole(location, png_bytes(figure))

@@ -7,7 +7,7 @@ import numpy as np
 
 from tiledthresh.block import ALL_VALID, Array, Block, Plane, Region
 from tiledthresh.engine.plan import Demand
-from tiledthresh.engine.sweep import Pass
+from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.flow.passes import reading_engine
 from tiledthresh.image import Image
 from tiledthresh.kernels.thumbnail import box_sums
@@ -66,9 +66,7 @@ def _as_seen(image: Image, level: int | None = None) -> tuple[Image, list[Plane]
     """The image in colour if it has any, without filters, and the planes of its picture."""
     origin = image._origin
     reading = replace(origin.reading, level=origin.reading.level if level is None else level)
-    colour = (
-        origin.bands.rgb and len(image.channels) == 1 and not image.channels[0].startswith(("nd:", "db:"))
-    )
+    colour = origin.bands.rgb and len(image.channels) == 1 and not image.channels[0].startswith(("nd:", "db:"))
     seen = open_image(origin.source, replace(reading, channel="all") if colour else reading)
     t, _, z = shown_plane(seen)
     return seen, [(t, c, z) for c in range(3 if colour else 1)]
@@ -86,16 +84,12 @@ def overview(image: Image, side: int, execution: Execution) -> Array:
     view = View.of(seen._grid.whole, side)
 
     def task(block: Block) -> dict[Plane, Pieces]:
-        return (
-            {block.plane: view.pieces(block.values, block.valid, block.region)}
-            if block.plane in planes
-            else {}
-        )
+        return {block.plane: view.pieces(block.values, block.valid, block.region)} if block.plane in planes else {}
 
     with reading_engine([seen], Demand(work=2 + 24 / view.step**2), execution) as engine:
         found = {
             plane: pieces
-            for _, part in engine.sweep(seen, Pass("", "drawing", lambda *_: task, any_blocks=True))
+            for _, part in engine.sweep(seen, Pass("", "drawing", everywhere(task), any_blocks=True))
             for plane, pieces in part.items()
         }
     return _displayed([view.means(found[plane]) for plane in planes], seen)
@@ -105,9 +99,7 @@ def detail(image: Image, region: Region) -> Array:
     """RGB for a small region of a file."""
     seen, planes = _as_seen(image)
     pixels = seen._source.read(planes, region, {})
-    return _displayed(
-        [np.where(True if valid is None else valid, values, np.nan) for values, valid in pixels], seen
-    )
+    return _displayed([np.where(True if valid is None else valid, values, np.nan) for values, valid in pixels], seen)
 
 
 def _displayed(planes: Sequence[Array], image: Image) -> Array:

@@ -36,9 +36,7 @@ def destination_of(target: Any) -> tuple[Location, str]:
     kind = KINDS.get(location.name.rpartition(".")[2].lower()) if "." in location.name else None
     if kind is None:
         raise UsageError(f"{location}: the output's name must end in .zarr, .tif or .png")
-    if isinstance(location, Remote) and not (
-        location.is_s3 and kind == "zarr" and location.parent != location
-    ):
+    if isinstance(location, Remote) and not (location.is_s3 and kind == "zarr" and location.parent != location):
         raise UsageError(f"{location}: the only remote output is a .zarr store in an S3 bucket")
     return Local(os.path.realpath(location.path)) if isinstance(location, Local) else location, kind
 
@@ -53,7 +51,8 @@ def check_kind(location: Location, kind: str, grid: Grid, dtype: np.dtype[Any]) 
         )
     if grid.whole.area > MAX_PNG_PIXELS:
         raise UsageError(
-            f"{location}: {grid.whole.area:,} pixels are over the limit of {MAX_PNG_PIXELS:,} for a PNG; write .zarr or .tif"
+            f"{location}: {grid.whole.area:,} pixels are over the limit of {MAX_PNG_PIXELS:,} for a PNG; "
+            "write .zarr or .tif"
         )
     if dtype not in (np.uint8, np.uint16):
         raise UsageError(f"{location}: a PNG cannot hold {dtype} values; write .zarr or .tif")
@@ -64,8 +63,7 @@ def check_apart(location: Location, sources: Sequence[Location]) -> None:
     """Refuse an output that is a source, holds one or lies in one."""
     for source in sources:
         ours, theirs = (
-            f"{os.path.realpath(each.path) if isinstance(each, Local) else each.path}/"
-            for each in (location, source)
+            f"{os.path.realpath(each.path) if isinstance(each, Local) else each.path}/" for each in (location, source)
         )
         linked = (
             isinstance(location, Local)
@@ -74,9 +72,7 @@ def check_apart(location: Location, sources: Sequence[Location]) -> None:
             and os.path.samefile(location.path, source.path)
         )
         if linked or ours.startswith(theirs) or theirs.startswith(ours):
-            relation = (
-                "is" if linked or ours == theirs else "holds" if theirs.startswith(ours) else "lies inside"
-            )
+            relation = "is" if linked or ours == theirs else "holds" if theirs.startswith(ours) else "lies inside"
             raise UsageError(f"the output {location} {relation} the source {source}; choose another name")
 
 

@@ -74,9 +74,7 @@ class Lease:
         other = json.loads(lock.read())
         dead = other["host"] == self.owner["host"] and not _is_running(other["pid"])
         if not (dead or time.time() - other["renewed"] > LEASE_SECONDS) or not self._put(IfMatch=tag):
-            raise _busy(
-                self.output, f" from {other['host']} (if it was killed, its claim ends in {LEASE_SECONDS} s)"
-            )
+            raise _busy(self.output, f" from {other['host']} (if it was killed, its claim ends in {LEASE_SECONDS} s)")
 
     def _renew(self) -> None:
         while not self.stopping.wait(LEASE_SECONDS / 6):

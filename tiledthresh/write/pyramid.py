@@ -130,9 +130,7 @@ class Pyramid:
                 offset, size = index[row % count * count + column % count]
                 if offset != _ABSENT:
                     try:
-                        chunk = np.frombuffer(decode(data[offset : offset + size]), self.dtype).reshape(
-                            self.chunk, -1
-                        )
+                        chunk = np.frombuffer(decode(data[offset : offset + size]), self.dtype).reshape(self.chunk, -1)
                     except (RuntimeError, ValueError) as error:
                         raise RunError(
                             f"{self.location} is damaged ({cause(error)}); run again without --resume"
@@ -146,9 +144,7 @@ def _encode(chunk: Array, deflate: bool) -> bytes:
     if deflate:
         return bytes(imagecodecs.deflate_encode(chunk, level=1))
     return bytes(
-        imagecodecs.blosc_encode(
-            chunk, level=1, compressor="zstd", shuffle=2, typesize=chunk.itemsize, numthreads=1
-        )
+        imagecodecs.blosc_encode(chunk, level=1, compressor="zstd", shuffle=2, typesize=chunk.itemsize, numthreads=1)
     )
 
 
@@ -163,7 +159,7 @@ class StoredLevel:
 
     pyramid: Pyramid
     level: int
-    storage: Storage = Storage()  # noqa: RUF009 (frozen)
+    storage: Storage = Storage()
 
     @property
     def dtype(self) -> np.dtype[Any]:

@@ -44,9 +44,7 @@ class Staging:
     def __enter__(self) -> "Staging":
         self.folder.make()
         self.lock = (
-            FileLock(self.folder, self.output)
-            if isinstance(self.folder, Local)
-            else Lease(self.folder, self.output)
+            FileLock(self.folder, self.output) if isinstance(self.folder, Local) else Lease(self.folder, self.output)
         )
         try:
             self._adopt()
@@ -90,7 +88,8 @@ class Staging:
         for name, value in before["options"].items():
             if now["options"].get(name) != value:
                 raise UsageError(
-                    f"cannot resume {self.output}: {flag(name)} has changed from {value} to {now['options'].get(name)}; {advice}"
+                    f"cannot resume {self.output}: {flag(name)} has changed from {value} to "
+                    f"{now['options'].get(name)}; {advice}"
                 )
         for name in {**now["sources"], **before["sources"]}:
             if before["sources"].get(name) != now["sources"].get(name):

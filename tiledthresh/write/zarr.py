@@ -20,9 +20,7 @@ def zarr_warnings(grid: Grid) -> list[str]:
     if place is None or place.is_upright or not (place.transform or place.gcps or place.rpcs):
         return []
     kind = "a rotated grid" if place.transform else "control points"
-    return [
-        f"Zarr's x and y arrays cannot express {kind}, which only the attributes keep; write a .tif for a GIS"
-    ]
+    return [f"Zarr's x and y arrays cannot express {kind}, which only the attributes keep; write a .tif for a GIS"]
 
 
 def write_metadata(pyramid: Pyramid, classes: int | None, provenance: dict[str, Any]) -> None:
@@ -37,9 +35,7 @@ def write_metadata(pyramid: Pyramid, classes: int | None, provenance: dict[str, 
     if classes:
         colours = [(0, 0, 0, 0), *((*_COLOURS[i % len(_COLOURS)], 255) for i in range(classes - 1))]
         labels = [*enumerate(colours), (255, (128, 128, 128, 0))]
-        ome["image-label"] = {
-            "colors": [{"label-value": value, "rgba": list(rgba)} for value, rgba in labels]
-        }
+        ome["image-label"] = {"colors": [{"label-value": value, "rgba": list(rgba)} for value, rgba in labels]}
     if pyramid.zarr_format == 3:
         attributes = {"ome": {"version": version, **ome}, "tiledthresh": provenance}
         documents["zarr.json"] = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
@@ -69,8 +65,7 @@ def _multiscale(pyramid: Pyramid) -> dict[str, Any]:
             for axis, (_, unit) in steps.items()
         ],
         "datasets": [
-            {"path": str(level), "coordinateTransformations": transformations(level)}
-            for level in range(pyramid.levels)
+            {"path": str(level), "coordinateTransformations": transformations(level)} for level in range(pyramid.levels)
         ],
     }
 
@@ -81,16 +76,12 @@ def _level(pyramid: Pyramid, level: int) -> dict[str, Any]:
         [*grid.squeezed(grid.shape[:3]), *pyramid.whole(level).shape],
         [*ones, pyramid.chunk, pyramid.chunk],
     )
-    attributes = (
-        _placement(grid.georeference, pyramid.zarr_format) if grid.georeference and level == 0 else {}
-    )
+    attributes = _placement(grid.georeference, pyramid.zarr_format) if grid.georeference and level == 0 else {}
     blosc = {"cname": "zstd", "clevel": 1, "blocksize": 0}
     if pyramid.zarr_format == 2:  # xarray refuses one dimension name with several sizes
         names = [f"{axis}{level}" if level and axis in "yx" else axis for axis in grid.axes]
         compressor = {"id": "blosc", "shuffle": 2, **blosc}
-        return _array_2(
-            str(level), shape, chunks, pyramid.dtype, pyramid.nodata, compressor, names, attributes
-        )
+        return _array_2(str(level), shape, chunks, pyramid.dtype, pyramid.nodata, compressor, names, attributes)
     inner = [
         _BYTES,
         {
@@ -110,9 +101,7 @@ def _level(pyramid: Pyramid, level: int) -> dict[str, Any]:
         [*ones, pyramid.side(level), pyramid.side(level)],
         {"name": "sharding_indexed", "configuration": sharding},
     )
-    return _array_3(
-        str(level), shape, shards, pyramid.dtype, pyramid.fill, codec, list(grid.axes), attributes
-    )
+    return _array_3(str(level), shape, shards, pyramid.dtype, pyramid.fill, codec, list(grid.axes), attributes)
 
 
 def _placement(place: Georeference, zarr_format: int) -> dict[str, Any]:
@@ -134,7 +123,7 @@ def _coordinates(grid: Grid) -> list[tuple[str, Array, dict[str, Any]]]:
     if place is None:
         return []
     mapping: dict[str, Any] = {"crs_wkt": place.crs, "spatial_ref": place.crs} if place.crs else {}
-    variables = [("spatial_ref", np.zeros((), np.int32), mapping)]
+    variables: list[tuple[str, Array, dict[str, Any]]] = [("spatial_ref", np.zeros((), np.int32), mapping)]
     if place.transform:
         a, b, c, d, e, f = place.transform
         mapping["GeoTransform"] = " ".join(repr(float(term)) for term in (c, a, b, f, d, e))

@@ -1,0 +1,213 @@
+"""Real `dask scheduler` and `dask worker` processes on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import dask.array as da
+import distributed
+import numpy as np
+import pytest
+import tifffile
+
+import tiledthresh as tt
+from tests.helpers import cli, command, files, mask_of, picture, stored
+from tiledthresh.engine import cluster as cluster_module
+
+pytestmark = [pytest.mark.usefixtures("small_chunks"), pytest.mark.xdist_group("cluster")]
+VALUES = picture((400, 500))
+
+
+@contextmanager
+def dask_process(*words, folder, **environment):
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(folder), **environment}
+    process = subprocess.Popen(
+        [sys.executable, "-m", "dask", *map(str, words), *loopback],
+        cwd=folder,
+        env=environment,
+        stderr=subprocess.DEVNULL,
+    )
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cluster")
+    with dask_process("scheduler", "--port", 0, "--scheduler-file", folder / "scheduler.json", folder=folder):
+        with distributed.Client(
+            scheduler_file=str(folder / "scheduler.json"), set_as_default=False, timeout=60
+        ) as client:
+            with worker(client, folder), worker(client, folder):
+                yield client
+
+
+def count(client):
+    return len(client.scheduler_info(n_workers=-1)["workers"])
+
+
+@contextmanager
+def worker(client, folder, **environment):
+    before = count(client)
+    with dask_process(
+        "worker",
+        client.scheduler.address,
+        "--nthreads",
+        1,
+        "--no-nanny",
+        "--memory-limit",
+        0,
+        folder=folder,
+        **environment,
+    ) as process:
+        client.wait_for_workers(before + 1, timeout=60)
+        yield process
+    while count(client) > before:
+        time.sleep(0.05)
+
+
+@pytest.fixture
+def source(tmp_path):
+    tifffile.imwrite(
+        path := tmp_path / "image.tif", VALUES, tile=(32, 32), compression="zlib", extratags=[(42113, "s", 0, "70")]
+    )
+    return path
+
+
+@pytest.mark.parametrize(
+    "options", ["", "-m manual -p value=99", "-m bradley", "-m chow-kaneko -p cell=20 --zarr-format 3"]
+)
+def test_a_cluster_gives_the_same_bytes(options, client, source, tmp_path):
+    for name, scheduler in (("threads.zarr", "threads"), ("cluster.zarr", client.scheduler.address)):
+        assert (
+            cli("run", source, tmp_path / name, "--scheduler", scheduler, "--block", 64, *options.split()).exit_code
+            == 0
+        )
+    assert files(tmp_path / "cluster.zarr") == files(tmp_path / "threads.zarr")
+
+
+def test_local_processes_give_the_same_bytes(source, tmp_path):
+    done = command(
+        "run", source, tmp_path / "processes.zarr", "--scheduler", "processes", "--workers", 2, "-m", "chow-kaneko"
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    command("run", source, tmp_path / "threads.zarr", "-m", "chow-kaneko")
+    assert files(tmp_path / "processes.zarr") == files(tmp_path / "threads.zarr")
+
+
+def test_an_active_client_is_used_and_its_graph_stays_small(client, tmp_path):
+    tifffile.imwrite(source := tmp_path / "strips.tif", np.tile(VALUES, (2, 2)), rowsperstrip=4)
+    held = []
+    with distributed.Client(client.scheduler.address) as active:
+        tt.run(
+            source,
+            tmp_path / "mask.zarr",
+            block=32,
+            progress=lambda _: held.append(active.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))),
+        )
+        persisted = da.from_array(VALUES, 200).persist()
+        tt.run(persisted, tmp_path / "array.zarr", block=256)
+        lazy = (
+            tt.threshold(persisted + 0).compute(),
+            tt.threshold(persisted).compute(),
+            tt.threshold(source, "chow-kaneko").compute(),
+        )
+    assert 0 < max(held) < 100  # of 800 blocks in each pass
+    np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source))
+    for found in (stored(tmp_path / "array.zarr"), *lazy[:2]):
+        np.testing.assert_array_equal(found, mask_of(VALUES))
+    np.testing.assert_array_equal(lazy[2], mask_of(source, "chow-kaneko"))
+
+
+def test_no_pixels_pass_through_the_client(client, tmp_path, monkeypatch):
+    import pickle
+
+    sizes, compute = [], cluster_module.Cluster.compute
+
+    def spy(self, graph, key):
+        sizes.append(len(pickle.dumps((graph, result := compute(self, graph, key)))))
+        return result
+
+    monkeypatch.setattr(cluster_module.Cluster, "compute", spy)
+    tifffile.imwrite(tmp_path / "image.tif", values := np.tile(VALUES, (4, 4)), tile=(256, 256))
+    tt.run(tmp_path / "image.tif", tmp_path / "mask.zarr", scheduler=client, block=512)
+    assert 0 < sum(sizes) < values.nbytes / 20
+
+
+@pytest.mark.parametrize("method", ["otsu", "bradley"])
+def test_a_worker_is_killed_mid_run(method, client, source, tmp_path):
+    tt.run(source, tmp_path / "whole.zarr", method)
+    with worker(client, tmp_path) as victim:
+
+        def kill(event):
+            if event.stage == "writing" and 0 < event.done < event.total:
+                victim.kill()
+
+        tt.run(source, tmp_path / "mask.zarr", method, scheduler=client, block=32, progress=kill)
+        assert victim.wait(5) == -signal.SIGKILL
+    assert files(tmp_path / "mask.zarr") == files(tmp_path / "whole.zarr")
+
+
+def test_a_worker_without_the_package(client, source, tmp_path):
+    (shadow := tmp_path / "shadow").mkdir()
+    (shadow / "tiledthresh.py").write_text("raise ImportError")
+    with worker(client, shadow, PYTHONPATH=str(shadow)):
+        done = cli("run", source, tmp_path / "mask.zarr", "--scheduler", client.scheduler.address)
+    assert (done.exit_code, "cannot import the tiledthresh package" in done.stderr) == (2, True)
+    assert not list(tmp_path.glob("*mask*"))
+
+
+@pytest.mark.parametrize("hidden", ["image.tif", "mask.zarr"])
+def test_a_worker_that_cannot_see_the_files(hidden, client, source, tmp_path):
+    (shadow := tmp_path / "shadow").mkdir()
+    (shadow / "sitecustomize.py").write_text(
+        f"import os\nfor name in ('stat', 'lstat'):\n    setattr(os, name, lambda path, _real=getattr(os, name), **options: _real('' if {hidden!r} in str(path) else path, **options))\n"
+    )
+    with worker(client, shadow, PYTHONPATH=str(shadow)):
+        done = cli("run", source, tmp_path / "mask.zarr", "--scheduler", client.scheduler.address)
+    assert (done.exit_code, "cannot see" in done.stderr, hidden in done.stderr) == (2, True, True)
+    assert not list(tmp_path.glob("*mask*"))
+
+
+def test_an_error_on_a_worker_is_ours(client, source, tmp_path):
+    with tifffile.TiffFile(source) as file, open(source, "r+b") as raw:
+        raw.seek(file.pages[0].dataoffsets[5] + 20)
+        raw.write(b"\xff" * 30)
+    with pytest.raises(tt.InputError, match="tile 5"):
+        tt.run(source, tmp_path / "mask.zarr", scheduler=client)
+
+
+def test_a_scheduler_that_is_lost_or_absent(source, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 1)
+    with dask_process(
+        "scheduler", "--port", 0, "--scheduler-file", tmp_path / "scheduler.json", folder=tmp_path
+    ) as scheduler:
+        with distributed.Client(scheduler_file=str(tmp_path / "scheduler.json"), set_as_default=False, timeout=60):
+            address = json.loads((tmp_path / "scheduler.json").read_text())["address"]
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster_module, "PATIENCE_SECONDS", 0.3)
+            with pytest.raises(tt.RunError, match="no workers"):
+                tt.run(source, tmp_path / "mask.zarr", scheduler=address)
+        with (
+            dask_process("worker", address, "--nthreads", 1, "--no-nanny", folder=tmp_path),
+            pytest.raises(tt.RunError, match="--resume"),
+        ):
+            tt.run(
+                source,
+                tmp_path / "mask.zarr",
+                scheduler=address,
+                block=32,
+                progress=lambda event: event.done and scheduler.kill(),
+            )
+    with pytest.raises(tt.RunError, match="cannot reach"):
+        tt.run(source, tmp_path / "mask.zarr", scheduler=address)
+    tt.run(source, tmp_path / "mask.zarr", resume=True)
+    np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source))

@@ -1,0 +1,49 @@
+"""Servers on loopback for the tests."""
+
+import re
+import threading
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote, urlsplit
+
+
+class Handler(BaseHTTPRequestHandler):
+    """Serves byte ranges. The server's `fault(handler)` may return a status, or 'cut' to break off the body."""
+
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def do_GET(self):
+        server, path = self.server, self.server.folder / unquote(urlsplit(self.path).path).lstrip("/")
+        fault = server.fault(self)
+        if isinstance(fault, int) or not path.is_file():
+            return self.send_error(fault if isinstance(fault, int) else 404)
+        data = path.read_bytes()
+        span = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", "")) if server.ranges else None
+        self.send_response(206 if span else 200)
+        if span:
+            start, size = int(span[1]), len(data)
+            data = data[start : int(span[2] or size) + 1]
+            self.send_header("Content-Range", f"bytes {start}-{start + len(data) - 1}/{size}")
+        self.send_header("Content-Length", str(len(data)))
+        self.end_headers()
+        server.sent.append(len(data))
+        self.close_connection = fault == "cut"
+        with suppress(ConnectionError):
+            self.wfile.write(data[: len(data) // 2] if fault == "cut" else data)
+        return None
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def serving(folder):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.folder, server.sent, server.ranges, server.fault = folder, [], True, lambda handler: None
+        server.url, server.handle_error = f"http://127.0.0.1:{server.server_port}", lambda *_: None
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
