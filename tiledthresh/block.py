@@ -140,6 +140,11 @@ def nominal_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
     return (0, 1) if dtype.kind == "b" else (-1, 1)
 
 
+def portable(array: Array) -> Array:
+    """`distributed` cannot deserialise a small masked type that has NumPy's default fill value, and hangs."""
+    return np.ma.MaskedArray(array, fill_value=0) if np.ma.isMaskedArray(array) else array
+
+
 def both_valid(first: Array | None, second: Array | None) -> Array | None:
     if first is None or second is None:
         return second if first is None else first

@@ -15,7 +15,7 @@ from dask._task_spec import convert_legacy_graph
 from dask.optimization import cull
 from dask.task_spec import DataNode, List, Task, TaskRef
 
-from tiledthresh.block import Array, Block, Filter, Plane, Region
+from tiledthresh.block import Array, Block, Filter, Plane, Region, portable
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -112,7 +112,7 @@ def _read(
 
 def _as_block(pixels: list[Any]) -> Array:
     ((values, valid),) = pixels
-    return values[None] if valid is None else np.ma.MaskedArray(values[None], ~valid[None])
+    return values[None] if valid is None else portable(np.ma.MaskedArray(values[None], ~valid[None]))
 
 
 def filtered(block: Block, filters: Sequence[Filter], halo: int) -> Block:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -42,12 +43,13 @@ def dask_process(*words, folder, **environment):
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
-    with dask_process("scheduler", "--port", 0, "--scheduler-file", folder / "scheduler.json", folder=folder):
-        with distributed.Client(
-            scheduler_file=str(folder / "scheduler.json"), set_as_default=False, timeout=60
-        ) as client:
-            with worker(client, folder), worker(client, folder):
-                yield client
+    with (
+        dask_process("scheduler", "--port", 0, "--scheduler-file", folder / "scheduler.json", folder=folder),
+        distributed.Client(scheduler_file=str(folder / "scheduler.json"), set_as_default=False, timeout=60) as client,
+        worker(client, folder),
+        worker(client, folder),
+    ):
+        yield client
 
 
 def count(client):
@@ -115,6 +117,7 @@ def test_an_active_client_is_used_and_its_graph_stays_small(client, tmp_path):
         )
         persisted = da.from_array(VALUES, 200).persist()
         tt.run(persisted, tmp_path / "array.zarr", block=256)
+        tt.run(masked := np.ma.masked_equal(VALUES, 70), tmp_path / "masked.zarr", "bradley", block=128)
         lazy = (
             tt.threshold(persisted + 0).compute(),
             tt.threshold(persisted).compute(),
@@ -122,14 +125,13 @@ def test_an_active_client_is_used_and_its_graph_stays_small(client, tmp_path):
         )
     assert 0 < max(held) < 100  # of 800 blocks in each pass
     np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source))
+    np.testing.assert_array_equal(stored(tmp_path / "masked.zarr"), mask_of(masked, "bradley"))
     for found in (stored(tmp_path / "array.zarr"), *lazy[:2]):
         np.testing.assert_array_equal(found, mask_of(VALUES))
     np.testing.assert_array_equal(lazy[2], mask_of(source, "chow-kaneko"))
 
 
 def test_no_pixels_pass_through_the_client(client, tmp_path, monkeypatch):
-    import pickle
-
     sizes, compute = [], cluster_module.Cluster.compute
 
     def spy(self, graph, key):
@@ -169,7 +171,9 @@ def test_a_worker_without_the_package(client, source, tmp_path):
 def test_a_worker_that_cannot_see_the_files(hidden, client, source, tmp_path):
     (shadow := tmp_path / "shadow").mkdir()
     (shadow / "sitecustomize.py").write_text(
-        f"import os\nfor name in ('stat', 'lstat'):\n    setattr(os, name, lambda path, _real=getattr(os, name), **options: _real('' if {hidden!r} in str(path) else path, **options))\n"
+        "import os\n"
+        f"def blind(real): return lambda path, **options: real('' if {hidden!r} in str(path) else path, **options)\n"
+        "os.stat, os.lstat = blind(os.stat), blind(os.lstat)\n"
     )
     with worker(client, shadow, PYTHONPATH=str(shadow)):
         done = cli("run", source, tmp_path / "mask.zarr", "--scheduler", client.scheduler.address)

@@ -46,11 +46,7 @@ class Cluster:
             raise
         threads = sum(worker["nthreads"] for worker in workers)
         usual = min(int(0.6 * each["memory_limit"]) or 512 * MIB * max(each["nthreads"], 2) for each in workers)
-        self.resources = Resources(
-            min(execution.workers or threads, threads),
-            len(workers),
-            (execution.memory or usual) * len(workers),
-        )
+        self.resources = Resources(threads, len(workers), (execution.memory or usual) * len(workers), fixed=True)
 
     def _connect(self, address: Any) -> Any:
         if isinstance(address, str) and ":" not in address:
@@ -87,7 +83,7 @@ class Cluster:
                 raise UsageError(f"{who} {has}; install version {__version__} on the scheduler and every worker")
 
     def start(self, threads: int) -> None:
-        """Dask fills every thread that the cluster has, so a plan for fewer is kept by holding panels back."""
+        """The cluster is running already."""
 
     def check(self, locations: Sequence[Location]) -> None:
         for worker, missing in self.client.run(_unseen, locations).items():
@@ -154,7 +150,6 @@ class Processes(Cluster):
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
-            dashboard=False,
             memory_limit=0,
             silence_logs=logging.CRITICAL,
         )

@@ -23,6 +23,7 @@ class Resources:
     threads: int
     processes: int
     memory: int  # for all of them
+    fixed: bool = False  # whether every thread will run, whatever the plan
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def make_plan(
     shapes = [(side, count) for side in sides for count in range(PANEL, 2, -1)] + [(sides[-1], 1)]
     plans = (
         Plan(side, count, reach, threads)
-        for threads in range(resources.threads, 0, -1)
+        for threads in ([resources.threads] if resources.fixed else range(resources.threads, 0, -1))
         for side, count in ([(sides[0], panel)] if panel else shapes)
     )
     for plan in plans:

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from tiledthresh.block import Array, working_dtype
+from tiledthresh.block import Array, portable, working_dtype
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.image import Feeds, Grid, Storage
 from tiledthresh.location import Local, Location
@@ -93,14 +93,11 @@ class FedRaster(ArrayRaster):
             ]
             self.edges = [[*range(0, size, max(step, 1)), size] for size, step in zip(array.shape, steps, strict=True)]
             for at in np.ndindex(*(len(cuts) - 1 for cuts in self.edges)):
-                self.graph[self.key, *at] = array[
-                    tuple(slice(*cuts[i : i + 2]) for cuts, i in zip(self.edges, at, strict=True))
-                ]
+                self.graph[self.key, *at] = portable(
+                    array[tuple(slice(*cuts[i : i + 2]) for cuts, i in zip(self.edges, at, strict=True))]
+                )
             masked = np.ma.isMaskedArray(array)
         else:
-            import dask
-
-            (array,) = dask.optimize(array)
             self.key, self.graph, steps = array.name, dict(array.__dask_graph__()), array.chunksize
             self.edges = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
             masked = np.ma.isMaskedArray(array._meta)
