@@ -13,36 +13,35 @@ from tiledthresh.engine.sweep import Engine
 from tiledthresh.flow import run
 from tiledthresh.write import pyramid, staging
 
-name, point = sys.argv.pop(1), sys.argv.pop(1)
 
-
-def strike():
-    os.kill(os.getpid(), getattr(signal, name))
-    time.sleep(0.2)
-
-
-def after(owner, attribute, due=lambda *_: True):
+def after(name, owner, attribute, due=lambda *_: True):
     original = getattr(owner, attribute)
 
     def wrapper(*arguments):
         result = original(*arguments)
         if due(*arguments):
-            strike()
+            os.kill(os.getpid(), getattr(signal, name))
+            time.sleep(0.2)
         return result
 
     setattr(owner, attribute, wrapper)
 
 
-pyramid.CHUNK = 16
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
-if point == "finished":
-    after(run, "_finish")
-elif point == "moved aside":
-    after(os, "rename", lambda _, target: str(target).endswith("old"))
-elif point == "moved":
-    after(staging.Staging, "commit")
-elif point == "copying":
-    after(staging.Remote, "copy")
-else:
-    after(Engine, "_report", lambda _, stage, done, total: stage == point and done > total / 2)
-cli.main()
+def main(name, point):
+    pyramid.CHUNK = 16
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+    if point == "finished":
+        after(name, run, "_finish")
+    elif point == "moved aside":
+        after(name, os, "rename", lambda _, target: str(target).endswith("old"))
+    elif point == "moved":
+        after(name, staging.Staging, "commit")
+    elif point == "copying":
+        after(name, staging.Remote, "copy")
+    else:
+        after(name, Engine, "_report", lambda _, stage, done, total: stage == point and done > total / 2)
+    cli.main()
+
+
+if __name__ == "__main__":
+    main(sys.argv.pop(1), sys.argv.pop(1))

@@ -347,6 +347,24 @@ def halftone(values, valid, dark, cell, expand):
     return ones > np.array([[3, 2], [1, 0]])[y, x]
 
 
+def strokes(values, valid, dark, window):
+    def over(pixels, size, function):
+        return each_window(pixels, valid, size, lambda _, around: function(around)).astype(int)
+
+    if np.unique(values[valid]).size < 2:
+        return ()
+    levels = binned(values, valid)[0] * (1 if dark else -1)
+    depths = over(over(levels, window, max), window, min) - levels
+    ranges = over(depths, 3, lambda around: max(around) - min(around))
+    edges = valid & (ranges > (otsu(ranges[valid]) or (0,))[0])
+    ink = np.zeros(values.shape, bool)
+    for y, x in np.argwhere(valid):
+        around = np.s_[max(y - window // 2, 0) : y + window // 2 + 1, max(x - window // 2, 0) : x + window // 2 + 1]
+        near = depths[around][edges[around]]
+        ink[y, x] = near.size * window >= 3 * valid[around].sum() and depths[y, x] > near.mean() - 0.25 * near.std()
+    return ink != dark
+
+
 def band(values, valid, dark, low, high):
     return ((exact(values) >= low) & (exact(values) <= high)).astype(bool)
 
@@ -409,6 +427,7 @@ REFERENCES = {
     "chow-kaneko": Reference(
         chow_kaneko, drawn(cell=st.sampled_from([2, 3, 4, 7, 65]), interpolate=st.booleans()), NOT_64_BIT
     ),
+    "strokes": Reference(strokes, drawn(window=st.sampled_from([7, 9, 61])), side=14),
     "halftone": Reference(halftone, drawn(cell=st.just(2), expand=st.booleans()), ("u1", "i1")),
 }
 

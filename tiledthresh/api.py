@@ -127,5 +127,5 @@ def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
     method = build(settings.processing.method, settings.processing.params)
     if method.family != "histogram":
         raise UsageError(f"{method.name} needs the image itself, not its histogram")
-    traits = Traits(np.dtype(np.float64), (0, 0), (source.minimum, source.maximum), settings.processing.dark)
+    traits = Traits(np.dtype(np.float64), (0, 0), (-1, 1), settings.processing.dark)
     return method._decide(Findings(source), traits)[0]

@@ -216,10 +216,10 @@ def _spread(function: Callable[..., Any], arguments: list[Any]) -> Any:
     return function(*arguments)
 
 
-def lazy_blocks(image: "Image", halo: int, block: int | None = None) -> Blocks:
+def lazy_blocks(image: "Image", reach: int, block: int | None = None) -> Blocks:
     """Blocks for a whole-image graph: whole stored units, about 2048 x 2048 pixels each unless told."""
     height, width = image._grid.whole.shape
-    storage, reach = image._source.storage, halo + image._halo
+    storage = image._source.storage
     tall, wide = (block, block) if block else storage.unit[3:]
     if not block and not (storage.foreign and tall * wide > 1):
         wide *= max(2048 // wide, 1)
@@ -259,9 +259,9 @@ def _with_axes(leading: tuple[None, ...], values: Array) -> Array:
     return values[leading]
 
 
-def whole_array(image: "Image", function: Callable[[Block], Array], halo: int, dtype: np.dtype[Any]) -> "da.Array":
-    blocks = lazy_blocks(image, halo)
-    overlapped = blocks.overlapped(image, halo)
+def whole_array(image: "Image", function: Callable[[Block], Array], dtype: np.dtype[Any]) -> "da.Array":
+    blocks = lazy_blocks(image, image._halo)
+    overlapped = blocks.overlapped(image, 0)
     tasks = per_block(overlapped, "pixels", lambda _: (function, ()))
     return as_array(image, blocks, {**overlapped.dask, **tasks}, name_of(tasks), dtype)
 

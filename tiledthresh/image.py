@@ -154,13 +154,13 @@ class Image:
     def data(self) -> "da.Array":
         from tiledthresh.graph import values_of, whole_array
 
-        return whole_array(self, values_of, 0, self.dtype)
+        return whole_array(self, values_of, self.dtype)
 
     @property
     def valid(self) -> "da.Array":
         from tiledthresh.graph import validity_of, whole_array
 
-        return whole_array(self, validity_of, 0, np.dtype(bool))
+        return whole_array(self, validity_of, np.dtype(bool))
 
     @property
     def _halo(self) -> int:

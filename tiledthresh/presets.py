@@ -11,7 +11,28 @@ class Preset(NamedTuple):
     options: Mapping[str, Any]
 
 
-PRESETS: dict[str, Preset] = {}
+PRESETS = {
+    "tissue": Preset(
+        "Solid tissue on a stained brightfield slide.",
+        {"method": "li", "channel": "saturation", "smooth": "8um", "min_size": "2500um2", "fill_holes": "5000um2"},
+    ),
+    "nuclei": Preset(
+        "Bright nuclei, up to about 100 pixels across, in fluorescence.",
+        {"method": "li", "smooth": 3, "flatten": 101, "min_size": 20, "fill_holes": 200},
+    ),
+    "water": Preset(
+        "Open water, on an index such as --channel nd:GREEN,SWIR.",
+        {"method": "otsu", "foreground": "bright", "min_size": 4, "fill_holes": 4},
+    ),
+    "water-sar": Preset(
+        "Open water, on radar backscatter in dB; for linear power add --channel db:0.",
+        {"method": "otsu", "foreground": "dark", "smooth": 5, "min_size": 10, "fill_holes": 10},
+    ),
+    "document": Preset(
+        "Ink on a scanned page, as 1.",
+        {"method": "strokes", "foreground": "dark", "min_size": 15},
+    ),
+}
 
 
 def with_preset(given: Mapping[str, Any]) -> dict[str, Any]:

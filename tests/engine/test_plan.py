@@ -20,7 +20,7 @@ def declared(tmp_path, shape, chunks=(512, 512), dtype="u1"):
 @pytest.mark.parametrize("dtype", ["u1", "f8"])
 def test_the_plan_follows_memory_and_not_the_images_size(dtype, tmp_path):
     demand, images = (
-        Demand(halo=127, work=8, align=1024),
+        Demand(reach=127, work=8, align=1024),
         [tt.open(declared(tmp_path, (side, side), dtype=dtype)) for side in (10**5, 10**6)],
     )
     sizes = []

@@ -118,7 +118,7 @@ def test_several_classes_equal_brute_force(name, counts, classes):
 
 def test_two_classes_equal_the_two_class_method():
     from tiledthresh.methods.levels import Levels
-    from tiledthresh.methods.otsu import partition
+    from tiledthresh.methods.variance import partition
 
     for image in IMAGES:
         histogram = tt.histogram(image)

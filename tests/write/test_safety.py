@@ -74,7 +74,7 @@ def test_a_mask_may_go_into_its_sources_store_or_a_new_folder(folder):
         assert tt.run("store.zarr", target, array="image").pixels["valid"] == 11700
 
 
-@pytest.mark.parametrize("victim", ["scratch/", "store/0/0", "store/.zattrs", "journal/write"])
+@pytest.mark.parametrize("victim", ["scratch/", "store/0/0", "store/.zattrs", "journal/writing"])
 def test_a_full_disk(victim, folder, monkeypatch):
     def full(path, mode):
         if "w" in mode and victim in path:

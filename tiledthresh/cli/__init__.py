@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from tiledthresh.cli import demo, estimate, info, methods, run
+from tiledthresh.cli import compare, demo, estimate, info, methods, run, score
 from tiledthresh.cli.output import guarded
 from tiledthresh.version import __version__
 
@@ -22,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (run.run, estimate.estimate, info.info, methods.methods, demo.demo):
+for command in (run.run, estimate.estimate, compare.compare, score.score, info.info, methods.methods, demo.demo):
     app.command()(guarded(command))
 
 

@@ -17,7 +17,7 @@ def demo(
         str(folder / name) for name in ("sample-slide.tif", "sample-mask.zarr", "sample-preview.png")
     )
     write_slide(slide)
-    say(f"tiledthresh run {slide} {mask} --foreground dark --preview {preview} --overwrite\n")
+    say(f"tiledthresh run {slide} {mask} --preset tissue --preview {preview} --overwrite\n")
     with progress_bars(quiet=False) as progress:
-        result = api.run(slide, mask, foreground="dark", preview=preview, overwrite=True, progress=progress)
+        result = api.run(slide, mask, preset="tissue", preview=preview, overwrite=True, progress=progress)
     show_result(result, {"json": False, "quiet": False}, ("slide", slide), ("mask", mask), ("preview", preview))

@@ -6,7 +6,7 @@ from tiledthresh.cli import options as o
 from tiledthresh.cli.output import progress_bars, show_result
 
 
-@o.taking(o.METHOD, o.PREPARING, o.LEVEL, o.READING, o.RUNNING, o.JSON, o.QUIET)
+@o.taking(o.METHOD, o.PREPARING, o.DECIDING, o.READING, o.RUNNING, o.JSON, o.QUIET)
 def estimate(
     sources: Annotated[list[str], typer.Argument(metavar="SRC...", help="One image, or several to pool.")],
     **options: Any,

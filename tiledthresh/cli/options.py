@@ -19,9 +19,18 @@ METHOD: Table = {
 PREPARING: Table = {
     "preset": (str, "NAME", "A named set of options. Any option that you give wins."),
     "foreground": (str, "bright|dark", "Which side is 1: value > T (bright, the default) or value <= T."),
-    "per_plane": (bool, "", "A threshold for each z and t. By default they pool."),
+    "smooth": (str, "N", "First take the mean of an N x N window. Odd pixels, or a length such as 4um."),
+    "flatten": (str, "N", "First remove a background that is uneven over more than N pixels."),
 }
-LEVEL: Table = {"estimate_level": (int, "N", "Choose a global threshold on this coarser level.")}
+DECIDING: Table = {
+    "per_plane": (bool, "", "A threshold for each z and t. By default they pool."),
+    "estimate_level": (int, "N", "Choose a global threshold on this coarser level."),
+}
+CLEANING: Table = {
+    "min_size": (str, "N", "Drop objects of fewer than N pixels, or under an area such as 500um2."),
+    "fill_holes": (str, "N", "Fill holes of fewer than N pixels, or under an area such as 500um2."),
+}
+TRUTH: Table = {"invert_truth": (bool, "", "The truth's objects are 0, as ink is on a page.")}
 READING: Table = {
     "channel": (
         str,

@@ -6,7 +6,7 @@ from tiledthresh.cli import options as o
 from tiledthresh.cli.output import progress_bars, show_result
 
 
-@o.taking(o.METHOD, o.PREPARING, o.LEVEL, o.READING, o.WRITING, o.RUNNING, o.JSON, o.QUIET)
+@o.taking(o.METHOD, o.PREPARING, o.DECIDING, o.CLEANING, o.READING, o.WRITING, o.RUNNING, o.JSON, o.QUIET)
 def run(
     source: Annotated[str, typer.Argument(metavar="SRC", help="An image: a path, or an http(s) or s3 URL.")],
     destination: Annotated[str, typer.Argument(metavar="DST", help="The mask: *.zarr, *.tif or *.png.")],

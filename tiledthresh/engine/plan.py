@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
-from tiledthresh.block import Plane, is_narrow
+from tiledthresh.block import Filter, Plane, is_narrow
 from tiledthresh.errors import UsageError
 from tiledthresh.graph import Blocks, Edges, edges
 from tiledthresh.image import Image
@@ -30,11 +30,12 @@ class Resources:
 class Demand:
     """What the passes of a job need."""
 
-    halo: int = 0  # the widest, without the image's filters
+    reach: int = 0  # the widest halo, with the filters' own
     work: float = 8  # bytes that a task allocates for each pixel of its block
     align: int = 1  # a block's side is a multiple of this
     held: int = 0  # bytes kept outside tasks
     zoom: int = 1
+    filters: tuple[Filter, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def make_plan(
     image: Image, demand: Demand, resources: Resources, block: int | None = None, panel: int | None = None
 ) -> Plan:
     """The first plan that fits, giving up panel size, then block size, then threads. `panel` pins both sizes."""
-    reach = demand.halo + image._halo
+    reach = demand.reach
     tile = max(image._source.storage.unit[3:])
     usual = max(BLOCK, tile if tile <= 2 * BLOCK and not image._source.storage.foreign else 0) // demand.zoom
     wanted = [block] if block else [usual, BLOCK // demand.zoom, BLOCK // 2 // demand.zoom]
@@ -92,12 +93,14 @@ def footprint(plan: Plan, image: Image, demand: Demand, processes: int) -> int:
     """The most memory that the plan can take, even if Dask reads whole panels before it frees a block."""
     storage, (height, width) = image._source.storage, image._grid.whole.shape
     pixel = image._source.dtype.itemsize + 2 * storage.gaps
-    filtering = max((each.work(image._source.dtype) for each in image._filters), default=0)
+    dtype, work = image._source.dtype, demand.work + 8 * bool(demand.filters)
+    for each in demand.filters:
+        dtype, work = each.dtype(dtype), max(work, each.work(dtype) + dtype.itemsize)
 
     def area(side: int, halo: int) -> int:
         return min(side + halo, height) * min(side + halo, width)
 
-    task = area(plan.block, 3 * plan.reach) * (pixel * (2 if plan.reach else 1) + max(demand.work, filtering))
+    task = area(plan.block, 3 * plan.reach) * (pixel * (2 if plan.reach else 1) + work)
     if not storage.foreign:  # a pass over whole stored units, which may be larger than a block
         counting = pixel if is_narrow(image._source.dtype) else 2 * pixel + 2
         task = max(task, math.prod(storage.unit) * (pixel + counting))

@@ -6,10 +6,8 @@ from typing import Any
 
 from tiledthresh.block import Plane
 from tiledthresh.errors import UsageError
-from tiledthresh.flow.levels import deciding
 from tiledthresh.flow.passes import learnt, pass_of, reading_engine, report
-from tiledthresh.flow.recipe import Known, Recipe, Step, measure
-from tiledthresh.graph import Call
+from tiledthresh.flow.recipe import Known, Recipe
 from tiledthresh.measure.statistic import merge
 from tiledthresh.methods.single import GlobalMethod
 from tiledthresh.options import Execution
@@ -18,35 +16,27 @@ from tiledthresh.result import Result
 
 def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
     """The recipes differ only in their images."""
-    recipes = [deciding(recipe) for recipe in recipes]
-    main, images = recipes[0], [recipe.image for recipe in recipes]
+    main, images = recipes[0], [recipe.measured for recipe in recipes]
     _check_cohort(recipes)
     known = {group: Known() for group in main.groups}
     pixels = {"valid": 0, "invalid": 0}
     with reading_engine(images, main.demand(), execution) as engine:
         for index, steps in enumerate(
-            zip(*(recipe.measuring or [_profile_step(recipe)] for recipe in recipes), strict=True)
+            zip(*(recipe.measuring or [recipe.surveying(None, True, True)] for recipe in recipes), strict=True)
         ):
             pooled: dict[Plane, Any] = {}
             for recipe, step in zip(recipes, steps, strict=True):
                 again = len(recipes) == 1 and index < len(recipe.measuring) - 1
-                for group, statistic in engine.sweep(recipe.image, pass_of(recipe, "", step, known, again)):
+                for group, statistic in engine.sweep(step.image, pass_of(recipe, "", step, known, again)):
                     if index == 0:
                         pixels["valid"] += statistic[0][0].total
                         pixels["invalid"] += statistic[0][0].invalid
                     pooled[group] = merge(pooled.get(group), statistic)
                     if recipe is recipes[-1]:
                         known[group] = learnt(steps[0], known[group], pooled.pop(group), len(known))
-    return report(main, known, pixels, [*(note for image in images for note in image.warnings), *engine.warnings])
-
-
-def _profile_step(recipe: Recipe) -> Step:
-    """For a method that needs no pass, the one that gives its evidence."""
-
-    def learn(known: Known, found: Any) -> Known:
-        return recipe.decided(recipe.profiled(known, found[0]))
-
-    return Step("measuring", 0, lambda _: Call(measure, (None, recipe.image._grid.whole)), learn)
+    return report(
+        main, known, pixels, [*(note for recipe in recipes for note in recipe.image.warnings), *engine.warnings]
+    )
 
 
 def _check_cohort(recipes: Sequence[Recipe]) -> None:

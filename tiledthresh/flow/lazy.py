@@ -8,7 +8,6 @@ from dask.task_spec import Task, TaskRef
 
 from tiledthresh.block import Array, Block, Plane
 from tiledthresh.errors import TiledThreshWarning
-from tiledthresh.flow.levels import deciding
 from tiledthresh.flow.painter import output_type
 from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.graph import (
@@ -23,6 +22,7 @@ from tiledthresh.graph import (
     per_block,
     tree,
 )
+from tiledthresh.image import Image
 from tiledthresh.measure.statistic import merge
 
 if TYPE_CHECKING:
@@ -31,18 +31,13 @@ if TYPE_CHECKING:
 
 def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
     """Each pass reads the image anew: sharing the reads would keep all of it in memory until the decision."""
-    judge, halo = deciding(recipe), recipe.demand().halo
-    blocks = lazy_blocks(recipe.image, halo, block)
-    graph: Graph = {}
+    reach = recipe.demand().reach
+    blocks = lazy_blocks(recipe.image, reach, block)
     known: dict[Plane, Hashable] = {group: fresh("start") for group in recipe.groups}
-    graph.update({key: Task(key, Call(_identity, (judge.start(),))) for key in known.values()})
-    for owner, grid, steps in (
-        (judge, lazy_blocks(judge.image, halo, block), judge.measuring),
-        (recipe, blocks, recipe.refining(blocks)),
-    ):
-        for step in steps:
-            known = _add_step(graph, owner, grid, step, known)
-    tasks = _add_pass(graph, recipe, blocks, recipe.halo, _paint, known)
+    graph: Graph = {key: Task(key, Call(_identity, (recipe.start(),))) for key in known.values()}
+    for step in recipe.steps:
+        known = _add_step(graph, recipe, lazy_blocks(step.image, reach, block), step, known)
+    tasks = _add_pass(graph, recipe, blocks, recipe.image, recipe.halo, _paint, known)
     for note in recipe.image.warnings:
         warnings.warn(note, TiledThreshWarning, stacklevel=3)
     return as_array(
@@ -59,13 +54,14 @@ def _add_pass(
     graph: Graph,
     recipe: Recipe,
     blocks: Blocks,
+    image: Image,
     halo: int,
     function: Callable[..., Any],
     known: dict[Plane, Hashable],
 ) -> Graph:
     keys, label = [known[recipe.group(plane)] for plane in blocks.planes], fresh("again")
     is_first = not graph[keys[0]].dependencies
-    overlapped = blocks.overlapped(recipe.image, halo, () if is_first else [Gate(key, label) for key in keys])
+    overlapped = blocks.overlapped(image, halo, () if is_first else [Gate(key, label) for key in keys])
     tasks = per_block(overlapped, "pass", lambda index: (function, (keys[index],)))
     graph.update({**overlapped.dask, **tasks})
     return tasks
@@ -76,7 +72,7 @@ def _add_step(
 ) -> dict[Plane, Hashable]:
     parts: dict[Plane, list[Hashable]] = {group: [] for group in known}
     key: Any
-    for key in _add_pass(graph, recipe, blocks, step.halo, Call(_measure, (step,)), known):
+    for key in _add_pass(graph, recipe, blocks, step.image, step.halo, Call(_measure, (step,)), known):
         parts[recipe.group(blocks.planes[key[1]])].append(key)
     after: dict[Plane, Hashable] = {group: fresh("decide") for group in known}
     for group, key in after.items():

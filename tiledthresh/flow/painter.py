@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import NODATA, Array, Block, Plane, Region
+from tiledthresh.block import NODATA, Array, Block, Filter, Plane, Region
+from tiledthresh.clean.cleaner import Cleaner
+from tiledthresh.errors import InputError
+from tiledthresh.graph import filtered
 from tiledthresh.image import Image
 from tiledthresh.kernels import masks
 from tiledthresh.methods.rules import Rule
@@ -27,7 +30,9 @@ class Painter:
     values: str
     dtype: np.dtype[Any]
     zoom: int = 1
-    cleaners: tuple[Any, ...] = ()
+    filters: tuple[Filter, ...] = ()
+    halo: int = 0  # of the rule
+    cleaners: tuple[Cleaner, ...] = ()
     means: Array | None = None
 
     def within(self, plane: Plane, region: Region) -> "Painter":
@@ -36,6 +41,7 @@ class Painter:
         return replace(self, rule=self.rule.within(plane, region), cleaners=cleaners)
 
     def labels(self, block: Block) -> Array:
+        block = filtered(block, self.filters, self.halo)
         labels = self.rule(block)
         if block.valid is not None:
             valid = block.valid[block.core.within(block.region)]
@@ -55,7 +61,7 @@ class Painter:
         out = np.where(labels == 0, 0, block.trimmed().values).astype(self.dtype, copy=False)
         if block.valid is not None and not block.valid.all():
             if self.dtype.kind != "f":
-                raise ValueError("an array with masked pixels must be a masked array in its meta too")
+                raise InputError("the Dask array has masked pixels, but its meta is not a masked array")
             out[labels == NODATA] = np.nan
         return out
 

@@ -45,13 +45,12 @@ def pass_of(recipe: Recipe, key: str, step: Step, known: dict[Plane, Known], aga
     return Pass(key, step.stage, task, step.halo, recipe.group, step.any_blocks, again)
 
 
-def take(
-    engine: Engine, recipe: Recipe, key: str, steps: Sequence[Step], known: dict[Plane, Known], again: bool
-) -> None:
-    """Run the steps in turn, updating what is `known` of each group."""
+def take(engine: Engine, recipe: Recipe, known: dict[Plane, Known]) -> None:
+    """Run the recipe's steps in turn, updating what is `known` of each group."""
+    steps = recipe.steps
     for index, step in enumerate(steps):
-        job = pass_of(recipe, f"{key}{index}", step, known, again or index < len(steps) - 1)
-        for group, statistic in engine.sweep(recipe.image, job):
+        again = step.image in (recipe.image, *(later.image for later in steps[index + 1 :]))
+        for group, statistic in engine.sweep(step.image, pass_of(recipe, f"{step.stage}{index}", step, known, again)):
             known[group] = learnt(step, known[group], statistic, len(known))
 
 

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Plane, Region, Traits
+from tiledthresh.block import Array, Block, Filter, Plane, Region, Traits
+from tiledthresh.clean.cleaner import Cleaner, Report
+from tiledthresh.clean.seams import settled
 from tiledthresh.engine.plan import Demand
 from tiledthresh.errors import NoThresholdError, UsageError
 from tiledthresh.flow.painter import Painter, output_type
@@ -18,7 +20,10 @@ from tiledthresh.measure.profile import Profile, fill_warnings, profile
 from tiledthresh.methods.base import Findings, Method, Survey, build, parameters
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.methods.levels import Levels, centre_value
+from tiledthresh.methods.single import GlobalMethod
 from tiledthresh.options import Processing
+from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.sizes import filters_for, in_pixels
 
 
 @dataclass(frozen=True)
@@ -37,33 +42,47 @@ class Known:
 @dataclass(frozen=True)
 class Step:
     stage: str
+    image: Image
     halo: int
     task: Callable[[Known], Callable[[Block], Any]]
     learn: Callable[[Known, Any], Known]
-    any_blocks: bool = True
+    any_blocks: bool = False  # whether its blocks need not be those of the other steps
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
+    """The method decides on `measured`, and the result is painted from `image`.
+
+    The two differ under `--estimate-level`, and where the output holds source values: then `image` is
+    unfiltered, and the painter applies the `late` filters to its own copy.
+    """
+
     image: Image
+    measured: Image
+    late: tuple[Filter, ...]
     method: Method
     processing: Processing
 
     @classmethod
-    def of(cls, image: Image, processing: Processing) -> "Recipe":
-        recipe = cls(image, build(processing.method, processing.params), processing)
-        if recipe.method._zoom > 1 and processing.values != "mask":
-            raise UsageError(f"--values {processing.values} needs a mask of the image's size; pass -p expand=false")
-        return recipe
+    def of(cls, plain: Image, processing: Processing) -> "Recipe":
+        method = build(processing.method, processing.params)
+        processing, notes = in_pixels(processing, plain)
+        _check(method, processing)
+        plain, filters = replace(plain, warnings=plain.warnings + notes), filters_for(processing, plain)
+        image = replace(plain, _filters=filters)
+        measured = _at_level(image, processing)
+        if processing.values == "mask" or not filters:
+            return cls(image, measured, (), method, processing)
+        return cls(plain, measured, filters, method, processing)
 
     @cached_property
     def traits(self) -> Traits:
-        return self.image._traits(self.processing.dark)
+        return self.measured._traits(self.processing.dark)
 
     @property
     def halo(self) -> int:
         """Of the painter."""
-        return self.method._halo(self.traits)
+        return self.method._halo(self.traits) + sum(each.halo for each in self.late)
 
     @property
     def params(self) -> dict[str, Any]:
@@ -86,9 +105,13 @@ class Recipe:
     def demand(self) -> Demand:
         dtype, _ = output_type(self.image, self.processing.values)
         painting = 2 * self.method._zoom**2 if self.processing.values == "mask" else 10 + 3 * dtype.itemsize
-        halo = max([self.halo, *(step.halo for step in self.measuring)])
-        held = self.method._held(self.traits) * len(self.image._grid.planes)
-        return Demand(halo, self.method._work(self.traits) + painting, held=held, zoom=self.method._zoom)
+        work = self.method._work(self.traits) + painting + 14 * bool(self._cleaners)
+        reach = max([self.halo + self.image._halo, *(step.halo + step.image._halo for step in self.measuring)])
+        planes = len(self.image._grid.planes)
+        seams = planes * self.image._grid.whole.area // 500 * len(self._cleaners)
+        held = self.method._held(self.traits) * planes + seams
+        filters = self.late or self.image._filters
+        return Demand(reach, work, held=held, zoom=self.method._zoom, filters=filters)
 
     def start(self) -> Known:
         return Known() if self.measuring else self.decided(Known())
@@ -97,23 +120,22 @@ class Recipe:
     def measuring(self) -> list[Step]:
         """The steps up to the method's decision."""
         surveys = self.method._passes(self.traits)
-        return [
-            self._survey_step(survey, index == 0, index == len(surveys) - 1) for index, survey in enumerate(surveys)
-        ]
+        return [self.surveying(survey, index == 0, index == len(surveys) - 1) for index, survey in enumerate(surveys)]
 
-    def _survey_step(self, survey: Survey | None, first: bool, last: bool) -> Step:
+    def surveying(self, survey: Survey | None, first: bool, last: bool) -> Step:
         def task(known: Known) -> Call:
-            return Call(measure, (survey and survey.given(known.findings), self.image._grid.whole if first else None))
+            return Call(
+                measure, (survey and survey.given(known.findings), self.measured._grid.whole if first else None)
+            )
 
         def learn(known: Known, found: tuple[Profile | None, Any]) -> Known:
             known = self.profiled(known, found[0]) if found[0] else known
             if survey:
-                known = replace(
-                    known, findings=replace(known.findings, statistics=(*known.findings.statistics, found[1]))
-                )
+                statistics = (*known.findings.statistics, found[1])
+                known = replace(known, findings=replace(known.findings, statistics=statistics))
             return self.decided(known) if last else known
 
-        return Step("measuring", survey.halo if survey else 0, task, learn)
+        return Step("measuring", self.measured, survey.halo if survey else 0, task, learn, any_blocks=True)
 
     def profiled(self, known: Known, found: Profile) -> Known:
         return replace(known, findings=replace(known.findings, histogram=found[0]), notes=fill_warnings(found))
@@ -123,30 +145,71 @@ class Recipe:
             estimate, rule = self.method._decide(known.findings, self.traits)
         except NoThresholdError as error:
             raise NoThresholdError(f"{self.image.name}: {error}") from None
+        dtype, _ = output_type(self.image, self.processing.values)
         painter = Painter(
-            rule,
-            self.processing.values,
-            output_type(self.image, self.processing.values)[0],
-            self.method._zoom,
+            rule, self.processing.values, dtype, self.method._zoom, self.late, self.method._halo(self.traits)
         )
         return Known(estimate=replace(estimate, warnings=known.notes + estimate.warnings), painter=painter)
 
-    def refining(self, blocks: Any) -> list[Step]:
-        """The steps between the decision and the output."""
-        means = Step("averaging", self.halo, lambda known: Call(_by_class, (known.painter,)), _with_means)
-        return [means] * (self.processing.values == "means")
+    def painting(self, stage: str, task: Callable[..., Any], *arguments: Any, learn: Any = None) -> Step:
+        """A step that calls `task(painter, *arguments, block)`."""
+        return Step(stage, self.image, self.halo, lambda known: Call(task, (known.painter, *arguments)), learn)
+
+    @property
+    def _cleaners(self) -> list[Cleaner]:
+        limits = enumerate((self.processing.min_size, self.processing.fill_holes))
+        return [Cleaner(bool(holes), int(limit), self.image._grid.whole) for holes, limit in limits if limit]
+
+    @property
+    def steps(self) -> list[Step]:
+        """Every step before the output: measuring, then objects, holes and class means."""
+        cleaning = [
+            self.painting("cleaning", _pieces, each, learn=Call(_with_cleaner, (each,))) for each in self._cleaners
+        ]
+        averaging = [self.painting("averaging", _by_class, learn=_with_means)] * (self.processing.values == "means")
+        return [*self.measuring, *cleaning, *averaging]
+
+
+def _check(method: Method, processing: Processing) -> None:
+    cleaning = processing.min_size or processing.fill_holes
+    if method._zoom > 1 and (processing.values != "mask" or cleaning):
+        raise UsageError("--values, --min-size and --fill-holes need a mask of the image's size; pass -p expand=false")
+    if cleaning and method._classes > 2:
+        raise UsageError("--min-size and --fill-holes need two classes; pass --min-size 0 --fill-holes 0 for more")
+    if processing.estimate_level is not None and not isinstance(method, GlobalMethod):
+        raise UsageError(
+            f"--estimate-level is for methods with one threshold, and {method.name} has one for each pixel"
+        )
+
+
+def _at_level(image: Image, processing: Processing) -> Image:
+    level, origin = processing.estimate_level, image._origin
+    if level is None or level == origin.reading.level:
+        return image
+    coarse = open_image(origin.source, replace(origin.reading, level=level))
+    if coarse._grid.shape[:3] != image._grid.shape[:3] and processing.per_plane:
+        raise UsageError(f"{image.name}: level {level} has other planes, so --per-plane cannot be estimated on it")
+    ratio = coarse._grid.shape[4] / image._grid.shape[4]
+    return replace(coarse, _filters=tuple(each.scaled(ratio) for each in image._filters))
 
 
 def measure(survey: Survey | None, whole: Region | None, block: Block) -> tuple[Profile | None, Any]:
     return whole and profile(block, whole), survey and survey(block)
 
 
+def _pieces(painter: Painter, cleaner: Cleaner, block: Block) -> list[Report]:
+    return cleaner.report(painter.labels(block), block)
+
+
+def _with_cleaner(cleaner: Cleaner, known: Known, reports: list[Report]) -> Known:
+    assert known.painter
+    return replace(known, painter=replace(known.painter, cleaners=(*known.painter.cleaners, settled(cleaner, reports))))
+
+
 def _by_class(painter: Painter, block: Block) -> dict[int, Histogram]:
     labels, values = painter.labels(block), block.trimmed().values
-    return {
-        label: Histogram._of(values, labels == label)
-        for label in np.flatnonzero(np.bincount(labels.ravel())[:255]).tolist()
-    }
+    present = np.flatnonzero(np.bincount(labels.ravel())[:255]).tolist()
+    return {label: Histogram._of(values, labels == label) for label in present}
 
 
 def _with_means(known: Known, histograms: dict[int, Histogram]) -> Known:

@@ -12,11 +12,10 @@ from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.plan import MIB, Demand, Plan, make_plan
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.workers import workers_for
-from tiledthresh.flow.levels import deciding
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.flow.passes import files_of, learnt, pass_of, report, take
 from tiledthresh.flow.provenance import identity, provenance
-from tiledthresh.flow.recipe import Known, Recipe, Step
+from tiledthresh.flow.recipe import Known, Recipe
 from tiledthresh.graph import Call
 from tiledthresh.kernels import masks
 from tiledthresh.location import Local, Location
@@ -36,15 +35,13 @@ def run(
     """Return the report and, for a preview, a small level of the plane `shown`."""
     output, kind = destination_of(target)
     check_apart(output, files_of(recipe.image))
-    judge = deciding(recipe)
     staging = Staging(output, identity(recipe, writing), writing)
     levels = _pyramid(recipe, staging.store, kind, writing)
     notes = check_kind(output, kind, levels.grid, levels.dtype)
     staging.check()
     with _engine(recipe, levels, kind, staging, execution) as engine:
-        known = {group: judge.start() for group in recipe.groups}
-        take(engine, judge, "measure", judge.measuring, known, again=judge is recipe)
-        take(engine, recipe, "refine", recipe.refining(engine.plan.blocks(recipe.image)), known, again=True)
+        known = {group: recipe.start() for group in recipe.groups}
+        take(engine, recipe, known)
         pixels = _write(engine, recipe, levels, known)
         _shrink(engine, recipe, levels)
         result = report(recipe, known, pixels, [*recipe.image.warnings, *notes])
@@ -110,15 +107,9 @@ def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, K
     def learn(before: Known, found: Any) -> Known:
         return recipe.decided(recipe.profiled(Known(), found)) if found else before
 
-    step = Step(
-        "writing",
-        recipe.halo,
-        lambda each: Call(_store, (each.painter, levels, last, whole)),
-        learn,
-        any_blocks=False,
-    )
+    step = recipe.painting("writing", _store, levels, last, whole, learn=learn)
     background = invalid = 0
-    for group, (counts, found) in engine.sweep(recipe.image, pass_of(recipe, "write", step, known, again=False)):
+    for group, (counts, found) in engine.sweep(recipe.image, pass_of(recipe, "writing", step, known, again=False)):
         background, invalid = background + counts[0], invalid + counts[1]
         known[group] = learnt(step, known[group], found, len(known))
     valid = math.prod(levels.grid.shape) - invalid

@@ -44,6 +44,11 @@ class Binning:
         """A bin for each value of an integer type of up to 16 bits."""
         return cls(int(np.iinfo(dtype).min), 0, 256**dtype.itemsize)
 
+    @classmethod
+    def for_pixels(cls, dtype: np.dtype[Any], measured: "Binning | None") -> "Binning":
+        """Bins that every block agrees on: the type's own, or else those of the whole image's histogram."""
+        return cls.of_type(dtype) if is_narrow(dtype) else measured or cls(0, 0, 1)
+
     def codes(self, values: Array) -> Array:
         """Each value's bin, counted from the first, as unsigned integers. Arbitrary for values outside."""
         if values.dtype.kind == "f":
@@ -116,6 +121,10 @@ class Histogram:
     def total(self) -> int:
         """The number of valid pixels."""
         return int(self.counts.sum())
+
+    @property
+    def _binning(self) -> Binning | None:
+        return Binning(self.first, self.exponent, self.counts.size) if self.counts.size else None
 
     @property
     def edges(self) -> Array:

@@ -1,4 +1,6 @@
-"""Sums over each pixel's window, for the types that the rolling integer kernels do not take."""
+"""Sums, means and extremes over each pixel's window, for any type."""
+
+from typing import Any
 
 import numpy as np
 
@@ -33,3 +35,17 @@ def window_means(block: Block, radius: int) -> Array:
     with np.errstate(all="ignore"):
         means = window_sums(block, block.values.astype(np.float64), radius) / window_counts(block, radius)
         return means.astype(np.result_type(block.values.dtype, np.float32), copy=False)
+
+
+def extreme(values: Array, valid: Array | None, radius: int, highest: bool) -> Array:
+    """The highest or lowest valid pixel of each window."""
+    info: Any = np.finfo(values.dtype) if values.dtype.kind == "f" else np.iinfo(values.dtype)
+    operation, neutral = (sliding.MAX, info.min) if highest else (sliding.MIN, info.max)
+    return sliding.slide(
+        values if valid is None else np.where(valid, values, neutral), radius, (0, 0), operation, neutral
+    )
+
+
+def background(values: Array, valid: Array | None, radius: int, dark: bool) -> Array:
+    """The image without objects narrower than the window: a grey closing for dark ones, an opening for bright."""
+    return extreme(extreme(values, valid, radius, dark), valid, radius, not dark)

@@ -15,9 +15,10 @@ from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Findings, Method, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.levels import Levels
-from tiledthresh.methods.otsu import Otsu, split
+from tiledthresh.methods.otsu import Otsu
 from tiledthresh.methods.rules import Cuts, Rule
 from tiledthresh.methods.single import HistogramMethod
+from tiledthresh.methods.variance import split
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class ChowKaneko(Method):
         if histogram.counts.size < 2:
             return estimate, Cuts((), traits.dark)
         levels = Levels(histogram.counts)
-        cut = int(split(levels).cuts[0]) + 1
+        cut = split(levels)[0] + 1
         gap = levels.mean(cut, histogram.counts.size) - levels.mean(0, cut)
         with np.errstate(over="ignore"):
             least = np.ldexp(self.contrast * gap, histogram.exponent)

@@ -9,8 +9,8 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.methods.base import bins_param, classes_param, param
 from tiledthresh.methods.levels import Levels, lowest_best
-from tiledthresh.methods.otsu import partition
 from tiledthresh.methods.single import Choice, HistogramMethod
+from tiledthresh.methods.variance import partition
 
 LEAST_SHARE = 1e-4  # of the pixels, in a class
 _CANDIDATES = 600  # cuts that the search for several classes tries in every combination

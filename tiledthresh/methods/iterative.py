@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from tiledthresh.methods.base import classes_param
 from tiledthresh.methods.levels import Levels
-from tiledthresh.methods.otsu import partition
 from tiledthresh.methods.single import Choice, HistogramMethod
+from tiledthresh.methods.variance import partition
 
 MAX_STEPS = 10_000
 Cuts = tuple[float, ...]

@@ -20,9 +20,9 @@ from tiledthresh.measure.windows import window_means
 from tiledthresh.methods.base import Findings, Method, Survey, bins_param, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.levels import Levels, edge_value, lowest_best
-from tiledthresh.methods.otsu import split
 from tiledthresh.methods.shape import best_group
 from tiledthresh.methods.single import Choice, GlobalMethod, HistogramMethod
+from tiledthresh.methods.variance import split
 
 Codes = tuple[Array, Array, neighbours.Bounds]  # a block's levels, validity and core
 
@@ -39,15 +39,11 @@ class TableSurvey:
     halo: ClassVar[int] = 1
 
     def given(self, findings: Findings) -> "TableSurvey":
-        histogram = findings.histogram
-        binning = Binning(histogram.first, histogram.exponent, histogram.counts.size) if histogram.total else None
         least = _least(_only(findings.statistics[-1])[1], self.fraction) if self.fraction else 0
-        return replace(self, binning=binning, least=least)
+        return replace(self, binning=findings.histogram._binning, least=least)
 
     def __call__(self, block: Block) -> dict[int, Array]:
-        binning = (
-            Binning.of_type(block.values.dtype) if is_narrow(block.values.dtype) else self.binning or Binning(0, 0, 1)
-        )
+        binning = Binning.for_pixels(block.values.dtype, self.binning)
         return {
             binning.first: self.fill(self, (binning.codes(block.values), block.validity, block.bounds), binning.size)
         }
@@ -265,7 +261,7 @@ class Busyness(NeighbourhoodMethod):
         return (TableSurvey(_busy),)
 
     def _choose(self, levels: Levels, table: Array, own: slice) -> Choice:
-        size, edge = levels.counts.size, int(split(levels).cuts[0]) + 1
+        size, edge = levels.counts.size, split(levels)[0] + 1
         cuts = np.arange(math.ceil(levels.mean(0, edge)), min(math.floor(levels.mean(edge, size)) + 1, size - 1))
         busy = np.cumsum(table[own])[cuts]
         return Choice((int(cuts[busy.argmin()]),), (cuts, busy / levels.total))

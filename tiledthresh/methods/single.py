@@ -9,6 +9,7 @@ from tiledthresh.block import Array, Traits
 from tiledthresh.errors import NoThresholdError
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Findings, Method, Survey
+from tiledthresh.methods.bimodal import doubt
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.levels import Levels, centre_value, edge_value
 from tiledthresh.methods.rules import Cuts, Rule
@@ -54,6 +55,13 @@ class Choice:
 class GlobalMethod(Method):
     def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         estimate = self._estimate(findings, traits.dark)
+        if (
+            len(estimate.thresholds) == 1
+            and self._passes(traits)
+            and (reason := doubt(findings.histogram, traits.limits))
+        ):
+            note = f"the image does not look like two classes, so the mask may mean little: {reason}"
+            estimate = replace(estimate, warnings=(*estimate.warnings, note))
         return estimate, Cuts(estimate.thresholds, traits.dark)
 
     def _estimate(self, findings: Findings, dark: bool) -> Estimate:

@@ -1,7 +1,7 @@
 """`--channel`: which bands make a plane, and how."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Channel:
 
     name: str
     bands: tuple[int, ...]
+    limits: ClassVar[tuple[float, float] | None] = None  # the nominal range, if it is not the bands'
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return stored
@@ -63,6 +64,8 @@ class Grey(Colour):
 
 @dataclass(frozen=True)
 class Saturation(Colour):
+    limits = (0, 1)
+
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return _real(stored)
 
@@ -77,6 +80,7 @@ class Stain(Colour):
     """The amount of a stain, on the scale of scikit-image's `rgb2hed`."""
 
     white: float
+    limits = (-1, 1)
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return _real(stored)
@@ -98,6 +102,8 @@ class Stain(Colour):
 
 @dataclass(frozen=True)
 class Difference(Channel):
+    limits = (-1, 1)
+
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return _real(stored)
 
@@ -108,6 +114,8 @@ class Difference(Channel):
 
 @dataclass(frozen=True)
 class Decibels(Channel):
+    limits = (-1, 1)
+
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return _real(stored)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Pixels, Plane, Region, both_valid, finite_only, nominal_limits
+from tiledthresh.block import Array, Pixels, Plane, Region, both_valid, finite_only
 from tiledthresh.errors import InputError
 from tiledthresh.image import AXES, Feeds, Grid, Image, Source, Storage
 from tiledthresh.options import Reading
@@ -30,7 +30,8 @@ class Origin:
     bands: Bands
 
 
-def open_image(source: Any, reading: Reading) -> Image:
+def open_image(source: Any, reading: Reading, labels: bool = False) -> Image:
+    """With `labels`, the source is a mask."""
     if isinstance(source, Image):
         changes = {name: value for name, value in vars(reading).items() if _is_set(name, value)}
         return open_image(source._origin.source, replace(source._origin.reading, **changes)) if changes else source
@@ -39,7 +40,7 @@ def open_image(source: Any, reading: Reading) -> Image:
         *(open_dataset(each, Reading(level=reading.level)) for each in reading.stack),
     ]
     main, bands = datasets[0], Bands.stacked(datasets, reading.nodata)
-    channels = choose(reading.channel, bands, main.name)
+    channels = label_channels(main, bands) if labels else choose(reading.channel, bands, main.name)
     picked = len(channels) == 1 and (len(bands.names) > 1 or reading.channel is not None)
     axes = "".join(
         axis
@@ -52,7 +53,7 @@ def open_image(source: Any, reading: Reading) -> Image:
     if reading.roi is not None:
         roi = open_labels(reading.roi, grid, main.name, "the ROI")
         planes, datasets = Restricted(planes, roi), [*datasets, roi.dataset]
-    limits = bands.limits if planes.dtype == bands.raster.dtype else nominal_limits(planes.dtype)
+    limits = channels[0].limits or bands.limits
     notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings)
     origin = Origin(source, reading, tuple(datasets), bands)
     return Image(main.name, planes, grid, limits, tuple(each.name for each in channels), notes, (), origin)

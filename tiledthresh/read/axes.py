@@ -45,6 +45,12 @@ _UNITS = {
 }
 
 
+MICROMETRES = {
+    "angstrom": 1e-4, "nanometer": 1e-3, "micrometer": 1.0, "millimeter": 1e3, "centimeter": 1e4, "meter": 1e6,
+    "kilometer": 1e9, "inch": 25400.0, "foot": 304800.0,
+}  # fmt: skip
+
+
 def unit_name(text: object) -> str | None:
     word = str(text).strip().lower()
     return next((name for name, spellings in _UNITS.items() if word == name or word in spellings), None)

@@ -10,13 +10,13 @@ import numpy as np
 from tiledthresh.block import NODATA, Array
 from tiledthresh.errors import RunError, cause
 from tiledthresh.location import Local, writing
+from tiledthresh.read.axes import MICROMETRES
 from tiledthresh.write.pyramid import Pyramid
 
 _SYMBOLS = {
-    "angstrom": ("Å", 1e-8), "nanometer": ("nm", 1e-7), "micrometer": ("µm", 1e-4), "millimeter": ("mm", 0.1),
-    "centimeter": ("cm", 1), "meter": ("m", 100), "kilometer": ("km", 1e5), "inch": ("in", 2.54), "foot": ("ft", 30.48),
-    "millisecond": ("ms", 0), "second": ("s", 0), "minute": ("min", 0), "hour": ("h", 0),
-}  # fmt: skip  # OME's symbol for each unit, and its length in centimetres
+    "angstrom": "Å", "nanometer": "nm", "micrometer": "µm", "millimeter": "mm", "centimeter": "cm", "meter": "m",
+    "kilometer": "km", "inch": "in", "foot": "ft", "millisecond": "ms", "second": "s", "minute": "min", "hour": "h",
+}  # fmt: skip
 
 
 def greys(classes: int) -> Array:
@@ -97,7 +97,7 @@ def _write_levels(pyramid: Pyramid, target: Local, classes: int | None, provenan
 
 def _pixels_per_centimetre(pyramid: Pyramid, level: int) -> tuple[float, ...] | None:
     sizes = [pyramid.grid.pixel_size.get(axis, (0, None)) for axis in "xy"]
-    lengths = [step * 2**level * _SYMBOLS.get(unit or "", ("", 0))[1] for step, unit in sizes]
+    lengths = [step * 2**level * MICROMETRES.get(unit or "", 0) / 1e4 for step, unit in sizes]
     return tuple(1 / length for length in lengths) if all(1e-9 < length < 1e9 for length in lengths) else None
 
 
@@ -106,7 +106,7 @@ def _ome_metadata(pyramid: Pyramid) -> dict[str, Any]:
     for axis, (step, unit) in pyramid.grid.pixel_size.items():
         key = "TimeIncrement" if axis == "t" else f"PhysicalSize{axis.upper()}"
         if unit in _SYMBOLS:
-            metadata |= {key: step, f"{key}Unit": _SYMBOLS[unit][0]}
+            metadata |= {key: step, f"{key}Unit": _SYMBOLS[unit]}
     return metadata
 
 

@@ -1,0 +1,96 @@
+"""Thresholds from the edges of nearby strokes, for text and line drawings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tiledthresh.block import Array, Block, Traits, is_narrow
+from tiledthresh.kernels import windows
+from tiledthresh.limits import MAX_WINDOW
+from tiledthresh.measure.histogram import Binning, Histogram
+from tiledthresh.measure.windows import background, extreme
+from tiledthresh.methods.base import Findings, Method, Survey, param
+from tiledthresh.methods.estimate import Estimate, describe
+from tiledthresh.methods.otsu import Otsu
+from tiledthresh.methods.rules import Cuts, Rule
+
+EDGE_LINES = 3  # a window counts if its edge pixels would make this many lines across it
+
+
+@dataclass(frozen=True)
+class Strokes(Method):
+    """Ink, from the depth of the stroke edges around each pixel (after Su, Lu and Tan 2010).
+
+    A pixel's depth is its distance from the paper, which is a grey closing of the window. Edge pixels are
+    those whose 3 x 3 range of depths is above Otsu's threshold for all ranges. A pixel is ink if its window
+    has enough of them, and its depth is above m - k s, for their depths' mean m and deviation s. With
+    `--foreground bright` the strokes are the bright side, and the paper is an opening.
+
+    >>> import numpy as np, tiledthresh as tt
+    >>> page = np.array([[200, 200, 90, 90, 200, 200, 200, 130, 200]], np.uint8)
+    >>> tt.threshold(page, Strokes(window=7), foreground="dark").compute().tolist()
+    [[0, 0, 1, 1, 0, 0, 0, 1, 0]]
+    """
+
+    name = "strokes"
+    family = "local"
+    window: int = param(61, "the window's side, which must exceed the widest stroke", 7, MAX_WINDOW, odd=True)
+    k: float = param(0.25, "how many deviations under the edges' mean depth ink begins")
+
+    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+        survey = Depths(self.window // 2, traits.dark)
+        return (survey,) if is_narrow(traits.dtype) else (None, survey)
+
+    def _halo(self, traits: Traits) -> int:
+        return 3 * (self.window // 2) + 1
+
+    def _work(self, traits: Traits) -> float:
+        return 20 if is_narrow(traits.dtype) else 30
+
+    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+        estimate, ranges = describe(findings.histogram, ()), findings.statistics[0]
+        if not ranges.maximum:
+            return estimate, Cuts((), traits.dark)
+        (least,) = Otsu()._thresholds(ranges, False) if ranges.counts.size > 1 else (0,)
+        return estimate, NearEdges(Depths(self.window // 2, traits.dark).given(findings), int(least), float(self.k))
+
+
+@dataclass(frozen=True)
+class Depths:
+    """Depths are counted in the histogram's levels. As a survey, this gives the histogram of their ranges."""
+
+    radius: int
+    dark: bool
+    binning: Binning | None = None
+
+    @property
+    def halo(self) -> int:
+        return 2 * self.radius + 1
+
+    def given(self, findings: Findings) -> "Depths":
+        return replace(self, binning=findings.histogram._binning)
+
+    def with_ranges(self, block: Block) -> tuple[Array, Array]:
+        codes = Binning.for_pixels(block.values.dtype, self.binning).codes(block.values)
+        paper = background(codes, block.valid, self.radius, self.dark)
+        depths = paper - codes if self.dark else codes - paper
+        return depths, extreme(depths, block.valid, 1, True) - extreme(depths, block.valid, 1, False)
+
+    def __call__(self, block: Block) -> Histogram:
+        ranges = replace(block, values=self.with_ranges(block)[1]).trimmed()
+        return Histogram._of(ranges.values, ranges.valid)
+
+
+@dataclass(frozen=True)
+class NearEdges(Rule):
+    depths: Depths
+    least: int  # a range above this is an edge
+    k: float
+
+    def __call__(self, block: Block) -> Array:
+        (depths, ranges), radius = self.depths.with_ranges(block), self.depths.radius
+        edges = ranges > self.least if block.valid is None else (ranges > self.least) & block.valid
+        shares = windows.mean(edges.view(np.uint8), block.validity, radius, block.bounds)
+        ink = windows.by_deviation(depths, edges, radius, block.bounds, (1.0, -self.k, 0.0), False)
+        ink &= shares >= np.float32(EDGE_LINES / (2 * radius + 1))
+        return ink

@@ -1,0 +1,142 @@
+"""Every method on one image. They share the passes, so the image is read as often as the hungriest one needs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import NODATA, Array, Block, Pixels, Plane, Region
+from tiledthresh.engine.sweep import Engine, Pass
+from tiledthresh.errors import NoThresholdError
+from tiledthresh.flow.painter import Painter
+from tiledthresh.flow.passes import reading_engine
+from tiledthresh.flow.recipe import Known, Recipe, Step
+from tiledthresh.graph import Call
+from tiledthresh.image import Image
+from tiledthresh.kernels import masks
+from tiledthresh.methods.base import REGISTRY
+from tiledthresh.options import Execution, Settings
+from tiledthresh.prepare.planes import Labels
+from tiledthresh.report.score import Score, agreement
+from tiledthresh.report.thumbnail import View, detail, overview, shown_plane
+
+LEFT_OUT = ("manual", "band", "halftone")  # they choose nothing
+SIDE, DETAIL = 480, 320
+
+
+@dataclass
+class Entry:
+    """One method's outcome."""
+
+    recipe: Recipe
+    known: Known
+    failure: str | None = None
+    foreground: float = 0
+    shares: tuple[Array, ...] = field(default=(), repr=False)  # of foreground, in the overview and the detail
+    score: Score | None = None
+
+    @property
+    def name(self) -> str:
+        return self.recipe.method.name
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        return self.known.estimate.thresholds if self.known.estimate else ()
+
+
+@dataclass(frozen=True)
+class Comparison:
+    image: Image
+    entries: list[Entry]
+    pictures: tuple[Array, Array]
+    region: Region  # of the detail
+
+
+def compare(image: Image, settings: Settings, truth: Labels | None, invert: bool) -> Comparison:
+    """`image` has one channel. A preset's parameters go with the preset's method."""
+    first = Recipe.of(image, settings.processing)
+    others = sorted(
+        REGISTRY.keys() - {*LEFT_OUT, first.method.name}, key=lambda name: (REGISTRY[name].family == "local", name)
+    )
+    recipes = [first, *(replace(first, method=REGISTRY[name]()) for name in others)]
+    entries = [Entry(recipe, recipe.start()) for recipe in recipes]
+    picture = overview(image, SIDE, settings.execution)
+    views = View.of(image._grid.whole, SIDE), View(_busiest(picture, image._grid.whole), 1)
+    _run(entries, settings.execution, (views, shown_plane(image), truth, invert))
+    if truth:
+        entries.sort(key=lambda entry: -(entry.score.measures()["f_measure"] or 0) if entry.score else 1)
+    return Comparison(first.image, entries, (picture, detail(image, views[1].region)), views[1].region)
+
+
+def _busiest(picture: Array, whole: Region) -> Region:
+    """Where to look closely: the place with the most contrast in the overview."""
+    from scipy.ndimage import uniform_filter
+
+    grey, scale = picture.mean(axis=2), whole.x1 / picture.shape[1]
+    side, known = max(round(DETAIL / scale), 3), np.isfinite(grey)
+    mean, square, share = (
+        uniform_filter(np.where(known, grey**power, 0), side, mode="constant") for power in (1, 2, 0)
+    )
+    contrast = (square * share - mean**2) * share**2
+    centre = (np.array(np.unravel_index(contrast.argmax(), grey.shape)) + 0.5) * scale
+    y, x = (int(max(min(at - DETAIL / 2, size - DETAIL), 0)) for at, size in zip(centre, whole.shape, strict=True))
+    return Region(y, y + DETAIL, x, x + DETAIL).clipped(whole)
+
+
+def _run(entries: list[Entry], execution: Execution, showing: tuple[Any, ...]) -> None:
+    """Measure together, then clean together, then paint together."""
+    demands = [entry.recipe.demand() for entry in entries]
+    reach, work = max(each.reach for each in demands), max(each.work for each in demands) + 8
+    demand = replace(demands[0], reach=reach, work=work, held=max(each.held for each in demands) + 2**27)
+    image, rounds = entries[0].recipe.image, max(len(entry.recipe.measuring) for entry in entries)
+    plans = [
+        [*each.measuring, *[None] * (rounds - len(each.measuring)), *each.steps[len(each.measuring) :]]
+        for each in (entry.recipe for entry in entries)
+    ]
+    with reading_engine([image], demand, execution) as engine:
+        for steps in zip(*plans, strict=True):
+            for entry, step, found in _together(engine, image, list(zip(entries, steps, strict=True)), again=True):
+                try:
+                    entry.known = step.learn(entry.known, found)
+                except NoThresholdError as error:
+                    entry.failure = str(error).removeprefix(f"{image.name}: ")
+        last = [(entry, entry.recipe.painting("comparing", _look, *showing)) for entry in entries]
+        for entry, _, (counts, shares, agreed) in _together(engine, image, last, again=False):
+            entry.foreground = 1 - counts[0] / counts[1] if counts[1] else 0
+            entry.shares = tuple(view.means(pieces) for view, pieces in zip(showing[0], shares, strict=True))
+            entry.score = None if agreed is None else Score(*agreed.tolist())
+
+
+def _together(
+    engine: Engine, image: Image, work: Sequence[tuple[Entry, Step | None]], again: bool
+) -> list[tuple[Entry, Step, Any]]:
+    """One pass for the steps of all the methods that are still in the running."""
+    active = [(entry, step) for entry, step in work if step and not entry.failure]
+    if not active:
+        return []
+
+    def task(plane: Plane, region: Region) -> Call:
+        return Call(_each, ([(step.halo, step.task(entry.known.within(plane, region))) for entry, step in active],))
+
+    job = Pass("", active[0][1].stage, task, max(step.halo for _, step in active), again=again)
+    ((_, found),) = engine.sweep(image, job)
+    return [(entry, step, statistic) for (entry, step), statistic in zip(active, found, strict=True)]
+
+
+def _each(tasks: list[tuple[int, Callable[[Block], Any]]], block: Block) -> tuple[Any, ...]:
+    """Equal tasks, such as the histogram that most methods need, are done once."""
+    trimmed = {halo: block.trimmed(halo) for halo in {halo for halo, _ in tasks} if halo < 2}
+    done: Mapping[Any, Any] = {(halo, task): task(trimmed.get(halo, block)) for halo, task in dict.fromkeys(tasks)}
+    return tuple(done[each] for each in tasks)
+
+
+def _look(
+    painter: Painter, views: tuple[View, ...], shown: Plane, truth: Labels | None, invert: bool, block: Block
+) -> Any:
+    labels = painter.labels(block)
+    background, invalid = masks.tally(labels)
+    valid = labels != NODATA if invalid else None
+    pieces = tuple(view.pieces(labels, valid, block.core) if block.plane == shown else [] for view in views)
+    agreed = truth and agreement(Pixels(labels, valid), truth.read(block.plane, block.core, {}), invert)
+    return (background, labels.size - invalid), pieces, agreed

@@ -1,0 +1,73 @@
+"""How well a mask agrees with the truth."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import Array, Block, Pixels, both_valid
+from tiledthresh.engine.plan import Demand
+from tiledthresh.engine.sweep import Pass, everywhere
+from tiledthresh.errors import InputError
+from tiledthresh.flow.passes import reading_engine
+from tiledthresh.graph import Call
+from tiledthresh.image import Image
+from tiledthresh.options import Execution, Reading
+from tiledthresh.prepare.bands import grid_text
+from tiledthresh.prepare.planes import Labels, open_image, open_labels
+
+
+@dataclass(frozen=True)
+class Score:
+    """Pixel counts. A measure that would divide by zero is None."""
+
+    true_negative: int
+    false_negative: int
+    false_positive: int
+    true_positive: int
+
+    def measures(self) -> dict[str, float | None]:
+        hit, extra, missed = self.true_positive, self.false_positive, self.false_negative
+        wholes = {
+            "precision": hit + extra,
+            "recall": hit + missed,
+            "f_measure": hit + (extra + missed) / 2,
+            "iou": hit + extra + missed,
+        }
+        return {name: hit / whole if whole else None for name, whole in wholes.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.measures(), "pixels": vars(self)}
+
+
+def agreement(mask: Pixels, truth: Pixels, invert: bool) -> Array:
+    """The counts of a Score. Objects are above 0, and a negative value in the truth means unlabelled."""
+    codes = 2 * (mask.values > 0).view(np.uint8) + ((truth.values > 0) != invert)
+    valid = both_valid(both_valid(mask.valid, truth.valid), truth.values >= 0)
+    return np.array([np.count_nonzero((codes == code) & valid) for code in range(4)])
+
+
+def open_beside(source: Any, image: Image, role: str) -> Labels:
+    """Open a mask that has exactly an image's pixels."""
+    labels = open_labels(source, image._grid, image.name, role)
+    if (grid := labels.dataset.grid).whole != image._grid.whole:
+        raise InputError(
+            f"{role} {labels.dataset.name} is {grid_text(grid)}, but {image.name} is {grid_text(image._grid)}"
+        )
+    return labels
+
+
+def score(mask: Any, truth: Any, invert: bool, execution: Execution) -> Score:
+    """The pass runs over the truth, which is the more likely of the two to be stored in strips."""
+    image = open_image(truth, Reading(), labels=True)
+    found = open_beside(mask, image, "the mask")
+    if found.sizes != image._grid.shape[:3]:
+        raise InputError(f"the mask {found.dataset.name} and the truth {image.name} differ in their numbers of planes")
+    demand = Demand(work=8 + found.planes.dtype.itemsize, held=2 * found.planes.storage.buffer)
+    with reading_engine([image], demand, execution) as engine:
+        job = Pass("", "scoring", everywhere(Call(_compare, (found, invert))))
+        return Score(*np.sum([counts for _, counts in engine.sweep(image, job)], axis=0).tolist())
+
+
+def _compare(mask: Labels, invert: bool, truth: Block) -> Array:
+    return agreement(mask.read(truth.plane, truth.core, {}), Pixels(truth.values, truth.valid), invert)
