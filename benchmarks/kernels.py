@@ -1,0 +1,54 @@
+"""The kernels on one core, in MPx/s, beside OpenCV, scikit-image and Doxa."""
+
+import argparse
+
+import cv2
+import doxapy
+import numpy as np
+from skimage import filters
+
+from benchmarks.inputs import add_arguments, pattern
+from benchmarks.methods import best_of
+from benchmarks.timing import print_table
+from tiledthresh.block import Block, Traits
+from tiledthresh.measure.histogram import Histogram
+from tiledthresh.methods import Bradley, Sauvola
+
+
+def ours(method, image):
+    rule, block = method._rule(Traits(image.dtype, image.shape, (0, 255))), Block.of(image)
+    return lambda: rule(block)
+
+
+def doxa(image, window):
+    out, algorithm = np.empty_like(image), doxapy.Binarization(doxapy.Binarization.Algorithms.SAUVOLA)
+    algorithm.initialize(image)
+    return lambda: algorithm.to_binary(out, {"window": window, "k": 0.2})
+
+
+def contests(image):
+    yield "histogram", "OpenCV", lambda: Histogram._of(image), lambda: cv2.calcHist([image], [0], None, [256], [0, 256])
+    for window in (15, 51, 255):
+        adaptive = (image, 1, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY, window, 10)
+        yield f"Bradley {window}", "OpenCV", ours(Bradley(window=window), image), lambda adaptive=adaptive: cv2.adaptiveThreshold(*adaptive)
+    for window in (15, 51, 255):
+        yield f"Sauvola {window}", "Doxa", ours(Sauvola(window=window), image), doxa(image, window)
+    yield "Sauvola 51", "scikit-image", ours(Sauvola(window=51), image), lambda: image > filters.threshold_sauvola(image, 51)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_arguments(parser)
+    parser.add_argument("--side", type=int, default=4096)
+    args = parser.parse_args()
+    cv2.setNumThreads(1)
+    image = np.tile(pattern("scene8", args.scene), (3, 3))[: args.side, : args.side].copy()
+    rows = []
+    for kernel, peer, *functions in contests(image):
+        own, other = (image.size / 1e6 / best_of(function, 7) for function in functions)
+        rows.append([kernel, f"{own:,.0f}", peer, f"{other:,.0f}", f"{own / other:.1f}"])
+    print_table(["kernel", "ours", "peer", "theirs", "ratio"], rows)
+
+
+if __name__ == "__main__":
+    main()
