@@ -22,8 +22,15 @@ DISAGREEMENT = {"otsu": 0.002, "local": 0.02}  # peers round the grey value and 
 def contest(args, kind, job, options):
     """Each contestant's measurements, round by round."""
     source, mask, runs = inputs.make(args, kind, args.side), args.folder / "ours.zarr", defaultdict(list)
-    variants = {"ours": options, "one worker": (*options, "--workers", 1), "chow-kaneko": ("-m", "chow-kaneko"), "otsu": ()}
-    variants = {name: words for name, words in variants.items() if name == "ours" or (words != options and not args.quick)}
+    variants = {
+        "ours": options,
+        "one worker": (*options, "--workers", 1),
+        "chow-kaneko": ("-m", "chow-kaneko"),
+        "otsu": (),
+    }
+    variants = {
+        name: words for name, words in variants.items() if name == "ours" or (words != options and not args.quick)
+    }
     for words in variants.values():
         ours(inputs.make(args, kind, 2560), mask, *words)  # compile first
     for turn in range(args.rounds):
@@ -52,18 +59,36 @@ def main():
     parser.add_argument("--side", type=int, default=32768)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--peer-rounds", type=int, default=3, help="for the slow peers, libvips and Dask")
-    parser.add_argument("--quick", action="store_true", help="a small image, once: checks that everything runs and agrees")
+    parser.add_argument(
+        "--quick", action="store_true", help="a small image, once: checks that everything runs and agrees"
+    )
     args = parser.parse_args()
     if args.quick:
         args.side, args.rounds = 2560, 1
     results = [contest(args, *job) for job in JOBS.values()]
     costs = (
-        [name, *(f"{statistics.median(m.seconds for m in runs[name]):.1f} s, {max(m.mib for m in runs[name]):,.0f} MiB" for runs in results)]
+        [
+            name,
+            *(
+                f"{statistics.median(m.seconds for m in runs[name]):.1f} s, {max(m.mib for m in runs[name]):,.0f} MiB"
+                for runs in results
+            ),
+        ]
         for name in ("ours", *PEERS)
     )
     print_table(["", *JOBS], costs)
-    pairs = [("ours", "opencv"), ("libvips", "ours"), ("dask", "ours"), ("ours", "floor"), ("one worker", "ours"), ("chow-kaneko", "otsu")]
-    print_table(["time over time", *JOBS], ([f"{a} / {b}", *(ratio(runs, a, b) for runs in results)] for a, b in pairs if a in results[0]))
+    pairs = [
+        ("ours", "opencv"),
+        ("libvips", "ours"),
+        ("dask", "ours"),
+        ("ours", "floor"),
+        ("one worker", "ours"),
+        ("chow-kaneko", "otsu"),
+    ]
+    print_table(
+        ["time over time", *JOBS],
+        ([f"{a} / {b}", *(ratio(runs, a, b) for runs in results)] for a, b in pairs if a in results[0]),
+    )
 
 
 if __name__ == "__main__":

@@ -30,10 +30,20 @@ def contests(image):
     yield "histogram", "OpenCV", lambda: Histogram._of(image), lambda: cv2.calcHist([image], [0], None, [256], [0, 256])
     for window in (15, 51, 255):
         adaptive = (image, 1, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY, window, 10)
-        yield f"Bradley {window}", "OpenCV", ours(Bradley(window=window), image), lambda adaptive=adaptive: cv2.adaptiveThreshold(*adaptive)
+        yield (
+            f"Bradley {window}",
+            "OpenCV",
+            ours(Bradley(window=window), image),
+            lambda adaptive=adaptive: cv2.adaptiveThreshold(*adaptive),
+        )
     for window in (15, 51, 255):
         yield f"Sauvola {window}", "Doxa", ours(Sauvola(window=window), image), doxa(image, window)
-    yield "Sauvola 51", "scikit-image", ours(Sauvola(window=51), image), lambda: image > filters.threshold_sauvola(image, 51)
+    yield (
+        "Sauvola 51",
+        "scikit-image",
+        ours(Sauvola(window=51), image),
+        lambda: image > filters.threshold_sauvola(image, 51),
+    )
 
 
 def main():

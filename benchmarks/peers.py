@@ -31,10 +31,20 @@ def with_dask(job, source, output):
         image = image.map_blocks(lambda rgb: (rgb @ LUMA.astype("f4") + 0.5).astype("u1"), drop_axis=2, dtype="u1")
     if job == "otsu":
         size = 256**image.itemsize
-        counts = image.map_blocks(lambda block: np.bincount(block.ravel(), minlength=size)[None, None], new_axis=2, chunks=(1, 1, size), dtype=int)
+        counts = image.map_blocks(
+            lambda block: np.bincount(block.ravel(), minlength=size)[None, None],
+            new_axis=2,
+            chunks=(1, 1, size),
+            dtype=int,
+        )
         mask = image > otsu(counts.sum(axis=(0, 1)).compute())
     else:
-        mask = image.map_overlap(lambda block: block > FACTOR * uniform_filter(block, WINDOW, output="f4"), depth=WINDOW // 2, boundary="none", dtype=bool)
+        mask = image.map_overlap(
+            lambda block: block > FACTOR * uniform_filter(block, WINDOW, output="f4"),
+            depth=WINDOW // 2,
+            boundary="none",
+            dtype=bool,
+        )
     mask.astype("u1").to_zarr(output)
 
 
@@ -50,7 +60,16 @@ def with_vips(job, source, output):
     else:
         image, box = stream(), pyvips.Image.new_from_array([[1] * WINDOW], scale=WINDOW)
         mask = image > image.convsep(box, precision="approximate") * FACTOR
-    mask.tiffsave(output, tile=True, tile_width=512, tile_height=512, compression="deflate", level=1, predictor="none", bigtiff=True)
+    mask.tiffsave(
+        output,
+        tile=True,
+        tile_width=512,
+        tile_height=512,
+        compression="deflate",
+        level=1,
+        predictor="none",
+        bigtiff=True,
+    )
 
 
 def with_opencv(job, source, output):
@@ -64,8 +83,18 @@ def with_opencv(job, source, output):
         mask = cv2.threshold(image, 0, 1, cv2.THRESH_BINARY | cv2.THRESH_OTSU, dst=image)[1].astype("u1", copy=False)
     else:
         means = cv2.blur(image, (WINDOW, WINDOW))
-        mask = cv2.compare(image, cv2.LUT(means, (np.arange(256) * FACTOR).astype("u1"), dst=means), cv2.CMP_GT, dst=means)
-    tifffile.imwrite(output, mask, tile=(512, 512), compression="zlib", compressionargs={"level": 1}, maxworkers=os.cpu_count(), bigtiff=True)
+        mask = cv2.compare(
+            image, cv2.LUT(means, (np.arange(256) * FACTOR).astype("u1"), dst=means), cv2.CMP_GT, dst=means
+        )
+    tifffile.imwrite(
+        output,
+        mask,
+        tile=(512, 512),
+        compression="zlib",
+        compressionargs={"level": 1},
+        maxworkers=os.cpu_count(),
+        bigtiff=True,
+    )
 
 
 def floor(job, source, output):

@@ -19,24 +19,35 @@ def run(args, kind, shape, *options, striped=False):
 
 def growth(args):
     for method in METHODS:
-        (small, a, _), (large, b, stored) = (run(args, "slide", (side, side), "-m", method) for side in (args.side, args.large))
+        (small, a, _), (large, b, stored) = (
+            run(args, "slide", (side, side), "-m", method) for side in (args.side, args.large)
+        )
         pace = large.seconds / small.seconds * (args.side / args.large) ** 2
         yield method, a, b, f"{pace:.2f}", f"{large.mib / small.mib:.2f}", f"{stored / args.large**2 * 1000:.0f}"
 
 
 def budget(args):
     for kind in ("scene8", "float", "slide"):
-        yield kind, *(run(args, kind, (args.side // 2,) * 2, "-m", method, "--memory", "512MiB")[1] for method in METHODS)
+        yield (
+            kind,
+            *(run(args, kind, (args.side // 2,) * 2, "-m", method, "--memory", "512MiB")[1] for method in METHODS),
+        )
 
 
 def strips(args):
     for method in METHODS[:2]:
-        (tiled, a, _), (striped, b, _) = (run(args, "scene8", (args.side // 4, args.wide), "-m", method, striped=each) for each in (False, True))
+        (tiled, a, _), (striped, b, _) = (
+            run(args, "scene8", (args.side // 4, args.wide), "-m", method, striped=each) for each in (False, True)
+        )
         yield method, a, b, f"{striped.seconds / tiled.seconds:.2f}"
 
 
 def cleaning(args):
-    for kind, options in (("scene8", "--min-size 500 --fill-holes 500"), ("scene8", "-m niblack --min-size 50 --fill-holes 50"), ("slide", "--preset tissue")):
+    for kind, options in (
+        ("scene8", "--min-size 500 --fill-holes 500"),
+        ("scene8", "-m niblack --min-size 50 --fill-holes 50"),
+        ("slide", "--preset tissue"),
+    ):
         yield f"{kind} `{options}`", run(args, kind, (args.side, args.side), *options.split())[1]
 
 

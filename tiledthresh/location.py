@@ -18,6 +18,7 @@ from tiledthresh.errors import InputError, RunError, UsageError, cause
 T = TypeVar("T")
 RETRY_DELAYS = (0.1, 0.4, 1.5, 4.0, 8.0)  # seconds
 TIMEOUT = 60  # seconds of silence from a server
+_WRITE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 _URL = re.compile(r"(?P<scheme>[a-zA-Z][a-zA-Z0-9+.-]+)://(?:(?P<user>[^/?]*)@)?(?P<rest>[^?]*)(?P<query>\?.*)?", re.S)
 _S3_KEYS = re.compile(r"(?i)(s3://)([^/:@\s]+:[^@\s]+)@")  # a secret key may hold slashes
 
@@ -89,9 +90,12 @@ class Local:
 
     def read(self, start: int = 0, end: int | None = None) -> bytes:
         """The bytes from `start`, which counts from the end if it is negative, up to `end`."""
-        with open(self.path, "rb") as file:
+        with open(self.path, "rb", buffering=0) as file:
             file.seek(start if start >= 0 else max(self.size() + start, 0))
-            return file.read(-1 if end is None else end - start)
+            data = file.read(-1 if end is None else end - start)
+            while end is not None and len(data) < end - start and (more := file.read(end - start - len(data))):
+                data += more
+            return data
 
     def open(self) -> IO[bytes]:
         return open(self.path, "rb")
@@ -103,13 +107,21 @@ class Local:
         """
         path = os.path.join(self.path, key)
         with writing(path):
-            if not os.path.isdir(os.path.dirname(path)):
+            try:
+                descriptor = os.open(path, _WRITE, 0o666)
+            except FileNotFoundError:
                 folder = self.path
                 for name in key.split("/")[:-1]:
                     with suppress(FileExistsError):
                         os.mkdir(folder := os.path.join(folder, name))
-            with open(path, "wb") as file:
-                file.writelines(parts)
+                descriptor = os.open(path, _WRITE, 0o666)
+            try:  # without a file object, whose extra system calls each hand the GIL to another thread
+                for part in parts:
+                    rest = memoryview(part).cast("B")
+                    while rest:
+                        rest = rest[os.write(descriptor, rest) :]
+            finally:
+                os.close(descriptor)
 
     def write_all(self, objects: Mapping[str, list[Any]]) -> None:
         for key, parts in objects.items():

@@ -11,7 +11,6 @@ import zarr
 
 import tiledthresh as tt
 from tests.helpers import cli, command, files, picture
-from tiledthresh import location
 
 
 @pytest.fixture
@@ -76,13 +75,13 @@ def test_a_mask_may_go_into_its_sources_store_or_a_new_folder(folder):
 
 @pytest.mark.parametrize("victim", ["scratch/", "store/0/0", "store/.zattrs", "journal/writing"])
 def test_a_full_disk(victim, folder, monkeypatch):
-    def full(path, mode):
-        if "w" in mode and victim in path:
+    def full(path, flags, *more, real=os.open, **options):
+        if flags & os.O_WRONLY and victim in str(path):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        return open(path, mode)
+        return real(path, flags, *more, **options)
 
     with monkeypatch.context() as patch:
-        patch.setattr(location, "open", full, raising=False)
+        patch.setattr(os, "open", full)
         done = cli("run", "image.tif", "mask.zarr")
     assert (done.exit_code, "the disk is full" in done.stderr) == (1, True)
     assert not (folder / "mask.zarr").exists()

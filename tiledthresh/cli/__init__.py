@@ -3,6 +3,7 @@
 Commands import the library inside their bodies, so that `--help` loads nothing heavy.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -47,4 +48,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a file's name need not fit the terminal's encoding
-    app(prog_name="tiledthresh")
+    gc.set_threshold(50_000)  # importing numba and Dask makes many objects, none of them garbage
+    try:
+        app(prog_name="tiledthresh")
+    finally:
+        gc.freeze()  # nor need they be searched on the way out

@@ -3,10 +3,10 @@
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import kernel
+from tiledthresh.kernels.jit import bare_kernel
 
 
-@kernel
+@bare_kernel
 def grey(rgb: Array, out: Array, top: int, left: int) -> None:
     """Pillow's luma for unsigned integers of up to 16 bits, written into `out` from (top, left)."""
     width = rgb.shape[1] // 3
@@ -17,7 +17,7 @@ def grey(rgb: Array, out: Array, top: int, left: int) -> None:
             target[x] = total >> 16
 
 
-@kernel
+@bare_kernel
 def saturation(rgb: Array, out: Array, top: int, left: int) -> None:
     """(max - min) / max, and 0 for black."""
     width = rgb.shape[1] // 3

@@ -5,40 +5,43 @@ import math
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import kernel
+from tiledthresh.kernels.jit import bare_kernel, kernel
 
 
-@kernel
-def count(codes: Array, valid: Array, size: int) -> Array:
-    """How often each of `size` unsigned codes occurs among the valid ones. The arrays are flat."""
-    lanes = np.zeros((4, size + 16), np.uint32)  # apart, so that a run of one value does not stall on one counter
-    a, b, c, d = lanes[0], lanes[1], lanes[2], lanes[3]
-    if size > 256:
-        c, d = a, b
+def count(codes: Array, valid: Array, bounds: tuple[int, int, int, int], size: int) -> Array:
+    """How often each of `size` unsigned codes occurs among the valid ones."""
+    y0, y1, x0, x1 = bounds
     counts = np.zeros(size, np.int64)
-    for start in range(0, codes.size, 2**30):
-        part, ok = codes[start : start + 2**30], valid[start : start + 2**30]
-        fours = part.size // 4
+    for top in range(y0, y1, step := max(2**31 // (x1 - x0), 1)):  # as many rows as 32-bit counters take
+        lanes = np.zeros((4 if size <= 256 else 2, size + 16), np.uint32)
+        _count(codes, valid, (top, min(top + step, y1), x0, x1), lanes)
+        counts += lanes[:, :size].sum(axis=0, dtype=np.int64)
+    return counts
+
+
+@bare_kernel
+def _count(codes: Array, valid: Array, bounds: tuple[int, int, int, int], lanes: Array) -> None:
+    """Neighbours count in different lanes, so that a run of one value does not stall on one counter."""
+    y0, y1, x0, x1 = bounds
+    a, b, c, d = lanes[0], lanes[1], lanes[-2], lanes[-1]
+    fours = (x1 - x0) // 4
+    for y in range(y0, y1):
+        row = codes[y, x0:x1]
         if valid.size:
+            ok = valid[y, x0:x1]
             for i in range(fours):
-                a[part[4 * i]] += ok[4 * i]
-                b[part[4 * i + 1]] += ok[4 * i + 1]
-                c[part[4 * i + 2]] += ok[4 * i + 2]
-                d[part[4 * i + 3]] += ok[4 * i + 3]
+                a[row[4 * i]] += ok[4 * i]
+                b[row[4 * i + 1]] += ok[4 * i + 1]
+                c[row[4 * i + 2]] += ok[4 * i + 2]
+                d[row[4 * i + 3]] += ok[4 * i + 3]
         else:
             for i in range(fours):
-                a[part[4 * i]] += 1
-                b[part[4 * i + 1]] += 1
-                c[part[4 * i + 2]] += 1
-                d[part[4 * i + 3]] += 1
-        for i in range(4 * fours, part.size):
-            if valid.size == 0 or ok[i]:
-                a[part[i]] += 1
-        for lane in lanes:
-            for i in range(size):
-                counts[i] += lane[i]
-                lane[i] = 0
-    return counts
+                a[row[4 * i]] += 1
+                b[row[4 * i + 1]] += 1
+                c[row[4 * i + 2]] += 1
+                d[row[4 * i + 3]] += 1
+        for i in range(4 * fours, row.size):
+            a[row[i]] += valid.size == 0 or valid[y, x0 + i]
 
 
 @kernel

@@ -14,35 +14,44 @@ _lock = threading.Lock()
 
 def kernel(function: F) -> F:
     """Mark a function to be compiled by numba."""
-    return cast(F, _Kernel(function))
+    return cast(F, _Lazy(function.__module__, lambda: _dispatcher(function)))
 
 
-class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function = function
-        self.compiled: Callable[..., Any] | None = None
+def bare_kernel(function: F) -> F:
+    """A kernel that allocates nothing, and so needs no reference counts, which cost as much as a short row does."""
+    return cast(F, _Lazy(function.__module__, lambda: _dispatcher(function, _nrt=False)))
+
+
+def built(build: Callable[[], Any], module: str) -> Any:
+    """Something else of numba's that a module's kernels call."""
+    return _Lazy(module, build)
+
+
+class _Lazy:
+    def __init__(self, module: str, build: Callable[[], Any]) -> None:
+        self.module, self.build = module, build
+        self.compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
         if self.compiled is None:
-            _compile_module(self.function.__module__)
-        assert self.compiled is not None
+            _build_module(self.module)
         return self.compiled(*arguments)
 
 
-def _compile_module(name: str) -> None:
+def _build_module(name: str) -> None:
     """Replace every kernel in a module by numba's dispatcher, so that they can call each other."""
     with _lock:
         namespace = vars(sys.modules[name])
-        found = {key: value for key, value in namespace.items() if isinstance(value, _Kernel)}
-        namespace.update({key: _dispatcher(lazy.function) for key, lazy in found.items()})
+        found = {key: value for key, value in namespace.items() if isinstance(value, _Lazy)}
+        namespace.update({key: lazy.build() for key, lazy in found.items()})
         for key, lazy in found.items():
             lazy.compiled = namespace[key]
 
 
-def _dispatcher(function: Callable[..., Any]) -> Any:
+def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     import numba
 
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError, AttributeError):  # no writable cache folder: compile in every process
         dispatcher.enable_caching()
         _harden(dispatcher._cache._cache_file)

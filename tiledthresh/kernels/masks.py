@@ -1,11 +1,9 @@
 """Making, counting and shrinking masks."""
 
-from typing import Any
-
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import kernel
+from tiledthresh.kernels.jit import bare_kernel, kernel
 
 
 @kernel
@@ -19,11 +17,12 @@ def between(values: Array, ends: Array, outside: bool) -> Array:
     return out
 
 
-@kernel
+@bare_kernel
 def tally(mask: Array) -> tuple[int, int]:
     """The numbers of background and of no-data pixels."""
     zeros = invalid = 0
-    for row in mask:
+    for y in range(mask.shape[0]):
+        row = mask[y]
         for start in range(0, row.size, 2**15):
             part = row[start : start + 2**15]
             a = b = np.uint16(0)
@@ -33,23 +32,6 @@ def tally(mask: Array) -> tuple[int, int]:
             zeros += int(a)
             invalid += int(b)
     return zeros, invalid
-
-
-@kernel
-def holds_only(values: Array, valid: Array, value: Any) -> bool:
-    """Whether every valid pixel equals `value`. Stops at the first row in which one does not."""
-    for y in range(values.shape[0]):
-        row, other = values[y], False
-        if valid.size:
-            ok = valid[y]
-            for x in range(row.size):
-                other |= ok[x] & (row[x] != value)
-        else:
-            for x in range(row.size):
-                other |= row[x] != value
-        if other:
-            return False
-    return True
 
 
 @kernel
@@ -68,3 +50,25 @@ def mark_invalid(labels: Array, valid: Array) -> None:
     flat, ok = labels.reshape(-1), valid.reshape(-1)
     for i in range(flat.size):
         flat[i] = flat[i] if ok[i] else 255
+
+
+@bare_kernel
+def shuffle_bits(words: Array, top: int, left: int, planes: Array) -> int:
+    """Bit b of every byte in a chunk, packed into `planes[b]`; the chunk's value if it has only one, else -1.
+
+    `words` is the image as 64-bit words, and `left` counts in them. `planes` must come as zeros.
+    """
+    _, height, width = planes.shape
+    ones, seen, common = np.uint64(0x0101010101010101), np.uint64(0), ~np.uint64(0)
+    for y in range(height):
+        row, here = words[top + y, left : left + width], np.uint64(0)
+        for x in range(width):
+            here |= row[x]
+            common &= row[x]
+        seen |= here
+        for bit in range(8 if here & ~ones else 1):
+            target = planes[bit, y]
+            for x in range(width):  # the product gathers the eight low bits in its top byte
+                target[x] = ((row[x] >> np.uint64(bit) & ones) * np.uint64(0x0102040810204080)) >> np.uint64(56)
+    first = seen & np.uint64(255)
+    return np.int64(first) if seen == common == first * ones else -1  # type: ignore[return-value]

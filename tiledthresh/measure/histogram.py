@@ -98,24 +98,27 @@ class Histogram:
         return cls(given[occupied[0] : occupied[-1] + 1].astype(np.int64), low, 0, True, low, high)
 
     @classmethod
-    def _of(cls, values: Array, valid: Array | None = None) -> "Histogram":
-        """The histogram of a block."""
-        flat, ok = values.reshape(-1), (ALL_VALID if valid is None else valid).reshape(-1)
-        integer = values.dtype.kind != "f"
-        if valid is not None and not valid.any():
-            return cls(integer=integer, invalid=values.size)
+    def _of(
+        cls, values: Array, valid: Array | None = None, bounds: tuple[int, int, int, int] | None = None
+    ) -> "Histogram":
+        """The histogram of an array, or of the part from y0 to y1 and x0 to x1."""
+        values, ok = np.atleast_2d(values, ALL_VALID if valid is None else valid)
+        y0, y1, x0, x1 = bounds = bounds or (0, values.shape[0], 0, values.shape[1])
+        core, size, integer = np.s_[y0:y1, x0:x1], (y1 - y0) * (x1 - x0), values.dtype.kind != "f"
+        if valid is not None and not ok[core].any():
+            return cls(integer=integer, invalid=size)
         if is_narrow(values.dtype):
             binning = Binning.of_type(values.dtype)
-            counts = kernels.count(binning.codes(flat), ok, binning.size)
+            counts = kernels.count(binning.codes(values), ok, bounds, binning.size)
             start, stop = int((counts > 0).argmax()), binning.size - int((counts[::-1] > 0).argmax())
             counts, low, high = counts[start:stop].copy(), binning.first + start, binning.first + stop - 1
             binning = Binning(low, 0, stop - start)
         else:
-            present = flat if valid is None else flat[ok]
+            present = values[core].reshape(1, -1) if valid is None else values[core][ok[core]][None]
             low, high = present.min().item(), present.max().item()
             binning = Binning.covering(low, high, 0 if integer else -1074)
-            counts = kernels.count(binning.codes(present), ALL_VALID.reshape(-1), binning.size)
-        return cls(counts, binning.first, binning.exponent, integer, low, high, values.size - int(counts.sum()))
+            counts = kernels.count(binning.codes(present), ALL_VALID, (0, 1, 0, present.size), binning.size)
+        return cls(counts, binning.first, binning.exponent, integer, low, high, size - int(counts.sum()))
 
     @property
     def total(self) -> int:

@@ -9,7 +9,7 @@ Profile = tuple[Histogram, Histogram]
 
 
 def profile(block: Block, whole: Region) -> Profile:
-    block, core = block.trimmed(), block.core
+    core, at = block.core, block.core.within(block.region)
     sides = (
         (core.y0 == 0, np.s_[0]),
         (core.y1 == whole.y1, np.s_[-1]),
@@ -18,9 +18,9 @@ def profile(block: Block, whole: Region) -> Profile:
     )
     rim = Histogram()
     if outer := [index for touches, index in sides if touches]:
-        valid = None if block.valid is None else np.concatenate([block.valid[index] for index in outer])
-        rim = Histogram._of(np.concatenate([block.values[index] for index in outer]), valid)
-    return Histogram._of(block.values, block.valid), rim
+        valid = None if block.valid is None else np.concatenate([block.valid[at][index] for index in outer])
+        rim = Histogram._of(np.concatenate([block.values[at][index] for index in outer]), valid)
+    return Histogram._of(block.values, block.valid, block.bounds), rim
 
 
 def fill_warnings(found: Profile) -> tuple[str, ...]:

@@ -77,8 +77,7 @@ class Depths:
         return depths, extreme(depths, block.valid, 1, True) - extreme(depths, block.valid, 1, False)
 
     def __call__(self, block: Block) -> Histogram:
-        ranges = replace(block, values=self.with_ranges(block)[1]).trimmed()
-        return Histogram._of(ranges.values, ranges.valid)
+        return Histogram._of(self.with_ranges(block)[1], block.valid, block.bounds)
 
 
 @dataclass(frozen=True)

@@ -114,9 +114,7 @@ class BelowMean(Rule):
     def __call__(self, block: Block) -> Array:
         part, scale = self.ratio.as_integer_ratio()
         if is_narrow(block.values.dtype):
-            largest = 256**block.values.itemsize * (2 * self.radius + 1) ** 2 * (scale + abs(part))
-            ratio = np.array([part, scale], np.int32 if largest < 2**31 else np.int64)
-            return windows.bradley(block.values, block.validity, self.radius, block.bounds, ratio, self.dark)
+            return windows.bradley(block.values, block.validity, self.radius, block.bounds, (part, scale), self.dark)
         values, counts = block.values[block.core.within(block.region)], window_counts(block, self.radius)
         sums = window_sums(block, block.values.astype(np.float64), self.radius)
         with np.errstate(all="ignore"):

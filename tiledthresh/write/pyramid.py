@@ -3,17 +3,18 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
+from itertools import product
 from typing import Any
 
-import imagecodecs
 import numpy as np
 
-from tiledthresh.block import ALL_VALID, Array, Block, Pixels, Plane, Region
+from tiledthresh.block import Array, Block, Pixels, Plane, Region
 from tiledthresh.errors import RunError, cause
 from tiledthresh.image import Feeds, Grid, Storage
 from tiledthresh.kernels import masks
 from tiledthresh.location import Location
+from tiledthresh.write.chunks import Codec, uniform
 
 CHUNK = 512
 _ABSENT = 2**64 - 1  # in a shard's index
@@ -30,6 +31,10 @@ class Pyramid:
     zarr_format: int = 2
     deflate: bool = False  # so that the chunks can become a TIFF's tiles as they are
     chunk: int = CHUNK
+
+    @cached_property
+    def codec(self) -> Codec:
+        return Codec(self.chunk, self.dtype, self.nodata, self.deflate)
 
     @property
     def levels(self) -> int:
@@ -57,8 +62,8 @@ class Pyramid:
             last += 1
         return last
 
-    def _key(self, level: int, plane: Plane, part: Region) -> str:
-        index = (*self.grid.squeezed(plane), part.y0 // self.side(level), part.x0 // self.side(level))
+    def _key(self, level: int, plane: Plane, y: int, x: int) -> str:
+        index = (*self.grid.squeezed(plane), y // self.side(level), x // self.side(level))
         return "/".join(map(str, (level, *(["c"] if self.zarr_format == 3 else []), *index)))
 
     def write(self, plane: Plane, y: int, x: int, values: Array, level: int, levels: range) -> None:
@@ -67,56 +72,40 @@ class Pyramid:
         for current in range(level, levels.stop):
             if current > level:
                 values, y, x = masks.halve(values), y // 2, x // 2
-            if current in levels:
-                region = Region(y, y + values.shape[0], x, x + values.shape[1])
-                for part in region.tiles(self.side(current), self.side(current)):
-                    if encoded := self._object(values[part.within(region)], self.side(current)):
-                        objects[self._key(current, plane, part)] = encoded
+            side = self.side(current)
+            for top, left in product(*(range(0, size, side) for size in values.shape)) if current in levels else ():
+                if encoded := self._object(values, top, left, side):
+                    objects[self._key(current, plane, y + top, x + left)] = encoded
         self.location.write_all(objects)
 
-    def _object(self, values: Array, side: int) -> list[Any]:
+    def _object(self, values: Array, top: int, left: int, side: int) -> list[Any]:
         """A chunk or a shard in parts; none if it holds only no-data."""
         if self.zarr_format == 2:
-            return [each for each in [self._chunk(values)] if each]
+            return [each for each in [self.codec.encode(values, top, left)] if each]
         import google_crc32c
 
         count, parts, offset = side // self.chunk, [], 0
         index = np.full((count, count, 2), _ABSENT, "<u8")
-        for y0, y1, x0, x1 in Region(0, values.shape[0], 0, values.shape[1]).tiles(self.chunk, self.chunk):
-            if encoded := self._chunk(values[y0:y1, x0:x1]):
-                index[y0 // self.chunk, x0 // self.chunk] = offset, len(encoded)
+        for row, column in np.ndindex(count, count):
+            y, x = top + row * self.chunk, left + column * self.chunk
+            if y < values.shape[0] and x < values.shape[1] and (encoded := self.codec.encode(values, y, x)):
+                index[row, column] = offset, len(encoded)
                 parts.append(encoded)
                 offset += len(encoded)
         return parts and [*parts, index.tobytes(), google_crc32c.value(index.tobytes()).to_bytes(4, "little")]
 
-    def _chunk(self, values: Array) -> bytes | None:
-        if values.shape == (self.chunk, self.chunk):
-            chunk = np.ascontiguousarray(values)
-        else:
-            chunk = np.full((self.chunk, self.chunk), self.fill, self.dtype)
-            chunk[: values.shape[0], : values.shape[1]] = values
-        first = chunk[0, 0]
-        if not masks.holds_only(chunk, ALL_VALID, first):
-            return _encode(chunk, self.deflate)
-        return None if first == self.nodata else _uniform(first.item(), self.dtype, self.chunk, self.deflate)
-
-    @property
-    def fill(self) -> float:
-        return self.nodata or 0
-
     def encoded(self, level: int, plane: Plane, part: Region) -> bytes:
         """One chunk's bytes, as stored in format 2."""
         try:
-            return (self.location / self._key(level, plane, part)).read()
+            return (self.location / self._key(level, plane, part.y0, part.x0)).read()
         except FileNotFoundError:
-            return _uniform(self.fill, self.dtype, self.chunk, self.deflate)
+            return uniform(self.codec, self.codec.fill)
 
     def read(self, level: int, plane: Plane, region: Region) -> Array:
-        out, side = np.full(region.shape, self.fill, self.dtype), self.side(level)
-        decode = imagecodecs.zlib_decode if self.deflate else imagecodecs.blosc_decode
+        out, side = np.full(region.shape, self.codec.fill, self.dtype), self.side(level)
         for stored in region.tiles(side, side):
             try:
-                data = (self.location / self._key(level, plane, stored)).read()
+                data = (self.location / self._key(level, plane, stored.y0, stored.x0)).read()
             except FileNotFoundError:
                 continue
             count = side // self.chunk
@@ -130,7 +119,7 @@ class Pyramid:
                 offset, size = index[row % count * count + column % count]
                 if offset != _ABSENT:
                     try:
-                        chunk = np.frombuffer(decode(data[offset : offset + size]), self.dtype).reshape(self.chunk, -1)
+                        chunk = self.codec.decode(data[offset : offset + size])
                     except (RuntimeError, ValueError) as error:
                         raise RunError(
                             f"{self.location} is damaged ({cause(error)}); run again without --resume"
@@ -138,19 +127,6 @@ class Pyramid:
                     top, left = row * self.chunk, column * self.chunk
                     out[part.within(region)] = chunk[part.within(Region(top, top, left, left))]
         return out
-
-
-def _encode(chunk: Array, deflate: bool) -> bytes:
-    if deflate:
-        return bytes(imagecodecs.deflate_encode(chunk, level=1))
-    return bytes(
-        imagecodecs.blosc_encode(chunk, level=1, compressor="zstd", shuffle=2, typesize=chunk.itemsize, numthreads=1)
-    )
-
-
-@lru_cache(maxsize=64)
-def _uniform(value: float, dtype: np.dtype[Any], side: int, deflate: bool) -> bytes:
-    return _encode(np.full((side, side), value, dtype), deflate)
 
 
 @dataclass(frozen=True)

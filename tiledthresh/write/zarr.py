@@ -101,7 +101,7 @@ def _level(pyramid: Pyramid, level: int) -> dict[str, Any]:
         [*ones, pyramid.side(level), pyramid.side(level)],
         {"name": "sharding_indexed", "configuration": sharding},
     )
-    return _array_3(str(level), shape, shards, pyramid.dtype, pyramid.fill, codec, list(grid.axes), attributes)
+    return _array_3(str(level), shape, shards, pyramid.dtype, pyramid.codec.fill, codec, list(grid.axes), attributes)
 
 
 def _placement(place: Georeference, zarr_format: int) -> dict[str, Any]:
