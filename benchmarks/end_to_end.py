@@ -46,7 +46,7 @@ def contest(args, kind, job, options):
             remove(output)
         print(kind, {name: round(each[-1].seconds, 1) for name, each in runs.items()}, file=sys.stderr)
     remove(mask)
-    return {"otsu": runs["ours"], **runs}
+    return {"otsu": runs["ours"], **runs}  # where the job is Otsu already, it is not run twice
 
 
 def ratio(runs, above, below):

@@ -50,12 +50,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     add_arguments(parser)
     parser.add_argument("--side", type=int, default=4096)
+    parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     cv2.setNumThreads(1)
     image = np.tile(pattern("scene8", args.scene), (3, 3))[: args.side, : args.side].copy()
     rows = []
     for kernel, peer, *functions in contests(image):
-        own, other = (image.size / 1e6 / best_of(function, 7) for function in functions)
+        turns = [[best_of(function) for function in functions] for _ in range(args.rounds)]
+        own, other = image.size / 1e6 / np.min(turns, axis=0)
         rows.append([kernel, f"{own:,.0f}", peer, f"{other:,.0f}", f"{own / other:.1f}"])
     print_table(["kernel", "ours", "peer", "theirs", "ratio"], rows)
 

@@ -5,76 +5,82 @@ import math
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import kernel
+from tiledthresh.kernels.jit import bare_kernel, kernel
 
 
-@kernel
-def _occupied(codes: Array, valid: Array, cell: tuple[int, int, int, int], table: Array, found: Array) -> int:
-    """List a cell's codes in ascending order in found[0], with their counts in found[1]; return how many.
+GROUP = 32  # levels that are summed, bounded and skipped together
 
-    `table` is zeros before and after. Codes are skipped in groups of 32 where a cell has none.
-    """
+
+def split_cells(codes: Array, valid: Array, rows: Array, columns: Array) -> Array:
+    """For the cells between the given edges: Otsu's code, the gap and the separability; NaN without two codes."""
+    out = np.full((3, rows.size - 1, columns.size - 1), np.nan)
+    table, running = np.zeros((65536 // GROUP, GROUP), np.int32), np.zeros((2, 65536 // GROUP + 1), np.int64)
+    _split_cells(codes, valid, rows, columns, (table.reshape(-1), table, running), out)
+    return out
+
+
+@bare_kernel
+def _split_cells(
+    codes: Array, valid: Array, rows: Array, columns: Array, memory: tuple[Array, Array, Array], out: Array
+) -> None:
+    flat, table, running = memory
+    for i in range(rows.size - 1):
+        for j in range(columns.size - 1):
+            low, high = _count(codes, valid, (rows[i], rows[i + 1], columns[j], columns[j + 1]), flat)
+            groups = table[low // GROUP : high // GROUP + 1]
+            if low < high:
+                level, out[1, i, j], out[2, i, j] = _otsu(groups, running[0], running[1])
+                out[0, i, j] = low - low % GROUP + level
+            used = flat[low : high + 1]
+            for k in range(used.size):
+                used[k] = 0
+
+
+@bare_kernel
+def _count(codes: Array, valid: Array, cell: tuple[int, int, int, int], table: Array) -> tuple[int, int]:
+    """Add a cell's codes to the table, and return the lowest and the highest."""
     y0, y1, x0, x1 = cell
     low, high = 65535, 0
     for y in range(y0, y1):
         row = codes[y, x0:x1]
-        if valid.size:
-            ok = valid[y, x0:x1]
-            for x in range(row.size):
-                if ok[x]:
-                    table[row[x]] += 1
-                    low, high = min(low, row[x]), max(high, row[x])
-        else:
-            for x in range(row.size):
+        for x in range(row.size):
+            if valid.size == 0 or valid[y, x0 + x]:
                 table[row[x]] += 1
                 low, high = min(low, row[x]), max(high, row[x])
-    size = 0
-    levels, counts = found[0], found[1]
-    for start in range(low - low % 32, high + 1, 32):
-        group, seen = table[start : start + 32], 0
-        for i in range(32):
-            seen |= group[i]
-        if seen:
-            for i in range(32):
-                levels[np.uint32(size)], counts[np.uint32(size)] = start + i, group[i]
-                size += group[i] != 0
-                group[i] = 0
-    return size
+    return low, high
 
 
-@kernel
-def _otsu(levels: Array, counts: Array, work: Array) -> tuple[int, float, float]:
-    """The lower class's top level, the distance between the class means, and the separability."""
-    below, moments, criterion = work[0], work[1], work[2]
-    n = total = squares = 0
-    for i in range(levels.size):
-        level = np.int64(levels[i] - levels[0])
-        n += counts[i]
-        total += level * counts[i]
-        squares += level * level * counts[i]
-        below[i], moments[i] = n, total
-    for i in range(levels.size - 1):
-        spread = float(np.int64(below[i]) * total - np.int64(moments[i]) * n)
-        criterion[i] = spread * spread / (below[i] * (n - below[i]))
-    best = 0
-    for i in range(1, levels.size - 1):
-        if criterion[i] > criterion[best] * (1 + 1e-14):  # closer than that is a tie, hidden by rounding
-            best = i
-    gap = (total - moments[best]) / (n - below[best]) - moments[best] / below[best]
-    return levels[best], gap, criterion[best] / (float(squares) * n - float(total) * total)
+@bare_kernel
+def _otsu(groups: Array, below: Array, moments: Array) -> tuple[int, float, float]:
+    """The lower class's top level, the distance between the class means, and the separability.
 
-
-@kernel
-def split_cells(codes: Array, valid: Array, rows: Array, columns: Array) -> Array:
-    """For the cells between the given edges: Otsu's code, the gap and the separability; NaN without two codes."""
-    out = np.full((3, rows.size - 1, columns.size - 1), np.nan)
-    table, found, work = np.zeros(65536, np.int32), np.empty((2, 65537), np.int32), np.empty((3, 65536))
-    for i in range(rows.size - 1):
-        for j in range(columns.size - 1):
-            size = _occupied(codes, valid, (rows[i], rows[i + 1], columns[j], columns[j + 1]), table, found)
-            if size > 1:
-                out[0, i, j], out[1, i, j], out[2, i, j] = _otsu(found[0, :size], found[1, :size], work)
-    return out
+    The criterion is spread^2 / (n0 n1). The spread rises up to the mean and falls after it, and n0 n1 is least
+    at one end of a group. So a group's ends bound it, and only groups that could beat the best end are searched.
+    """
+    count, squares = len(groups), 0
+    for g in range(count):
+        n = first = second = 0
+        for k in range(GROUP):
+            n, first, second = n + groups[g, k], first + groups[g, k] * k, second + groups[g, k] * k * k
+        base = g * GROUP
+        below[g + 1], moments[g + 1] = below[g] + n, moments[g] + n * base + first
+        squares += (n * base + 2 * first) * base + second
+    n, total, floor = below[count], moments[count], 0.0
+    for g in range(1, count):
+        floor = max(floor, float(below[g] * total - moments[g] * n) ** 2 / float(below[g] * (n - below[g])))
+    best, level, gap = 0.0, 0, 0.0
+    for g in range(count):
+        n0, moment, n1 = below[g], moments[g], below[g + 1]
+        spread = float(max(n0 * total - moment * n, n1 * total - moments[g + 1] * n))
+        hopeless = spread**2 < floor * (1 - 1e-12) * min(n0 * (n - n0), n1 * (n - n1))
+        if n0 == n1 or (hopeless and g != total // n // GROUP):
+            continue
+        for k in range(GROUP):
+            n0, moment = n0 + groups[g, k], moment + groups[g, k] * (g * GROUP + k)
+            square, product = float(n0 * total - moment * n) ** 2, float(n0 * (n - n0))
+            if square > best * (1 + 1e-14) * product:  # closer than that is a tie, hidden by rounding
+                best, level, gap = square / product, g * GROUP + k, (total - moment) / (n - n0) - moment / n0
+    return level, gap, best / (float(squares) * n - float(total) * total)
 
 
 @kernel

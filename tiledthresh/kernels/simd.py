@@ -6,10 +6,13 @@ LANES = 16
 
 
 def running_sum() -> Any:
-    """A numba intrinsic `f(terms, out, start, groups)` for contiguous integer arrays of one type.
+    """A numba intrinsic `f(added, removed, out, groups)` for contiguous integer arrays.
 
-    It writes the running sum of the first `groups` x LANES terms to `out[start:]`. Within a group, adding the
-    vector to itself shifted by 1, 2, 4 and 8 lanes gives the sums, and only the carry is serial.
+    The first two have the type of `out`, or a narrower unsigned one.
+
+    It writes the running sum of `added - removed` to `out`, for `groups` x LANES terms. Adding the stream to
+    itself delayed by 1, 2, 4 and 8 gives the sum of the last 16 terms, and each vector of results is then the
+    one before plus that.
     """
     from llvmlite import ir
     from numba import types
@@ -17,29 +20,26 @@ def running_sum() -> Any:
     from numba.extending import intrinsic
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        terms, out = (context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 1))
-        start, groups = arguments[2:]
-        vector = ir.VectorType(context.get_data_type(signature.args[0].dtype), LANES)
-        zero, align = ir.Constant(vector, None), signature.args[0].dtype.bitwidth // 8
-
-        def lanes(first: Any, second: Any, order: Any) -> Any:
-            return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(order)))
-
-        def at(data: Any, index: Any) -> Any:
-            return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
-
-        carry = cgutils.alloca_once_value(builder, zero)
-        with cgutils.for_range(builder, groups) as loop:
-            index = builder.mul(loop.index, loop.index.type(LANES))
-            sums = builder.load(at(terms, index), align=align)
-            for shift in (1, 2, 4, 8):
-                sums = builder.add(sums, lanes(zero, sums, range(LANES - shift, 2 * LANES - shift)))
-            before = builder.load(carry)
-            builder.store(builder.add(sums, before), at(out, builder.add(start, index)), align=align)
-            builder.store(builder.add(before, lanes(sums, zero, [LANES - 1] * LANES)), carry)
+        arrays = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in range(3)]
+        vectors = [ir.VectorType(context.get_data_type(signature.args[i].dtype), LANES) for i in range(3)]
+        *delays, total = (cgutils.alloca_once_value(builder, ir.Constant(vectors[2], None)) for _ in range(5))
+        with cgutils.for_range(builder, arguments[3]) as loop:
+            *terms, target = (
+                builder.gep(builder.bitcast(data, vector.as_pointer()), [loop.index])
+                for data, vector in zip(arrays, vectors, strict=True)
+            )
+            sums = builder.sub(*(builder.zext(builder.load(each, align=1), vectors[2]) for each in terms))
+            for delay, before in zip((1, 2, 4, 8), delays, strict=True):
+                order = ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(LANES - delay, 2 * LANES - delay)))
+                delayed = builder.shuffle_vector(builder.load(before), sums, order)
+                builder.store(sums, before)
+                sums = builder.add(sums, delayed)
+            sums = builder.add(sums, builder.load(total))
+            builder.store(sums, total)
+            builder.store(sums, target, align=1)
         return context.get_dummy_value()
 
-    def typed(context: Any, terms: Any, out: Any, start: Any, groups: Any) -> Any:
-        return types.void(terms, out, types.intp, types.intp), generate
+    def typed(context: Any, added: Any, removed: Any, out: Any, groups: Any) -> Any:
+        return types.void(added, removed, out, types.intp), generate
 
     return intrinsic(typed)

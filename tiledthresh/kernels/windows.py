@@ -1,7 +1,8 @@
 """Window sums of integers of up to 16 bits, from an integral image that is kept one row at a time.
 
 `columns` holds each column's sum over the window's rows, and rolls down by adding one row and removing one.
-Its running sum is that row of the integral image. Sums may wrap around; their differences are still exact.
+Its running sum is that row of the integral image, and a window's sum is the difference of two entries of that.
+The difference is taken first, so the running sum gives the windows directly. Wrapping on the way does no harm.
 """
 
 from typing import Any
@@ -13,40 +14,49 @@ from tiledthresh.kernels import simd
 from tiledthresh.kernels.jit import bare_kernel, built
 
 Bounds = tuple[int, int, int, int]
+Weights = tuple[float, float, float]
+Window = tuple[Array, Array, int, Bounds, Array, Array]  # values, validity, radius, bounds, columns and sums
 LANES = simd.LANES
 _running_sum = built(simd.running_sum, __name__)
 
 
-def _memory(values: Array, radius: int, bounds: Bounds, powers: int, sums: Any, result: Any) -> tuple[Array, Array]:
-    """For each power of the values its columns and its integral, on whole cache lines; and the output."""
-    length = -(-(values.shape[1] + 2 * (radius + LANES) + 1) // LANES) * LANES
-    raw = np.zeros(powers * 2 * length + LANES, sums)
-    rows = raw[-raw.ctypes.data % 64 // raw.itemsize :][: powers * 2 * length].reshape(powers, 2, length)
-    return rows, np.empty((bounds[1] - bounds[0], bounds[3] - bounds[2]), result)
+def _rows(values: Array, radius: int, powers: int, dtype: Any) -> Array:
+    """A row of zeros for each power of the values, with margins, on whole cache lines."""
+    length = ((values.shape[1] + 3 * radius) // 32 + 4) * 32
+    raw = np.zeros(powers * length + 32, dtype)
+    return raw[-raw.ctypes.data % 64 // raw.itemsize :][: powers * length].reshape(powers, length)
+
+
+def _window(values: Array, valid: Array, radius: int, bounds: Bounds, powers: int, columns: Any, sums: Any) -> Window:
+    return values, valid, radius, bounds, _rows(values, radius, powers, columns), _rows(values, radius, powers, sums)
+
+
+def _output(bounds: Bounds, dtype: Any) -> Array:
+    return np.empty((bounds[1] - bounds[0], bounds[3] - bounds[2]), dtype)
 
 
 def bradley(values: Array, valid: Array, radius: int, bounds: Bounds, ratio: tuple[int, int], dark: bool) -> Array:
-    """Whether value > m - |m| ratio[0] / ratio[1], in integers."""
+    """Whether value > m - |m| ratio[0] / ratio[1], in the narrowest integers that hold the products."""
     largest = 256**values.itemsize * (2 * radius + 1) ** 2 * (ratio[1] + abs(ratio[0]))
-    rows, out = _memory(values, radius, bounds, 2, np.int32 if largest < 2**31 else np.int64, np.uint8)
-    _bradley(values, valid, radius, bounds, rows, out, np.array(ratio, rows.dtype), dark)
+    sums = np.int32 if largest < 2**31 else np.int64
+    columns = np.uint16 if values.dtype == np.uint8 and radius <= 128 else sums
+    out = _output(bounds, np.uint8)
+    _bradley(_window(values, valid, radius, bounds, 2, columns, sums), out, np.array(ratio, sums), dark)
     return out
 
 
-def by_deviation(
-    values: Array, valid: Array, radius: int, bounds: Bounds, weights: tuple[float, float, float], dark: bool
-) -> Array:
+def by_deviation(values: Array, valid: Array, radius: int, bounds: Bounds, weights: Weights, dark: bool) -> Array:
     """Whether value > a m + b s + c m s, for the window's mean m and deviation s and weights a, b, c."""
-    fits = values.dtype == np.uint8 and radius <= 128  # then a window's squares sum to under 2^32
-    rows, out = _memory(values, radius, bounds, 3, np.uint32 if fits else np.int64, np.uint8)
-    _by_deviation(values, valid, radius, bounds, rows, out, weights, dark)
+    sums = np.uint32 if values.dtype == np.uint8 and radius <= 128 else np.int64  # 257^2 x 255^2 is under 2^32
+    _by_deviation(
+        _window(values, valid, radius, bounds, 3, sums, sums), out := _output(bounds, np.uint8), weights, dark
+    )
     return out
 
 
 def mean(values: Array, valid: Array, radius: int, bounds: Bounds) -> Array:
     """The mean of each window's valid pixels; NaN if it has none."""
-    rows, out = _memory(values, radius, bounds, 2, np.int64, np.float32)
-    _mean(values, valid, radius, bounds, rows, out)
+    _mean(_window(values, valid, radius, bounds, 2, np.int64, np.int64), out := _output(bounds, np.float32))
     return out
 
 
@@ -69,15 +79,15 @@ def _roll(values: Array, valid: Array, entering: int, leaving: int, power: int, 
 
 
 @bare_kernel
-def _advance(values: Array, valid: Array, y: int, radius: int, bounds: Bounds, rows: Array) -> int:
-    """Bring the integrals to row y; call it for each row in turn. Returns where the core's first window starts.
-
-    A window's sum of a power is then `integral[start + x + 2 radius + 1] - integral[start + x]`.
-    """
+def _advance(window: Window, y: int) -> int:
+    """Bring the sums to row y; call it for each row in turn. Returns where the core's sums start."""
+    values, valid, radius, (y0, _, x0, x1), all_columns, sums = window
     height, width = values.shape
-    origin = (radius // LANES + 1) * LANES  # zeros before it stand for the columns left of the array
-    for power in range(rows.shape[0]):
-        columns, integral = rows[power, 0], rows[power, 1]
+    margin = (radius // LANES + 2) * 2 * LANES
+    start = margin + (x0 + radius) % LANES - LANES  # so that the core's sums start on a whole vector
+    for power in range(sums.shape[0]):
+        padded = all_columns[power]
+        columns = padded[margin:]
         if power == 0 and valid.size == 0:
             tall = min(y + radius + 1, height) - max(y - radius, 0)
             if columns[0] == tall:
@@ -85,60 +95,56 @@ def _advance(values: Array, valid: Array, y: int, radius: int, bounds: Bounds, r
             for x in range(width):
                 columns[x] = tall
         else:
-            for row in range(y - radius if y == bounds[0] else y + radius, y + radius + 1):
-                _roll(values, valid, row, -1 if y == bounds[0] else y - radius - 1, power, columns)
-        _running_sum(columns, integral, origin, (width + radius) // LANES + 1)
-    return origin + bounds[2] - radius - 1
+            for row in range(y - radius if y == y0 else y + radius, y + radius + 1):
+                _roll(values, valid, row, -1 if y == y0 else y - radius - 1, power, columns)
+        groups = (x1 - 1 + radius + margin - start) // LANES + 1
+        _running_sum(padded[start:], padded[start - 2 * radius - 1 :], sums[power], groups)
+    return (x0 + radius) // LANES * LANES + LANES
 
 
 @bare_kernel
-def _bradley(
-    values: Array, valid: Array, radius: int, bounds: Bounds, rows: Array, out: Array, ratio: Array, dark: bool
-) -> None:
-    y0, y1, x0, x1 = bounds
+def _bradley(window: Window, out: Array, ratio: Array, dark: bool) -> None:
+    values, valid, radius, (y0, y1, x0, x1), _, totals = window
     whole: Any = ratio.dtype.type
-    part, scale = ratio[0], ratio[1]
+    scale, positive, negative = ratio[1], whole(ratio[1] - ratio[0]), whole(ratio[1] + ratio[0])
+    # Between these, windows have the full width and one count, and the row of counts can stay out of the cache.
+    left = min(-(-max(radius - x0, 0) // 64) * 64, x1 - x0)
+    right = left if valid.size else max(min(values.shape[1] - radius - x0, x1 - x0) // 64 * 64, left)
     for y in range(y0, y1):
-        a = _advance(values, valid, y, radius, bounds, rows)
-        b = a + 2 * radius + 1
-        n0, n1, s0, s1 = rows[0, 1, a:], rows[0, 1, b:], rows[1, 1, a:], rows[1, 1, b:]
-        row, target = values[y, x0:x1], out[y - y0]
-        for x in range(row.size):
-            total = whole(s1[x] - s0[x])
-            excess = whole((row[x] * (n1[x] - n0[x]) - total) * scale + abs(total) * part)
-            target[x] = (excess > whole(0)) != dark
+        at = _advance(window, y)
+        for start, stop, even in ((0, left, False), (left, right, True), (right, x1 - x0, False)):
+            counts, sums = totals[0, at + start :], totals[1, at + start :]
+            row, target, weight = values[y, x0 + start : x0 + stop], out[y - y0, start:], counts[0] * scale
+            for x in range(row.size):
+                limit = whole(sums[x] * (positive if row.dtype.type(-1) > 0 or sums[x] >= 0 else negative))
+                target[x] = (whole(row[x] * (weight if even else counts[x] * scale)) > limit) != dark
 
 
 @bare_kernel
-def _by_deviation(
-    values: Array,
-    valid: Array,
-    radius: int,
-    bounds: Bounds,
-    rows: Array,
-    out: Array,
-    weights: tuple[float, float, float],
-    dark: bool,
-) -> None:
+def _by_deviation(window: Window, out: Array, weights: Weights, dark: bool) -> None:
     """Both sides are multiplied by n^2, which leaves no division."""
-    y0, y1, x0, x1 = bounds
-    whole: Any = rows.dtype.type
+    values, _, _, (y0, y1, x0, x1), _, totals = window
+    a, b, c = weights
     for y in range(y0, y1):
-        a = _advance(values, valid, y, radius, bounds, rows)
-        b = a + 2 * radius + 1
-        n0, n1, s0, s1 = rows[0, 1, a:], rows[0, 1, b:], rows[1, 1, a:], rows[1, 1, b:]
-        q0, q1, row, target = rows[2, 1, a:], rows[2, 1, b:], values[y, x0:x1], out[y - y0]
+        at = _advance(window, y)
+        counts, sums, squares, row, target = (
+            totals[0, at:],
+            totals[1, at:],
+            totals[2, at:],
+            values[y, x0:x1],
+            out[y - y0],
+        )
         for x in range(row.size):
-            n, total, squares = float(whole(n1[x] - n0[x])), float(whole(s1[x] - s0[x])), float(whole(q1[x] - q0[x]))
-            spread = np.sqrt(max(n * squares - total * total, 0.0))
-            target[x] = ((row[x] * n - weights[0] * total) * n > (weights[1] * n + weights[2] * total) * spread) != dark
+            n, total = float(counts[x]), float(sums[x])
+            spread = np.sqrt(max(n * squares[x] - total * total, 0.0))
+            target[x] = ((row[x] * n - a * total) * n > (b * n + c * total) * spread) != dark
 
 
 @bare_kernel
-def _mean(values: Array, valid: Array, radius: int, bounds: Bounds, rows: Array, out: Array) -> None:
-    for y in range(bounds[0], bounds[1]):
-        a = _advance(values, valid, y, radius, bounds, rows)
-        b = a + 2 * radius + 1
-        n0, n1, s0, s1, target = rows[0, 1, a:], rows[0, 1, b:], rows[1, 1, a:], rows[1, 1, b:], out[y - bounds[0]]
+def _mean(window: Window, out: Array) -> None:
+    _, _, _, (y0, y1, _, _), _, totals = window
+    for y in range(y0, y1):
+        at = _advance(window, y)
+        counts, sums, target = totals[0, at:], totals[1, at:], out[y - y0]
         for x in range(target.size):
-            target[x] = (s1[x] - s0[x]) / (n1[x] - n0[x])
+            target[x] = sums[x] / counts[x]
