@@ -24,6 +24,11 @@ class Measured(NamedTuple):
 
 
 def measure(*command) -> Measured:
+    for word in command:  # every contestant finds its input in the file cache
+        if isinstance(word, Path) and word.is_file():
+            with open(word, "rb") as file:
+                while file.read(2**22):
+                    pass
     os.sync()  # so that one command does not pay for flushing another's files
     done = subprocess.run([sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)], capture_output=True, text=True)
     if done.returncode:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from itertools import islice, product
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -82,6 +83,13 @@ class Engine:
                     yield group, merged.pop(group)
         if scratch:
             self._kept[image] = replace(current, _source=scratch, _filters=())
+
+    def discard_scratch(self) -> None:
+        """Delete the kept pixels, on several threads: freeing a gigabyte of file cache takes a noticeable time."""
+        self._kept.clear()
+        if self.scratch:
+            with ThreadPoolExecutor(min(self.plan.threads, 8)) as pool:
+                list(pool.map(Path.unlink, Path(self.scratch.path).glob("*/*/*")))
 
     def _is_done(self, image: Image, job: Pass) -> bool:
         side = self._side(image, job, (1, 1, 1))

@@ -43,6 +43,7 @@ def run(
         known = {group: recipe.start() for group in recipe.groups}
         take(engine, recipe, known)
         pixels = _write(engine, recipe, levels, known)
+        engine.discard_scratch()
         _shrink(engine, recipe, levels)
         result = report(recipe, known, pixels, [*recipe.image.warnings, *notes])
         result = replace(result, shape=levels.grid.squeezed(levels.grid.shape))

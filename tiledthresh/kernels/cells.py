@@ -7,7 +7,6 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.kernels.jit import bare_kernel, kernel
 
-
 GROUP = 32  # levels that are summed, bounded and skipped together
 
 
@@ -40,14 +39,21 @@ def _split_cells(
 def _count(codes: Array, valid: Array, cell: tuple[int, int, int, int], table: Array) -> tuple[int, int]:
     """Add a cell's codes to the table, and return the lowest and the highest."""
     y0, y1, x0, x1 = cell
-    low, high = 65535, 0
+    low, high = np.uint16(65535), np.uint16(0)
     for y in range(y0, y1):
         row = codes[y, x0:x1]
-        for x in range(row.size):
-            if valid.size == 0 or valid[y, x0 + x]:
-                table[row[x]] += 1
+        if valid.size:
+            ok = valid[y, x0:x1]
+            for x in range(row.size):
+                if ok[x]:
+                    table[row[x]] += 1
+                    low, high = min(low, row[x]), max(high, row[x])
+        else:
+            for x in range(row.size):
                 low, high = min(low, row[x]), max(high, row[x])
-    return low, high
+            for x in range(row.size):
+                table[row[x]] += 1
+    return np.int64(low), np.int64(high)  # type: ignore[return-value]
 
 
 @bare_kernel

@@ -55,7 +55,25 @@ def _dispatcher(function: Callable[..., Any], **options: Any) -> Any:
     with suppress(RuntimeError, AttributeError):  # no writable cache folder: compile in every process
         dispatcher.enable_caching()
         _harden(dispatcher._cache._cache_file)
+        _hasten(dispatcher._cache)
     return dispatcher
+
+
+def _hasten(cache: Any) -> None:
+    """Load compiled code without first importing the compiler's libraries, which takes a third of a second.
+
+    Compiled code needs only numba's runtime. A signature that is not in the cache imports them as usual.
+    """
+    from numba.core.runtime import rtsys
+
+    initialize, load, guard = rtsys.initialize, cache._load_overload, cache._guard_against_spurious_io_errors
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        initialize(context)
+        with guard():
+            return load(signature, context)
+
+    cache.load_overload = load_overload
 
 
 def _harden(files: Any) -> None:

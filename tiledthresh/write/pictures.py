@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterator
+from html import escape
 from typing import Any
-from xml.sax.saxutils import escape
 
 import numpy as np
 
@@ -71,7 +71,7 @@ def _write_levels(pyramid: Pyramid, target: Local, classes: int | None, provenan
     if pyramid.nodata is not None:
         tags.append((42113, "s", 0, str(pyramid.nodata), False))  # type: ignore[arg-type]
     # GDAL unescapes an item twice.
-    record = f'<GDALMetadata><Item name="tiledthresh">{escape(escape(json.dumps(provenance)))}</Item></GDALMetadata>'
+    record = f'<GDALMetadata><Item name="tiledthresh">{escape(escape(json.dumps(provenance), False), False)}</Item></GDALMetadata>'
 
     def tiles(level: int) -> Iterator[bytes]:
         whole = pyramid.whole(level)
