@@ -46,7 +46,7 @@ class Plan:
     threads: int
 
     def side(self, overlapping: bool) -> int:
-        return self.panel if overlapping else PLAIN_PANEL
+        return self.panel if overlapping else min(max(PLAIN_PANEL * BLOCK // self.block, 2), PLAIN_PANEL)
 
     def in_flight(self, blocks: int) -> int:
         """Enough panels of that many blocks to keep every thread busy while one ends and the next is set up."""
@@ -63,8 +63,10 @@ def make_plan(
     """The first plan that fits, giving up panel size, then block size, then threads. `panel` pins both sizes."""
     reach = demand.reach
     tile = max(image._source.storage.unit[3:])
-    usual = max(BLOCK, tile if tile <= 2 * BLOCK and not image._source.storage.foreign else 0) // demand.zoom
-    wanted = [block] if block else [usual, BLOCK // demand.zoom, BLOCK // 2 // demand.zoom]
+    # Larger blocks mean fewer tasks, and suit large tiles; but every thread should have many.
+    plenty = image._grid.whole.area >= 16 * resources.threads * (2 * BLOCK) ** 2
+    large = not image._source.storage.foreign and (plenty or BLOCK < tile <= 2 * BLOCK)
+    wanted = [block] if block else [side // demand.zoom for side in (2 * BLOCK, BLOCK, BLOCK // 2)[not large :]]
     sides = [demand.align * math.ceil(max(side, reach) / demand.align) for side in wanted]
     shapes = [(side, count) for side in sides for count in range(PANEL, 2, -1)] + [(sides[-1], 1)]
     plans = (

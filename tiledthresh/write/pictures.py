@@ -71,7 +71,8 @@ def _write_levels(pyramid: Pyramid, target: Local, classes: int | None, provenan
     if pyramid.nodata is not None:
         tags.append((42113, "s", 0, str(pyramid.nodata), False))  # type: ignore[arg-type]
     # GDAL unescapes an item twice.
-    record = f'<GDALMetadata><Item name="tiledthresh">{escape(escape(json.dumps(provenance), False), False)}</Item></GDALMetadata>'
+    item = escape(escape(json.dumps(provenance), False), False)
+    record = f'<GDALMetadata><Item name="tiledthresh">{item}</Item></GDALMetadata>'
 
     def tiles(level: int) -> Iterator[bytes]:
         whole = pyramid.whole(level)
