@@ -59,7 +59,7 @@ def with_vips(job, source, output):
         mask = stream() > otsu(stream().hist_find().numpy().ravel())
     else:
         image, box = stream(), pyvips.Image.new_from_array([[1] * WINDOW], scale=WINDOW)
-        mask = image > image.convsep(box, precision="approximate") * FACTOR
+        mask = image > image.convsep(box, precision="integer") * FACTOR
     mask.tiffsave(
         output,
         tile=True,

@@ -3,10 +3,12 @@
 Commands import the library inside their bodies, so that `--help` loads nothing heavy.
 """
 
+import ctypes
 import gc
 import os
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -42,7 +44,16 @@ def _root(
     pass
 
 
+def _reuse_buffers() -> None:
+    """Have glibc keep a freed block for the next task. Fresh pages cost more than most kernels do."""
+    trim_threshold, mmap_threshold = -1, -3
+    with suppress(AttributeError, OSError, TypeError):
+        for setting, size in ((mmap_threshold, 2**25), (trim_threshold, 2**26)):
+            ctypes.CDLL(None).mallopt(setting, size)
+
+
 def main() -> None:
+    _reuse_buffers()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Dask supplies the parallelism
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):

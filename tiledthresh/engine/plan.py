@@ -63,8 +63,9 @@ def make_plan(
     """The first plan that fits, giving up panel size, then block size, then threads. `panel` pins both sizes."""
     reach = demand.reach
     tile = max(image._source.storage.unit[3:])
-    # Larger blocks mean fewer tasks, and suit large tiles; but every thread should have many.
-    plenty = image._grid.whole.area >= 16 * resources.threads * (2 * BLOCK) ** 2
+    # Larger blocks mean fewer tasks, and suit large tiles; but every thread should have many, and the
+    # allocator reuses buffers only under 32 MiB.
+    plenty = image._grid.whole.area >= 16 * resources.threads * (2 * BLOCK) ** 2 and image.dtype.itemsize == 1
     large = not image._source.storage.foreign and (plenty or BLOCK < tile <= 2 * BLOCK)
     wanted = [block] if block else [side // demand.zoom for side in (2 * BLOCK, BLOCK, BLOCK // 2)[not large :]]
     sides = [demand.align * math.ceil(max(side, reach) / demand.align) for side in wanted]
