@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.servers import serving
-from tiledthresh import location
+from tiledthresh.location import remote
 from tiledthresh.write import pyramid
 
 settings.register_profile(
@@ -40,7 +40,7 @@ def small_chunks(monkeypatch):
 @pytest.fixture
 def http(tmp_path, monkeypatch):
     """A server for `tmp_path`. Retries do not wait."""
-    monkeypatch.setattr(location, "RETRY_DELAYS", (0,) * len(location.RETRY_DELAYS))
+    monkeypatch.setattr(remote, "RETRY_DELAYS", (0,) * len(remote.RETRY_DELAYS))
     with serving(tmp_path) as server:
         yield server
 

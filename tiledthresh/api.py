@@ -1,6 +1,7 @@
 """The public functions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -111,7 +112,10 @@ def _recipe(source: Any, settings: Settings) -> "Recipe":
     from tiledthresh.flow.recipe import Recipe
 
     build(settings.processing.method, settings.processing.params)  # its errors come before a slow open
-    return Recipe.of(open_image(source, settings.reading), settings.processing)
+    reading = settings.reading
+    if isinstance(source, Image) and source._origin.reading.channel is not None and "channel" not in settings.explicit:
+        reading = replace(reading, channel=None)  # the channel that it was opened with wins over a preset's
+    return Recipe.of(open_image(source, reading), settings.processing)
 
 
 def _recipes(source: Any, settings: Settings) -> "Sequence[Recipe]":

@@ -136,6 +136,7 @@ class Settings:
     processing: Processing
     execution: Execution
     writing: Writing
+    explicit: frozenset[str]  # the options that did not come from a preset or by default
 
     @classmethod
     def of(cls, given: Mapping[str, Any], without: Sequence[str] = ()) -> "Settings":
@@ -144,13 +145,14 @@ class Settings:
         known = [each.name for group in groups for each in fields(group) if each.name not in without]
         for name in given.keys() - {"preset", *known}:
             raise unknown("option", name, known)
-        options = with_preset({name: value for name, value in given.items() if value is not None})
+        explicit = {name: value for name, value in given.items() if value is not None}
+        options = with_preset(explicit)
 
         def pick(group: type[G]) -> G:
             names = {each.name for each in fields(group)}  # type: ignore[arg-type]
             return group(**{name: value for name, value in options.items() if name in names and name in known})
 
-        return cls(pick(Reading), pick(Processing), pick(Execution), pick(Writing))
+        return cls(pick(Reading), pick(Processing), pick(Execution), pick(Writing), frozenset(explicit))
 
 
 def flag(name: str) -> str:

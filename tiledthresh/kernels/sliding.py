@@ -10,20 +10,30 @@ from typing import Any
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import kernel
+from tiledthresh.kernels.jit import bare_kernel
 
 SUM, MIN, MAX = 0, 1, 2
+STRIP = 48  # rows
 
 
-def slide(values: Array, radius: int, origin: tuple[int, int], operation: int, neutral: Any) -> Array:
-    """Reduce each square window, clipped at the array's edge. `origin` is the array's place in the image."""
-    start = np.array([neutral], values.dtype)
-    for offset in origin:
-        values = _transposed(_down(values, radius, offset, operation, start))
-    return values
+def slide(values: Array, radius: int, origin: tuple[int, int], operation: int, neutral: np.generic) -> Array:
+    """Reduce each square window, clipped at the array's edge, in the type of `neutral`.
+
+    `origin` is the array's place in the image. Columns are done as rows too, on transposed strips that stay in cache.
+    """
+    height, width = values.shape
+    out, running = np.empty(values.shape, neutral.dtype), np.empty(max(width, STRIP), neutral.dtype)
+    _down(values, out, running[:width], radius, origin[0], operation, neutral)
+    for top in range(0, height, STRIP):
+        strip = out[top : top + STRIP]
+        turned, reduced = np.empty((2, width, len(strip)), neutral.dtype)
+        _transpose(strip, turned)
+        _down(turned, reduced, running[: len(strip)], radius, origin[1], operation, neutral)
+        _transpose(reduced, strip)
+    return out
 
 
-@kernel
+@bare_kernel
 def _merge(into: Array, row: Array, operation: int) -> None:
     if operation == SUM:
         for x in range(into.size):
@@ -36,45 +46,35 @@ def _merge(into: Array, row: Array, operation: int) -> None:
             into[x] = max(into[x], row[x])
 
 
-@kernel
-def _down(values: Array, radius: int, offset: int, operation: int, neutral: Array) -> Array:
+@bare_kernel
+def _down(values: Array, out: Array, running: Array, radius: int, offset: int, operation: int, neutral: Any) -> None:
     height, window = values.shape[0], 2 * radius + 1
-    out = np.empty_like(values)
-    running = np.full(values.shape[1], neutral[0], values.dtype)
     for y in range(height - 1, -radius - 1, -1):  # from each window's first row to its segment's end
-        if (y + offset) % window == window - 1:
-            running[:] = neutral[0]
+        if y == height - 1 or (y + offset) % window == window - 1:
+            for x in range(running.size):
+                running[x] = neutral
         if y >= 0:
             _merge(running, values[y], operation)
         if y + radius < height:
             target = out[y + radius]
             for x in range(target.size):
                 target[x] = running[x]
-    running[:] = neutral[0]
-    for y in range(height + radius):  # from the next segment's start to the window's last row
-        if (y + offset) % window == window - 1:
-            running[:] = neutral[0]
+    for y in range(-1, height + radius):  # from the next segment's start to the window's last row
+        if y < 0 or (y + offset) % window == window - 1:
+            for x in range(running.size):
+                running[x] = neutral
             continue
         if y < height:
             _merge(running, values[y], operation)
         if y >= radius:
             _merge(out[y - radius], running, operation)
-    return out
 
 
-@kernel
-def _transposed(values: Array) -> Array:
+@bare_kernel
+def _transpose(values: Array, out: Array) -> None:
     height, width = values.shape
-    out = np.empty((width, height), values.dtype)
     for top in range(0, height, 8):
-        part = values[top : top + 8]
-        if part.shape[0] == 8:
-            for x in range(width):
-                target = out[x, top : top + 8]
-                for y in range(8):
-                    target[y] = part[y, x]
-        else:
-            for x in range(width):
-                for y in range(part.shape[0]):
-                    out[x, top + y] = part[y, x]
-    return out
+        for left in range(0, width, STRIP):
+            for x in range(left, min(left + STRIP, width)):
+                for y in range(top, min(top + 8, height)):
+                    out[np.uint64(x), np.uint64(y)] = values[np.uint64(y), np.uint64(x)]

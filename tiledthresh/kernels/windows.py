@@ -11,7 +11,7 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.kernels import simd
-from tiledthresh.kernels.jit import bare_kernel, built
+from tiledthresh.kernels.jit import bare_kernel, built, kernel
 
 Bounds = tuple[int, int, int, int]
 Weights = tuple[float, float, float]
@@ -57,6 +57,19 @@ def by_deviation(values: Array, valid: Array, radius: int, bounds: Bounds, weigh
 def mean(values: Array, valid: Array, radius: int, bounds: Bounds) -> Array:
     """The mean of each window's valid pixels; NaN if it has none."""
     _mean(_window(values, valid, radius, bounds, 2, np.int64, np.int64), out := _output(bounds, np.float32))
+    return out
+
+
+@kernel
+def above_mean(values: Array, sums: Array, counts: Array, weights: Weights, dark: bool) -> Array:
+    """For floats, whose sums come from elsewhere: whether (value n - sum) a + |sum| b > |sum| c."""
+    out, (a, b, c) = np.empty(values.shape, np.uint8), weights
+    for y in range(out.shape[0]):
+        for x in range(out.shape[1]):
+            total = sums[y, x]
+            out[y, x] = (
+                (np.float64(values[y, x]) * counts[y, x] - total) * a + abs(total) * b > abs(total) * c
+            ) != dark
     return out
 
 

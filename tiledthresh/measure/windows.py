@@ -8,18 +8,18 @@ from tiledthresh.block import Array, Block, is_narrow
 from tiledthresh.kernels import sliding, windows
 
 
-def window_sums(block: Block, terms: Array, radius: int) -> Array:
+def window_sums(block: Block, terms: Array, radius: int, dtype: type = np.float64) -> Array:
     """For each core pixel, the sum of `terms` over the valid pixels of its window."""
     if block.valid is not None:
         terms = np.where(block.valid, terms, 0)
-    sums = sliding.slide(terms, radius, (block.region.y0, block.region.x0), sliding.SUM, 0)
+    sums = sliding.slide(terms, radius, (block.region.y0, block.region.x0), sliding.SUM, dtype(0))
     return sums[block.core.within(block.region)]
 
 
 def window_counts(block: Block, radius: int) -> Array:
     """For each core pixel, the number of valid pixels in its window."""
     if block.valid is not None:
-        return window_sums(block, np.ones(block.values.shape, np.int32), radius)
+        return window_sums(block, block.valid.view(np.uint8), radius, np.int32)
     y0, y1, x0, x1 = block.bounds
     tall, wide = (
         (np.minimum(at + radius + 1, size) - np.maximum(at - radius, 0)).astype(np.int32)
@@ -33,8 +33,10 @@ def window_means(block: Block, radius: int) -> Array:
     if is_narrow(block.values.dtype):
         return windows.mean(block.values, block.validity, radius, block.bounds)
     with np.errstate(all="ignore"):
-        means = window_sums(block, block.values.astype(np.float64), radius) / window_counts(block, radius)
-        return means.astype(np.result_type(block.values.dtype, np.float32), copy=False)
+        sums = window_sums(block, block.values, radius)
+        out = np.empty(sums.shape, np.result_type(block.values.dtype, np.float32))
+        np.divide(sums, window_counts(block, radius), out=out, casting="same_kind")
+        return out
 
 
 def extreme(values: Array, valid: Array | None, radius: int, highest: bool) -> Array:
@@ -42,7 +44,11 @@ def extreme(values: Array, valid: Array | None, radius: int, highest: bool) -> A
     info: Any = np.finfo(values.dtype) if values.dtype.kind == "f" else np.iinfo(values.dtype)
     operation, neutral = (sliding.MAX, info.min) if highest else (sliding.MIN, info.max)
     return sliding.slide(
-        values if valid is None else np.where(valid, values, neutral), radius, (0, 0), operation, neutral
+        values if valid is None else np.where(valid, values, neutral),
+        radius,
+        (0, 0),
+        operation,
+        values.dtype.type(neutral),
     )
 
 

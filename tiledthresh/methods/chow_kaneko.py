@@ -87,15 +87,15 @@ class ChowKaneko(Method):
 
 def _assemble(parts: list[tuple[int, int, Array, Array]], shape: tuple[int, ...], least_gap: float) -> Array:
     grid = np.full(shape, np.nan)
-    for row, column, thresholds, gaps in parts:
-        height, width = thresholds.shape
-        grid[row : row + height, column : column + width] = np.where(gaps >= least_gap, thresholds, np.nan)
+    for row, column, separable, (thresholds, gaps) in parts:
+        piece = grid[row : row + separable.shape[0], column : column + separable.shape[1]]
+        piece[separable] = np.where(gaps >= least_gap, thresholds, np.nan)
     return grid
 
 
 @dataclass(frozen=True)
 class CellSurvey:
-    """For each plane, pieces of the grid: first row and column, thresholds (NaN if inseparable) and gaps."""
+    """Pieces of each plane's grid: first row and column, the separable cells, and their thresholds and gaps."""
 
     cell: int
     base: HistogramMethod
@@ -113,11 +113,11 @@ class CellSurvey:
         rows, columns = owned_edges(block, self.cell)
         thresholds, gaps, separability = otsu_splits(block, rows, columns)
         counted = separability >= self.separability - 1e-12
-        thresholds[~counted] = np.nan
         if self.base != Otsu():
             for i, j in np.argwhere(counted):
                 thresholds[i, j] = self._threshold(block, (slice(*rows[i : i + 2]), slice(*columns[j : j + 2])))
-        return {block.plane: [(-(-block.core.y0 // self.cell), -(-block.core.x0 // self.cell), thresholds, gaps)]}
+        row, column = -(-block.core.y0 // self.cell), -(-block.core.x0 // self.cell)
+        return {block.plane: [(row, column, counted, np.array([thresholds[counted], gaps[counted]]))]}
 
     def _threshold(self, block: Block, cell: tuple[slice, slice]) -> float:
         values = block.values[cell].flatten() if block.valid is None else block.values[cell][block.valid[cell]]

@@ -116,14 +116,13 @@ class BelowMean(Rule):
         if is_narrow(block.values.dtype):
             return windows.bradley(block.values, block.validity, self.radius, block.bounds, (part, scale), self.dark)
         values, counts = block.values[block.core.within(block.region)], window_counts(block, self.radius)
-        sums = window_sums(block, block.values.astype(np.float64), self.radius)
-        with np.errstate(all="ignore"):
-            excess = (np.multiply(values, counts, dtype=np.float64) - sums) * scale + np.abs(sums) * part
-            if values.dtype.kind == "f":
-                return ((excess > np.abs(sums) * (scale * ROUNDING)) != self.dark).view(np.uint8)
+        sums = window_sums(block, block.values, self.radius)
+        if values.dtype.kind == "f":
+            return windows.above_mean(values, sums, counts, (scale, part, scale * ROUNDING), self.dark)
+        excess = (np.multiply(values, counts, dtype=np.float64) - sums) * scale + np.abs(sums) * part
         # Wide integers overflow 64 bits. Arithmetic that wraps is still exact wherever the true result is
         # small, and the floats tell where it is not.
-        wrapped = window_sums(block, block.values.astype(np.int64), self.radius)
+        wrapped = window_sums(block, block.values.astype(np.int64), self.radius, np.int64)
         negative = np.where(np.abs(sums) < 2.0**62, wrapped < 0, sums < 0)
         exact = (values.astype(np.int64) * counts - wrapped) * scale + np.where(negative, -wrapped, wrapped) * part
         return (np.where(np.abs(excess) < 2.0**62, exact > 0, excess > 0) != self.dark).view(np.uint8)
@@ -145,7 +144,7 @@ class ByDeviation(Rule):
         a, b, c = self.weights
         counts = window_counts(block, self.radius)
         with np.errstate(all="ignore"):
-            mean = window_sums(block, block.values.astype(np.float64), self.radius) / counts
+            mean = window_sums(block, block.values, self.radius) / counts
             variance = window_sums(block, np.square(block.values, dtype=np.float64), self.radius) / counts - mean**2
             variance[variance < mean**2 * math.ulp(1.0) * (self.radius + 4)] = 0
             threshold = a * mean + (b + c * mean) * np.sqrt(variance) + np.abs(mean) * ROUNDING

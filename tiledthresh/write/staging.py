@@ -107,10 +107,10 @@ class Staging:
     def commit(self, staged: Location) -> None:
         """Put the finished result in place. After a kill at any point of this, `--resume` completes it."""
         self.lock.check()
-        if not self.is_moving:
+        if not self.is_moving or (isinstance(staged, Local) and staged.exists()):
             check_free(self.output, self.options.overwrite)
-            self.folder.write("done.json", b"{}")
-            self.is_moving = True
+        self.folder.write("done.json", b"{}")
+        self.is_moving = True
         if isinstance(staged, Remote):
             assert isinstance(self.output, Remote)
             _publish(staged, self.output)

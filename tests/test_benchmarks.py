@@ -1,0 +1,24 @@
+"""The benchmarks run, and agree with their peers. Nothing is timed here."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("words", "last_row"),
+    [
+        ("end_to_end --quick", "ours / floor"),
+        ("kernels --side 300 --rounds 1", "scikit-image"),
+        ("methods", "kohler"),
+        ("scaling --side 1024 --wide 5000 strips", "bradley"),
+    ],
+)
+def test_quick_mode(words, last_row, tmp_path):
+    name, *options = words.split()
+    command = [sys.executable, "-m", f"benchmarks.{name}", *options, "--folder", tmp_path]
+    done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert last_row in done.stdout.splitlines()[-1]

@@ -1,0 +1,38 @@
+"""What earlier releases stored still opens. The files in `released/` are never made again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tiledthresh as tt
+from tests.helpers import mask_of, stored
+
+FORMAT_1 = Path(__file__).parent / "released" / "format-1"
+OPTIONS = {"method": "chow-kaneko", "params": {"cell": 9}, "min_size": 4, "nodata": 0}
+
+
+def test_a_histogram():
+    assert tt.Histogram.load(FORMAT_1 / "histogram.json") == tt.histogram(FORMAT_1 / "image.npy")
+
+
+@pytest.mark.parametrize("name", ["mask-2.zarr", "mask-3.zarr", "mask.tif"])
+def test_a_mask(name):
+    mask, expected = tt.open(FORMAT_1 / name), mask_of(FORMAT_1 / "image.npy", **OPTIONS)
+    np.testing.assert_array_equal(np.where(mask.valid, mask.data > 0, 255), expected)
+
+
+def test_an_unfinished_run(tmp_path, small_chunks):
+    shutil.copytree(FORMAT_1 / "unfinished", staging := tmp_path / ".mask.zarr.partial")
+    record, source = json.loads((staging / "run.json").read_text()), FORMAT_1 / "image.npy"
+    record["identity"]["sources"] = {str(source): f"{source.stat().st_size}:{source.stat().st_mtime_ns}"}
+    (staging / "run.json").write_text(json.dumps(record))
+    entries = {path.name: path.read_bytes() for path in staging.glob("journal/*")}
+
+    def check(event):
+        assert all((staging / "journal" / name).read_bytes() == content for name, content in entries.items())
+
+    tt.run(source, tmp_path / "mask.zarr", resume=True, progress=check, **OPTIONS)
+    np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source, **OPTIONS))
