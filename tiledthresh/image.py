@@ -124,6 +124,7 @@ class Image:
     warnings: tuple[str, ...] = ()
     _filters: tuple[Filter, ...] = ()
     _origin: Any = None  # what it was opened from, and how
+    _as_stored: bool = True  # whether a flat area has the value that --nodata would name
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -110,3 +110,4 @@ def test_an_undeclared_collar_is_named():
     image[:, :40] = 0
     assert "--nodata 0" in tt.estimate(image).warnings[0]
     assert not tt.estimate(image, nodata=0).warnings
+    assert "--nodata" not in str(tt.estimate(image, flatten=15, foreground="dark").warnings)  # 255 is not the file's

@@ -138,7 +138,8 @@ class Recipe:
         return Step("measuring", self.measured, survey.halo if survey else 0, task, learn, any_blocks=True)
 
     def profiled(self, known: Known, found: Profile) -> Known:
-        return replace(known, findings=replace(known.findings, histogram=found[0]), notes=fill_warnings(found))
+        notes = fill_warnings(found) if self.image._as_stored and not self.processing.flatten else ()
+        return replace(known, findings=replace(known.findings, histogram=found[0]), notes=notes)
 
     def decided(self, known: Known) -> Known:
         try:

@@ -64,8 +64,8 @@ def mean(values: Array, valid: Array, radius: int, bounds: Bounds) -> Array:
 def above_mean(values: Array, sums: Array, counts: Array, weights: Weights, dark: bool) -> Array:
     """For floats, whose sums come from elsewhere: whether (value n - sum) a + |sum| b > |sum| c."""
     out, (a, b, c) = np.empty(values.shape, np.uint8), weights
-    for y in range(out.shape[0]):
-        for x in range(out.shape[1]):
+    for y in range(values.shape[0]):
+        for x in range(values.shape[1]):
             total = sums[y, x]
             out[y, x] = (
                 (np.float64(values[y, x]) * counts[y, x] - total) * a + abs(total) * b > abs(total) * c

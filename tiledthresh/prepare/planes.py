@@ -55,8 +55,9 @@ def open_image(source: Any, reading: Reading, labels: bool = False) -> Image:
         planes, datasets = Restricted(planes, roi), [*datasets, roi.dataset]
     limits = channels[0].limits or bands.limits
     notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings)
+    as_stored = main.model is None and channels[0].limits is None
     origin = Origin(source, reading, tuple(datasets), bands)
-    return Image(main.name, planes, grid, limits, tuple(each.name for each in channels), notes, (), origin)
+    return Image(main.name, planes, grid, limits, tuple(each.name for each in channels), notes, (), origin, as_stored)
 
 
 def _is_set(name: str, value: Any) -> bool:
