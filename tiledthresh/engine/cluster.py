@@ -94,14 +94,13 @@ class Cluster:
         future = None
         try:
             future = self.client.get(graph, [key], sync=False)[0]
-            while not self.stopping.is_set():
-                try:
-                    return future.result(timeout=1)
-                except TimeoutError:
-                    if future.status == "error":
-                        raise
-                    self._await_workers()
-            raise CancelledError
+            ended = threading.Event()  # `result(timeout=...)` can fail when the timeout and the result coincide
+            future.add_done_callback(lambda _: ended.set())
+            while not ended.wait(1) and not future.done():
+                if self.stopping.is_set():
+                    raise CancelledError
+                self._await_workers()
+            return future.result()
         except distributed.KilledWorker as error:
             raise RunError(
                 "workers keep dying on the same block; give them more memory, then run again with --resume"
