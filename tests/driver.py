@@ -1,4 +1,4 @@
-"""The command with small chunks, sending itself a signal at a chosen point.
+"""The command with small chunks, sending its process group a signal at a chosen point.
 
 python -m tests.driver SIGNAL POINT ARGUMENT...
 """
@@ -20,7 +20,7 @@ def after(name, owner, attribute, due=lambda *_: True):
     def wrapper(*arguments):
         result = original(*arguments)
         if due(*arguments):
-            os.kill(os.getpid(), getattr(signal, name))
+            os.killpg(os.getpid(), getattr(signal, name))  # as a terminal does
             time.sleep(0.2)
         return result
 

@@ -42,7 +42,12 @@ def panels_run(monkeypatch):
 def start(name, point, *words):
     words = [sys.executable, "-m", "tests.driver", name, point, "run", *map(str, words), "--block", "32"]
     return subprocess.Popen(
-        words, cwd=Path(__file__).parents[2], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        words,
+        cwd=Path(__file__).parents[2],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
     )
 
 
@@ -170,3 +175,10 @@ def test_on_s3_nothing_looks_like_a_result_until_the_end(point, source, s3, tmp_
     assert {key.removeprefix(f"{bucket}/mask.zarr/"): fs.cat_file(key) for key in fs.find(bucket)} == {
         key: value for key, value in files(tmp_path / "whole.zarr").items() if value
     }
+
+
+def test_ctrl_c_with_worker_processes_is_quiet(source, tmp_path):
+    message, status = strike(
+        "SIGINT", "writing", source, tmp_path / "mask.zarr", "--scheduler", "processes", "--workers", 1
+    )
+    assert (status, message.count("\n")) == (130, 1)

@@ -1,6 +1,7 @@
 """Running on `dask.distributed`: a cluster of the user's, or one of local processes."""
 
 import logging
+import signal
 import tempfile
 import threading
 import time
@@ -153,3 +154,9 @@ class Processes(Cluster):
             silence_logs=logging.CRITICAL,
         )
         self.client = enter(distributed.Client(enter(cluster), set_as_default=False))
+        self.client.run(_ignore_interrupts)
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches the whole process group. The client stops the workers, which need not print tracebacks."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

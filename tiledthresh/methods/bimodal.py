@@ -31,7 +31,7 @@ def doubt(histogram: Histogram, limits: tuple[float, float]) -> str:
         return f"its darker and brighter parts differ by only {step:.3f}"
     if separability >= SEPARABLE or gap >= FAR * math.sqrt(variances[n.argmax()]) or _sags(levels):
         return ""
-    return f"its histogram has one mode (separability {separability:.2f})"
+    return "its histogram has one mode"
 
 
 def _sags(levels: Levels) -> bool:
