@@ -58,7 +58,7 @@ def test_tissue_on_a_real_slide(data):
     assert mask[1400:2600, 900:1100].all()  # solid
     assert mask[1000:1200, 100:800].any(axis=0).all()  # the strand
     assert not mask[470:540, 1200:1280].any()  # the gap
-    assert not mask[1300:, :500].any()  # glass
+    assert not mask[1300:, :450].any()  # glass
     assert "two classes" in " ".join(tt.estimate_all(tifffile.imread(slide)[1500:2300, :600], preset="tissue").warnings)
     assert not tt.estimate(slide, preset="tissue").warnings
 

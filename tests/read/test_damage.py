@@ -1,6 +1,7 @@
 """Damaged files end in a result or one of our errors; never in zeros, a hang or a crash."""
 
 import json
+import logging
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,14 @@ from PIL import Image
 
 import tiledthresh as tt
 from tests.helpers import colour_picture, picture, write_raster
+
+
+@pytest.fixture(autouse=True)
+def no_logging():
+    """Damage is found whether or not anyone listens to tifffile."""
+    logging.disable()
+    yield
+    logging.disable(logging.NOTSET)
 
 
 def refused(source, message, tmp_path):
@@ -29,6 +38,15 @@ def test_a_cut_tiff(options, tmp_path):
     tifffile.imwrite(path := tmp_path / "cut.tif", picture(), **options)
     path.write_bytes(path.read_bytes()[:-900])
     refused(path, r"cut short.*(tile|strip) \d+.*byte \d+", tmp_path)
+
+
+@pytest.mark.parametrize("options", [{"imagej": True}, {"imagej": True, "truncate": True}, {"ome": True}, {}])
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_a_cut_hyperstack(options, compression, tmp_path):
+    compression = None if "truncate" in options else compression
+    tifffile.imwrite(path := tmp_path / "cut.tif", picture((5, 2, 40, 50)), compression=compression, **options)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    refused(path, "damaged", tmp_path)
 
 
 def test_a_stack_that_has_lost_pages_is_not_read_as_a_shorter_one(tmp_path):

@@ -1,6 +1,7 @@
 """The readers, a file for each format. The format is told from the content, never from the name."""
 
 import sys
+import warnings
 from typing import Any
 
 from tiledthresh.errors import InputError, TiledThreshError, UsageError, cause
@@ -43,7 +44,9 @@ def _open_file(location: Location, reading: Reading) -> Dataset:
         if any((location / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup")):
             from tiledthresh.read.zarr import open_zarr
 
-            return open_zarr(location, reading)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("error", "(?s).*stored chunk shape")  # zarr would guess another
+                return open_zarr(location, reading)
         if not is_file:
             if not location.exists():
                 location.read(0, 1)  # to raise the system's or the server's own reason

@@ -1,8 +1,6 @@
 """TIFF and its relatives: BigTIFF, SVS, NDPI, QPTIFF, OME-TIFF, ImageJ and GeoTIFF."""
 
-import logging
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -24,15 +22,11 @@ from tiledthresh.read.colour import Cmyk, Inverted, Masked, Model, Palette
 from tiledthresh.read.raster import Dataset, Raster, check_dtype, check_size, pick
 from tiledthresh.read.resampled import Resampled
 from tiledthresh.read.tiff_array import PagedArray
+from tiledthresh.read.tiff_log import listening
 from tiledthresh.read.tiff_pixels import Layout, Page, TiffRaster
 
 MINISWHITE, RGB, PALETTE, MASK, SEPARATED, YCBCR = 0, 2, 3, 4, 5, 6
 _GEO_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
-# tifffile logs these and carries on with fewer pages or tiles, which would pass for a smaller image.
-_DAMAGE = (
-    "invalid page offset", "invalid offset to", "corrupted tag list", "missing data", "missing ByteCounts",
-    "incorrect Strip", "ImageJ series metadata invalid", "circular reference",
-)  # fmt: skip
 
 
 def open_tiff(location: Location, reading: Reading) -> Dataset:
@@ -200,6 +194,8 @@ def _layout(location: Location, stamp: str, series: int, level: int) -> Layout:
             if image.dataoffset is None or pages[0] is None:
                 raise InputError(f"{location} is damaged: it declares {count} planes and holds {len(image)}")
             pages = [pages[0]._replace(offsets=pages[0].offsets + i * page.nbytes) for i in range(count)]
+        if None in pages and not file.is_ome:  # only OME can declare a plane that was never taken
+            raise InputError(f"{location} is cut short or damaged: page {pages.index(None)} of {count} is missing")
         page.decode  # noqa: B018 (built now, while the file is open)
     _check_extents(pages, layout)
     return replace(layout, pages=pages)
@@ -251,18 +247,7 @@ def _check_extents(pages: list[Page | None], layout: Layout) -> None:
 
 @contextmanager
 def _opened(location: Location) -> Iterator[Any]:
-    """The parsed file. What tifffile would log is dropped, unless it tells of damage."""
-    damage: list[str] = []
-    thread = threading.get_ident()
-
-    def catch(record: logging.LogRecord) -> bool:
-        if record.thread == thread and any(sign in record.getMessage() for sign in _DAMAGE):
-            damage.append(record.getMessage().rpartition("> ")[2])
-        return record.thread != thread
-
-    with ExitStack() as stack:
-        tifffile.logger().addFilter(catch)
-        stack.callback(tifffile.logger().removeFilter, catch)
+    with listening() as damage, ExitStack() as stack:
         source = location.path if isinstance(location, Local) else stack.enter_context(location.open())
         try:
             yield stack.enter_context(tifffile.TiffFile(source, name=location.name))

@@ -13,6 +13,7 @@ from tiledthresh.image import Storage
 from tiledthresh.location import Location, Remote
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.read.tiff_log import listening
 
 _JPEG = (7, 34892, 33007)
 
@@ -170,7 +171,10 @@ class TiffRaster(Raster):
                 _check_jpeg(encoded, layout.tile[1] * layout.tile[2])
             assert segment.page
             tables = segment.page.tables or page.jpegtables
-            tile = page.decode(encoded, segment.number, jpegtables=tables, jpegheader=page.jpegheader)[0]
+            with listening() as damage:
+                tile = page.decode(encoded, segment.number, jpegtables=tables, jpegheader=page.jpegheader)[0]
+            if damage:
+                raise ValueError(damage[0])
         part: Array = tile[:, y0 - segment.top : y1 - segment.top, x0 - segment.left : x1 - segment.left]
         if part.shape[1:3] != segment.region.shape:
             raise ValueError("it holds too few pixels")
