@@ -7,86 +7,116 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.kernels.jit import bare_kernel, kernel
 
+Three = tuple[Array, Array, Array]
 GROUP = 32  # levels that are summed, bounded and skipped together
+ROW = 65536 // GROUP + 16  # of the table of counts, padded so that its rows do not compete for the cache
 
 
 def split_cells(codes: Array, valid: Array, rows: Array, columns: Array) -> Array:
-    """For the cells between the given edges: Otsu's code, the gap and the separability; NaN without two codes."""
-    out = np.full((3, rows.size - 1, columns.size - 1), np.nan)
-    table, running = np.zeros((65536 // GROUP, GROUP), np.int32), np.zeros((2, 65536 // GROUP + 1), np.int64)
-    _split_cells(codes, valid, rows, columns, (table.reshape(-1), table, running), out)
+    """For the cells between the given edges: Otsu's code, the gap and the separability; NaN without two codes.
+
+    Code c is counted in `table[c % GROUP, c // GROUP]`, so that summing the groups is adding rows, which vectorises.
+    """
+    out, width = np.full((3, rows.size - 1, columns.size - 1), np.nan), codes.shape[1]
+    by_column = np.empty(width, codes.dtype), np.empty(width, codes.dtype), np.empty(width, np.int64)
+    tables = np.zeros((GROUP, ROW), np.uint32), np.zeros((2, ROW), np.uint32), np.zeros((2, ROW), np.int64)
+    _split_cells(codes, valid, (rows, columns), by_column, tables, out)
     return out
 
 
 @bare_kernel
 def _split_cells(
-    codes: Array, valid: Array, rows: Array, columns: Array, memory: tuple[Array, Array, Array], out: Array
+    codes: Array, valid: Array, edges: tuple[Array, Array], by_column: Three, tables: Three, out: Array
 ) -> None:
-    flat, table, running = memory
+    (rows, columns), (lows, highs, squares), (table, sums, running) = edges, by_column, tables
     for i in range(rows.size - 1):
+        _down_columns(codes, valid, rows[i], rows[i + 1], by_column)
         for j in range(columns.size - 1):
-            low, high = _count(codes, valid, (rows[i], rows[i + 1], columns[j], columns[j + 1]), flat)
-            groups = table[low // GROUP : high // GROUP + 1]
+            low, high, square = 65535, 0, 0
+            for x in range(columns[j], columns[j + 1]):
+                low, high, square = min(low, lows[x]), max(high, highs[x]), square + squares[x]
             if low < high:
-                level, out[1, i, j], out[2, i, j] = _otsu(groups, running[0], running[1])
-                out[0, i, j] = low - low % GROUP + level
-            used = flat[low : high + 1]
-            for k in range(used.size):
-                used[k] = 0
+                start, stop = low // GROUP, high // GROUP + 1
+                _count(codes, valid, (rows[i], rows[i + 1], columns[j], columns[j + 1]), table)
+                _accumulate(table, start, stop, sums, running)
+                out[0, i, j], out[1, i, j], out[2, i, j] = _otsu(table, start, stop - start, square, running)
+                for k in range(GROUP):
+                    used = table[k, start:stop]
+                    for g in range(used.size):
+                        used[g] = 0
 
 
 @bare_kernel
-def _count(codes: Array, valid: Array, cell: tuple[int, int, int, int], table: Array) -> tuple[int, int]:
-    """Add a cell's codes to the table, and return the lowest and the highest."""
-    y0, y1, x0, x1 = cell
-    low, high = np.uint16(65535), np.uint16(0)
+def _down_columns(codes: Array, valid: Array, y0: int, y1: int, by_column: Three) -> None:
+    """Each column's lowest and highest code and sum of squares. Whole rows vectorise, and a cell's do not."""
+    lows, highs, squares = by_column
+    top, zero = codes.dtype.type(-1), codes.dtype.type(0)
+    for x in range(lows.size):
+        lows[x], highs[x], squares[x] = top, zero, 0
+    for y in range(y0, y1):
+        row = codes[y]
+        for x in range(row.size):
+            ok = valid.size == 0 or valid[y, x]
+            code = row[x] if ok else zero
+            lows[x], highs[x] = min(lows[x], code if ok else top), max(highs[x], code)
+            squares[x] += np.int64(code) * np.int64(code)
+
+
+@bare_kernel
+def _count(codes: Array, valid: Array, cell: tuple[int, int, int, int], table: Array) -> None:
+    (y0, y1, x0, x1), group = cell, np.uint32(GROUP)
     for y in range(y0, y1):
         row = codes[y, x0:x1]
         if valid.size:
             ok = valid[y, x0:x1]
             for x in range(row.size):
-                if ok[x]:
-                    table[row[x]] += 1
-                    low, high = min(low, row[x]), max(high, row[x])
+                table[row[x] % group, row[x] // group] += ok[x]
         else:
             for x in range(row.size):
-                low, high = min(low, row[x]), max(high, row[x])
-            for x in range(row.size):
-                table[row[x]] += 1
-    return np.int64(low), np.int64(high)  # type: ignore[return-value]
+                table[row[x] % group, row[x] // group] += 1
 
 
 @bare_kernel
-def _otsu(groups: Array, below: Array, moments: Array) -> tuple[int, float, float]:
-    """The lower class's top level, the distance between the class means, and the separability.
+def _accumulate(table: Array, start: int, stop: int, sums: Array, running: Array) -> None:
+    """The count and the moment below each of these groups, with levels counted from the first."""
+    sizes, firsts, below, moments = sums[0], sums[1], running[0], running[1]
+    for k in range(GROUP - 1, -1, -1):
+        row = table[k, start:stop]
+        for g in range(row.size):
+            firsts[g] += sizes[g]
+            sizes[g] += row[g]
+    n = total = 0
+    for g in range(stop - start):
+        n, total = n + sizes[g], total + sizes[g] * g * GROUP + firsts[g]
+        below[g + 1], moments[g + 1], sizes[g], firsts[g] = n, total, 0, 0
+
+
+@bare_kernel
+def _otsu(table: Array, start: int, count: int, squares: int, running: Array) -> tuple[int, float, float]:
+    """The lower class's top code, the distance between the class means, and the separability.
 
     The criterion is spread^2 / (n0 n1). The spread rises up to the mean and falls after it, and n0 n1 is least
     at one end of a group. So a group's ends bound it, and only groups that could beat the best end are searched.
     """
-    count, squares = len(groups), 0
-    for g in range(count):
-        n = first = second = 0
-        for k in range(GROUP):
-            n, first, second = n + groups[g, k], first + groups[g, k] * k, second + groups[g, k] * k * k
-        base = g * GROUP
-        below[g + 1], moments[g + 1] = below[g] + n, moments[g] + n * base + first
-        squares += (n * base + 2 * first) * base + second
+    below, moments, base = running[0], running[1], start * GROUP
     n, total, floor = below[count], moments[count], 0.0
     for g in range(1, count):
         floor = max(floor, float(below[g] * total - moments[g] * n) ** 2 / float(below[g] * (n - below[g])))
-    best, level, gap = 0.0, 0, 0.0
+    best, level, gap, middle = 0.0, 0, 0.0, total // n // GROUP
     for g in range(count):
         n0, moment, n1 = below[g], moments[g], below[g + 1]
         spread = float(max(n0 * total - moment * n, n1 * total - moments[g + 1] * n))
         hopeless = spread**2 < floor * (1 - 1e-12) * min(n0 * (n - n0), n1 * (n - n1))
-        if n0 == n1 or (hopeless and g != total // n // GROUP):
+        if n0 == n1 or (hopeless and g != middle):
             continue
         for k in range(GROUP):
-            n0, moment = n0 + groups[g, k], moment + groups[g, k] * (g * GROUP + k)
+            here = table[k, start + g]
+            n0, moment = n0 + here, moment + here * (g * GROUP + k)
             square, product = float(n0 * total - moment * n) ** 2, float(n0 * (n - n0))
             if square > best * (1 + 1e-14) * product:  # closer than that is a tie, hidden by rounding
                 best, level, gap = square / product, g * GROUP + k, (total - moment) / (n - n0) - moment / n0
-    return level, gap, best / (float(squares) * n - float(total) * total)
+    squares -= (2 * total + n * base) * base
+    return base + level, gap, best / (float(squares) * n - float(total) * total)
 
 
 @kernel
