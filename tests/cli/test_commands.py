@@ -120,6 +120,14 @@ def test_help_loads_nothing_heavy():
     assert "--foreground" in done.stdout
 
 
+def test_scipy_is_kept_from_dask_but_not_from_the_clean_up(folder):
+    """Overlapping blocks load `dask.array`; joining objects across blocks then loads SciPy's sparse graphs."""
+    tifffile.imwrite("wide.tif", values := np.tile(picture(), (1, 20)), tile=(64, 64))
+    done = command("run", "wide.tif", "mask.zarr", "-m", "bradley", "--min-size", 9, "--block", 1024)
+    assert done.returncode == 0, done.stderr
+    np.testing.assert_array_equal(stored("mask.zarr"), mask_of(values, "bradley", min_size=9))
+
+
 def test_methods_lists_every_method():
     assert all(f"  {name} " in cli("methods").stdout for name in REGISTRY)
     assert "-p window=" in cli("methods", "sauvola").stdout

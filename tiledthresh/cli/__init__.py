@@ -3,18 +3,16 @@
 Commands import the library inside their bodies, so that `--help` loads nothing heavy.
 """
 
-import ctypes
 import gc
-import os
 import signal
 import sys
-from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from tiledthresh.cli import compare, demo, estimate, info, methods, run, score
 from tiledthresh.cli.output import guarded
+from tiledthresh.cli.process import tune
 from tiledthresh.version import __version__
 
 app = typer.Typer(
@@ -44,23 +42,13 @@ def _root(
     pass
 
 
-def _reuse_buffers() -> None:
-    """Have glibc keep a freed block for the next task. Fresh pages cost more than most kernels do."""
-    trim_threshold, mmap_threshold = -1, -3
-    with suppress(AttributeError, OSError, TypeError):
-        for setting, size in ((mmap_threshold, 2**25), (trim_threshold, 2**26)):
-            ctypes.CDLL(None).mallopt(setting, size)
-
-
 def main() -> None:
-    _reuse_buffers()
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Dask supplies the parallelism
+    tune()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a file's name need not fit the terminal's encoding
-    gc.set_threshold(50_000)  # importing numba and Dask makes many objects, none of them garbage
     try:
         app(prog_name="tiledthresh")
     finally:
-        gc.freeze()  # nor need they be searched on the way out
+        gc.freeze()  # so that the libraries' many objects are not searched on the way out
