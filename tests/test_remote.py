@@ -46,6 +46,16 @@ def test_a_tiled_file_is_fetched_about_once(method, http, tmp_path):
     assert sum(http.sent) < 1.6 * source.stat().st_size
 
 
+@pytest.mark.parametrize("name", ["geo.tif", "geo.jp2", "image.png"])
+def test_a_missing_sidecar_is_asked_for_once(name, http, tmp_path):
+    SOURCES[name](tmp_path / name)
+    asked = []
+    http.fault = lambda request: asked.append(request.path[1:])
+    tt.run(f"{http.url}/{name}", tmp_path / "mask.zarr", workers=1)
+    missing = [each for each in asked if not (tmp_path / each).exists()]
+    assert len(missing) == len(set(missing)) > 0
+
+
 @pytest.mark.parametrize("name", ["plain é.tif", "two.zarr", "geo.jp2"])
 @pytest.mark.parametrize("fault", [503, 429, "cut"])
 def test_passing_errors_are_retried(name, fault, http, tmp_path):

@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -34,6 +34,8 @@ class Address:
     stamp: str
     subdataset: str | None = None
     level: int = 0
+    # GDAL looks for some forty sidecars at every opening, and on a server each look is a request.
+    absent: set[str] = field(default_factory=set, compare=False, repr=False)
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -51,20 +53,20 @@ class _Bridge:
     An exception that crosses GDAL aborts the process, so a failure is kept here and GDAL sees a short read.
     """
 
-    def __init__(self, location: Remote) -> None:
-        self.location = location
+    def __init__(self, location: Remote, absent: set[str]) -> None:
+        self.location, self.absent = location, absent
         self.failure: BaseException | None = None
 
     def open(self, path: str, mode: str = "rb") -> Any:
         name = path.partition("/")[2]
         try:
-            if name and not self.failure:
+            if name and name not in self.absent and not self.failure:
                 return _QuietFile(
                     (self.location if name == self.location.name else self.location.parent / name).open(),
                     self,
                 )
         except (FileNotFoundError, PermissionError):  # either way, a sidecar that is not there
-            pass
+            self.absent.update({name} - {self.location.name})
         except BaseException as error:
             self.failure = error
         raise FileNotFoundError(path)
@@ -90,7 +92,7 @@ class Handle:
 
     def __init__(self, address: Address) -> None:
         self.address, self.context = address, contextvars.copy_context()
-        self.bridge = _Bridge(address.location) if isinstance(address.location, Remote) else None
+        self.bridge = _Bridge(address.location, address.absent) if isinstance(address.location, Remote) else None
         self.file: Any = None
         self.row = 0  # where reading stopped
 
