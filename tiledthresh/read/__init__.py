@@ -55,6 +55,8 @@ def _open_file(location: Location, reading: Reading) -> Dataset:
         return _single(open_npy(location, reading.axes), reading)
     if head.startswith(_ARCHIVES):
         raise InputError(f"{location} is an archive; unpack it first")
+    if head.startswith(b'{"tiledthresh"'):
+        raise InputError(f"{location} is a saved histogram, not an image; open it in Python with Histogram.load")
     if reading.axes is not None and not head.startswith(_TIFF):
         raise UsageError(f"--axes is for arrays, TIFF, .npy and Zarr; {location} names its own axes")
     if head.startswith(_TIFF):

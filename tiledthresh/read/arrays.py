@@ -250,4 +250,11 @@ def open_xarray(array: Any, override: str | None) -> Dataset:
 
     attributes = {"grid_mapping": array.encoding.get("grid_mapping"), **array.attrs}
     assert isinstance(dataset.raster, ArrayRaster)
-    return replace(cf.described(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray")
+    dataset = replace(cf.described(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray")
+    # Attributes outlive arithmetic and comparisons, so only integers can be trusted to be still packed.
+    if array.dtype.kind == "b":
+        return replace(dataset, model=None, nodata=())
+    if array.dtype.kind == "f" and dataset.model:
+        note = "it holds floats, so its scale_factor and add_offset are not applied"
+        return replace(dataset, model=None, warnings=(*dataset.warnings, note))
+    return dataset

@@ -17,6 +17,7 @@ _NAMES = {
         "channels",
         "band",
         "bands",
+        "variable",
         "sample",
         "samples",
         "rgb",

@@ -36,17 +36,21 @@ def described(
     channel, _, y, x = (
         variable(str(dimensions[each[0]])) if each and dimensions else None for each in axes.dimensions[1:]
     )
-    labels = (
-        np.asarray(channel[0][:]).tolist()
-        if channel and channel[0].dtype.kind in "OUST"
-        else attributes.get("long_name")
-    )
-    if isinstance(labels, list | tuple) and len(labels) == axes.shape[1]:
-        dataset = replace(
-            dataset, names=tuple(each.decode() if isinstance(each, bytes) else str(each) for each in labels)
-        )
+    names = _band_names(np.asarray(channel[0][:]).tolist() if channel else [], attributes.get("long_name"))
+    if len(names) == axes.shape[1]:
+        dataset = replace(dataset, names=names)
     mapping = variable(str(attributes.get("grid_mapping") or "spatial_ref")) or variable("crs")
     return _placed(dataset, {**attributes, **(mapping[1] if mapping else {})}, y, x)
+
+
+def _band_names(labels: Any, listed: Any) -> tuple[str, ...]:
+    """The bands' labels if they are text. rioxarray numbers them from 1, and lists the whole file's names."""
+    listed = listed if isinstance(listed, list | tuple) else ()
+    if labels and all(isinstance(label, str | bytes) for label in labels):
+        listed = labels
+    elif labels and len(set(labels) & set(range(1, len(listed) + 1))) == len(labels):
+        listed = [listed[int(label) - 1] for label in labels]
+    return tuple(each.decode() if isinstance(each, bytes) else str(each) for each in listed)
 
 
 def _placed(dataset: Dataset, attributes: Mapping[str, Any], y: Any, x: Any) -> Dataset:

@@ -15,7 +15,7 @@ from tiledthresh.image import Georeference, Grid, Storage
 from tiledthresh.location import Local, Location, locate, redact
 from tiledthresh.options import Reading
 from tiledthresh.read.axes import unit_name
-from tiledthresh.read.colour import Palette
+from tiledthresh.read.colour import Model, Palette, Scaled
 from tiledthresh.read.gdal_files import CACHE_BYTES, Address, Handle, pool
 from tiledthresh.read.raster import (
     READ_BYTES,
@@ -41,6 +41,9 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
         levels, overviews = [file.shape], len(file.overviews(1))
         grid = _placed(Grid((1, file.count, 1, file.height, file.width), "cyx" if file.count > 1 else "yx"), file)
         meaning = _meaning(file)
+        notes = () if isinstance(meaning["model"], Scaled) else _unapplied_scale(file)
+        turn = file.tags().get("EXIF_Orientation", "")
+        grid = replace(grid, orientation=int(turn)) if turn in list("2345678") else grid
         others = (
             [locate(name) for name in file.files if not name.startswith("/vsi")] if isinstance(location, Local) else []
         )
@@ -57,7 +60,7 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
         levels=tuple(levels),
         series=series,
         chosen=chosen,
-        warnings=(f"the file holds {len(series)} arrays and the first was taken; see --array",) * unasked,
+        warnings=notes + (f"the file holds {len(series)} arrays and the first was taken; see --array",) * unasked,
         files=tuple(dict.fromkeys([location, *(other for other in others if other.is_file())])),
         **meaning,
     )
@@ -82,8 +85,11 @@ def _chosen(address: Address, reading: Reading) -> tuple[Address, tuple[str, ...
 
 def _meaning(file: Any) -> dict[str, Any]:
     """The Dataset fields that say what the bands hold."""
-    kinds, model = list(file.colorinterp), None
-    if kinds[0] == ColorInterp.palette:
+    kinds = list(file.colorinterp)
+    model: Model | None = None
+    if file.driver == "netCDF" and _unapplied_scale(file):
+        model = Scaled(file.scales[0], file.offsets[0])
+    elif kinds[0] == ColorInterp.palette and "tiledthresh" not in file.tags():  # our masks' is for display
         colours = file.colormap(1)
         model = Palette(np.array([colours[index] for index in range(len(colours))], np.uint8).T)
     names = [
@@ -101,11 +107,20 @@ def _meaning(file: Any) -> dict[str, Any]:
     }
 
 
-def geography(location: Location, grid: Grid) -> tuple[Grid, tuple[float | None, ...], tuple[str, ...]]:
-    """For a file whose pixels another reader decodes: the placed grid, the no-data values and the band names."""
+def _unapplied_scale(file: Any) -> tuple[str, ...]:
+    """A warning for bands that declare a scale or an offset, which GDAL leaves to its caller."""
+    declared = [pair for pair in zip(file.scales, file.offsets, strict=True) if pair != (1, 0)]
+    note = "its scale of {:g} and offset of {:g} are not applied; thresholds and indices use the stored values"
+    return tuple(note.format(*pair) for pair in declared[:1])
+
+
+def geography(
+    location: Location, grid: Grid
+) -> tuple[Grid, tuple[float | None, ...], tuple[str, ...], tuple[str, ...]]:
+    """For a file whose pixels another reader decodes: the placed grid, no-data values, band names and warnings."""
     with Address(location, "").open() as file:
         placed = _placed(grid, file) if file.shape == grid.whole.shape else grid
-        return placed, tuple(file.nodatavals), tuple(name or "" for name in file.descriptions)
+        return placed, tuple(file.nodatavals), tuple(name or "" for name in file.descriptions), _unapplied_scale(file)
 
 
 def _placed(grid: Grid, file: Any) -> Grid:

@@ -23,7 +23,7 @@ from tiledthresh.read.raster import Dataset, Raster, check_dtype, check_size, pi
 from tiledthresh.read.resampled import Resampled
 from tiledthresh.read.tiff_array import PagedArray
 from tiledthresh.read.tiff_log import listening
-from tiledthresh.read.tiff_pixels import Layout, Page, TiffRaster
+from tiledthresh.read.tiff_pixels import LERC, Layout, Page, TiffRaster
 
 MINISWHITE, RGB, PALETTE, MASK, SEPARATED, YCBCR = 0, 2, 3, 4, 5, 6
 _GEO_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
@@ -67,6 +67,7 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
             files=tuple(dict.fromkeys([location, *(each.location for each in layout.pages if each)])),
             **_colour(page, c),
         )
+        dataset = _without_display_table(dataset, file)
         if index == main:
             dataset = _with_mask(_with_geography(dataset, location, series.keyframe), location, stamp, file)
     return replace(dataset, grid=dataset.grid.resized(*raster.shape[3:]))
@@ -82,7 +83,9 @@ def _raster(
         note = f"its pages are only {series.shape[-1]} pixels wide; if those are bands, pass --axes yxc"
         return TiffRaster(str(location), load), load().axes, (note,) * odd
     if not plain:
-        raise UsageError(f"--axes does not apply to {location}, whose pages name their samples; see --channel")
+        raise UsageError(
+            f"--axes does not apply to {location}, whose pages hold several samples; --channel all takes each"
+        )
     axes, _ = labelled(location, series.shape, series.dtype, series.axes, override)
     return PagedArray(str(location), axes, load), axes, ()
 
@@ -98,6 +101,8 @@ def _twins(file: Any, index: int) -> tuple[str, ...]:
 
 def _needs_gdal(page: Any) -> bool:
     """Whether tifffile cannot give the page's colours."""
+    if page.compression == LERC and 2 in page.extrasamples:  # libtiff moves alpha into LERC's mask
+        return True
     if page.photometric == YCBCR:
         return page.compression not in tifffile.TIFF.IMAGE_COMPRESSIONS or page.shaped[0] > 1
     return page.photometric in (8, 9, 10, 32844, 32845) or page.compression not in tifffile.TIFF.DECOMPRESSORS
@@ -126,6 +131,19 @@ def _colour(page: Any, channels: int) -> dict[str, Any]:
     }
 
 
+def _without_display_table(dataset: Dataset, file: Any) -> Dataset:
+    """In our masks, and in a microscope's false colours, the stored values are the data."""
+    model = dataset.model
+    if isinstance(model, Palette):
+        ours = '<Item name="tiledthresh"' in str(file.pages.first.tags.valueof(42112))
+        if ours or ((file.is_imagej or file.is_ome) and model.is_ramp and not model.is_grey):
+            return replace(dataset, model=None)
+    if file.is_imagej and (isinstance(model, Inverted) or (isinstance(model, Palette) and model.is_inverted)):
+        note = "it has an inverting LUT and is read as displayed, so its values are the opposite of ImageJ's"
+        return replace(dataset, warnings=(*dataset.warnings, note))
+    return dataset
+
+
 def _with_geography(dataset: Dataset, location: Location, page: Any) -> Dataset:
     """Georeference, no-data and band names come from GDAL, which knows their many spellings and sidecars."""
     stem, _, suffix = location.name.rpartition(".")
@@ -138,7 +156,7 @@ def _with_geography(dataset: Dataset, location: Location, page: Any) -> Dataset:
         return dataset
     from tiledthresh.read.gdal import geography
 
-    grid, nodata, described = geography(location, dataset.grid)
+    grid, nodata, described, notes = geography(location, dataset.grid)
     matched = len(described) == dataset.raster.shape[1]
     return replace(
         dataset,
@@ -146,6 +164,7 @@ def _with_geography(dataset: Dataset, location: Location, page: Any) -> Dataset:
         grid=grid,
         nodata=nodata if matched else nodata[:1],
         names=dataset.names or (described if matched else ()),
+        warnings=dataset.warnings + notes,
         files=(*dataset.files, *sidecars),
     )
 

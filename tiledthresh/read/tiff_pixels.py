@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import imagecodecs
 import numpy as np
 
 from tiledthresh.block import Array, Region, working_dtype
@@ -16,6 +17,7 @@ from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.tiff_log import listening
 
 _JPEG = (7, 34892, 33007)
+LERC = 34887
 
 
 class Page(NamedTuple):
@@ -175,6 +177,8 @@ class TiffRaster(Raster):
                 tile = page.decode(encoded, segment.number, jpegtables=tables, jpegheader=page.jpegheader)[0]
             if damage:
                 raise ValueError(damage[0])
+            if page.compression == LERC and tile.dtype.kind == "f":
+                tile = _with_lerc_mask(tile, encoded)
         part: Array = tile[:, y0 - segment.top : y1 - segment.top, x0 - segment.left : x1 - segment.left]
         if part.shape[1:3] != segment.region.shape:
             raise ValueError("it holds too few pixels")
@@ -211,6 +215,16 @@ def _runs(segments: Iterator[_Segment], batch: int) -> Iterator[list[_Segment]]:
         run.append(segment)
     if run:
         yield run
+
+
+def _with_lerc_mask(tile: Array, encoded: bytes) -> Array:
+    """LERC stores NaN as a mask, which tifffile leaves out. Bands whose masks differ follow each other."""
+    values, masks = imagecodecs.lerc_decode(encoded, masks=True)
+    if masks is None:
+        return tile
+    if masks.shape == values.shape and masks.ndim == 3:
+        return np.moveaxis(np.where(masks, values, np.nan), 0, -1).reshape(tile.shape)
+    return np.where(masks.reshape(*tile.shape[:3], 1), tile, np.nan)
 
 
 def _check_jpeg(data: bytes, pixels: int) -> None:

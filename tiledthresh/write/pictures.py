@@ -87,7 +87,7 @@ def _write_levels(pyramid: Pyramid, target: Local, classes: int | None, provenan
             options: dict[str, Any] = {"subfiletype": 1, "metadata": None, "extratags": tags}
             if level == 0:
                 options = {
-                    "metadata": _ome_metadata(pyramid) if ome else None,
+                    "metadata": _ome_metadata(pyramid, provenance["channels"]) if ome else None,
                     "extratags": [*tags, (42112, "s", 0, record, True)],
                 }
                 options["subifds"] = pyramid.levels - 1 if ome else None
@@ -102,8 +102,10 @@ def _pixels_per_centimetre(pyramid: Pyramid, level: int) -> tuple[float, ...] | 
     return tuple(1 / length for length in lengths) if all(1e-9 < length < 1e9 for length in lengths) else None
 
 
-def _ome_metadata(pyramid: Pyramid) -> dict[str, Any]:
+def _ome_metadata(pyramid: Pyramid, channels: list[str]) -> dict[str, Any]:
     metadata: dict[str, Any] = {"axes": pyramid.grid.axes.upper(), "Name": "mask"}
+    if all(name and name.isprintable() for name in channels):
+        metadata["Channel"] = {"Name": channels}
     for axis, (step, unit) in pyramid.grid.pixel_size.items():
         key = "TimeIncrement" if axis == "t" else f"PhysicalSize{axis.upper()}"
         if unit in _SYMBOLS:
