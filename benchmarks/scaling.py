@@ -60,9 +60,16 @@ def main():
     parser.add_argument("parts", nargs="*", help="growth, budget, strips or cleaning; all by default")
     args = parser.parse_args()
     tables = {
-        growth: ["method", f"side {args.side:,}", f"side {args.large:,}", "time a pixel", "memory", "mask, MB/GPx"],
+        growth: [
+            "method",
+            f"side {args.side:,}",
+            f"side {args.large:,}",
+            "ratio of time a pixel",
+            "ratio of memory",
+            "mask, MB/GPx",
+        ],
         budget: ["--memory 512MiB", *METHODS],
-        strips: [f"{args.wide:,} wide", "tiles", "strips", "time"],
+        strips: [f"{args.wide:,} wide", "tiles", "strips", "ratio of time"],
         cleaning: ["clean-up", f"side {args.side:,}"],
     }
     for part, header in tables.items():

@@ -100,3 +100,15 @@ def test_the_library_prints_nothing(tmp_path):
     script = "import sys, numpy, tiledthresh as tt; tt.run(numpy.ones((9, 9), 'u1'), sys.argv[1])"
     done = subprocess.run([sys.executable, "-c", script, tmp_path / "mask.zarr"], capture_output=True, check=True)
     assert done.stdout + done.stderr == b""
+
+
+def test_histograms_pool_and_take_no_pixel_options(tmp_path):
+    images = [picture(), picture(seed=1) // 2]
+    first, second = map(tt.histogram, images)
+    assert tt.estimate([first, second]).thresholds == tt.estimate(images).thresholds
+    assert tt.estimate(first, foreground="dark").warnings == ()
+    assert tt.estimate(first, nodata=0, smooth=9).warnings[-1].endswith("no effect: nodata, smooth")
+    assert tt.estimate(first, preset="nuclei").warnings[-1].endswith("no effect: smooth, flatten")
+    first.save(tmp_path / "saved.json")
+    with pytest.raises(tt.InputError, match="saved histogram"):
+        tt.open(tmp_path / "saved.json")

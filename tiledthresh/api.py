@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _WRITING = ("zarr_format", "overwrite", "resume", "preview")
 _RUNNING = ("workers", "memory", "scheduler", "progress")
+_BEFORE_COUNTING = ("smooth", "flatten", "estimate_level")
 _PAINTING = ("values", "min_size", "fill_holes")
 
 
@@ -51,12 +52,14 @@ def histogram(source: Any, **options: Unpack[Options]) -> Histogram:
 
 
 def estimate(source: Any, method: str | Method | None = None, **options: Unpack[Options]) -> Estimate:
-    """Choose thresholds for a histogram, an image of one channel, or a list of images that are to share them.
+    """Choose thresholds for a histogram or an image of one channel, or for a list of either that is to share them.
 
     >>> estimate(Histogram.from_counts([5, 9, 1, 0, 0, 7, 8])).thresholds
     (2,)
     """
     settings = Settings.of({**options, "method": method}, (*_WRITING, *_PAINTING))
+    if isinstance(source, list | tuple) and source and all(isinstance(each, Histogram) for each in source):
+        source = sum(source[1:], source[0])
     if isinstance(source, Histogram):
         return _from_histogram(source, settings)
     from tiledthresh.flow.estimate import estimate as measure
@@ -132,4 +135,10 @@ def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
     if method.family != "histogram":
         raise UsageError(f"{method.name} needs the image itself, not its histogram")
     traits = Traits(np.dtype(np.float64), (0, 0), (-1, 1), settings.processing.dark)
-    return method._decide(Findings(source), traits)[0]
+    found = method._decide(Findings(source), traits)[0]
+    given = vars(settings.reading) | {name: getattr(settings.processing, name) for name in _BEFORE_COUNTING}
+    idle = [name for name, value in given.items() if value is not None and name in settings.explicit]
+    if "preset" in settings.explicit:
+        idle += [name for name in ("channel", *_BEFORE_COUNTING) if given[name] and name not in idle]
+    note = f"a histogram is counted already, so these have no effect: {', '.join(idle)}"
+    return replace(found, warnings=(*found.warnings, note)) if idle else found

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tiledthresh as tt
-from tests.helpers import cases, mask_of, picture, stored
+from tests.helpers import cases, mask_of, picture, stored, write_raster
 from tests.references import each_window, local_means
 from tiledthresh.flow.recipe import Recipe
 from tiledthresh.options import Processing
@@ -78,3 +78,12 @@ def test_sizes_in_micrometres(tmp_path):
 def test_wrong_sizes(options):
     with pytest.raises(tt.UsageError, match="must be"):
         tt.threshold(picture(), **options)
+
+
+def test_sizes_on_the_ground(tmp_path):
+    scene = tt.open(write_raster(tmp_path / "scene.tif", picture()))  # pixels of 10 m
+    sizes, notes = in_pixels(Processing(smooth="30m", min_size="10000m2", fill_holes="0.5km²"), scene)
+    assert (sizes.smooth, sizes.min_size, sizes.fill_holes, notes) == (3, 100, 5000, ())
+    assert "too large for any effect of --min-size 500um2" in in_pixels(Processing(min_size="500um2"), scene)[1][0]
+    with pytest.raises(tt.UsageError, match="no pixel size"):
+        in_pixels(Processing(smooth="30m"), tt.open(picture()))

@@ -8,7 +8,7 @@ import tifffile
 from PIL import Image
 
 import tiledthresh as tt
-from tests.helpers import cli, colour_picture, mask_of, picture
+from tests.helpers import cli, colour_picture, mask_of, picture, write_raster
 from tiledthresh.engine import sweep
 from tiledthresh.methods.base import REGISTRY
 
@@ -130,3 +130,10 @@ def test_score_of_foreign_and_mismatched_masks(folder):
     assert json.loads(cli("score", "white.png", "white.png", "--json").stdout)["iou"] == 1
     assert "precision  undefined" in cli("score", "empty.png", "white.png").stdout
     assert "45 x 65" in cli("score", "small.png", "white.png").stderr
+
+
+def test_zero_is_background_even_if_declared_no_data(folder):
+    write_raster("truth.tif", truth := (picture() > 120).astype("u1"), nodata=0)
+    write_raster("all.tif", np.ones_like(truth))
+    assert json.loads(cli("score", "all.tif", "truth.tif", "--json").stdout)["iou"] == pytest.approx(truth.mean())
+    assert json.loads(cli("score", "truth.tif", "all.tif", "--json").stdout)["iou"] == pytest.approx(truth.mean())

@@ -141,7 +141,8 @@ def choose(spec: str | int | None, bands: Bands, source: str) -> tuple[Channel, 
         if len(parts) != len(form.split(",")):
             raise UsageError(f"--channel {text}: write it as {form}")
         return (kind(text, tuple(_band(part.strip(), bands, source, ()) for part in parts)),)
-    return (Channel(text, (_band(text, bands, source, ("grey", "saturation", *STAINS, "all")),)),)
+    others = ("grey", "saturation", *STAINS, "all") if len(bands.shown) >= 3 else ("all",)
+    return (Channel(text, (_band(text, bands, source, others),)),)
 
 
 def _find(text: str, bands: Bands) -> int | None:

@@ -1,4 +1,4 @@
-"""Sizes given in pixels or in micrometres, and the filters that follow from them."""
+"""Sizes given in pixels or in physical units, and the filters that follow from them."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from tiledthresh.image import Image
 from tiledthresh.limits import MAX_PIXELS, MAX_WINDOW
 from tiledthresh.options import Processing, flag
 from tiledthresh.prepare.filters import Flatten, Smooth
-from tiledthresh.read.axes import MICROMETRES
+from tiledthresh.read.axes import MICROMETRES, unit_name
 
 USUAL_PIXEL = 0.5  # micrometres, as scanned at 20x
 _POWERS = {"smooth": 1, "flatten": 1, "min_size": 2, "fill_holes": 2}
@@ -23,22 +23,32 @@ def in_pixels(processing: Processing, image: Image) -> tuple[Processing, tuple[s
     ]
     known = math.sqrt(steps[0] * steps[1])
     texts = {name: str(getattr(processing, name) or 0).strip().lower() for name in _POWERS}
-    pixels = {name: _pixels(name, text, known or USUAL_PIXEL) for name, text in texts.items()}
-    guessed = not known and any("m" in text for text in texts.values())
-    note = f"{image.name} gives no pixel size, so sizes in micrometres assume {USUAL_PIXEL} um a pixel"
-    return replace(processing, **{name: size if size > 1 else None for name, size in pixels.items()}), (note,) * guessed  # type: ignore[arg-type]
+    pixels = {name: _pixels(name, text, known) for name, text in texts.items()}
+    physical = [name for name, text in texts.items() if not text.isdecimal()]
+    notes = []
+    if physical and not known:
+        notes.append(f"{image.name} gives no pixel size, so sizes in micrometres assume {USUAL_PIXEL} um a pixel")
+    if known and (idle := [f"{flag(name)} {texts[name]}" for name in physical if pixels[name] <= 1]):
+        notes.append(f"{image.name} has pixels of {known:.4g} um, too large for any effect of {', '.join(idle)}")
+    return replace(processing, **{name: size if size > 1 else None for name, size in pixels.items()}), tuple(notes)  # type: ignore[arg-type]
 
 
 def _pixels(name: str, text: str, step: float) -> int:
+    """`step` is the pixel's side in micrometres, or 0 if it is not known."""
     power = _POWERS[name]
     unit = "um" if power == 1 else "um2"
-    if physical := re.fullmatch(rf"(\d{{1,15}}\.?\d*) *{unit}", text.replace("µ", "u").replace("²", "2")):
-        size = float(physical[1]) / step**power
+    if found := re.fullmatch(rf"(\d{{1,15}}\.?\d*) *([nuµμmck]?m){'' if power == 1 else '[2²]'}", text):
+        length = MICROMETRES[str(unit_name(found[2]))]
+        if not step and length > MICROMETRES["millimeter"]:
+            raise UsageError(f"{flag(name)} {text}: the image gives no pixel size as a length; give a number of pixels")
+        size = float(found[1]) * (length / (step or USUAL_PIXEL)) ** power
         pixels = round(size) if power == 2 else 2 * math.floor(size / 2) + 1
     elif text.isdecimal():
         pixels = int(text)
     else:
-        raise UsageError(f"{flag(name)} must be a whole number of pixels, or a size such as 25{unit}; not {text}")
+        raise UsageError(
+            f"{flag(name)} must be a whole number of pixels, or a size such as 25{unit} or 30{unit[1:]}; not {text}"
+        )
     if power == 1 and pixels and (pixels % 2 == 0 or pixels > MAX_WINDOW):
         raise UsageError(f"{flag(name)} must be odd and at most {MAX_WINDOW} pixels, or 0 for none; not {pixels}")
     return min(pixels, MAX_PIXELS + 1)
