@@ -52,6 +52,12 @@ def test_alpha_in_lerc(path):
     assert_pixels(pixels_of(path), luma(rgba[..., :3]), VALUES > 80)
 
 
+def test_jpeg_band_after_band(path):
+    write_raster(path, colour_picture().transpose(2, 0, 1), compress="jpeg", interleave="band")
+    with rasterio.open(path) as file:
+        assert_pixels(pixels_of(path), luma(file.read().transpose(1, 2, 0)))
+
+
 def test_a_geotiff_scale_is_named_and_not_applied(scaled, path):
     assert_pixels(pixels_of(path), scaled)
     assert "scale of 0.0001 and offset of -0.1 are not applied" in tt.open(path).warnings[0]

@@ -103,6 +103,8 @@ def _needs_gdal(page: Any) -> bool:
     """Whether tifffile cannot give the page's colours."""
     if page.compression == LERC and 2 in page.extrasamples:  # libtiff moves alpha into LERC's mask
         return True
+    if page.photometric == RGB and page.compression == 7 and page.shaped[0] > 1:  # JPEG, band after band
+        return True
     if page.photometric == YCBCR:
         return page.compression not in tifffile.TIFF.IMAGE_COMPRESSIONS or page.shaped[0] > 1
     return page.photometric in (8, 9, 10, 32844, 32845) or page.compression not in tifffile.TIFF.DECOMPRESSORS
