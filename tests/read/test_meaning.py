@@ -46,6 +46,12 @@ def test_nan_in_a_lerc_stack(path):
     assert_pixels(pixels_of(path), values, ~np.isnan(values))
 
 
+@pytest.mark.parametrize("dtype", ["i2", "f4"])
+def test_big_endian_lerc(dtype, path):
+    write_raster(path, values := picture((2, 90, 130), dtype), compress="lerc", endianness="big")
+    assert_pixels(pixels_of(path), values)
+
+
 def test_alpha_in_lerc(path):
     rgba = np.dstack([colour_picture(), (VALUES > 80) * np.uint8(255)])
     write_raster(path, rgba.transpose(2, 0, 1), compress="lerc", photometric="rgb", alpha="yes")
@@ -56,6 +62,30 @@ def test_jpeg_band_after_band(path):
     write_raster(path, colour_picture().transpose(2, 0, 1), compress="jpeg", interleave="band")
     with rasterio.open(path) as file:
         assert_pixels(pixels_of(path), luma(file.read().transpose(1, 2, 0)))
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [
+        ((2, 3, 64, 80), {"compression": "jpeg", "planarconfig": "separate", "photometric": "rgb"}),
+        ((2, 64, 80, 4), {"compression": "lerc", "photometric": "rgb"}),
+    ],
+)
+def test_colour_stacks_keep_every_page(shape, options, path):
+    tifffile.imwrite(path, picture(shape) | 1, **options)
+    assert_pixels(pixels_of(path), luma(np.moveaxis(tifffile.imread(path), shape.index(min(shape[1:])), -1)[..., :3]))
+
+
+def test_nan_in_lerc_volumes(path):
+    values = picture((4, 40, 50), "f4")
+    values[1, :3] = np.nan
+    tifffile.imwrite(path, values, compression="lerc", photometric="minisblack", volumetric=True, tile=(2, 16, 32))
+    assert_pixels(pixels_of(path), values, ~np.isnan(values))
+
+
+def test_pages_that_gdal_leaves_out_are_named(path):
+    tifffile.imwrite(path, picture((2, 64, 80, 3)), photometric="cielab")
+    assert "only the first of its 2 pages" in tt.open(path).warnings[0]
 
 
 def test_a_geotiff_scale_is_named_and_not_applied(scaled, path):

@@ -23,7 +23,7 @@ from tiledthresh.read.raster import Dataset, Raster, check_dtype, check_size, pi
 from tiledthresh.read.resampled import Resampled
 from tiledthresh.read.tiff_array import PagedArray
 from tiledthresh.read.tiff_log import listening
-from tiledthresh.read.tiff_pixels import LERC, Layout, Page, TiffRaster
+from tiledthresh.read.tiff_pixels import Layout, Page, TiffRaster
 
 MINISWHITE, RGB, PALETTE, MASK, SEPARATED, YCBCR = 0, 2, 3, 4, 5, 6
 _GEO_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
@@ -43,7 +43,9 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
         if _needs_gdal(page):
             from tiledthresh.read.gdal import open_gdal
 
-            return open_gdal(location, reading)
+            first = open_gdal(location, reading)
+            note = f"only the first of its {len(series)} pages can be read in this colour model or compression"
+            return replace(first, warnings=first.warnings + (note,) * (len(series) > 1))
         load = partial(_layout, location, stamp, index, reading.level)
         layout = load()
         raster, axes, notes = _raster(location, series.levels[reading.level], load, reading.axes)
@@ -101,10 +103,6 @@ def _twins(file: Any, index: int) -> tuple[str, ...]:
 
 def _needs_gdal(page: Any) -> bool:
     """Whether tifffile cannot give the page's colours."""
-    if page.compression == LERC and 2 in page.extrasamples:  # libtiff moves alpha into LERC's mask
-        return True
-    if page.photometric == RGB and page.compression == 7 and page.shaped[0] > 1:  # JPEG, band after band
-        return True
     if page.photometric == YCBCR:
         return page.compression not in tifffile.TIFF.IMAGE_COMPRESSIONS or page.shaped[0] > 1
     return page.photometric in (8, 9, 10, 32844, 32845) or page.compression not in tifffile.TIFF.DECOMPRESSORS

@@ -17,7 +17,7 @@ from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.tiff_log import listening
 
 _JPEG = (7, 34892, 33007)
-LERC = 34887
+_LERC = 34887
 
 
 class Page(NamedTuple):
@@ -168,17 +168,20 @@ class TiffRaster(Raster):
         if raw:
             stored = page.dtype.newbyteorder(page.parent.byteorder)
             tile = np.frombuffer(encoded, stored).reshape(1, y1 - y0, page.imagewidth, page.shaped[-1])
+        elif page.compression == _LERC:
+            tile = _decode_lerc(encoded, layout)
         else:
             if page.compression in _JPEG and not page.jpegheader:
                 _check_jpeg(encoded, layout.tile[1] * layout.tile[2])
             assert segment.page
             tables = segment.page.tables or page.jpegtables
             with listening() as damage:
-                tile = page.decode(encoded, segment.number, jpegtables=tables, jpegheader=page.jpegheader)[0]
+                if page.compression in _JPEG and page.shaped[0] > 1:  # tifffile can take a lone band for RGB
+                    tile = imagecodecs.jpeg_decode(encoded, tables=tables)[None, :, :, None]
+                else:
+                    tile = page.decode(encoded, segment.number, jpegtables=tables, jpegheader=page.jpegheader)[0]
             if damage:
                 raise ValueError(damage[0])
-            if page.compression == LERC and tile.dtype.kind == "f":
-                tile = _with_lerc_mask(tile, encoded)
         part: Array = tile[:, y0 - segment.top : y1 - segment.top, x0 - segment.left : x1 - segment.left]
         if part.shape[1:3] != segment.region.shape:
             raise ValueError("it holds too few pixels")
@@ -217,14 +220,21 @@ def _runs(segments: Iterator[_Segment], batch: int) -> Iterator[list[_Segment]]:
         yield run
 
 
-def _with_lerc_mask(tile: Array, encoded: bytes) -> Array:
-    """LERC stores NaN as a mask, which tifffile leaves out. Bands whose masks differ follow each other."""
-    values, masks = imagecodecs.lerc_decode(encoded, masks=True)
-    if masks is None:
-        return tile
-    if masks.shape == values.shape and masks.ndim == 3:
-        return np.moveaxis(np.where(masks, values, np.nan), 0, -1).reshape(tile.shape)
-    return np.where(masks.reshape(*tile.shape[:3], 1), tile, np.nan)
+def _decode_lerc(encoded: bytes, layout: Layout) -> Array:
+    """LERC keeps NaN, and libtiff's alpha, in a mask, which tifffile leaves out."""
+    (depth, _, width), samples = layout.tile, layout.keyframe.shaped[-1]
+    values, mask = imagecodecs.lerc_decode(encoded, masks=True)
+    if mask is not None and mask.ndim == 3 and depth == 1:  # bands whose masks differ follow each other
+        values, mask = np.moveaxis(values, 0, -1), np.moveaxis(mask, 0, -1)
+    rows = values.shape[0 if depth == 1 else 1]
+    stored = values.dtype.newbyteorder(layout.keyframe.parent.byteorder)
+    tile: Array = values.view(stored).reshape(depth, rows, width, -1)
+    present = True if mask is None else mask.reshape(depth if mask.ndim == 3 else 1, rows, width, -1)
+    if tile.shape[-1] == samples - 1 and layout.keyframe.extrasamples:
+        tile = np.concatenate([tile, np.full_like(tile[..., :1], 255) * present], axis=-1)
+    if tile.shape[-1] != samples:
+        raise ValueError(f"it holds {tile.shape[-1]} samples a pixel, not {samples}")
+    return np.where(present, tile, np.nan) if mask is not None and tile.dtype.kind == "f" else tile
 
 
 def _check_jpeg(data: bytes, pixels: int) -> None:
