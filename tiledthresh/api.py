@@ -137,8 +137,6 @@ def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
     traits = Traits(np.dtype(np.float64), (0, 0), (-1, 1), settings.processing.dark)
     found = method._decide(Findings(source), traits)[0]
     given = vars(settings.reading) | {name: getattr(settings.processing, name) for name in _BEFORE_COUNTING}
-    idle = [name for name, value in given.items() if value is not None and name in settings.explicit]
-    if "preset" in settings.explicit:
-        idle += [name for name in ("channel", *_BEFORE_COUNTING) if given[name] and name not in idle]
+    idle = [name for name, value in given.items() if name in settings.explicit or value]  # or set by a preset
     note = f"a histogram is counted already, so these have no effect: {', '.join(idle)}"
     return replace(found, warnings=(*found.warnings, note)) if idle else found

@@ -39,9 +39,12 @@ def open_image(source: Any, reading: Reading, labels: bool = False) -> Image:
         open_dataset(source, reading),
         *(open_dataset(each, Reading(level=reading.level)) for each in reading.stack),
     ]
-    datasets[0] = _with_background(datasets[0]) if labels else datasets[0]
-    main, bands = datasets[0], Bands.stacked(datasets, reading.nodata)
-    channels = label_channels(main, bands) if labels else choose(reading.channel, bands, main.name)
+    main = datasets[0]
+    if labels:
+        bands, channels = _classes(main)
+    else:
+        bands = Bands.stacked(datasets, reading.nodata)
+        channels = choose(reading.channel, bands, main.name)
     picked = len(channels) == 1 and (len(bands.names) > 1 or reading.channel is not None)
     axes = "".join(
         axis
@@ -158,30 +161,27 @@ class Labels:
         return self.planes.read(self._own(plane), region, given)[0]
 
 
-def _with_background(mask: Dataset) -> Dataset:
-    """Zero is a mask's background, even though rasterised labels often declare it no-data."""
-    return replace(mask, nodata=tuple(value or None for value in mask.nodata))
+def _classes(mask: Dataset) -> tuple[Bands, tuple[Channel, ...]]:
+    """A mask's classes: the index, and not the colour, of a coloured palette.
 
-
-def label_channels(dataset: Dataset, bands: Bands) -> tuple[Channel, ...]:
-    """A mask's classes: the index, and not the colour, of a coloured palette."""
-    coloured = isinstance(dataset.model, Palette) and not dataset.model.is_grey
-    return choose("index" if coloured else None, bands, dataset.name)
+    Zero is its background, even though rasterised labels often declare it no-data.
+    """
+    bands = Bands.of(replace(mask, nodata=tuple(value or None for value in mask.nodata)), None)
+    coloured = isinstance(mask.model, Palette) and not mask.model.is_grey
+    return bands, choose("index" if coloured else None, bands, mask.name)
 
 
 def open_labels(source: Any, grid: Grid, name: str, role: str) -> Labels:
     """Open a mask that covers the same extent as `grid`, at any resolution."""
     dataset = source._origin.datasets[0] if isinstance(source, Image) else open_dataset(source, Reading())
-    bands, own = Bands.of(_with_background(dataset), None), dataset.grid
-    channels = label_channels(dataset, bands)
+    (bands, channels), own = _classes(dataset), dataset.grid
     sizes = (own.shape[0], len(channels), own.shape[2])
     (height, width), (tall, wide) = grid.whole.shape, own.whole.shape
     skew = abs(tall * width - wide * height)  # each side of a coarser mask may have been rounded
-    both = f"{dataset.name} is {grid_text(own)}, but {name} is {grid_text(grid)}"
-    if skew > 1.5 * (height + width) + 0.01 * tall * width or not same_ground(grid, own, 1.5):
-        raise InputError(f"{role} must cover the same extent: {both}")
-    if any(size not in (1, other) for size, other in zip(sizes, grid.shape, strict=False)):
-        raise InputError(f"{role} must have one plane, or the same channels and planes: {both}")
+    apart = skew > 1.5 * (height + width) + 0.01 * tall * width or not same_ground(grid, own, 1.5)
+    if apart or any(size not in (1, other) for size, other in zip(sizes, grid.shape, strict=False)):
+        need = "cover the same extent" if apart else "have one plane, or the same channels and planes"
+        raise InputError(f"{role} must {need}: {dataset.name} is {grid_text(own)}, but {name} is {grid_text(grid)}")
     raster = bands.raster if (tall, wide) == (height, width) else Resampled(bands.raster, (height, width))
     return Labels(Planes(raster, channels), sizes, dataset)
 

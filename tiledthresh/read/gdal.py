@@ -41,7 +41,7 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
         levels, overviews = [file.shape], len(file.overviews(1))
         grid = _placed(Grid((1, file.count, 1, file.height, file.width), "cyx" if file.count > 1 else "yx"), file)
         meaning = _meaning(file)
-        notes = () if isinstance(meaning["model"], Scaled) else _unapplied_scale(file)
+        notes = () if file.driver == "netCDF" else _unapplied_scale(file)
         turn = file.tags().get("EXIF_Orientation", "")
         grid = replace(grid, orientation=int(turn)) if turn in list("2345678") else grid
         others = (
@@ -87,7 +87,7 @@ def _meaning(file: Any) -> dict[str, Any]:
     """The Dataset fields that say what the bands hold."""
     kinds = list(file.colorinterp)
     model: Model | None = None
-    if file.driver == "netCDF" and _unapplied_scale(file):
+    if file.driver == "netCDF" and (file.scales[0], file.offsets[0]) != (1, 0):
         model = Scaled(file.scales[0], file.offsets[0])
     elif kinds[0] == ColorInterp.palette and "tiledthresh" not in file.tags():  # our masks' is for display
         colours = file.colormap(1)
