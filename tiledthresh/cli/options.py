@@ -40,7 +40,7 @@ READING: Table = {
     "stack": (list[str], "FILE", "Append another file's bands, on the same grid, as channels. Repeatable."),
     "series": (int, "N", "Which image in the file. Default: the main one."),
     "level": (int, "N", "Which pyramid level. Default: 0, full resolution."),
-    "array": (str, "PATH", "Which array or image in a Zarr store."),
+    "array": (str, "PATH", "Which array or image in a Zarr store or netCDF file."),
     "axes": (
         str,
         "LETTERS",
