@@ -27,7 +27,7 @@ def doxa(image, window):
 
 
 def contests(image):
-    yield "histogram", "OpenCV", lambda: Histogram._of(image), lambda: cv2.calcHist([image], [0], None, [256], [0, 256])
+    yield "histogram", "OpenCV", lambda: Histogram.of(image), lambda: cv2.calcHist([image], [0], None, [256], [0, 256])
     for window in (15, 51, 255):
         adaptive = (image, 1, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY, window, 10)
         yield (

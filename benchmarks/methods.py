@@ -39,7 +39,7 @@ def choosing():
 def pass_rates(method, values):
     """MPx/s of each pass; the first fills the plain histogram too."""
     block, findings = Block.of(values), Findings()
-    for index, survey in enumerate(method._passes(Traits(values.dtype, values.shape, nominal_limits(values.dtype)))):
+    for index, survey in enumerate(method.passes(Traits(values.dtype, values.shape, nominal_limits(values.dtype)))):
         arguments = survey.given(findings), None if index else block.region, block
         yield f"{values.size / 1e6 / best_of(lambda arguments=arguments: measure(*arguments)):.0f}"
         findings = Findings(statistics=(measure(*arguments)[1],))

@@ -8,12 +8,13 @@ import numpy as np
 
 from tiledthresh.block import Traits
 from tiledthresh.errors import UsageError
-from tiledthresh.image import Image
+from tiledthresh.image import Image, unwrapped
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Findings, Method, build
 from tiledthresh.methods.estimate import Estimate
-from tiledthresh.options import Options, ReadOptions, Settings, is_path
+from tiledthresh.options import Options, Reading, ReadOptions, Settings, is_path
 from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.result import Result
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def open(source: Any, **options: Unpack[ReadOptions]) -> Image:
     <Image the array: 20 x 30 (yx), uint8>
     """
     others = Options.__annotations__.keys() - ReadOptions.__annotations__.keys()
-    return open_image(source, Settings.of(options, ["method", *others]).reading)
+    return Image(_opened(source, Settings.of(options, ["method", *others]).reading))
 
 
 def histogram(source: Any, **options: Unpack[Options]) -> Histogram:
@@ -111,14 +112,22 @@ def run(source: Any, destination: Any, method: str | Method | None = None, **opt
     return result
 
 
+def _opened(source: object, reading: Reading) -> ImageRecord:
+    return open_image(unwrapped(source), replace(reading, roi=unwrapped(reading.roi)))
+
+
 def _recipe(source: Any, settings: Settings) -> "Recipe":
     from tiledthresh.flow.recipe import Recipe
 
     build(settings.processing.method, settings.processing.params)  # its errors come before a slow open
-    reading = settings.reading
-    if isinstance(source, Image) and source._origin.reading.channel is not None and "channel" not in settings.explicit:
+    source, reading = unwrapped(source), settings.reading
+    if (
+        isinstance(source, ImageRecord)
+        and source.origin.reading.channel is not None
+        and "channel" not in settings.explicit
+    ):
         reading = replace(reading, channel=None)  # the channel that it was opened with wins over a preset's
-    return Recipe.of(open_image(source, reading), settings.processing)
+    return Recipe.of(_opened(source, reading), settings.processing)
 
 
 def _recipes(source: Any, settings: Settings) -> "Sequence[Recipe]":
@@ -135,7 +144,7 @@ def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
     if method.family != "histogram":
         raise UsageError(f"{method.name} needs the image itself, not its histogram")
     traits = Traits(np.dtype(np.float64), (0, 0), (-1, 1), settings.processing.dark)
-    found = method._decide(Findings(source), traits)[0]
+    found = method.decide(Findings(source), traits)[0]
     given = vars(settings.reading) | {name: getattr(settings.processing, name) for name in _BEFORE_COUNTING}
     idle = [name for name, value in given.items() if name in settings.explicit or value]  # or set by a preset
     note = f"a histogram is counted already, so these have no effect: {', '.join(idle)}"

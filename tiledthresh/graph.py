@@ -16,11 +16,12 @@ from dask.optimization import cull
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from tiledthresh.block import Array, Block, Filter, Plane, Region, portable
+from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.source import Source
 
 if TYPE_CHECKING:
     import dask.array as da
 
-    from tiledthresh.image import Image, Source
 
 Graph = dict[Hashable, Any]
 Edges = tuple[int, ...]
@@ -82,7 +83,7 @@ def _second(_: Any, value: Any) -> Any:
 def read_task(
     graph: Graph,
     key: Hashable,
-    source: "Source",
+    source: Source,
     planes: Sequence[Plane],
     region: Region,
     then: Callable[..., Any],
@@ -100,7 +101,7 @@ def read_task(
 
 
 def _read(
-    source: "Source",
+    source: Source,
     planes: Sequence[Plane],
     region: Region,
     then: Callable[..., Any],
@@ -146,7 +147,7 @@ class Blocks:
         rows, columns = (tuple(b - a for a, b in pairwise(cuts)) for cuts in (self.rows, self.columns))
         return (1,) * len(self.planes), rows, columns
 
-    def read(self, source: "Source", gates: Sequence[Gate] = ()) -> "da.Array":
+    def read(self, source: Source, gates: Sequence[Gate] = ()) -> "da.Array":
         """The blocks as a Dask array of plane, y and x."""
         import dask.array as da
 
@@ -163,15 +164,15 @@ class Blocks:
             )
         return da.Array(graph, name, self.chunks, meta=np.empty((0, 0, 0), source.dtype))
 
-    def overlapped(self, image: "Image", halo: int, gates: Sequence[Gate] = ()) -> "da.Array":
+    def overlapped(self, image: ImageRecord, halo: int, gates: Sequence[Gate] = ()) -> "da.Array":
         """A Dask array whose chunks are the filtered `Block`s, each with `halo` pixels of its neighbours'."""
         import dask.array as da
 
-        reach = halo + image._halo
+        reach = halo + image.halo
         depth = (0, reach * (len(self.rows) > 2), reach * (len(self.columns) > 2))
         return da.map_overlap(
-            _Assemble(self, image._filters, halo, reach),
-            self.read(image._source, gates),
+            _Assemble(self, image.filters, halo, reach),
+            self.read(image.source, gates),
             depth=depth,
             boundary="none",
             trim=False,
@@ -216,16 +217,16 @@ def _spread(function: Callable[..., Any], arguments: list[Any]) -> Any:
     return function(*arguments)
 
 
-def lazy_blocks(image: "Image", reach: int, block: int | None = None) -> Blocks:
+def lazy_blocks(image: ImageRecord, reach: int, block: int | None = None) -> Blocks:
     """Blocks for a whole-image graph: whole stored units, about 2048 x 2048 pixels each unless told."""
-    height, width = image._grid.whole.shape
-    storage = image._source.storage
+    height, width = image.grid.whole.shape
+    storage = image.source.storage
     tall, wide = (block, block) if block else storage.unit[3:]
     if not block and not (storage.foreign and tall * wide > 1):
         wide *= max(2048 // wide, 1)
         tall *= max(2048 * 2048 // min(wide, width) // tall, 1)
     tall, wide = (step * math.ceil(max(reach, 1) / step) for step in (tall, wide))
-    return Blocks(image._grid.planes, edges(height, tall, reach), edges(width, wide, reach))
+    return Blocks(image.grid.planes, edges(height, tall, reach), edges(width, wide, reach))
 
 
 def per_block(
@@ -240,12 +241,12 @@ def per_block(
 
 
 def as_array(
-    image: "Image", blocks: Blocks, graph: Graph, name: str, dtype: np.dtype[Any], zoom: int = 1
+    image: ImageRecord, blocks: Blocks, graph: Graph, name: str, dtype: np.dtype[Any], zoom: int = 1
 ) -> "da.Array":
     """The 2-D results of `per_block` tasks as an array with the image's axes."""
     import dask.array as da
 
-    grid, final = image._grid, fresh("tiledthresh")
+    grid, final = image.grid, fresh("tiledthresh")
     leading = (None,) * (len(grid.axes) - 2)
     for plane, row, column in np.ndindex(blocks.shape):
         key = (final, *grid.squeezed(blocks.planes[plane]), row, column)
@@ -259,8 +260,8 @@ def _with_axes(leading: tuple[None, ...], values: Array) -> Array:
     return values[leading]
 
 
-def whole_array(image: "Image", function: Callable[[Block], Array], dtype: np.dtype[Any]) -> "da.Array":
-    blocks = lazy_blocks(image, image._halo)
+def whole_array(image: ImageRecord, function: Callable[[Block], Array], dtype: np.dtype[Any]) -> "da.Array":
+    blocks = lazy_blocks(image, image.halo)
     overlapped = blocks.overlapped(image, 0)
     tasks = per_block(overlapped, "pixels", lambda _: (function, ()))
     return as_array(image, blocks, {**overlapped.dask, **tasks}, name_of(tasks), dtype)

@@ -9,6 +9,8 @@ import zarr
 import tiledthresh as tt
 from tests.helpers import files, mask_of, picture, stored
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES, Demand, Resources, footprint, make_plan
+from tiledthresh.options import Reading
+from tiledthresh.prepare.planes import open_image
 
 
 def declared(tmp_path, shape, chunks=(512, 512), dtype="u1"):
@@ -21,7 +23,7 @@ def declared(tmp_path, shape, chunks=(512, 512), dtype="u1"):
 def test_the_plan_follows_memory_and_not_the_images_size(dtype, tmp_path):
     demand, images = (
         Demand(reach=127, work=8, align=1024),
-        [tt.open(declared(tmp_path, (side, side), dtype=dtype)) for side in (10**5, 10**6)],
+        [open_image(declared(tmp_path, (side, side), dtype=dtype), Reading()) for side in (10**5, 10**6)],
     )
     sizes = []
     for memory in (420 * MIB, 512 * MIB, 1024 * MIB, 8192 * MIB):

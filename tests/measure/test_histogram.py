@@ -25,9 +25,9 @@ def test_counts_follow_the_definition(case):
 @given(arrays.arrays(st.sampled_from(["f4", "f8", "i8", "u8", "i4"]), st.integers(1, 12)), st.randoms())
 def test_merging_is_exact_in_any_order(values, random):
     valid = np.isfinite(values)
-    parts = [tt.Histogram._of(values[i : i + 1], valid[i : i + 1]) for i in range(values.size)]
+    parts = [tt.Histogram.of(values[i : i + 1], valid[i : i + 1]) for i in range(values.size)]
     random.shuffle(parts)
-    assert sum(parts) == tt.Histogram._of(values, valid)
+    assert sum(parts) == tt.Histogram.of(values, valid)
 
 
 def test_more_than_2_to_the_32_pixels():

@@ -10,10 +10,11 @@ from tiledthresh.cli.output import print_json, table, warn
 @o.taking(o.READING, o.JSON)
 def info(source: Annotated[str, typer.Argument(metavar="SRC", help="An image.")], **options: Any) -> None:
     """Show what would be read: axes, channels, levels, no-data, georeference."""
-    from tiledthresh import api
+    from tiledthresh.options import Settings
+    from tiledthresh.prepare.planes import open_image
     from tiledthresh.prepare.summary import summary
 
-    found = summary(api.open(source, **o.for_library(options)))
+    found = summary(open_image(source, Settings.of(o.for_library(options)).reading))
     warn(found["warnings"])
     if options["json"]:
         print_json(found)

@@ -8,8 +8,8 @@ from itertools import product
 from tiledthresh.block import Filter, Plane, is_narrow
 from tiledthresh.errors import UsageError
 from tiledthresh.graph import Blocks, Edges, edges
-from tiledthresh.image import Image
 from tiledthresh.limits import size_text
+from tiledthresh.prepare.record import ImageRecord
 
 MIB = 2**20
 PROCESS_BYTES = 300 * MIB  # Python with every library loaded and kernels being compiled
@@ -52,21 +52,21 @@ class Plan:
         """Enough panels of that many blocks to keep every thread busy while one ends and the next is set up."""
         return 1 + -(-self.threads // max(blocks // 2, 1))
 
-    def blocks(self, image: Image) -> Blocks:
-        height, width = image._grid.whole.shape
-        return Blocks(image._grid.planes, edges(height, self.block, self.reach), edges(width, self.block, self.reach))
+    def blocks(self, image: ImageRecord) -> Blocks:
+        height, width = image.grid.whole.shape
+        return Blocks(image.grid.planes, edges(height, self.block, self.reach), edges(width, self.block, self.reach))
 
 
 def make_plan(
-    image: Image, demand: Demand, resources: Resources, block: int | None = None, panel: int | None = None
+    image: ImageRecord, demand: Demand, resources: Resources, block: int | None = None, panel: int | None = None
 ) -> Plan:
     """The first plan that fits, giving up panel size, then block size, then threads. `panel` pins both sizes."""
     reach = demand.reach
-    tile = max(image._source.storage.unit[3:])
+    tile = max(image.source.storage.unit[3:])
     # Larger blocks mean fewer tasks, and suit large tiles; but every thread should have many, and the
     # allocator reuses buffers only under 32 MiB.
-    plenty = image._grid.whole.area >= 16 * resources.threads * (2 * BLOCK) ** 2 and image.dtype.itemsize == 1
-    large = not image._source.storage.foreign and (plenty or BLOCK < tile <= 2 * BLOCK)
+    plenty = image.grid.whole.area >= 16 * resources.threads * (2 * BLOCK) ** 2 and image.dtype.itemsize == 1
+    large = not image.source.storage.foreign and (plenty or BLOCK < tile <= 2 * BLOCK)
     wanted = [block] if block else [side // demand.zoom for side in (2 * BLOCK, BLOCK, BLOCK // 2)[not large :]]
     sides = [demand.align * math.ceil(max(side, reach) / demand.align) for side in wanted]
     shapes = [(side, count) for side in sides for count in range(PANEL, 2, -1)] + [(sides[-1], 1)]
@@ -78,7 +78,7 @@ def make_plan(
     for plan in plans:
         if (needed := footprint(plan, image, demand, resources.processes)) <= resources.memory:
             return plan
-    fixed, buffer = PROCESS_BYTES * resources.processes, image._source.storage.buffer
+    fixed, buffer = PROCESS_BYTES * resources.processes, image.source.storage.buffer
     parts = {
         f"Python and its libraries in {resources.processes} process{'es' * (resources.processes > 1)}": fixed,
         "decoding one tile or strip": buffer,
@@ -92,11 +92,11 @@ def make_plan(
     )
 
 
-def footprint(plan: Plan, image: Image, demand: Demand, processes: int) -> int:
+def footprint(plan: Plan, image: ImageRecord, demand: Demand, processes: int) -> int:
     """The most memory that the plan can take, even if Dask reads whole panels before it frees a block."""
-    storage, (height, width) = image._source.storage, image._grid.whole.shape
-    pixel = image._source.dtype.itemsize + 2 * storage.gaps
-    dtype, work = image._source.dtype, demand.work + 8 * bool(demand.filters)
+    storage, (height, width) = image.source.storage, image.grid.whole.shape
+    pixel = image.source.dtype.itemsize + 2 * storage.gaps
+    dtype, work = image.source.dtype, demand.work + 8 * bool(demand.filters)
     for each in demand.filters:
         dtype, work = each.dtype(dtype), max(work, each.work(dtype) + dtype.itemsize)
 
@@ -105,20 +105,20 @@ def footprint(plan: Plan, image: Image, demand: Demand, processes: int) -> int:
 
     task = area(plan.block, 3 * plan.reach) * (pixel * (2 if plan.reach else 1) + work)
     if not storage.foreign:  # a pass over whole stored units, which may be larger than a block
-        counting = pixel if is_narrow(image._source.dtype) else 2 * pixel + 2
+        counting = pixel if is_narrow(image.source.dtype) else 2 * pixel + 2
         task = max(task, math.prod(storage.unit) * (pixel + counting))
-    count = math.prod(image._grid.shape[:3]) * -(-height // plan.block) * -(-width // plan.block)
+    count = math.prod(image.grid.shape[:3]) * -(-height // plan.block) * -(-width // plan.block)
     panels = 0.0
     if plan.reach and plan.panel > 1:
         faces = 1 + 4 * plan.reach / plan.block
         one = area(plan.block * plan.panel, 3 * plan.reach)
-        panels = min(plan.in_flight(plan.panel**2) * one, math.prod(image._grid.shape)) * pixel * faces
+        panels = min(plan.in_flight(plan.panel**2) * one, math.prod(image.grid.shape)) * pixel * faces
     return int(PROCESS_BYTES * processes + demand.held + panels + min(plan.threads, count) * (task + storage.buffer))
 
 
-def is_awkward(image: Image, plan: Plan) -> bool:
+def is_awkward(image: ImageRecord, plan: Plan) -> bool:
     """Whether reading block by block would decode the same strips, or the same many planes, over and over."""
-    storage, blocks = image._source.storage, plan.blocks(image)
+    storage, blocks = image.source.storage, plan.blocks(image)
     tall, wide = storage.unit[3:]
     cut = (len(blocks.rows) > 2 and (tall > plan.block or storage.sequential)) or (
         len(blocks.columns) > 2 and wide > plan.block
@@ -126,16 +126,16 @@ def is_awkward(image: Image, plan: Plan) -> bool:
     return not storage.foreign and (cut or math.prod(storage.unit[:3]) > 1)
 
 
-def natural_blocks(image: Image, plan: Plan) -> tuple[Blocks, tuple[int, int, int]]:
+def natural_blocks(image: ImageRecord, plan: Plan) -> tuple[Blocks, tuple[int, int, int]]:
     """Blocks of whole stored units, as large as the plan's, and how many planes along t, c, z they share."""
-    storage, (height, width) = image._source.storage, image._grid.whole.shape
+    storage, (height, width) = image.source.storage, image.grid.whole.shape
     if storage.foreign:
         return plan.blocks(image), (1, 1, 1)
     t, c, z, tall, wide = storage.unit
     area = plan.block**2 // (t * c * z)
     wide *= max(math.isqrt(area) // wide, 1)
     tall *= max(area // min(wide, width) // tall, 1)
-    return Blocks(image._grid.planes, edges(height, tall, 0), edges(width, wide, 0)), (t, c, z)
+    return Blocks(image.grid.planes, edges(height, tall, 0), edges(width, wide, 0)), (t, c, z)
 
 
 def panels(blocks: Blocks, side: int, batch: tuple[int, int, int] = (1, 1, 1)) -> Iterator[Blocks]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from tiledthresh.block import Array, Block, Pixels, Plane, Region
 from tiledthresh.errors import RunError, cause
-from tiledthresh.image import Feeds, Storage
 from tiledthresh.location import Local
+from tiledthresh.source import Feeds, Storage
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,12 @@ from tiledthresh.engine.plan import Plan, is_awkward, natural_blocks, panels
 from tiledthresh.engine.scratch import Cut, Scratch
 from tiledthresh.engine.workers import Workers
 from tiledthresh.graph import Blocks, Call, Graph, filtered, fresh, read_task, tree, with_margin
-from tiledthresh.image import Image, Storage
 from tiledthresh.limits import size_text
 from tiledthresh.location import Local
 from tiledthresh.measure.statistic import merge
 from tiledthresh.options import Progress
+from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.source import Storage
 
 BlockTask = Callable[[Block], Any]
 
@@ -60,11 +61,11 @@ class Engine:
     journal: Journal = field(default_factory=Journal)
     scratch: Local | None = None
     warnings: list[str] = field(default_factory=list)
-    _kept: dict[Image, Image] = field(default_factory=dict)
+    _kept: dict[ImageRecord, ImageRecord] = field(default_factory=dict)
 
-    def sweep(self, image: Image, job: Pass) -> Iterator[tuple[Plane, Any]]:
+    def sweep(self, image: ImageRecord, job: Pass) -> Iterator[tuple[Plane, Any]]:
         """Yield each group with its merged statistic, as soon as it is whole."""
-        natural = job.any_blocks and job.halo + image._halo == 0 and image not in self._kept
+        natural = job.any_blocks and job.halo + image.halo == 0 and image not in self._kept
         current = self._kept.get(image, image)
         if not natural and is_awkward(current, self.plan) and not self._is_done(current, job):
             current = self._kept[image] = self._copied(current)
@@ -82,7 +83,7 @@ class Engine:
                 if not waiting[group]:
                     yield group, merged.pop(group)
         if scratch:
-            self._kept[image] = replace(current, _source=scratch, _filters=())
+            self._kept[image] = replace(current, source=scratch, filters=())
 
     def discard_scratch(self) -> None:
         """Delete the kept pixels, on several threads: freeing a gigabyte of file cache takes a noticeable time."""
@@ -91,37 +92,37 @@ class Engine:
             with ThreadPoolExecutor(min(self.plan.threads, 8)) as pool:
                 list(pool.map(Path.unlink, Path(self.scratch.path).glob("*/*/*")))
 
-    def _is_done(self, image: Image, job: Pass) -> bool:
+    def _is_done(self, image: ImageRecord, job: Pass) -> bool:
         side = self._side(image, job, (1, 1, 1))
         return all(self.journal.has(job.key, panel) for panel in panels(self.plan.blocks(image), side))
 
-    def _side(self, image: Image, job: Pass, batch: tuple[int, int, int]) -> int:
-        if job.any_blocks and (image._source.storage.sequential or math.prod(batch) > 4):
+    def _side(self, image: ImageRecord, job: Pass, batch: tuple[int, int, int]) -> int:
+        if job.any_blocks and (image.source.storage.sequential or math.prod(batch) > 4):
             return 1  # so that blocks start in order, or that few of their many statistics wait to be merged
         return self.plan.side(self.plan.reach > 0)
 
-    def _worth_keeping(self, image: Image) -> bool:
+    def _worth_keeping(self, image: ImageRecord) -> bool:
         """Wide pixels that outgrow the system's file cache come back from disk no faster than they decode."""
-        size = math.prod(image._grid.shape) * image.dtype.itemsize
+        size = math.prod(image.grid.shape) * image.dtype.itemsize
         quick = image.dtype.itemsize <= 2 or size < psutil.virtual_memory().available / 2
-        slow_source = image._source.storage.costly or bool(image._filters)
+        slow_source = image.source.storage.costly or bool(image.filters)
         return is_awkward(image, self.plan) or (slow_source and quick and self.workers.local)
 
-    def _scratch_for(self, image: Image, blocks: Blocks) -> Scratch | None:
-        gaps = image._source.storage.gaps
-        size = math.prod(image._grid.shape) * (image.dtype.itemsize + gaps)
+    def _scratch_for(self, image: ImageRecord, blocks: Blocks) -> Scratch | None:
+        gaps = image.source.storage.gaps
+        size = math.prod(image.grid.shape) * (image.dtype.itemsize + gaps)
         if self.scratch is None or size > shutil.disk_usage(self.scratch.parent.path).free * 0.8:
             return None
         (folder := self.scratch / fresh("pixels")).make()
         rows, columns = (Cut(cuts[-1], cuts[1], len(cuts) - 1) for cuts in (blocks.rows, blocks.columns))
         return Scratch(folder, image.dtype, Storage(buffer=2**23, gaps=gaps), rows, columns, self.plan.block)
 
-    def _copied(self, image: Image) -> Image:
+    def _copied(self, image: ImageRecord) -> ImageRecord:
         """The image read from scratch, after one pass in the order in which it is stored."""
-        plain = replace(image, _filters=())
+        plain = replace(image, filters=())
         blocks, batch = natural_blocks(plain, self.plan)
         if (scratch := self._scratch_for(plain, blocks)) is None:
-            size = size_text(math.prod(image._grid.shape) * plain.dtype.itemsize)
+            size = size_text(math.prod(image.grid.shape) * plain.dtype.itemsize)
             note = f"there is no room for {size} of scratch files, so {image.name} was decoded several times over"
             self.warnings += [note] * (note not in self.warnings)
             return image
@@ -134,11 +135,11 @@ class Engine:
             Journal(),
         ):
             pass
-        return replace(image, _source=scratch)
+        return replace(image, source=scratch)
 
     def _run(
         self,
-        image: Image,
+        image: ImageRecord,
         job: Pass,
         blocks: Blocks,
         batch: tuple[int, int, int],
@@ -153,7 +154,7 @@ class Engine:
                 journal.put(job.key, panel, result)
             return panel, result
 
-        side, done, total = self._side(image, job, batch), 0, math.prod(image._grid.shape)
+        side, done, total = self._side(image, job, batch), 0, math.prod(image.grid.shape)
         size = min(side, len(blocks.rows) - 1) * min(side, len(blocks.columns) - 1)
         self._report(job.stage, 0, total)
         for panel, result in _bounded_map(compute, panels(blocks, side, batch), self.plan.in_flight(size)):
@@ -179,9 +180,9 @@ def _bounded_map(function: Callable[[Any], Any], items: Iterator[Any], limit: in
         drivers.shutdown(wait=False, cancel_futures=True)
 
 
-def panel_graph(image: Image, panel: Blocks, halo: int, work: BlockTask) -> tuple[Graph, Hashable]:
+def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask) -> tuple[Graph, Hashable]:
     """The graph that puts a panel's blocks through `work` and merges the results, and its last key."""
-    reach, whole, name = halo + image._halo, image._grid.whole, fresh("work")
+    reach, whole, name = halo + image.halo, image.grid.whole, fresh("work")
     places = list(product(*map(range, panel.shape[1:])))
     keys: list[Hashable] = [(name, *place) for place in places]
     graph: Graph = {}
@@ -189,8 +190,8 @@ def panel_graph(image: Image, panel: Blocks, halo: int, work: BlockTask) -> tupl
         for key, place in zip(keys, places, strict=True):
             core = panel.region(*place)
             region = core.grown(reach).clipped(whole)
-            then = Call(_each_plane, (work, panel.planes, region, core, image._filters, halo))
-            read_task(graph, key, image._source, panel.planes, region, then)
+            then = Call(_each_plane, (work, panel.planes, region, core, image.filters, halo))
+            read_task(graph, key, image.source, panel.planes, region, then)
     else:
         wider, top, left = with_margin(panel, reach, whole)
         overlapped = wider.overlapped(image, halo)

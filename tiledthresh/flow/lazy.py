@@ -22,8 +22,8 @@ from tiledthresh.graph import (
     per_block,
     tree,
 )
-from tiledthresh.image import Image
 from tiledthresh.measure.statistic import merge
+from tiledthresh.prepare.record import ImageRecord
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -46,7 +46,7 @@ def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
         graph,
         name_of(tasks),
         output_type(recipe.image, recipe.processing.values)[0],
-        recipe.method._zoom,
+        recipe.method.zoom,
     )
 
 
@@ -54,7 +54,7 @@ def _add_pass(
     graph: Graph,
     recipe: Recipe,
     blocks: Blocks,
-    image: Image,
+    image: ImageRecord,
     halo: int,
     function: Callable[..., Any],
     known: dict[Plane, Hashable],

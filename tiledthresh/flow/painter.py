@@ -10,16 +10,16 @@ from tiledthresh.block import NODATA, Array, Block, Filter, Plane, Region
 from tiledthresh.clean.cleaner import Cleaner
 from tiledthresh.errors import InputError
 from tiledthresh.graph import filtered
-from tiledthresh.image import Image
 from tiledthresh.kernels import masks
 from tiledthresh.methods.rules import Rule
+from tiledthresh.prepare.record import ImageRecord
 
 
-def output_type(image: Image, values: str) -> tuple[np.dtype[Any], float | None]:
+def output_type(image: ImageRecord, values: str) -> tuple[np.dtype[Any], float | None]:
     """The result's dtype and no-data value. Source values leave no integer free for no-data, so that takes NaN."""
     if values == "mask":
         return np.dtype(np.uint8), NODATA
-    if values == "semi" and image.dtype.kind != "f" and not image._source.storage.gaps:
+    if values == "semi" and image.dtype.kind != "f" and not image.source.storage.gaps:
         return image.dtype, None
     return np.result_type(image.dtype, np.float32), math.nan
 

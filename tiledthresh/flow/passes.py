@@ -11,21 +11,21 @@ from tiledthresh.engine.plan import Demand, make_plan
 from tiledthresh.engine.sweep import Engine, Pass
 from tiledthresh.engine.workers import workers_for
 from tiledthresh.flow.recipe import Known, Recipe, Step
-from tiledthresh.image import Image
 from tiledthresh.location import Local, Location
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.options import Execution
+from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.result import Result
 
 MAX_DETAILED = 64  # groups whose estimates keep their histogram and curve
 
 
-def files_of(image: Image) -> list[Location]:
-    return [file for dataset in image._origin.datasets for file in dataset.files]
+def files_of(image: ImageRecord) -> list[Location]:
+    return [file for dataset in image.origin.datasets for file in dataset.files]
 
 
 @contextmanager
-def reading_engine(images: Sequence[Image], demand: Demand, execution: Execution) -> Iterator[Engine]:
+def reading_engine(images: Sequence[ImageRecord], demand: Demand, execution: Execution) -> Iterator[Engine]:
     """An engine for passes that store nothing, with a plan that suits every image."""
     with (
         tempfile.TemporaryDirectory(prefix="tiledthresh-", ignore_cleanup_errors=True) as folder,

@@ -5,9 +5,9 @@ from typing import Any
 
 from tiledthresh.flow.passes import files_of
 from tiledthresh.flow.recipe import Recipe
-from tiledthresh.image import Image
 from tiledthresh.methods.base import parameters
 from tiledthresh.options import Writing
+from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.result import Result
 from tiledthresh.version import __version__
 
@@ -16,7 +16,7 @@ FORMAT = 1
 
 def options_of(recipe: Recipe) -> dict[str, Any]:
     """Every option that affects the result, as JSON. Sources are named without credentials."""
-    origin = recipe.image._origin
+    origin = recipe.image.origin
     reading, names = origin.reading, [dataset.name for dataset in origin.datasets]
     nodata = reading.nodata
     return {
@@ -39,14 +39,14 @@ def provenance(recipe: Recipe, result: Result) -> dict[str, Any]:
 
 def identity(recipe: Recipe, writing: Writing) -> dict[str, Any]:
     sources = {str(file): file.stamp() for file in files_of(recipe.image)}
-    if not all(dataset.files for dataset in recipe.image._origin.datasets):
+    if not all(dataset.files for dataset in recipe.image.origin.datasets):
         sources["array"] = _token(recipe.image) if writing.resume else "unchecked"
     return {"options": {**options_of(recipe), "zarr_format": writing.zarr_format}, "sources": sources}
 
 
-def _token(image: Image) -> str:
+def _token(image: ImageRecord) -> str:
     """Hashing an array takes time, so it is done only for a run that is started with `resume`."""
     from dask.tokenize import tokenize
 
-    reading = image._origin.reading
-    return str(tokenize(image._origin.source, reading.stack, reading.roi))
+    reading = image.origin.reading
+    return str(tokenize(image.origin.source, reading.stack, reading.roi))

@@ -14,7 +14,6 @@ from tiledthresh.engine.plan import Demand
 from tiledthresh.errors import NoThresholdError, UsageError
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.graph import Call
-from tiledthresh.image import Image
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.measure.profile import Profile, fill_warnings, profile
 from tiledthresh.methods.base import Findings, Method, Survey, build, parameters
@@ -23,6 +22,7 @@ from tiledthresh.methods.levels import Levels, centre_value
 from tiledthresh.methods.single import GlobalMethod
 from tiledthresh.options import Processing
 from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.prepare.sizes import filters_for, in_pixels
 
 
@@ -42,7 +42,7 @@ class Known:
 @dataclass(frozen=True)
 class Step:
     stage: str
-    image: Image
+    image: ImageRecord
     halo: int
     task: Callable[[Known], Callable[[Block], Any]]
     learn: Callable[[Known, Any], Known]
@@ -57,19 +57,19 @@ class Recipe:
     unfiltered, and the painter applies the `late` filters to its own copy.
     """
 
-    image: Image
-    measured: Image
+    image: ImageRecord
+    measured: ImageRecord
     late: tuple[Filter, ...]
     method: Method
     processing: Processing
 
     @classmethod
-    def of(cls, plain: Image, processing: Processing) -> "Recipe":
+    def of(cls, plain: ImageRecord, processing: Processing) -> "Recipe":
         method = build(processing.method, processing.params)
         processing, notes = in_pixels(processing, plain)
         _check(method, processing)
         plain, filters = replace(plain, warnings=plain.warnings + notes), filters_for(processing, plain)
-        image = replace(plain, _filters=filters)
+        image = replace(plain, filters=filters)
         measured = _at_level(image, processing)
         if processing.values == "mask" or not filters:
             return cls(image, measured, (), method, processing)
@@ -77,12 +77,12 @@ class Recipe:
 
     @cached_property
     def traits(self) -> Traits:
-        return self.measured._traits(self.processing.dark)
+        return self.measured.traits(self.processing.dark)
 
     @property
     def halo(self) -> int:
         """Of the painter."""
-        return self.method._halo(self.traits) + sum(each.halo for each in self.late)
+        return self.method.halo(self.traits) + sum(each.halo for each in self.late)
 
     @property
     def params(self) -> dict[str, Any]:
@@ -95,23 +95,25 @@ class Recipe:
 
     @property
     def groups(self) -> list[Plane]:
-        return list(dict.fromkeys(map(self.group, self.image._grid.planes)))
+        return list(dict.fromkeys(map(self.group, self.image.grid.planes)))
 
     def plane_of(self, group: Plane) -> dict[str, int]:
         """A group as the JSON output names it."""
         apart = "tcz" if self.processing.per_plane else "c"
-        return {axis: at for axis, at in zip("tcz", group, strict=True) if axis in apart and axis in self.image.axes}
+        return {
+            axis: at for axis, at in zip("tcz", group, strict=True) if axis in apart and axis in self.image.grid.axes
+        }
 
     def demand(self) -> Demand:
         dtype, _ = output_type(self.image, self.processing.values)
-        painting = 2 * self.method._zoom**2 if self.processing.values == "mask" else 10 + 3 * dtype.itemsize
-        work = self.method._work(self.traits) + painting + 14 * bool(self._cleaners)
-        reach = max([self.halo + self.image._halo, *(step.halo + step.image._halo for step in self.measuring)])
-        planes = len(self.image._grid.planes)
-        seams = planes * self.image._grid.whole.area // 500 * len(self._cleaners)
-        held = self.method._held(self.traits) * planes + seams
-        filters = self.late or self.image._filters
-        return Demand(reach, work, held=held, zoom=self.method._zoom, filters=filters)
+        painting = 2 * self.method.zoom**2 if self.processing.values == "mask" else 10 + 3 * dtype.itemsize
+        work = self.method.work(self.traits) + painting + 14 * bool(self._cleaners)
+        reach = max([self.halo + self.image.halo, *(step.halo + step.image.halo for step in self.measuring)])
+        planes = len(self.image.grid.planes)
+        seams = planes * self.image.grid.whole.area // 500 * len(self._cleaners)
+        held = self.method.held(self.traits) * planes + seams
+        filters = self.late or self.image.filters
+        return Demand(reach, work, held=held, zoom=self.method.zoom, filters=filters)
 
     def start(self) -> Known:
         return Known() if self.measuring else self.decided(Known())
@@ -119,14 +121,12 @@ class Recipe:
     @cached_property
     def measuring(self) -> list[Step]:
         """The steps up to the method's decision."""
-        surveys = self.method._passes(self.traits)
+        surveys = self.method.passes(self.traits)
         return [self.surveying(survey, index == 0, index == len(surveys) - 1) for index, survey in enumerate(surveys)]
 
     def surveying(self, survey: Survey | None, first: bool, last: bool) -> Step:
         def task(known: Known) -> Call:
-            return Call(
-                measure, (survey and survey.given(known.findings), self.measured._grid.whole if first else None)
-            )
+            return Call(measure, (survey and survey.given(known.findings), self.measured.grid.whole if first else None))
 
         def learn(known: Known, found: tuple[Profile | None, Any]) -> Known:
             known = self.profiled(known, found[0]) if found[0] else known
@@ -138,17 +138,17 @@ class Recipe:
         return Step("measuring", self.measured, survey.halo if survey else 0, task, learn, any_blocks=True)
 
     def profiled(self, known: Known, found: Profile) -> Known:
-        notes = fill_warnings(found) if self.image._as_stored and not self.processing.flatten else ()
+        notes = fill_warnings(found) if self.image.as_stored and not self.processing.flatten else ()
         return replace(known, findings=replace(known.findings, histogram=found[0]), notes=notes)
 
     def decided(self, known: Known) -> Known:
         try:
-            estimate, rule = self.method._decide(known.findings, self.traits)
+            estimate, rule = self.method.decide(known.findings, self.traits)
         except NoThresholdError as error:
             raise NoThresholdError(f"{self.image.name}: {error}") from None
         dtype, _ = output_type(self.image, self.processing.values)
         painter = Painter(
-            rule, self.processing.values, dtype, self.method._zoom, self.late, self.method._halo(self.traits)
+            rule, self.processing.values, dtype, self.method.zoom, self.late, self.method.halo(self.traits)
         )
         return Known(estimate=replace(estimate, warnings=known.notes + estimate.warnings), painter=painter)
 
@@ -159,7 +159,7 @@ class Recipe:
     @property
     def _cleaners(self) -> list[Cleaner]:
         limits = enumerate((self.processing.min_size, self.processing.fill_holes))
-        return [Cleaner(bool(holes), int(limit), self.image._grid.whole) for holes, limit in limits if limit]
+        return [Cleaner(bool(holes), int(limit), self.image.grid.whole) for holes, limit in limits if limit]
 
     @property
     def steps(self) -> list[Step]:
@@ -173,9 +173,9 @@ class Recipe:
 
 def _check(method: Method, processing: Processing) -> None:
     cleaning = processing.min_size or processing.fill_holes
-    if method._zoom > 1 and (processing.values != "mask" or cleaning):
+    if method.zoom > 1 and (processing.values != "mask" or cleaning):
         raise UsageError("--values, --min-size and --fill-holes need a mask of the image's size; pass -p expand=false")
-    if cleaning and method._classes > 2:
+    if cleaning and method.class_count > 2:
         raise UsageError("--min-size and --fill-holes need two classes; pass --min-size 0 --fill-holes 0 for more")
     if processing.estimate_level is not None and not isinstance(method, GlobalMethod):
         raise UsageError(
@@ -183,15 +183,15 @@ def _check(method: Method, processing: Processing) -> None:
         )
 
 
-def _at_level(image: Image, processing: Processing) -> Image:
-    level, origin = processing.estimate_level, image._origin
+def _at_level(image: ImageRecord, processing: Processing) -> ImageRecord:
+    level, origin = processing.estimate_level, image.origin
     if level is None or level == origin.reading.level:
         return image
     coarse = open_image(origin.source, replace(origin.reading, level=level))
-    if coarse._grid.shape[:3] != image._grid.shape[:3] and processing.per_plane:
+    if coarse.grid.shape[:3] != image.grid.shape[:3] and processing.per_plane:
         raise UsageError(f"{image.name}: level {level} has other planes, so --per-plane cannot be estimated on it")
-    ratio = coarse._grid.shape[4] / image._grid.shape[4]
-    return replace(coarse, _filters=tuple(each.scaled(ratio) for each in image._filters))
+    ratio = coarse.grid.shape[4] / image.grid.shape[4]
+    return replace(coarse, filters=tuple(each.scaled(ratio) for each in image.filters))
 
 
 def measure(survey: Survey | None, whole: Region | None, block: Block) -> tuple[Profile | None, Any]:
@@ -210,7 +210,7 @@ def _with_cleaner(cleaner: Cleaner, known: Known, reports: list[Report]) -> Know
 def _by_class(painter: Painter, block: Block) -> dict[int, Histogram]:
     labels, values = painter.labels(block), block.trimmed().values
     present = np.flatnonzero(np.bincount(labels.ravel())[:255]).tolist()
-    return {label: Histogram._of(values, labels == label) for label in present}
+    return {label: Histogram.of(values, labels == label) for label in present}
 
 
 def _with_means(known: Known, histograms: dict[int, Histogram]) -> Known:

@@ -54,7 +54,7 @@ def run(
 
 
 def _pyramid(recipe: Recipe, location: Location, kind: str, writing: Writing) -> Pyramid:
-    grid, zoom = recipe.image._grid, recipe.method._zoom
+    grid, zoom = recipe.image.grid, recipe.method.zoom
     dtype, nodata = output_type(recipe.image, recipe.processing.values)
     grid = grid.resized(*(side * zoom for side in grid.whole.shape))
     return Pyramid(
@@ -102,8 +102,8 @@ def _engine(recipe: Recipe, levels: Pyramid, kind: str, staging: Staging, execut
 
 def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, Known]) -> dict[str, int]:
     """Paint and store every block. A method that measured nothing gets its evidence here."""
-    last = levels.reach(0, engine.plan.block * recipe.method._zoom)
-    whole = None if recipe.measuring else recipe.image._grid.whole
+    last = levels.reach(0, engine.plan.block * recipe.method.zoom)
+    whole = None if recipe.measuring else recipe.image.grid.whole
 
     def learn(before: Known, found: Any) -> Known:
         return recipe.decided(recipe.profiled(Known(), found)) if found else before
@@ -126,14 +126,12 @@ def _store(painter: Painter, levels: Pyramid, last: int, whole: Region | None, b
 
 def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid) -> None:
     """Make the levels on which one stored object spans several blocks, each from the last one written."""
-    level = levels.reach(0, engine.plan.block * recipe.method._zoom)
+    level = levels.reach(0, engine.plan.block * recipe.method.zoom)
     block = max(levels.align, 4 * levels.chunk)
     shrinker = replace(engine, plan=Plan(block, 1, 0, engine.plan.threads), progress=None)
     while level < levels.levels - 1:
         source, last = StoredLevel(levels, level), levels.reach(level, block)
-        image = replace(
-            recipe.image, _source=source, _grid=levels.grid.resized(*levels.whole(level).shape), _filters=()
-        )
+        image = replace(recipe.image, source=source, grid=levels.grid.resized(*levels.whole(level).shape), filters=())
         list(shrinker.sweep(image, Pass(f"shrink{level}", "shrinking", everywhere(Call(source.shrink, (last,))))))
         level = last
 
@@ -141,7 +139,7 @@ def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid) -> None:
 def _finish(recipe: Recipe, levels: Pyramid, kind: str, staging: Staging, result: Result) -> Location:
     """Complete the staged result, and return where it is."""
     staged = staging.store if kind == "zarr" else staging.folder / "file"
-    classes = recipe.method._classes if recipe.processing.values == "mask" else None
+    classes = recipe.method.class_count if recipe.processing.values == "mask" else None
     if staging.is_moving:
         return staged
     if kind == "zarr":

@@ -98,7 +98,7 @@ class Histogram:
         return cls(given[occupied[0] : occupied[-1] + 1].astype(np.int64), low, 0, True, low, high)
 
     @classmethod
-    def _of(
+    def of(
         cls, values: Array, valid: Array | None = None, bounds: tuple[int, int, int, int] | None = None
     ) -> "Histogram":
         """The histogram of an array, or of the part from y0 to y1 and x0 to x1."""
@@ -126,7 +126,7 @@ class Histogram:
         return int(self.counts.sum())
 
     @property
-    def _binning(self) -> Binning | None:
+    def binning(self) -> Binning | None:
         return Binning(self.first, self.exponent, self.counts.size) if self.counts.size else None
 
     @property

@@ -19,8 +19,8 @@ def profile(block: Block, whole: Region) -> Profile:
     rim = Histogram()
     if outer := [index for touches, index in sides if touches]:
         valid = None if block.valid is None else np.concatenate([block.valid[at][index] for index in outer])
-        rim = Histogram._of(np.concatenate([block.values[at][index] for index in outer]), valid)
-    return Histogram._of(block.values, block.valid, block.bounds), rim
+        rim = Histogram.of(np.concatenate([block.values[at][index] for index in outer]), valid)
+    return Histogram.of(block.values, block.valid, block.bounds), rim
 
 
 def fill_warnings(found: Profile) -> tuple[str, ...]:

@@ -70,31 +70,31 @@ class Method:
             value = _checked(self.name, declared, getattr(self, declared.name))
             object.__setattr__(self, declared.name, value)
 
-    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+    def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         """An entry for each pass before the mask can be made. The first also fills the histogram."""
         return ()
 
-    def _halo(self, traits: Traits) -> int:
+    def halo(self, traits: Traits) -> int:
         """How far the rule looks around a pixel."""
         return 0
 
-    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+    def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         raise NotImplementedError
 
-    def _work(self, traits: Traits) -> float:
+    def work(self, traits: Traits) -> float:
         """The most bytes that a task allocates for each pixel of its block."""
         return 2 + traits.dtype.itemsize
 
-    def _held(self, traits: Traits) -> int:
+    def held(self, traits: Traits) -> int:
         """The bytes of findings that are kept for each plane."""
         return 0
 
     @property
-    def _classes(self) -> int:
+    def class_count(self) -> int:
         return int(getattr(self, "classes", 2))
 
     @property
-    def _zoom(self) -> int:
+    def zoom(self) -> int:
         """The mask's size over the image's."""
         return 1
 

@@ -44,23 +44,23 @@ class ChowKaneko(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self._base._classes != 2:
+        if self._base.class_count != 2:
             raise UsageError("chow-kaneko: base must have two classes")
 
     @property
     def _base(self) -> HistogramMethod:
         return cast(HistogramMethod, self.base)
 
-    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+    def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         return (CellSurvey(self.cell, self._base, self.separability, traits.dark),)
 
-    def _work(self, traits: Traits) -> float:
+    def work(self, traits: Traits) -> float:
         return (4 if is_narrow(traits.dtype) else 14) + 64 / self.cell**2
 
-    def _held(self, traits: Traits) -> int:
+    def held(self, traits: Traits) -> int:
         return 30 * -(-traits.shape[0] // self.cell) * -(-traits.shape[1] // self.cell)
 
-    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+    def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         histogram = findings.histogram
         estimate = describe(histogram, ())
         if histogram.counts.size < 2:
@@ -74,7 +74,7 @@ class ChowKaneko(Method):
         grids = {plane: _assemble(parts, shape, least) for plane, parts in findings.statistics[0].items()}
         empty = [grid for grid in grids.values() if np.isnan(grid).all()]
         if empty:
-            (fallback,) = self._base._thresholds(histogram, traits.dark)
+            (fallback,) = self._base.thresholds(histogram, traits.dark)
             where = "" if len(empty) == len(grids) else f" in {len(empty)} of {len(grids)} planes"
             note = f"no cell is bimodal{where}, so the global threshold {fallback:g} is used"
             estimate = replace(estimate, warnings=(*estimate.warnings, note))
@@ -122,7 +122,7 @@ class CellSurvey:
     def _threshold(self, block: Block, cell: tuple[slice, slice]) -> float:
         values = block.values[cell].flatten() if block.valid is None else block.values[cell][block.valid[cell]]
         with suppress(NoThresholdError):
-            return self.base._thresholds(Histogram._of(values), self.dark)[0]
+            return self.base.thresholds(Histogram.of(values), self.dark)[0]
         return np.nan
 
 

@@ -28,13 +28,13 @@ class Manual(HistogramMethod):
     name = "manual"
     value: float = param(MISSING, "the threshold")
 
-    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+    def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         return ()
 
-    def _estimate(self, findings: Findings, dark: bool) -> Estimate:
+    def estimate(self, findings: Findings, dark: bool) -> Estimate:
         return describe(findings.histogram, (self.value,))
 
-    def _thresholds(self, histogram: Histogram, dark: bool) -> tuple[float, ...]:
+    def thresholds(self, histogram: Histogram, dark: bool) -> tuple[float, ...]:
         return (self.value,)
 
 
@@ -59,14 +59,14 @@ class Band(GlobalMethod):
         if self.low is not None and self.high is not None and self.low > self.high:
             raise UsageError(f"band: low ({self.low}) must not be above high ({self.high})")
 
-    def _estimate(self, findings: Findings, dark: bool) -> Estimate:
+    def estimate(self, findings: Findings, dark: bool) -> Estimate:
         cuts = [] if self.low is None else [math.nextafter(self.low, -math.inf)]
         evidence = describe(findings.histogram, (*cuts, *([] if self.high is None else [self.high])))
         return Estimate(**{**vars(evidence), "thresholds": tuple(t for t in (self.low, self.high) if t is not None)})
 
-    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+    def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         low, high = -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
-        return self._estimate(findings, traits.dark), Interval(low, high, traits.dark)
+        return self.estimate(findings, traits.dark), Interval(low, high, traits.dark)
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Percentile(HistogramMethod):
     name = "percentile"
     fraction: float = param(0.5, "the share of the valid pixels that the objects cover", 0, 1)
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         share = Fraction(str(self.fraction))
         needed = math.ceil((share if dark else 1 - share) * levels.total)
         return Choice((int(np.searchsorted(levels.below[1:], needed)),))

@@ -61,17 +61,17 @@ class Kittler(HistogramMethod):
         "valley", "for two classes: the deepest valley, or the global minimum", choices=("valley", "global")
     )
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         if self.classes > 2:
             return Choice(tuple(int(edge) - 1 for edge in self._refined(levels, self._coarse(levels))[1:-1]))
         cuts = levels.occupied[:-1]
         errors = _error_terms(levels, 0, cuts + 1) + _error_terms(levels, cuts + 1, levels.counts.size)
         cuts, errors = cuts[np.isfinite(errors)], errors[np.isfinite(errors)]
         if not cuts.size:
-            raise self._failure(_TOO_FEW)
+            raise self.failure(_TOO_FEW)
         best = lowest_best(-errors) if self.search == "global" else deepest_valley(errors)
         if best is None:
-            raise self._failure(_ONE_MODE)
+            raise self.failure(_ONE_MODE)
         return Choice((int(cuts[best]),), (cuts, errors))
 
     def _coarse(self, levels: Levels) -> list[int]:
@@ -88,7 +88,7 @@ class Kittler(HistogramMethod):
         for _ in range(self.classes - 1):
             rest.append((cost + rest[-1]).min(axis=1))
         if np.isinf(rest.pop()[0]):
-            raise self._failure(_TOO_FEW)
+            raise self.failure(_TOO_FEW)
         chosen = [0]
         for after in reversed(rest):
             chosen.append(lowest_best(-(cost[chosen[-1]] + after)))
@@ -131,20 +131,20 @@ class Cho(HistogramMethod):
     name = "cho"
     bins: int = bins_param(256, 2048)
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         groups = levels.grouped(self.bins)
         coarse, size = Levels(groups.counts), groups.counts.size
         cuts = coarse.occupied[:-1]
         cuts = cuts[np.isfinite(_error_terms(coarse, 0, cuts + 1) + _error_terms(coarse, cuts + 1, size))]
         if not cuts.size:
-            raise self._failure(_TOO_FEW)
+            raise self.failure(_TOO_FEW)
         lower = _untruncated(*coarse.classes(0, cuts + 1), cuts + 0.5, 1)
         upper = _untruncated(*coarse.classes(cuts + 1, size), cuts + 0.5, -1)
         at, total = coarse.occupied[:, None], lower[0] + upper[0]
         density = np.logaddexp(*(_log_densities(at, n / total, mean, sigma) for n, mean, sigma in (lower, upper)))
         scores = -(groups.counts[at] / levels.total * density).sum(axis=0)
         if (best := deepest_valley(scores)) is None:
-            raise self._failure(_ONE_MODE)
+            raise self.failure(_ONE_MODE)
         return Choice((int(groups.tops[cuts[best]]),), (groups.tops[cuts], scores))
 
 
@@ -178,18 +178,18 @@ class Mixture(HistogramMethod):
     classes: int = classes_param()
     bins: int = bins_param(256, 4096)
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         groups = levels.grouped(self.bins)
         coarse, at = Levels(groups.counts), np.arange(groups.counts.size)
         if coarse.occupied.size < self.classes:
-            raise self._failure(f"the pixels fall in fewer than {self.classes} bins (raise -p bins)")
+            raise self.failure(f"the pixels fall in fewer than {self.classes} bins (raise -p bins)")
         edges = np.r_[0, np.array(partition(coarse, self.classes)) + 1, at.size]
         n, means, variances = coarse.classes(edges[:-1], edges[1:])
         start = np.array([n / levels.total, means, np.sqrt(np.maximum(variances, 1 / (2 * math.pi)))])
         fitted, converged = _fit(groups.counts / levels.total, start)
         crossings = [_crossing(lower, upper) for lower, upper in pairwise(fitted.T)]
         if not all(0 <= crossing < at[-1] for crossing in crossings):
-            raise self._failure("the fitted Gaussians do not cross between their means, as with a single mode")
+            raise self.failure("the fitted Gaussians do not cross between their means, as with a single mode")
         weights, means, sigmas = fitted
         return Choice(
             tuple(np.interp(crossings, at, groups.centres).tolist()),

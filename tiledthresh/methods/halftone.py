@@ -36,16 +36,16 @@ class Halftone(Method):
             raise UsageError(f"halftone: black ({self.black}) must be under white ({self.white})")
 
     @property
-    def _zoom(self) -> int:
+    def zoom(self) -> int:
         return self.cell if self.expand else 1
 
-    def _work(self, traits: Traits) -> float:
+    def work(self, traits: Traits) -> float:
         return 20
 
-    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+    def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         return () if _is_small(traits) or None not in (self.black, self.white) else (None,)
 
-    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+    def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         low, high = findings.histogram.minimum, findings.histogram.maximum
         if traits.limits == (-1, 1) and (low == high or (low >= 0 and high <= 1)):
             low, high = 0, 1

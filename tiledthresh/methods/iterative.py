@@ -51,7 +51,7 @@ class Mean(HistogramMethod):
 
     name = "mean"
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         return Choice(_mean(levels))
 
 
@@ -68,7 +68,7 @@ class Isodata(HistogramMethod):
 
     name = "isodata"
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         return _lloyd(levels, _mean(levels))
 
 
@@ -88,7 +88,7 @@ class KMeans(HistogramMethod):
     name = "kmeans"
     classes: int = classes_param()
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         return _lloyd(levels, _mean(levels) if self.classes == 2 else partition(levels, self.classes))
 
 
@@ -106,7 +106,7 @@ class Li(HistogramMethod):
 
     name = "li"
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         def step(cuts: Cuts) -> Cuts:
             low, high = _class_means(levels, cuts)
             return cuts if low == 0 else ((low - high) / (math.log(low) - math.log(high)),)

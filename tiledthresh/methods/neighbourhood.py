@@ -40,7 +40,7 @@ class TableSurvey:
 
     def given(self, findings: Findings) -> "TableSurvey":
         least = _least(_only(findings.statistics[-1])[1], self.fraction) if self.fraction else 0
-        return replace(self, binning=findings.histogram._binning, least=least)
+        return replace(self, binning=findings.histogram.binning, least=least)
 
     def __call__(self, block: Block) -> dict[int, Array]:
         binning = Binning.for_pixels(block.values.dtype, self.binning)
@@ -87,16 +87,16 @@ def _least(counts: Array, fraction: float) -> int:
 class NeighbourhoodMethod(GlobalMethod):
     family = "neighbourhood"
 
-    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+    def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         return self._surveys(traits) if is_narrow(traits.dtype) else (None, *self._surveys(traits))
 
     def _surveys(self, traits: Traits) -> tuple[Survey, ...]:
         raise NotImplementedError
 
-    def _work(self, traits: Traits) -> float:
+    def work(self, traits: Traits) -> float:
         return 6 + 3 * traits.dtype.itemsize
 
-    def _estimate(self, findings: Findings, dark: bool) -> Estimate:
+    def estimate(self, findings: Findings, dark: bool) -> Estimate:
         histogram = findings.histogram
         return (
             describe(histogram, ())
@@ -106,9 +106,9 @@ class NeighbourhoodMethod(GlobalMethod):
 
     def _from(self, histogram: Histogram, statistic: Any, dark: bool) -> Estimate:
         first, table = _only(statistic)
-        return self._choose(Levels.of(histogram), table, slice(histogram.first - first, None)).on(histogram)
+        return self.choose(Levels.of(histogram), table, slice(histogram.first - first, None)).on(histogram)
 
-    def _choose(self, levels: Levels, table: Array, own: slice) -> Choice:
+    def choose(self, levels: Levels, table: Array, own: slice) -> Choice:
         """`own` takes the histogram's levels, and any above them, from the table."""
         raise NotImplementedError
 
@@ -120,13 +120,13 @@ class Sharpened(NeighbourhoodMethod):
     base: str | Method = param("otsu", "the histogram method to finish with")
 
     @property
-    def _classes(self) -> int:
-        return cast(Method, self.base)._classes
+    def class_count(self) -> int:
+        return cast(Method, self.base).class_count
 
     def _finish(self, histogram: Histogram, sharpened: Histogram, dark: bool) -> Estimate:
-        found = cast(HistogramMethod, self.base)._estimate(Findings(sharpened), dark)
+        found = cast(HistogramMethod, self.base).estimate(Findings(sharpened), dark)
         if not found.thresholds:
-            raise self._failure("the pixels that it looks at all have one value")
+            raise self.failure("the pixels that it looks at all have one value")
         return replace(describe(histogram, found.thresholds), curve=found.curve, converged=found.converged)
 
 
@@ -139,7 +139,7 @@ class MeanSurvey:
 
     def __call__(self, block: Block) -> Histogram:
         means = np.ascontiguousarray(window_means(block, self.halo))
-        return Histogram._of(means, finite_only(means, block.trimmed().valid))
+        return Histogram.of(means, finite_only(means, block.trimmed().valid))
 
 
 @dataclass(frozen=True)
@@ -156,10 +156,10 @@ class LocalAverage(Sharpened):
     name = "local-average"
     window: int = param(3, "the window's side", 1, MAX_WINDOW, odd=True)
 
-    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+    def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         return (MeanSurvey(self.window // 2),)
 
-    def _work(self, traits: Traits) -> float:
+    def work(self, traits: Traits) -> float:
         return 16 if is_narrow(traits.dtype) else 48
 
     def _from(self, histogram: Histogram, statistic: Any, dark: bool) -> Estimate:
@@ -239,7 +239,7 @@ class Watanabe(NeighbourhoodMethod):
     def _surveys(self, traits: Traits) -> tuple[Survey, ...]:
         return (TableSurvey(_gradients),)
 
-    def _choose(self, levels: Levels, table: Array, own: slice) -> Choice:
+    def choose(self, levels: Levels, table: Array, own: slice) -> Choice:
         groups = levels.grouped(self.bins)
         return best_group(groups, np.add.reduceat(table[own], groups.starts)[:-1].astype(np.longdouble))
 
@@ -260,7 +260,7 @@ class Busyness(NeighbourhoodMethod):
     def _surveys(self, traits: Traits) -> tuple[Survey, ...]:
         return (TableSurvey(_busy),)
 
-    def _choose(self, levels: Levels, table: Array, own: slice) -> Choice:
+    def choose(self, levels: Levels, table: Array, own: slice) -> Choice:
         size, edge = levels.counts.size, split(levels)[0] + 1
         cuts = np.arange(math.ceil(levels.mean(0, edge)), min(math.floor(levels.mean(edge, size)) + 1, size - 1))
         busy = np.cumsum(table[own])[cuts]
@@ -284,14 +284,14 @@ class Kohler(NeighbourhoodMethod):
     def _surveys(self, traits: Traits) -> tuple[Survey, ...]:
         return (TableSurvey(_pairs),)
 
-    def _choose(self, levels: Levels, table: Array, own: slice) -> Choice:
+    def choose(self, levels: Levels, table: Array, own: slice) -> Choice:
         # A pair's contrast is a tent over t. Its second difference is +1 at lo and at hi, and -2 at their
         # midpoint, shared between two levels if that is a half.
         lows, highs, sums = table[0], table[1], table[2:].ravel()
         bends = lows + highs - 2 * sums[::2] - sums[1::2] - np.r_[0, sums[1:-1:2]]
         contrast, pairs = np.r_[0, np.cumsum(np.cumsum(bends))][own], np.cumsum(lows - highs)[own]
         if not pairs.any():
-            raise self._failure("no two neighbouring pixels differ")
+            raise self.failure("no two neighbouring pixels differ")
         cuts = np.flatnonzero(100 * pairs >= pairs.max())
         means = contrast[cuts] / pairs[cuts]
         return Choice((int(cuts[lowest_best(means)]),), (cuts, means))

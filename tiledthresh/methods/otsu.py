@@ -23,7 +23,7 @@ class Otsu(HistogramMethod):
     name = "otsu"
     classes: int = classes_param()
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         if self.classes > 2:
             return Choice(partition(levels, self.classes))
         cut, curve = split(levels)

@@ -36,7 +36,7 @@ class Valley(HistogramMethod):
     name = "valley"
     bins: int = bins_param(256)
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         groups = levels.grouped(self.bins)
         smooth = groups.counts.astype(float)
         for _ in range(MAX_SMOOTHINGS):
@@ -49,11 +49,11 @@ class Valley(HistogramMethod):
             if len(peaks) < 3:
                 break
         else:
-            raise self._failure(f"{len(peaks)} peaks remain after {MAX_SMOOTHINGS} smoothings (lower -p bins)")
+            raise self.failure(f"{len(peaks)} peaks remain after {MAX_SMOOTHINGS} smoothings (lower -p bins)")
         if len(peaks) == 1 and rising[-1]:  # the top end is a peak too, where saturation makes the second class
             peaks.append(smooth.size - 1)
         if len(peaks) < 2:
-            raise self._failure("the histogram has a single mode")
+            raise self.failure("the histogram has a single mode")
         lowest = peaks[0] + int(np.argmin(smooth[peaks[0] : peaks[1] + 1]))
         return Choice((int(groups.tops[lowest]),), (groups.tops, smooth), converged=True)
 
@@ -72,7 +72,7 @@ class Entropy(HistogramMethod):
     name = "entropy"
     bins: int | None = bins_param(None)
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         groups = levels.grouped(self.bins)
         counts = groups.counts.astype(np.longdouble)
         sides = zip(_both_sides(counts), _both_sides(counts * np.log(np.maximum(counts, 1))), strict=True)
@@ -93,7 +93,7 @@ class Yen(HistogramMethod):
     name = "yen"
     bins: int | None = bins_param(None)
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         groups = levels.grouped(self.bins)
         counts = groups.counts.astype(np.longdouble)
         sides = zip(_both_sides(counts), _both_sides(counts**2), strict=True)
@@ -114,7 +114,7 @@ class Triangle(HistogramMethod):
     name = "triangle"
     bins: int | None = bins_param(None)
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         groups = levels.grouped(self.bins)
         counts, peak, last = groups.counts, int(groups.counts.argmax()), groups.counts.size - 1
         end, tail = (last, np.arange(peak + 1, last + 1)) if peak < last - peak else (0, np.arange(peak))

@@ -53,21 +53,21 @@ class Choice:
 
 @dataclass(frozen=True)
 class GlobalMethod(Method):
-    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
-        estimate = self._estimate(findings, traits.dark)
+    def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+        estimate = self.estimate(findings, traits.dark)
         if (
             len(estimate.thresholds) == 1
-            and self._passes(traits)
+            and self.passes(traits)
             and (reason := doubt(findings.histogram, traits.limits))
         ):
             note = f"the image does not look like two classes, so the mask may mean little: {reason}"
             estimate = replace(estimate, warnings=(*estimate.warnings, note))
         return estimate, Cuts(estimate.thresholds, traits.dark)
 
-    def _estimate(self, findings: Findings, dark: bool) -> Estimate:
+    def estimate(self, findings: Findings, dark: bool) -> Estimate:
         raise NotImplementedError
 
-    def _failure(self, reason: str) -> NoThresholdError:
+    def failure(self, reason: str) -> NoThresholdError:
         return NoThresholdError(f"{self.name} finds no threshold: {reason}; try another method, such as otsu")
 
 
@@ -77,27 +77,27 @@ class HistogramMethod(GlobalMethod):
 
     family = "histogram"
 
-    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+    def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         return (None,)
 
-    def _estimate(self, findings: Findings, dark: bool) -> Estimate:
+    def estimate(self, findings: Findings, dark: bool) -> Estimate:
         histogram = findings.histogram
         if histogram.counts.size < 2:
             return describe(histogram, ())
-        return self._choice(histogram, dark).on(histogram)
+        return self.choice(histogram, dark).on(histogram)
 
-    def _thresholds(self, histogram: Histogram, dark: bool) -> tuple[float, ...]:
+    def thresholds(self, histogram: Histogram, dark: bool) -> tuple[float, ...]:
         """The thresholds without their evidence, for a histogram of two values or more."""
-        return self._choice(histogram, dark).thresholds(histogram)
+        return self.choice(histogram, dark).thresholds(histogram)
 
-    def _choice(self, histogram: Histogram, dark: bool) -> Choice:
+    def choice(self, histogram: Histogram, dark: bool) -> Choice:
         levels = Levels.of(histogram)
-        if levels.occupied.size < self._classes:
+        if levels.occupied.size < self.class_count:
             raise NoThresholdError(
                 f"{self.name} finds no threshold: {levels.occupied.size} distinct values "
-                f"cannot make {self._classes} classes; ask for fewer"
+                f"cannot make {self.class_count} classes; ask for fewer"
             )
-        return self._choose(levels, dark)
+        return self.choose(levels, dark)
 
-    def _choose(self, levels: Levels, dark: bool) -> Choice:
+    def choose(self, levels: Levels, dark: bool) -> Choice:
         raise NotImplementedError

@@ -37,21 +37,21 @@ class Strokes(Method):
     window: int = param(61, "the window's side, which must exceed the widest stroke", 7, MAX_WINDOW, odd=True)
     k: float = param(0.25, "how many deviations under the edges' mean depth ink begins")
 
-    def _passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+    def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         survey = Depths(self.window // 2, traits.dark)
         return (survey,) if is_narrow(traits.dtype) else (None, survey)
 
-    def _halo(self, traits: Traits) -> int:
+    def halo(self, traits: Traits) -> int:
         return 3 * (self.window // 2) + 1
 
-    def _work(self, traits: Traits) -> float:
+    def work(self, traits: Traits) -> float:
         return 20 if is_narrow(traits.dtype) else 30
 
-    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+    def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         estimate, ranges = describe(findings.histogram, ()), findings.statistics[0]
         if not ranges.maximum:
             return estimate, Cuts((), traits.dark)
-        (least,) = Otsu()._thresholds(ranges, False) if ranges.counts.size > 1 else (0,)
+        (least,) = Otsu().thresholds(ranges, False) if ranges.counts.size > 1 else (0,)
         return estimate, NearEdges(Depths(self.window // 2, traits.dark).given(findings), int(least), float(self.k))
 
 
@@ -68,7 +68,7 @@ class Depths:
         return 2 * self.radius + 1
 
     def given(self, findings: Findings) -> "Depths":
-        return replace(self, binning=findings.histogram._binning)
+        return replace(self, binning=findings.histogram.binning)
 
     def with_ranges(self, block: Block) -> tuple[Array, Array]:
         codes = Binning.for_pixels(block.values.dtype, self.binning).codes(block.values)
@@ -77,7 +77,7 @@ class Depths:
         return depths, extreme(depths, block.valid, 1, True) - extreme(depths, block.valid, 1, False)
 
     def __call__(self, block: Block) -> Histogram:
-        return Histogram._of(self.with_ranges(block)[1], block.valid, block.bounds)
+        return Histogram.of(self.with_ranges(block)[1], block.valid, block.bounds)
 
 
 @dataclass(frozen=True)

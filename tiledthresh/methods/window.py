@@ -23,13 +23,13 @@ ROUNDING = 2.0**-43
 class WindowMethod(Method):
     family = "local"
 
-    def _decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+    def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         return describe(findings.histogram, ()), self._rule(traits)
 
     def _rule(self, traits: Traits) -> Rule:
         raise NotImplementedError
 
-    def _work(self, traits: Traits) -> float:
+    def work(self, traits: Traits) -> float:
         return 4 if is_narrow(traits.dtype) else 56
 
 
@@ -49,11 +49,11 @@ class Bradley(WindowMethod):
     window: int | None = param(None, "the window's side; an eighth of the width, 3 to 255", 1, MAX_WINDOW, odd=True)
     percent: float = param(15, "how far under the mean; negative for bright objects on a dark ground", -500, 100)
 
-    def _halo(self, traits: Traits) -> int:
+    def halo(self, traits: Traits) -> int:
         return (self.window or min(max(traits.shape[1] // 8, 3), 255)) // 2
 
     def _rule(self, traits: Traits) -> Rule:
-        return BelowMean(self._halo(traits), Fraction(self.percent).limit_denominator(10**4) / 100, traits.dark)
+        return BelowMean(self.halo(traits), Fraction(self.percent).limit_denominator(10**4) / 100, traits.dark)
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Sauvola(WindowMethod):
     k: float = param(0.2, "how far under the mean a flat window's threshold lies")
     r: float | None = param(None, "the deviation's range; half the type's range, or 1 for floats", 0, open=True)
 
-    def _halo(self, traits: Traits) -> int:
+    def halo(self, traits: Traits) -> int:
         return self.window // 2
 
     def _rule(self, traits: Traits) -> Rule:
@@ -96,7 +96,7 @@ class Niblack(WindowMethod):
     window: int = param(15, "the window's side", 1, MAX_WINDOW, odd=True)
     k: float = param(0.2, "the number of deviations under the mean")
 
-    def _halo(self, traits: Traits) -> int:
+    def halo(self, traits: Traits) -> int:
         return self.window // 2
 
     def _rule(self, traits: Traits) -> Rule:

@@ -8,9 +8,10 @@ import numpy as np
 
 from tiledthresh.block import nominal_limits
 from tiledthresh.errors import InputError
-from tiledthresh.image import Feeds, Grid, Storage
+from tiledthresh.grid import Grid
 from tiledthresh.read.colour import Developed, Model, Palette
 from tiledthresh.read.raster import READ_BYTES, Dataset, Piece, Raster, Request, read_steps
+from tiledthresh.source import Feeds, Storage
 
 RGB = ("red", "green", "blue")
 

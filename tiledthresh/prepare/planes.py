@@ -8,33 +8,25 @@ import numpy as np
 
 from tiledthresh.block import Array, Pixels, Plane, Region, both_valid, finite_only
 from tiledthresh.errors import InputError
-from tiledthresh.image import AXES, Feeds, Grid, Image, Source, Storage
+from tiledthresh.grid import AXES, Grid
 from tiledthresh.options import Reading
 from tiledthresh.prepare.bands import Bands, grid_text, same_ground
 from tiledthresh.prepare.channels import Channel, choose
+from tiledthresh.prepare.record import ImageRecord, Origin
 from tiledthresh.read import open_dataset
 from tiledthresh.read.colour import Palette
 from tiledthresh.read.raster import READ_BYTES, Dataset, Raster, Request
 from tiledthresh.read.resampled import Resampled
+from tiledthresh.source import Feeds, Source, Storage
 
 _CONVERT_PIXELS = 2**18  # at a time, which bounds the temporaries of a channel's arithmetic
 
 
-@dataclass(frozen=True)
-class Origin:
-    """What an image was opened from, so that it can be described, or opened again with other options."""
-
-    source: Any
-    reading: Reading
-    datasets: tuple[Dataset, ...]  # the source, those stacked on it, and the ROI
-    bands: Bands
-
-
-def open_image(source: Any, reading: Reading, labels: bool = False) -> Image:
+def open_image(source: Any, reading: Reading, labels: bool = False) -> ImageRecord:
     """With `labels`, the source is a mask."""
-    if isinstance(source, Image):
+    if isinstance(source, ImageRecord):
         changes = {name: value for name, value in vars(reading).items() if _is_set(name, value)}
-        return open_image(source._origin.source, replace(source._origin.reading, **changes)) if changes else source
+        return open_image(source.origin.source, replace(source.origin.reading, **changes)) if changes else source
     datasets = [
         open_dataset(source, reading),
         *(open_dataset(each, Reading(level=reading.level)) for each in reading.stack),
@@ -61,7 +53,9 @@ def open_image(source: Any, reading: Reading, labels: bool = False) -> Image:
     notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings)
     as_stored = main.model is None and channels[0].limits is None
     origin = Origin(source, reading, tuple(datasets), bands)
-    return Image(main.name, planes, grid, limits, tuple(each.name for each in channels), notes, (), origin, as_stored)
+    return ImageRecord(
+        main.name, planes, grid, limits, origin, tuple(each.name for each in channels), notes, (), as_stored
+    )
 
 
 def _is_set(name: str, value: Any) -> bool:
@@ -173,7 +167,7 @@ def _classes(mask: Dataset) -> tuple[Bands, tuple[Channel, ...]]:
 
 def open_labels(source: Any, grid: Grid, name: str, role: str) -> Labels:
     """Open a mask that covers the same extent as `grid`, at any resolution."""
-    dataset = source._origin.datasets[0] if isinstance(source, Image) else open_dataset(source, Reading())
+    dataset = source.origin.datasets[0] if isinstance(source, ImageRecord) else open_dataset(source, Reading())
     (bands, channels), own = _classes(dataset), dataset.grid
     sizes = (own.shape[0], len(channels), own.shape[2])
     (height, width), (tall, wide) = grid.whole.shape, own.whole.shape

@@ -6,20 +6,21 @@ from dataclasses import replace
 
 from tiledthresh.block import Filter
 from tiledthresh.errors import UsageError
-from tiledthresh.image import Image
 from tiledthresh.limits import MAX_PIXELS, MAX_WINDOW
 from tiledthresh.options import Processing, flag
 from tiledthresh.prepare.filters import Flatten, Smooth
+from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read.axes import MICROMETRES, unit_name
 
 USUAL_PIXEL = 0.5  # micrometres, as scanned at 20x
 _POWERS = {"smooth": 1, "flatten": 1, "min_size": 2, "fill_holes": 2}
 
 
-def in_pixels(processing: Processing, image: Image) -> tuple[Processing, tuple[str, ...]]:
+def in_pixels(processing: Processing, image: ImageRecord) -> tuple[Processing, tuple[str, ...]]:
     """The options with every size as a number of pixels, or None where it does nothing; and any warning."""
     steps = [
-        size * MICROMETRES.get(unit or "", 0) for size, unit in (image.pixel_size.get(axis, (0, None)) for axis in "yx")
+        size * MICROMETRES.get(unit or "", 0)
+        for size, unit in (image.grid.pixel_size.get(axis, (0, None)) for axis in "yx")
     ]
     known = math.sqrt(steps[0] * steps[1])
     texts = {name: str(getattr(processing, name) or 0).strip().lower() for name in _POWERS}
@@ -54,12 +55,12 @@ def _pixels(name: str, text: str, step: float) -> int:
     return min(pixels, MAX_PIXELS + 1)
 
 
-def filters_for(processing: Processing, image: Image) -> tuple[Filter, ...]:
+def filters_for(processing: Processing, image: ImageRecord) -> tuple[Filter, ...]:
     """Smoothing comes first, since noise would lift the estimate of the background."""
     filters: list[Filter] = []
     if processing.smooth:
         filters.append(Smooth(int(processing.smooth) // 2))
     if processing.flatten:
-        low, high = image._limits
+        low, high = image.limits
         filters.append(Flatten(int(processing.flatten) // 2, processing.dark, high if low == 0 else None))
     return tuple(filters)

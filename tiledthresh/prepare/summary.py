@@ -3,15 +3,14 @@
 import math
 from typing import Any
 
-from tiledthresh.image import Image
 from tiledthresh.prepare.bands import crs_name
-from tiledthresh.prepare.planes import Origin
+from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read.colour import in_dtype
 
 
-def summary(image: Image) -> dict[str, Any]:
-    origin: Origin = image._origin
-    dataset, place, override = origin.datasets[0], image.georeference, origin.reading.nodata
+def summary(image: ImageRecord) -> dict[str, Any]:
+    origin = image.origin
+    dataset, place, override = origin.datasets[0], image.grid.georeference, origin.reading.nodata
     declared = dataset.nodata if override is None else () if isinstance(override, str) else (override,)
     nodata = next((value for value in declared if value is not None), None)
     causes = {
@@ -24,18 +23,18 @@ def summary(image: Image) -> dict[str, Any]:
     return {
         "source": image.name,
         "format": dataset.format,
-        "shape": list(image.shape),
-        "axes": image.axes,
+        "shape": list(image.grid.sizes),
+        "axes": image.grid.axes,
         "dtype": image.dtype.name,
         "tile": list(dataset.raster.storage.unit[3:]),
         "channels": [{"index": index, "name": name} for index, name in enumerate(origin.bands.names)],
         "selected": list(image.channels),
-        "levels": [list(level) for level in dataset.levels or [image.shape[-2:]]],
+        "levels": [list(level) for level in dataset.levels or [image.grid.sizes[-2:]]],
         "series": list(dataset.series),
         "chosen_series": dataset.chosen,
         "nodata": nodata if nodata is None or math.isfinite(nodata) else str(nodata),
         "invalid": [text for text, applies in causes.items() if applies],
-        "pixel_size": {axis: {"size": size, "unit": unit} for axis, (size, unit) in image.pixel_size.items()},
+        "pixel_size": {axis: {"size": size, "unit": unit} for axis, (size, unit) in image.grid.pixel_size.items()},
         "georeference": place
         and {
             "crs": place.crs and crs_name(place.crs),

@@ -12,7 +12,7 @@ import numpy as np
 
 from tiledthresh.block import Array, portable, working_dtype
 from tiledthresh.errors import InputError, UsageError
-from tiledthresh.image import Feeds, Grid, Storage
+from tiledthresh.grid import Grid
 from tiledthresh.location import Local, Location
 from tiledthresh.read.axes import AxisMap, letter
 from tiledthresh.read.raster import (
@@ -25,6 +25,7 @@ from tiledthresh.read.raster import (
     check_size,
     read_steps,
 )
+from tiledthresh.source import Feeds, Storage
 
 Index = tuple[slice, ...]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiledthresh.image import AXES
+from tiledthresh.grid import AXES
 
 _NAMES = {
     "t": ("t", "time", "times", "date", "frame", "timepoint"),

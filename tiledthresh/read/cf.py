@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.image import Georeference, Transform
+from tiledthresh.grid import Georeference, Transform
 from tiledthresh.read.axes import AxisMap, unit_name
 from tiledthresh.read.colour import Scaled
 from tiledthresh.read.raster import Dataset

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from tiledthresh.block import Array, both_valid
-from tiledthresh.image import Feeds
 from tiledthresh.read.raster import Piece, Raster, Request
+from tiledthresh.source import Feeds
 
 
 @dataclass(frozen=True, eq=False)

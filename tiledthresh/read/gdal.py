@@ -11,7 +11,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 
 from tiledthresh.block import working_dtype
 from tiledthresh.errors import InputError, TiledThreshError, cause
-from tiledthresh.image import Georeference, Grid, Storage
+from tiledthresh.grid import Georeference, Grid
 from tiledthresh.location import Local, Location, locate, redact
 from tiledthresh.options import Reading
 from tiledthresh.read.axes import unit_name
@@ -28,6 +28,7 @@ from tiledthresh.read.raster import (
     pick,
     read_steps,
 )
+from tiledthresh.source import Storage
 
 _TOP_DOWN = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid")
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)

@@ -10,7 +10,8 @@ import numpy as np
 from tiledthresh import limits
 from tiledthresh.block import Array, Region
 from tiledthresh.errors import InputError
-from tiledthresh.image import Feeds, Grid, Storage
+from tiledthresh.grid import Grid
+from tiledthresh.source import Feeds, Storage
 
 if TYPE_CHECKING:
     from tiledthresh.location import Location

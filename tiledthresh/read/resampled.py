@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from tiledthresh.block import Array, Region
-from tiledthresh.image import Feeds
 from tiledthresh.read.raster import Piece, Raster, Request
+from tiledthresh.source import Feeds
 
 
 class Resampled(Raster):

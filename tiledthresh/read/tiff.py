@@ -12,7 +12,7 @@ import tifffile
 
 from tiledthresh.block import nominal_limits
 from tiledthresh.errors import InputError, UsageError
-from tiledthresh.image import Grid
+from tiledthresh.grid import Grid
 from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read import tiff_metadata

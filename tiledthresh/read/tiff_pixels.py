@@ -10,11 +10,11 @@ import numpy as np
 
 from tiledthresh.block import Array, Region, working_dtype
 from tiledthresh.errors import InputError, cause
-from tiledthresh.image import Storage
 from tiledthresh.location import Location, Remote
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.tiff_log import listening
+from tiledthresh.source import Storage
 
 _JPEG = (7, 34892, 33007)
 _LERC = 34887

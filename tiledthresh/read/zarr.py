@@ -10,7 +10,7 @@ import zarr
 
 from tiledthresh.block import Array
 from tiledthresh.errors import InputError, TiledThreshError, cause
-from tiledthresh.image import AXES, Grid
+from tiledthresh.grid import AXES, Grid
 from tiledthresh.location import Local, Location, locate
 from tiledthresh.options import Reading
 from tiledthresh.read import cf

@@ -13,11 +13,11 @@ from tiledthresh.flow.painter import Painter
 from tiledthresh.flow.passes import reading_engine
 from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.graph import Call
-from tiledthresh.image import Image
 from tiledthresh.kernels import masks
 from tiledthresh.methods.base import REGISTRY
 from tiledthresh.options import Execution, Settings
 from tiledthresh.prepare.planes import Labels
+from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.report.score import Score, agreement
 from tiledthresh.report.thumbnail import View, detail, overview, shown_plane
 
@@ -47,13 +47,13 @@ class Entry:
 
 @dataclass(frozen=True)
 class Comparison:
-    image: Image
+    image: ImageRecord
     entries: list[Entry]
     pictures: tuple[Array, Array]
     region: Region  # of the detail
 
 
-def compare(image: Image, settings: Settings, truth: Labels | None, invert: bool) -> Comparison:
+def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert: bool) -> Comparison:
     """`image` has one channel. A preset's parameters go with the preset's method."""
     first = Recipe.of(image, settings.processing)
     others = sorted(
@@ -62,7 +62,7 @@ def compare(image: Image, settings: Settings, truth: Labels | None, invert: bool
     recipes = [first, *(replace(first, method=REGISTRY[name]()) for name in others)]
     entries = [Entry(recipe, recipe.start()) for recipe in recipes]
     picture = overview(image, SIDE, settings.execution)
-    views = View.of(image._grid.whole, SIDE), View(_busiest(picture, image._grid.whole), 1)
+    views = View.of(image.grid.whole, SIDE), View(_busiest(picture, image.grid.whole), 1)
     _run(entries, settings.execution, (views, shown_plane(image), truth, invert))
     if truth:
         entries.sort(key=lambda entry: -(entry.score.measures()["f_measure"] or 0) if entry.score else 1)
@@ -109,7 +109,7 @@ def _run(entries: list[Entry], execution: Execution, showing: tuple[Any, ...]) -
 
 
 def _together(
-    engine: Engine, image: Image, work: Sequence[tuple[Entry, Step | None]], again: bool
+    engine: Engine, image: ImageRecord, work: Sequence[tuple[Entry, Step | None]], again: bool
 ) -> list[tuple[Entry, Step, Any]]:
     """One pass for the steps of all the methods that are still in the running."""
     active = [(entry, step) for entry, step in work if step and not entry.failure]

@@ -60,7 +60,7 @@ def page(comparison: Comparison, source: str, options: Mapping[str, Any], notes:
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{name}: methods compared</title><style>{_STYLE}{backgrounds}</style>
 <h1>{name}</h1>
-<p class="facts">{" x ".join(map(str, image.shape))} pixels{f", channel {channel}" * bool(channel)}.
+<p class="facts">{" x ".join(map(str, image.grid.sizes))} pixels{f", channel {channel}" * bool(channel)}.
 Foreground is the {comparison.entries[0].recipe.processing.foreground} side, shown in green; point at a picture
 to see what lies under it.{" Methods are ranked by F-measure against the truth." * ranked}</p>
 {"".join(f'<p class="warning">Warning: {escape(note)}</p>' for note in notes)}
@@ -94,7 +94,7 @@ def _card(comparison: Comparison, entry: Entry, rank: str, source: str, options:
 
 def _views(comparison: Comparison, shares: tuple[Array, ...]) -> str:
     whole, close = [f'<img alt="Foreground" src="{_encoded(_tint(share), "png")}">' for share in shares] or ["", ""]
-    (height, width), (y0, y1, x0, x1) = comparison.image.shape[-2:], comparison.region
+    (height, width), (y0, y1, x0, x1) = comparison.image.grid.sizes[-2:], comparison.region
     box = f"top:{y0 / height:.2%};left:{x0 / width:.2%};height:{(y1 - y0) / height:.2%};width:{(x1 - x0) / width:.2%}"
     return (
         f'<div class="views"><div class="view whole">{whole}<i style="{box}"></i></div>'

@@ -66,7 +66,7 @@ def _strength(sample: Array, recipe: Recipe) -> tuple[Array, Array]:
     """How much of the tint each pixel gets, and whether it is valid."""
     values, valid = recipe.processing.values, np.isfinite(sample)
     if values == "mask":
-        return sample / np.float32(recipe.method._classes - 1), sample != NODATA
+        return sample / np.float32(recipe.method.class_count - 1), sample != NODATA
     if values == "semi" or not valid.any():
         return (sample != 0).astype(np.float32), valid
     ranked = -sample if recipe.processing.dark else sample

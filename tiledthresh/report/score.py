@@ -11,10 +11,10 @@ from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.errors import InputError
 from tiledthresh.flow.passes import reading_engine
 from tiledthresh.graph import Call
-from tiledthresh.image import Image
 from tiledthresh.options import Execution, Reading
 from tiledthresh.prepare.bands import grid_text
 from tiledthresh.prepare.planes import Labels, open_image, open_labels
+from tiledthresh.prepare.record import ImageRecord
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,12 @@ def agreement(mask: Pixels, truth: Pixels, invert: bool) -> Array:
     return np.array([np.count_nonzero((codes == code) & valid) for code in range(4)])
 
 
-def open_beside(source: Any, image: Image, role: str) -> Labels:
+def open_beside(source: Any, image: ImageRecord, role: str) -> Labels:
     """Open a mask that has exactly an image's pixels."""
-    labels = open_labels(source, image._grid, image.name, role)
-    if (grid := labels.dataset.grid).whole != image._grid.whole:
+    labels = open_labels(source, image.grid, image.name, role)
+    if (grid := labels.dataset.grid).whole != image.grid.whole:
         raise InputError(
-            f"{role} {labels.dataset.name} is {grid_text(grid)}, but {image.name} is {grid_text(image._grid)}"
+            f"{role} {labels.dataset.name} is {grid_text(grid)}, but {image.name} is {grid_text(image.grid)}"
         )
     return labels
 
@@ -61,7 +61,7 @@ def score(mask: Any, truth: Any, invert: bool, execution: Execution) -> Score:
     """The pass runs over the truth, which is the more likely of the two to be stored in strips."""
     image = open_image(truth, Reading(), labels=True)
     found = open_beside(mask, image, "the mask")
-    if found.sizes != image._grid.shape[:3]:
+    if found.sizes != image.grid.shape[:3]:
         raise InputError(f"the mask {found.dataset.name} and the truth {image.name} differ in their numbers of planes")
     demand = Demand(work=8 + found.planes.dtype.itemsize, held=2 * found.planes.storage.buffer)
     with reading_engine([image], demand, execution) as engine:

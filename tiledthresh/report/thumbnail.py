@@ -9,10 +9,10 @@ from tiledthresh.block import ALL_VALID, Array, Block, Plane, Region
 from tiledthresh.engine.plan import Demand
 from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.flow.passes import reading_engine
-from tiledthresh.image import Image
 from tiledthresh.kernels.thumbnail import box_sums
 from tiledthresh.options import Execution
 from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.record import ImageRecord
 
 Pieces = list[tuple[int, int, Array]]
 
@@ -57,14 +57,14 @@ class View:
             return np.asarray(sums[0] / sums[1], np.float32)
 
 
-def shown_plane(image: Image) -> Plane:
+def shown_plane(image: ImageRecord) -> Plane:
     """The plane that pictures show: the middle z of the first t and channel."""
-    return 0, 0, image._grid.shape[2] // 2
+    return 0, 0, image.grid.shape[2] // 2
 
 
-def _as_seen(image: Image, level: int | None = None) -> tuple[Image, list[Plane]]:
+def _as_seen(image: ImageRecord, level: int | None = None) -> tuple[ImageRecord, list[Plane]]:
     """The image in colour if it has any, without filters, and the planes of its picture."""
-    origin = image._origin
+    origin = image.origin
     reading = replace(origin.reading, level=origin.reading.level if level is None else level)
     colour = origin.bands.rgb and len(image.channels) == 1 and not image.channels[0].startswith(("nd:", "db:"))
     seen = open_image(origin.source, replace(reading, channel="all") if colour else reading)
@@ -72,16 +72,16 @@ def _as_seen(image: Image, level: int | None = None) -> tuple[Image, list[Plane]
     return seen, [(t, c, z) for c in range(3 if colour else 1)]
 
 
-def overview(image: Image, side: int, execution: Execution) -> Array:
+def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
     """RGB for the whole image, from the coarsest level that has the pixels for it."""
-    origin = image._origin
+    origin = image.origin
     ample = [
         index
         for index, level in enumerate(origin.datasets[0].levels)
         if max(level) >= side and index > origin.reading.level
     ]
     seen, planes = _as_seen(image, max(ample) if ample and not origin.reading.stack else None)
-    view = View.of(seen._grid.whole, side)
+    view = View.of(seen.grid.whole, side)
 
     def task(block: Block) -> dict[Plane, Pieces]:
         return {block.plane: view.pieces(block.values, block.valid, block.region)} if block.plane in planes else {}
@@ -95,14 +95,14 @@ def overview(image: Image, side: int, execution: Execution) -> Array:
     return _displayed([view.means(found[plane]) for plane in planes], seen)
 
 
-def detail(image: Image, region: Region) -> Array:
+def detail(image: ImageRecord, region: Region) -> Array:
     """RGB for a small region of a file."""
     seen, planes = _as_seen(image)
-    pixels = seen._source.read(planes, region, {})
+    pixels = seen.source.read(planes, region, {})
     return _displayed([np.where(True if valid is None else valid, values, np.nan) for values, valid in pixels], seen)
 
 
-def _displayed(planes: Sequence[Array], image: Image) -> Array:
+def _displayed(planes: Sequence[Array], image: ImageRecord) -> Array:
     """Values from 0 to 1, NaN where invalid. Anything but 8-bit colour is stretched."""
     stacked = np.stack([*planes] * (3 // len(planes)), axis=-1).astype(np.float64)
     finite = stacked[np.isfinite(stacked)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tiledthresh.errors import UsageError
-from tiledthresh.image import Grid
+from tiledthresh.grid import Grid
 from tiledthresh.limits import MAX_PNG_PIXELS
 from tiledthresh.location import Local, Location, Remote, locate, writing
 from tiledthresh.options import is_path

@@ -11,9 +11,10 @@ import numpy as np
 
 from tiledthresh.block import Array, Block, Pixels, Plane, Region
 from tiledthresh.errors import RunError, cause
-from tiledthresh.image import Feeds, Grid, Storage
+from tiledthresh.grid import Grid
 from tiledthresh.kernels import masks
 from tiledthresh.location import Location
+from tiledthresh.source import Feeds, Storage
 from tiledthresh.write.chunks import Codec, uniform
 
 CHUNK = 512

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.image import Georeference, Grid
+from tiledthresh.grid import Georeference, Grid
 from tiledthresh.write.pyramid import Pyramid, json_number
 
 METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")

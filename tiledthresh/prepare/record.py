@@ -1,0 +1,53 @@
+"""The record of an opened image, which every stage reads."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import Filter, Traits
+from tiledthresh.grid import Grid
+from tiledthresh.options import Reading
+from tiledthresh.prepare.bands import Bands
+from tiledthresh.read.raster import Dataset
+from tiledthresh.source import Source
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What an image was opened from, so that it can be described, or opened again with other options."""
+
+    source: object
+    reading: Reading
+    datasets: tuple[Dataset, ...]  # the source, those stacked on it, and the ROI
+    bands: Bands
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ImageRecord:
+    """The planes that a method sees: those of `source`, after the `filters`."""
+
+    name: str
+    source: Source
+    grid: Grid
+    limits: tuple[float, float]  # the nominal range of its values
+    origin: Origin
+    channels: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    filters: tuple[Filter, ...] = ()
+    as_stored: bool = True  # whether a flat area has the value that --nodata would name
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        dtype = self.source.dtype
+        for each in self.filters:
+            dtype = each.dtype(dtype)
+        return dtype
+
+    @property
+    def halo(self) -> int:
+        """How far the filters reach."""
+        return sum(each.halo for each in self.filters)
+
+    def traits(self, dark: bool = False) -> Traits:
+        return Traits(self.dtype, self.grid.whole.shape, self.limits, dark)

@@ -1,0 +1,40 @@
+"""What the engine asks of anything that holds pixels."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from tiledthresh.block import Pixels, Plane, Region
+
+
+@dataclass(frozen=True)
+class Storage:
+    """How the pixels are stored, as far as it bears on the plan."""
+
+    unit: tuple[int, int, int, int, int] = (1, 1, 1, 1, 1)  # what is decoded at once, along t, c, z, y, x
+    buffer: int = 0  # bytes that a reader holds besides its result
+    costly: bool = False  # whether decoding takes longer than reading a scratch file
+    sequential: bool = False  # whether rows decode only from the top
+    gaps: bool = False  # whether any pixel can be invalid
+    foreign: bool = False  # whether the pixels are the caller's array, which Dask has to hand over
+
+
+Feeds = dict[Hashable, Mapping[Hashable, Any]]  # chunks of a caller's array, each with the graph that makes it
+
+
+class Source(Protocol):
+    """Planes that can be read by region. It is small when pickled, and opens its files where it is used."""
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    @property
+    def storage(self) -> Storage: ...
+
+    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
+        """The chunks that `read` has to be given."""
+
+    def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, Any]) -> list[Pixels]:
+        """New C-contiguous arrays for each plane."""
