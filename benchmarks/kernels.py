@@ -10,13 +10,13 @@ from skimage import filters
 from benchmarks.inputs import add_arguments, pattern
 from benchmarks.methods import best_of
 from benchmarks.timing import print_table
-from tiledthresh.block import Block, Traits
+from tiledthresh.block import Section, Traits
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods import Bradley, Sauvola
 
 
 def ours(method, image):
-    rule, block = method._rule(Traits(image.dtype, image.shape, (0, 255))), Block.of(image)
+    rule, block = method._rule(Traits(image.dtype, image.shape, (0, 255))), Section.of(image)
     return lambda: rule(block)
 
 

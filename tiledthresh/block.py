@@ -1,5 +1,6 @@
 """Pixels with their validity and their place in the image: what tasks pass around."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
@@ -58,8 +59,8 @@ class Pixels(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
-    """One task's pixels. The arrays are C-contiguous and cover `region`: the `core` and its halo."""
+class Section:
+    """One plane of a block. The arrays are C-contiguous and cover `region`: the `core` and its halo."""
 
     values: Array
     valid: Array | None
@@ -68,8 +69,8 @@ class Block:
     core: Region
 
     @classmethod
-    def of(cls, values: Array, valid: Array | None = None) -> "Block":
-        """A whole plane as one block."""
+    def of(cls, values: Array, valid: Array | None = None) -> "Section":
+        """A whole plane as one section."""
         whole = Region(0, values.shape[0], 0, values.shape[1])
         return cls(np.ascontiguousarray(values), valid, (0, 0, 0), whole, whole)
 
@@ -84,8 +85,8 @@ class Block:
         rows, columns = self.core.within(self.region)
         return rows.start, rows.stop, columns.start, columns.stop
 
-    def trimmed(self, halo: int = 0) -> "Block":
-        """The block with no more than `halo` pixels around its core."""
+    def trimmed(self, halo: int = 0) -> "Section":
+        """The section with no more than `halo` pixels around its core."""
         region = self.core.grown(halo).clipped(self.region)
         if region == self.region:
             return self
@@ -94,8 +95,66 @@ class Block:
         return replace(self, values=np.ascontiguousarray(self.values[index]), valid=valid, region=region)
 
 
+@dataclass(frozen=True)
+class Block:
+    """One task's pixels, on the axes plane, y, x.
+
+    The arrays are C-contiguous and cover `region`: the `core` and its halo. There is no halo across planes.
+    `planes` are sorted, and are all the combinations of a range of t, a range of c and a range of z.
+    """
+
+    values: Array
+    valid: Array | None
+    planes: Sequence[Plane]
+    region: Region
+    core: Region
+
+    @classmethod
+    def of(cls, sections: Sequence[Section]) -> "Block":
+        """Sections of one region, as a block."""
+        first, valid = sections[0], None
+        if any(each.valid is not None for each in sections):
+            shape = first.values.shape
+            valid = stacked([np.ones(shape, bool) if each.valid is None else each.valid for each in sections])
+        values = stacked([each.values for each in sections])
+        return cls(values, valid, [each.plane for each in sections], first.region, first.core)
+
+    def sections(self) -> Iterator[Section]:
+        for index, plane in enumerate(self.planes):
+            valid = None if self.valid is None else self.valid[index]
+            if valid is not None and len(self.planes) > 1 and valid.all():
+                valid = None
+            yield Section(self.values[index], valid, plane, self.region, self.core)
+
+    def part(self, start: int, stop: int) -> "Block":
+        """Some of its planes."""
+        valid = None if self.valid is None else self.valid[start:stop]
+        if valid is not None and stop - start < len(self.planes) and valid.all():
+            valid = None
+        return Block(self.values[start:stop], valid, self.planes[start:stop], self.region, self.core)
+
+    def trimmed(self, halo: int = 0) -> "Block":
+        """The block with no more than `halo` pixels around its core."""
+        region = self.core.grown(halo).clipped(self.region)
+        if region == self.region:
+            return self
+        index = (slice(None), *region.within(self.region))
+        valid = None if self.valid is None else np.ascontiguousarray(self.valid[index])
+        return replace(self, values=np.ascontiguousarray(self.values[index]), valid=valid, region=region)
+
+
+def stacked(planes: Sequence[Array]) -> Array:
+    """Arrays along a new first axis. A single one is not copied."""
+    return planes[0][None] if len(planes) == 1 else np.stack(planes)
+
+
+def as_rows(values: Array) -> Array:
+    """Planes one below the other, for a kernel that looks at no neighbour."""
+    return values.reshape(-1, values.shape[-1])
+
+
 class Filter(Protocol):
-    """Replaces a block's values. Those within `halo` of a cut edge may come out wrong and are trimmed."""
+    """Replaces a section's values. Those within `halo` of a cut edge may come out wrong and are trimmed."""
 
     @property
     def halo(self) -> int: ...
@@ -108,7 +167,7 @@ class Filter(Protocol):
     def scaled(self, ratio: float) -> "Filter":
         """The same filter for the image at `ratio` times the size."""
 
-    def __call__(self, block: Block) -> Block: ...
+    def __call__(self, section: Section) -> Section: ...
 
 
 @dataclass(frozen=True)

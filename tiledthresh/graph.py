@@ -15,7 +15,7 @@ from dask._task_spec import convert_legacy_graph
 from dask.optimization import cull
 from dask.task_spec import DataNode, List, Task, TaskRef
 
-from tiledthresh.block import Array, Block, Filter, Plane, Region, portable
+from tiledthresh.block import Array, Filter, Plane, Region, Section, portable
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Source
 
@@ -116,7 +116,7 @@ def _as_block(pixels: list[Any]) -> Array:
     return values[None] if valid is None else portable(np.ma.MaskedArray(values[None], ~valid[None]))
 
 
-def filtered(block: Block, filters: Sequence[Filter], halo: int) -> Block:
+def filtered(block: Section, filters: Sequence[Filter], halo: int) -> Section:
     """The block after the filters, with `halo` sound pixels left around its core."""
     for index, each in enumerate(filters):
         block = each(block).trimmed(halo + sum(later.halo for later in filters[index + 1 :]))
@@ -165,7 +165,7 @@ class Blocks:
         return da.Array(graph, name, self.chunks, meta=np.empty((0, 0, 0), source.dtype))
 
     def overlapped(self, image: ImageRecord, halo: int, gates: Sequence[Gate] = ()) -> "da.Array":
-        """A Dask array whose chunks are the filtered `Block`s, each with `halo` pixels of its neighbours'."""
+        """A Dask array whose chunks are the filtered `Section`s, each with `halo` pixels of its neighbours'."""
         import dask.array as da
 
         reach = halo + image.halo
@@ -193,12 +193,12 @@ class _Assemble:
     def __dask_tokenize__(self) -> str:
         return fresh("assemble")
 
-    def __call__(self, pixels: Array, block_id: tuple[int, int, int] = (0, 0, 0)) -> Block:
+    def __call__(self, pixels: Array, block_id: tuple[int, int, int] = (0, 0, 0)) -> Section:
         plane, row, column = block_id
         core = self.blocks.region(row, column)
         valid = np.ascontiguousarray(~np.ma.getmaskarray(pixels)[0]) if np.ma.getmask(pixels).any() else None
         region = core.grown(self.reach).clipped(self.blocks.extent)
-        block = Block(np.ascontiguousarray(np.ma.getdata(pixels)[0]), valid, self.blocks.planes[plane], region, core)
+        block = Section(np.ascontiguousarray(np.ma.getdata(pixels)[0]), valid, self.blocks.planes[plane], region, core)
         return filtered(block, self.filters, self.halo)
 
 
@@ -260,7 +260,7 @@ def _with_axes(leading: tuple[None, ...], values: Array) -> Array:
     return values[leading]
 
 
-def whole_array(image: ImageRecord, function: Callable[[Block], Array], dtype: np.dtype[Any]) -> "da.Array":
+def whole_array(image: ImageRecord, function: Callable[[Section], Array], dtype: np.dtype[Any]) -> "da.Array":
     blocks = lazy_blocks(image, image.halo)
     overlapped = blocks.overlapped(image, 0)
     tasks = per_block(overlapped, "pixels", lambda _: (function, ()))
@@ -272,11 +272,11 @@ def name_of(tasks: Graph) -> str:
     return str(key[0])
 
 
-def values_of(block: Block) -> Array:
+def values_of(block: Section) -> Array:
     return block.values
 
 
-def validity_of(block: Block) -> Array:
+def validity_of(block: Section) -> Array:
     return np.ones(block.values.shape, bool) if block.valid is None else block.valid
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Plane, Region
+from tiledthresh.block import Array, Plane, Region, Section
 from tiledthresh.kernels import components
 
 NONE, LARGE = -1, -2  # on a face, in place of a piece's number
@@ -34,7 +34,7 @@ class Cleaner:
         outer = np.unique(faces[faces != NONE])
         return starts, runs, owners, sizes, faces, outer[sizes[outer] < self.limit]
 
-    def report(self, labels: Array, block: Block) -> list[Report]:
+    def report(self, labels: Array, block: Section) -> list[Report]:
         *_, sizes, faces, pieces = self._label(labels, block.core)
         numbers = np.full(sizes.size + 1, LARGE, np.int32)
         numbers[pieces], numbers[NONE] = np.arange(pieces.size), NONE
@@ -43,7 +43,7 @@ class Cleaner:
         lengths = np.diff(changes, append=faces.size).astype(np.int32)
         return [(block.plane, block.core.y0, block.core.x0, sizes[pieces], faces[changes], lengths)]
 
-    def __call__(self, labels: Array, block: Block) -> None:
+    def __call__(self, labels: Array, block: Section) -> None:
         starts, runs, owners, sizes, _, pieces = self._label(labels, block.core)
         small = sizes < self.limit
         small[pieces] = self.verdicts[block.plane][block.core.y0][block.core.x0]

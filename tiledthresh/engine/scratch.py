@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Pixels, Plane, Region
+from tiledthresh.block import Array, Pixels, Plane, Region, Section
 from tiledthresh.errors import RunError, cause
 from tiledthresh.location import Local
 from tiledthresh.source import Feeds, Storage
@@ -45,7 +45,7 @@ class Scratch:
     def _key(self, plane: Plane, core: Region) -> str:
         return f"{'-'.join(map(str, plane))}/{core.y0}-{core.x0}"
 
-    def save(self, block: Block) -> None:
+    def save(self, block: Section) -> None:
         parts = [part.within(block.region) for part in block.core.tiles(block.core.y1, self.width)]
         planes = [block.values] if block.valid is None else [block.values, block.valid]
         self.folder.write(

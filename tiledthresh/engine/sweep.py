@@ -14,7 +14,7 @@ import psutil
 from dask.optimization import cull
 from dask.task_spec import Task, TaskRef
 
-from tiledthresh.block import Block, Filter, Pixels, Plane, Region
+from tiledthresh.block import Filter, Pixels, Plane, Region, Section
 from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.plan import Plan, is_awkward, natural_blocks, panels
 from tiledthresh.engine.scratch import Cut, Scratch
@@ -27,7 +27,7 @@ from tiledthresh.options import Progress
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Storage
 
-BlockTask = Callable[[Block], Any]
+BlockTask = Callable[[Section], Any]
 
 
 def pooled(plane: Plane) -> Plane:
@@ -213,16 +213,16 @@ def _each_plane(
 ) -> Any:
     result = None
     for plane, (values, valid) in zip(planes, pixels, strict=True):
-        result = merge(result, work(filtered(Block(values, valid, plane, region, core), filters, halo)))
+        result = merge(result, work(filtered(Section(values, valid, plane, region, core), filters, halo)))
     return result
 
 
-def _work(tasks: dict[Plane, tuple[Plane, BlockTask]], scratch: Scratch | None, block: Block) -> dict[Plane, Any]:
+def _work(tasks: dict[Plane, tuple[Plane, BlockTask]], scratch: Scratch | None, block: Section) -> dict[Plane, Any]:
     if scratch:
         scratch.save(block)
     group, task = tasks[block.plane]
     return {group: task(block)}
 
 
-def _nothing(block: Block) -> None:
+def _nothing(block: Section) -> None:
     return None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from dask.task_spec import Task, TaskRef
 
-from tiledthresh.block import Array, Block, Plane
+from tiledthresh.block import Array, Plane, Section
 from tiledthresh.errors import TiledThreshWarning
 from tiledthresh.flow.painter import output_type
 from tiledthresh.flow.recipe import Known, Recipe, Step
@@ -84,7 +84,7 @@ def _identity(known: Known) -> Known:
     return known
 
 
-def _measure(step: Step, known: Known, block: Block) -> Any:
+def _measure(step: Step, known: Known, block: Section) -> Any:
     return step.task(known)(block)
 
 
@@ -95,6 +95,6 @@ def _learn(step: Step, known: Known, statistic: Any) -> Known:
     return after
 
 
-def _paint(known: Known, block: Block) -> Array:
+def _paint(known: Known, block: Section) -> Array:
     assert known.painter
     return known.painter(block)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import NODATA, Array, Block, Filter, Plane, Region
+from tiledthresh.block import NODATA, Array, Filter, Plane, Region, Section
 from tiledthresh.clean.cleaner import Cleaner
 from tiledthresh.errors import InputError
 from tiledthresh.graph import filtered
@@ -40,7 +40,7 @@ class Painter:
         cleaners = tuple(each.within(plane, region) for each in self.cleaners)
         return replace(self, rule=self.rule.within(plane, region), cleaners=cleaners)
 
-    def labels(self, block: Block) -> Array:
+    def labels(self, block: Section) -> Array:
         block = filtered(block, self.filters, self.halo)
         labels = self.rule(block)
         if block.valid is not None:
@@ -53,7 +53,7 @@ class Painter:
             cleaner(labels, block)
         return labels
 
-    def output(self, labels: Array, block: Block) -> Array:
+    def output(self, labels: Array, block: Section) -> Array:
         if self.values == "mask":
             return labels
         if self.means is not None:
@@ -65,5 +65,5 @@ class Painter:
             out[labels == NODATA] = np.nan
         return out
 
-    def __call__(self, block: Block) -> Array:
+    def __call__(self, block: Section) -> Array:
         return self.output(self.labels(block), block)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from tiledthresh.block import Block, Plane, Region
+from tiledthresh.block import Plane, Region, Section
 from tiledthresh.engine.plan import Demand, make_plan
 from tiledthresh.engine.sweep import Engine, Pass
 from tiledthresh.engine.workers import workers_for
@@ -39,7 +39,7 @@ def reading_engine(images: Sequence[ImageRecord], demand: Demand, execution: Exe
 
 
 def pass_of(recipe: Recipe, key: str, step: Step, known: dict[Plane, Known], again: bool) -> Pass:
-    def task(plane: Plane, region: Region) -> Callable[[Block], Any]:
+    def task(plane: Plane, region: Region) -> Callable[[Section], Any]:
         return step.task(known[recipe.group(plane)].within(plane, region))
 
     return Pass(key, step.stage, task, step.halo, recipe.group, step.any_blocks, again)

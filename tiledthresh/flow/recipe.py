@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Filter, Plane, Region, Traits
+from tiledthresh.block import Array, Filter, Plane, Region, Section, Traits
 from tiledthresh.clean.cleaner import Cleaner, Report
 from tiledthresh.clean.seams import settled
 from tiledthresh.engine.plan import Demand
@@ -44,7 +44,7 @@ class Step:
     stage: str
     image: ImageRecord
     halo: int
-    task: Callable[[Known], Callable[[Block], Any]]
+    task: Callable[[Known], Callable[[Section], Any]]
     learn: Callable[[Known, Any], Known]
     any_blocks: bool = False  # whether its blocks need not be those of the other steps
 
@@ -194,11 +194,11 @@ def _at_level(image: ImageRecord, processing: Processing) -> ImageRecord:
     return replace(coarse, filters=tuple(each.scaled(ratio) for each in image.filters))
 
 
-def measure(survey: Survey | None, whole: Region | None, block: Block) -> tuple[Profile | None, Any]:
+def measure(survey: Survey | None, whole: Region | None, block: Section) -> tuple[Profile | None, Any]:
     return whole and profile(block, whole), survey and survey(block)
 
 
-def _pieces(painter: Painter, cleaner: Cleaner, block: Block) -> list[Report]:
+def _pieces(painter: Painter, cleaner: Cleaner, block: Section) -> list[Report]:
     return cleaner.report(painter.labels(block), block)
 
 
@@ -207,7 +207,7 @@ def _with_cleaner(cleaner: Cleaner, known: Known, reports: list[Report]) -> Know
     return replace(known, painter=replace(known.painter, cleaners=(*known.painter.cleaners, settled(cleaner, reports))))
 
 
-def _by_class(painter: Painter, block: Block) -> dict[int, Histogram]:
+def _by_class(painter: Painter, block: Section) -> dict[int, Histogram]:
     labels, values = painter.labels(block), block.trimmed().values
     present = np.flatnonzero(np.bincount(labels.ravel())[:255]).tolist()
     return {label: Histogram.of(values, labels == label) for label in present}

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
-from tiledthresh.block import Array, Block, Plane, Region
+from tiledthresh.block import Array, Plane, Region, Section
 from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.plan import MIB, Demand, Plan, make_plan
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
@@ -117,7 +117,7 @@ def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, K
     return {"valid": valid, "invalid": invalid, "foreground": valid - background}
 
 
-def _store(painter: Painter, levels: Pyramid, last: int, whole: Region | None, block: Block) -> tuple[Any, Any]:
+def _store(painter: Painter, levels: Pyramid, last: int, whole: Region | None, block: Section) -> tuple[Any, Any]:
     labels = painter.labels(block)
     y, x = block.core.y0 * painter.zoom, block.core.x0 * painter.zoom
     levels.write(block.plane, y, x, painter.output(labels, block), 0, range(last + 1))

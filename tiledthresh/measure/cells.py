@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, is_narrow
 from tiledthresh.kernels import cells
 from tiledthresh.measure.histogram import Binning
+from tiledthresh.section import Array, Section, is_narrow
 
 
-def owned_edges(block: Block, cell: int) -> tuple[Array, Array]:
+def owned_edges(section: Section, cell: int) -> tuple[Array, Array]:
     """The edges, in the block's arrays, of the cells whose first pixel lies in its core."""
-    core, region = block.core, block.region
+    core, region = section.core, section.region
     rows, columns = (
         np.minimum(np.arange(-(-start // cell), -(-stop // cell) + 1) * cell, end) - origin
         for start, stop, origin, end in (
@@ -20,18 +20,18 @@ def owned_edges(block: Block, cell: int) -> tuple[Array, Array]:
     return rows, columns
 
 
-def otsu_splits(block: Block, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
+def otsu_splits(section: Section, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
     """Each cell's Otsu threshold, distance between class means and separability; NaN without two values."""
     firsts: Array | int
     exponents: Array | int
-    if is_narrow(block.values.dtype):
-        binning = Binning.of_type(block.values.dtype)
-        codes, firsts, exponents = binning.codes(block.values), binning.first, 0
+    if is_narrow(section.values.dtype):
+        binning = Binning.of_type(section.values.dtype)
+        codes, firsts, exponents = binning.codes(section.values), binning.first, 0
     else:
-        real = block.values.dtype.kind == "f"
-        values = block.values if real else block.values.astype(np.float64)
-        codes, firsts, exponents = cells.bin_cells(values, block.validity, rows, columns, -1074 if real else 0)
-    levels, gaps, separability = cells.split_cells(codes, block.validity, rows, columns)
+        real = section.values.dtype.kind == "f"
+        values = section.values if real else section.values.astype(np.float64)
+        codes, firsts, exponents = cells.bin_cells(values, section.validity, rows, columns, -1074 if real else 0)
+    levels, gaps, separability = cells.split_cells(codes, section.validity, rows, columns)
     with np.errstate(over="ignore"):
         return np.ldexp(levels + firsts, exponents), np.ldexp(gaps, exponents), separability
 

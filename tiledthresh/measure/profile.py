@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from tiledthresh.block import Block, Region
+from tiledthresh.block import Region, Section
 from tiledthresh.measure.histogram import Histogram
 
 Profile = tuple[Histogram, Histogram]
 
 
-def profile(block: Block, whole: Region) -> Profile:
+def profile(block: Section, whole: Region) -> Profile:
     core, at = block.core, block.core.within(block.region)
     sides = (
         (core.y0 == 0, np.s_[0]),

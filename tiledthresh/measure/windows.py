@@ -4,38 +4,38 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, is_narrow
 from tiledthresh.kernels import sliding, windows
+from tiledthresh.section import Array, Section, is_narrow
 
 
-def window_sums(block: Block, terms: Array, radius: int, dtype: type = np.float64) -> Array:
+def window_sums(section: Section, terms: Array, radius: int, dtype: type = np.float64) -> Array:
     """For each core pixel, the sum of `terms` over the valid pixels of its window."""
-    if block.valid is not None:
-        terms = np.where(block.valid, terms, 0)
-    sums = sliding.slide(terms, radius, (block.region.y0, block.region.x0), sliding.SUM, dtype(0))
-    return sums[block.core.within(block.region)]
+    if section.valid is not None:
+        terms = np.where(section.valid, terms, 0)
+    sums = sliding.slide(terms, radius, (section.region.y0, section.region.x0), sliding.SUM, dtype(0))
+    return sums[section.core.within(section.region)]
 
 
-def window_counts(block: Block, radius: int) -> Array:
+def window_counts(section: Section, radius: int) -> Array:
     """For each core pixel, the number of valid pixels in its window."""
-    if block.valid is not None:
-        return window_sums(block, block.valid.view(np.uint8), radius, np.int32)
-    y0, y1, x0, x1 = block.bounds
+    if section.valid is not None:
+        return window_sums(section, section.valid.view(np.uint8), radius, np.int32)
+    y0, y1, x0, x1 = section.bounds
     tall, wide = (
         (np.minimum(at + radius + 1, size) - np.maximum(at - radius, 0)).astype(np.int32)
-        for at, size in zip((np.arange(y0, y1), np.arange(x0, x1)), block.values.shape, strict=True)
+        for at, size in zip((np.arange(y0, y1), np.arange(x0, x1)), section.values.shape, strict=True)
     )
     return tall[:, None] * wide
 
 
-def window_means(block: Block, radius: int) -> Array:
+def window_means(section: Section, radius: int) -> Array:
     """For each core pixel, the mean of its window's valid pixels, in the smallest float type that suits."""
-    if is_narrow(block.values.dtype):
-        return windows.mean(block.values, block.validity, radius, block.bounds)
+    if is_narrow(section.values.dtype):
+        return windows.mean(section.values, section.validity, radius, section.bounds)
     with np.errstate(all="ignore"):
-        sums = window_sums(block, block.values, radius)
-        out = np.empty(sums.shape, np.result_type(block.values.dtype, np.float32))
-        np.divide(sums, window_counts(block, radius), out=out, casting="same_kind")
+        sums = window_sums(section, section.values, radius)
+        out = np.empty(sums.shape, np.result_type(section.values.dtype, np.float32))
+        np.divide(sums, window_counts(section, radius), out=out, casting="same_kind")
         return out
 
 

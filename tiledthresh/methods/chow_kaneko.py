@@ -6,7 +6,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Plane, Region, Traits, is_narrow
 from tiledthresh.errors import NoThresholdError, UsageError
 from tiledthresh.kernels import cells
 from tiledthresh.limits import MAX_CELL
@@ -19,6 +18,7 @@ from tiledthresh.methods.otsu import Otsu
 from tiledthresh.methods.rules import Cuts, Rule
 from tiledthresh.methods.single import HistogramMethod
 from tiledthresh.methods.variance import split
+from tiledthresh.section import Array, Plane, Region, Section, Traits, is_narrow
 
 
 @dataclass(frozen=True)
@@ -109,18 +109,18 @@ class CellSurvey:
     def given(self, findings: Findings) -> "CellSurvey":
         return self
 
-    def __call__(self, block: Block) -> Any:
-        rows, columns = owned_edges(block, self.cell)
-        thresholds, gaps, separability = otsu_splits(block, rows, columns)
+    def __call__(self, section: Section) -> Any:
+        rows, columns = owned_edges(section, self.cell)
+        thresholds, gaps, separability = otsu_splits(section, rows, columns)
         counted = separability >= self.separability - 1e-12
         if self.base != Otsu():
             for i, j in np.argwhere(counted):
-                thresholds[i, j] = self._threshold(block, (slice(*rows[i : i + 2]), slice(*columns[j : j + 2])))
-        row, column = -(-block.core.y0 // self.cell), -(-block.core.x0 // self.cell)
-        return {block.plane: [(row, column, counted, np.array([thresholds[counted], gaps[counted]]))]}
+                thresholds[i, j] = self._threshold(section, (slice(*rows[i : i + 2]), slice(*columns[j : j + 2])))
+        row, column = -(-section.core.y0 // self.cell), -(-section.core.x0 // self.cell)
+        return {section.plane: [(row, column, counted, np.array([thresholds[counted], gaps[counted]]))]}
 
-    def _threshold(self, block: Block, cell: tuple[slice, slice]) -> float:
-        values = block.values[cell].flatten() if block.valid is None else block.values[cell][block.valid[cell]]
+    def _threshold(self, section: Section, cell: tuple[slice, slice]) -> float:
+        values = section.values[cell].flatten() if section.valid is None else section.values[cell][section.valid[cell]]
         with suppress(NoThresholdError):
             return self.base.thresholds(Histogram.of(values), self.dark)[0]
         return np.nan
@@ -142,11 +142,11 @@ class Surface(Rule):
         grid = self.grids[plane][top : region.y1 // self.cell + 2, left : region.x1 // self.cell + 2]
         return replace(self, grids={plane: grid.copy()}, origin=(top, left))
 
-    def __call__(self, block: Block) -> Array:
-        y0, y1, x0, x1 = block.core
+    def __call__(self, section: Section) -> Array:
+        y0, y1, x0, x1 = section.core
         (rows, down), (columns, across) = self._axis(y0, y1, 0), self._axis(x0, x1, 1)
         return cells.above_surface(
-            block.trimmed().values, self.grids[block.plane], rows, down, columns, across, self.dark
+            section.trimmed().values, self.grids[section.plane], rows, down, columns, across, self.dark
         )
 
     def _axis(self, start: int, stop: int, axis: int) -> tuple[Array, Array]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Traits
 from tiledthresh.errors import UsageError
 from tiledthresh.methods.base import Findings, Method, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.rules import Rule
+from tiledthresh.section import Array, Section, Traits
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,9 @@ class Screen(Rule):
     white: float
     dark: bool
 
-    def __call__(self, block: Block) -> Array:
+    def __call__(self, section: Section) -> Array:
         with np.errstate(all="ignore"):
-            brightness = (block.trimmed().values * np.float64(0.5) - self.black / 2) / max(
+            brightness = (section.trimmed().values * np.float64(0.5) - self.black / 2) / max(
                 self.white / 2 - self.black / 2, 0.0
             )
             ones = np.floor(brightness.clip(0, 1) * self.cell**2 + 0.5).astype(np.uint16)
@@ -80,7 +80,7 @@ class Screen(Rule):
         if self.expand:
             out = np.repeat(ones, self.cell, 1)[:, None, :] > np.tile(ranks, width)
         else:
-            y0, y1, x0, x1 = block.core
+            y0, y1, x0, x1 = section.core
             out = ones > ranks[:, np.arange(x0, x1) % self.cell][np.arange(y0, y1) % self.cell]
         out ^= self.dark
         return np.ascontiguousarray(out).view(np.uint8).reshape(-1, width * (self.cell if self.expand else 1))

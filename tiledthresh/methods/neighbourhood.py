@@ -12,7 +12,6 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Traits, finite_only, is_narrow
 from tiledthresh.kernels import neighbours
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.histogram import Binning, Histogram
@@ -23,8 +22,9 @@ from tiledthresh.methods.levels import Levels, edge_value, lowest_best
 from tiledthresh.methods.shape import best_group
 from tiledthresh.methods.single import Choice, GlobalMethod, HistogramMethod
 from tiledthresh.methods.variance import split
+from tiledthresh.section import Array, Section, Traits, finite_only, is_narrow
 
-Codes = tuple[Array, Array, neighbours.Bounds]  # a block's levels, validity and core
+Codes = tuple[Array, Array, neighbours.Bounds]  # a section's levels, validity and core
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,12 @@ class TableSurvey:
         least = _least(_only(findings.statistics[-1])[1], self.fraction) if self.fraction else 0
         return replace(self, binning=findings.histogram.binning, least=least)
 
-    def __call__(self, block: Block) -> dict[int, Array]:
-        binning = Binning.for_pixels(block.values.dtype, self.binning)
+    def __call__(self, section: Section) -> dict[int, Array]:
+        binning = Binning.for_pixels(section.values.dtype, self.binning)
         return {
-            binning.first: self.fill(self, (binning.codes(block.values), block.validity, block.bounds), binning.size)
+            binning.first: self.fill(
+                self, (binning.codes(section.values), section.validity, section.bounds), binning.size
+            )
         }
 
 
@@ -137,9 +139,9 @@ class MeanSurvey:
     def given(self, findings: Findings) -> "MeanSurvey":
         return self
 
-    def __call__(self, block: Block) -> Histogram:
-        means = np.ascontiguousarray(window_means(block, self.halo))
-        return Histogram.of(means, finite_only(means, block.trimmed().valid))
+    def __call__(self, section: Section) -> Histogram:
+        means = np.ascontiguousarray(window_means(section, self.halo))
+        return Histogram.of(means, finite_only(means, section.trimmed().valid))
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Plane, Region
 from tiledthresh.kernels import masks
+from tiledthresh.section import Array, Plane, Region, Section
 
 
 class Rule:
-    def __call__(self, block: Block) -> Array:
+    def __call__(self, section: Section) -> Array:
         """New uint8 labels for the block's core. Those of invalid pixels are arbitrary."""
         raise NotImplementedError
 
@@ -27,8 +27,8 @@ class Cuts(Rule):
     thresholds: tuple[float, ...]
     dark: bool
 
-    def __call__(self, block: Block) -> Array:
-        values = block.trimmed().values
+    def __call__(self, section: Section) -> Array:
+        values = section.trimmed().values
         if not self.thresholds:
             return np.zeros(values.shape, np.uint8)
         labels = _between(values, -math.inf, self.thresholds[0], not self.dark)
@@ -45,8 +45,8 @@ class Interval(Rule):
     high: float
     dark: bool
 
-    def __call__(self, block: Block) -> Array:
-        return _between(block.trimmed().values, self.low, self.high, self.dark)
+    def __call__(self, section: Section) -> Array:
+        return _between(section.trimmed().values, self.low, self.high, self.dark)
 
 
 def _between(values: Array, low: float, high: float, outside: bool) -> Array:

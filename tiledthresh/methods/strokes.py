@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Traits, is_narrow
 from tiledthresh.kernels import windows
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.histogram import Binning, Histogram
@@ -13,6 +12,7 @@ from tiledthresh.methods.base import Findings, Method, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.otsu import Otsu
 from tiledthresh.methods.rules import Cuts, Rule
+from tiledthresh.section import Array, Section, Traits, is_narrow
 
 EDGE_LINES = 3  # a window counts if its edge pixels would make this many lines across it
 
@@ -70,14 +70,14 @@ class Depths:
     def given(self, findings: Findings) -> "Depths":
         return replace(self, binning=findings.histogram.binning)
 
-    def with_ranges(self, block: Block) -> tuple[Array, Array]:
-        codes = Binning.for_pixels(block.values.dtype, self.binning).codes(block.values)
-        paper = background(codes, block.valid, self.radius, self.dark)
+    def with_ranges(self, section: Section) -> tuple[Array, Array]:
+        codes = Binning.for_pixels(section.values.dtype, self.binning).codes(section.values)
+        paper = background(codes, section.valid, self.radius, self.dark)
         depths = paper - codes if self.dark else codes - paper
-        return depths, extreme(depths, block.valid, 1, True) - extreme(depths, block.valid, 1, False)
+        return depths, extreme(depths, section.valid, 1, True) - extreme(depths, section.valid, 1, False)
 
-    def __call__(self, block: Block) -> Histogram:
-        return Histogram.of(self.with_ranges(block)[1], block.valid, block.bounds)
+    def __call__(self, section: Section) -> Histogram:
+        return Histogram.of(self.with_ranges(section)[1], section.valid, section.bounds)
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,10 @@ class NearEdges(Rule):
     least: int  # a range above this is an edge
     k: float
 
-    def __call__(self, block: Block) -> Array:
-        (depths, ranges), radius = self.depths.with_ranges(block), self.depths.radius
-        edges = ranges > self.least if block.valid is None else (ranges > self.least) & block.valid
-        shares = windows.mean(edges.view(np.uint8), block.validity, radius, block.bounds)
-        ink = windows.by_deviation(depths, edges, radius, block.bounds, (1.0, -self.k, 0.0), False)
+    def __call__(self, section: Section) -> Array:
+        (depths, ranges), radius = self.depths.with_ranges(section), self.depths.radius
+        edges = ranges > self.least if section.valid is None else (ranges > self.least) & section.valid
+        shares = windows.mean(edges.view(np.uint8), section.validity, radius, section.bounds)
+        ink = windows.by_deviation(depths, edges, radius, section.bounds, (1.0, -self.k, 0.0), False)
         ink &= shares >= np.float32(EDGE_LINES / (2 * radius + 1))
         return ink

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Traits, is_narrow
 from tiledthresh.kernels import windows
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.windows import window_counts, window_sums
 from tiledthresh.methods.base import Findings, Method, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.rules import Rule
+from tiledthresh.section import Array, Section, Traits, is_narrow
 
 # A float sum carries rounding error. A pixel this close to its threshold, relatively, is on it; otherwise
 # a flat area would turn into noise wherever the threshold is the mean itself.
@@ -111,18 +111,20 @@ class BelowMean(Rule):
     ratio: Fraction
     dark: bool
 
-    def __call__(self, block: Block) -> Array:
+    def __call__(self, section: Section) -> Array:
         part, scale = self.ratio.as_integer_ratio()
-        if is_narrow(block.values.dtype):
-            return windows.bradley(block.values, block.validity, self.radius, block.bounds, (part, scale), self.dark)
-        values, counts = block.values[block.core.within(block.region)], window_counts(block, self.radius)
-        sums = window_sums(block, block.values, self.radius)
+        if is_narrow(section.values.dtype):
+            return windows.bradley(
+                section.values, section.validity, self.radius, section.bounds, (part, scale), self.dark
+            )
+        values, counts = section.values[section.core.within(section.region)], window_counts(section, self.radius)
+        sums = window_sums(section, section.values, self.radius)
         if values.dtype.kind == "f":
             return windows.above_mean(values, sums, counts, (scale, part, scale * ROUNDING), self.dark)
         excess = (np.multiply(values, counts, dtype=np.float64) - sums) * scale + np.abs(sums) * part
         # Wide integers overflow 64 bits. Arithmetic that wraps is still exact wherever the true result is
         # small, and the floats tell where it is not.
-        wrapped = window_sums(block, block.values.astype(np.int64), self.radius, np.int64)
+        wrapped = window_sums(section, section.values.astype(np.int64), self.radius, np.int64)
         negative = np.where(np.abs(sums) < 2.0**62, wrapped < 0, sums < 0)
         exact = (values.astype(np.int64) * counts - wrapped) * scale + np.where(negative, -wrapped, wrapped) * part
         return (np.where(np.abs(excess) < 2.0**62, exact > 0, excess > 0) != self.dark).view(np.uint8)
@@ -136,16 +138,16 @@ class ByDeviation(Rule):
     weights: tuple[float, float, float]
     dark: bool
 
-    def __call__(self, block: Block) -> Array:
-        if is_narrow(block.values.dtype):
+    def __call__(self, section: Section) -> Array:
+        if is_narrow(section.values.dtype):
             return windows.by_deviation(
-                block.values, block.validity, self.radius, block.bounds, self.weights, self.dark
+                section.values, section.validity, self.radius, section.bounds, self.weights, self.dark
             )
         a, b, c = self.weights
-        counts = window_counts(block, self.radius)
+        counts = window_counts(section, self.radius)
         with np.errstate(all="ignore"):
-            mean = window_sums(block, block.values, self.radius) / counts
-            variance = window_sums(block, np.square(block.values, dtype=np.float64), self.radius) / counts - mean**2
+            mean = window_sums(section, section.values, self.radius) / counts
+            variance = window_sums(section, np.square(section.values, dtype=np.float64), self.radius) / counts - mean**2
             variance[variance < mean**2 * math.ulp(1.0) * (self.radius + 4)] = 0
             threshold = a * mean + (b + c * mean) * np.sqrt(variance) + np.abs(mean) * ROUNDING
-            return ((block.values[block.core.within(block.region)] > threshold) != self.dark).view(np.uint8)
+            return ((section.values[section.core.within(section.region)] > threshold) != self.dark).view(np.uint8)

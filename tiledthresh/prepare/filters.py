@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, finite_only, is_narrow
 from tiledthresh.measure.windows import background, window_means
+from tiledthresh.section import Array, Section, finite_only, is_narrow
 
 
-def _means(block: Block, radius: int) -> Array:
-    return np.ascontiguousarray(window_means(replace(block, core=block.region), radius))
+def _means(section: Section, radius: int) -> Array:
+    return np.ascontiguousarray(window_means(replace(section, core=section.region), radius))
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ class Smooth:
     def scaled(self, ratio: float) -> "Smooth":
         return replace(self, radius=round(self.radius * ratio))
 
-    def __call__(self, block: Block) -> Block:
-        values = _means(block, self.radius)
-        return replace(block, values=values, valid=finite_only(values, block.valid))
+    def __call__(self, section: Section) -> Section:
+        values = _means(section, self.radius)
+        return replace(section, values=values, valid=finite_only(values, section.valid))
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,13 @@ class Flatten(Smooth):
     def work(self, source: np.dtype[Any]) -> float:
         return super().work(source) + 8 + 2 * source.itemsize
 
-    def __call__(self, block: Block) -> Block:
-        estimate = background(block.values, block.valid, self.radius, self.dark)
-        values = _means(replace(block, values=estimate), self.radius)
+    def __call__(self, section: Section) -> Section:
+        estimate = background(section.values, section.valid, self.radius, self.dark)
+        values = _means(replace(section, values=estimate), self.radius)
         with np.errstate(all="ignore"):
             if self.dark and self.white is not None:
-                np.fmin(np.divide(block.values, values, out=values), 1, out=values)
+                np.fmin(np.divide(section.values, values, out=values), 1, out=values)
                 values *= self.white
             else:
-                np.subtract(block.values, values, out=values)
-        return replace(block, values=values, valid=finite_only(values, block.valid))
+                np.subtract(section.values, values, out=values)
+        return replace(section, values=values, valid=finite_only(values, section.valid))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import NODATA, Array, Block, Pixels, Plane, Region
+from tiledthresh.block import NODATA, Array, Pixels, Plane, Region, Section
 from tiledthresh.engine.sweep import Engine, Pass
 from tiledthresh.errors import NoThresholdError
 from tiledthresh.flow.painter import Painter
@@ -124,7 +124,7 @@ def _together(
     return [(entry, step, statistic) for (entry, step), statistic in zip(active, found, strict=True)]
 
 
-def _each(tasks: list[tuple[int, Callable[[Block], Any]]], block: Block) -> tuple[Any, ...]:
+def _each(tasks: list[tuple[int, Callable[[Section], Any]]], block: Section) -> tuple[Any, ...]:
     """Equal tasks, such as the histogram that most methods need, are done once."""
     trimmed = {halo: block.trimmed(halo) for halo in {halo for halo, _ in tasks} if halo < 2}
     done: Mapping[Any, Any] = {(halo, task): task(trimmed.get(halo, block)) for halo, task in dict.fromkeys(tasks)}
@@ -132,7 +132,7 @@ def _each(tasks: list[tuple[int, Callable[[Block], Any]]], block: Block) -> tupl
 
 
 def _look(
-    painter: Painter, views: tuple[View, ...], shown: Plane, truth: Labels | None, invert: bool, block: Block
+    painter: Painter, views: tuple[View, ...], shown: Plane, truth: Labels | None, invert: bool, block: Section
 ) -> Any:
     labels = painter.labels(block)
     background, invalid = masks.tally(labels)

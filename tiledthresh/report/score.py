@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Pixels, both_valid
+from tiledthresh.block import Array, Pixels, Section, both_valid
 from tiledthresh.engine.plan import Demand
 from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.errors import InputError
@@ -69,5 +69,5 @@ def score(mask: Any, truth: Any, invert: bool, execution: Execution) -> Score:
         return Score(*np.sum([counts for _, counts in engine.sweep(image, job)], axis=0).tolist())
 
 
-def _compare(mask: Labels, invert: bool, truth: Block) -> Array:
+def _compare(mask: Labels, invert: bool, truth: Section) -> Array:
     return agreement(mask.read(truth.plane, truth.core, {}), Pixels(truth.values, truth.valid), invert)

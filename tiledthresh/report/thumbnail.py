@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tiledthresh.block import ALL_VALID, Array, Block, Plane, Region
+from tiledthresh.block import ALL_VALID, Array, Plane, Region, Section
 from tiledthresh.engine.plan import Demand
 from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.flow.passes import reading_engine
@@ -83,7 +83,7 @@ def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
     seen, planes = _as_seen(image, max(ample) if ample and not origin.reading.stack else None)
     view = View.of(seen.grid.whole, side)
 
-    def task(block: Block) -> dict[Plane, Pieces]:
+    def task(block: Section) -> dict[Plane, Pieces]:
         return {block.plane: view.pieces(block.values, block.valid, block.region)} if block.plane in planes else {}
 
     with reading_engine([seen], Demand(work=2 + 24 / view.step**2), execution) as engine:

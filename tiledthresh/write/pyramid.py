@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Pixels, Plane, Region
+from tiledthresh.block import Array, Pixels, Plane, Region, Section
 from tiledthresh.errors import RunError, cause
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import masks
@@ -148,7 +148,7 @@ class StoredLevel:
     def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, Any]) -> list[Pixels]:
         return [Pixels(self.pyramid.read(self.level, plane, region)) for plane in planes]
 
-    def shrink(self, last: int, block: Block) -> None:
+    def shrink(self, last: int, block: Section) -> None:
         """Store the levels above this one, up to `last`, for one of its blocks."""
         self.pyramid.write(
             block.plane,
