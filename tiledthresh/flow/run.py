@@ -9,7 +9,7 @@ from typing import Any
 
 from tiledthresh.block import Array, Plane, Region, Section
 from tiledthresh.engine.journal import Journal
-from tiledthresh.engine.plan import MIB, Demand, Plan, make_plan
+from tiledthresh.engine.plan import Demand, Plan, make_plan
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.workers import workers_for
 from tiledthresh.flow.painter import Painter, output_type
@@ -22,11 +22,11 @@ from tiledthresh.location import Local, Location
 from tiledthresh.measure.profile import profile
 from tiledthresh.options import Execution, Writing
 from tiledthresh.result import Result
-from tiledthresh.write import pictures, pyramid
-from tiledthresh.write.destination import check_apart, check_kind, destination_of
+from tiledthresh.write import pyramid
+from tiledthresh.write.destination import check_apart, destination_of
+from tiledthresh.write.outputs import Output
 from tiledthresh.write.pyramid import Pyramid, StoredLevel
 from tiledthresh.write.staging import Staging
-from tiledthresh.write.zarr import write_metadata
 
 
 def run(
@@ -37,7 +37,7 @@ def run(
     check_apart(output, files_of(recipe.image))
     staging = Staging(output, identity(recipe, writing), writing)
     levels = _pyramid(recipe, staging.store, kind, writing)
-    notes = check_kind(output, kind, levels.grid, levels.dtype)
+    notes = kind.writer.check(levels, output)
     staging.check()
     with _engine(recipe, levels, kind, staging, execution) as engine:
         known = {group: recipe.start() for group in recipe.groups}
@@ -53,7 +53,7 @@ def run(
     return replace(result, warnings=(*result.warnings, *engine.warnings, *staging.warnings)), sample
 
 
-def _pyramid(recipe: Recipe, location: Location, kind: str, writing: Writing) -> Pyramid:
+def _pyramid(recipe: Recipe, location: Location, kind: Output, writing: Writing) -> Pyramid:
     grid, zoom = recipe.image.grid, recipe.method.zoom
     dtype, nodata = output_type(recipe.image, recipe.processing.values)
     grid = grid.resized(*(side * zoom for side in grid.whole.shape))
@@ -62,26 +62,21 @@ def _pyramid(recipe: Recipe, location: Location, kind: str, writing: Writing) ->
         grid,
         dtype,
         nodata,
-        writing.zarr_format if kind == "zarr" else 2,
-        kind == "tiff",
+        writing.zarr_format if kind.is_store else 2,
+        kind.deflate,
         pyramid.CHUNK,
     )
 
 
-def _demand(recipe: Recipe, levels: Pyramid, kind: str) -> Demand:
+def _demand(recipe: Recipe, levels: Pyramid, kind: Output) -> Demand:
     demand = recipe.demand()
-    converting = {
-        "zarr": 0,
-        "tiff": 80 * MIB * (levels.grid.georeference is not None),
-        "png": 2 * levels.grid.whole.area * levels.dtype.itemsize,
-    }
     return replace(
-        demand, align=levels.align // math.gcd(levels.align, demand.zoom), held=demand.held + converting[kind]
+        demand, align=levels.align // math.gcd(levels.align, demand.zoom), held=demand.held + kind.writer.memory(levels)
     )
 
 
 @contextmanager
-def _engine(recipe: Recipe, levels: Pyramid, kind: str, staging: Staging, execution: Execution) -> Iterator[Engine]:
+def _engine(recipe: Recipe, levels: Pyramid, kind: Output, staging: Staging, execution: Execution) -> Iterator[Engine]:
     """Refuse what cannot fit before anything is written, and stop the workers before the staging is cleared."""
     demand = _demand(recipe, levels, kind)
     with ExitStack() as stack:
@@ -136,17 +131,10 @@ def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid) -> None:
         level = last
 
 
-def _finish(recipe: Recipe, levels: Pyramid, kind: str, staging: Staging, result: Result) -> Location:
+def _finish(recipe: Recipe, levels: Pyramid, kind: Output, staging: Staging, result: Result) -> Location:
     """Complete the staged result, and return where it is."""
-    staged = staging.store if kind == "zarr" else staging.folder / "file"
+    staged = staging.store if kind.is_store else staging.folder / "file"
     classes = recipe.method.class_count if recipe.processing.values == "mask" else None
-    if staging.is_moving:
-        return staged
-    if kind == "zarr":
-        write_metadata(levels, classes, provenance(recipe, result))
-    else:
-        assert isinstance(staged, Local)
-        (pictures.write_tiff if kind == "tiff" else pictures.write_png)(
-            levels, staged, classes, provenance(recipe, result)
-        )
+    if not staging.is_moving:
+        kind.writer.finish(levels, staged, classes, provenance(recipe, result))
     return staged

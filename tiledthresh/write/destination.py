@@ -1,21 +1,14 @@
 """What may be written where. Everything here is checked before anything is written."""
 
 import json
-import math
 import os
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from tiledthresh.errors import UsageError
-from tiledthresh.grid import Grid
-from tiledthresh.limits import MAX_PNG_PIXELS
 from tiledthresh.location import Local, Location, Remote, locate, writing
-from tiledthresh.options import is_path
-from tiledthresh.write.zarr import METADATA, zarr_warnings
+from tiledthresh.write.outputs import OUTPUTS, Output
+from tiledthresh.write.zarr import METADATA
 
-KINDS = {"zarr": "zarr", "tif": "tiff", "tiff": "tiff", "png": "png"}
 _PICTURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff")
 _OURS = {
     *METADATA,
@@ -28,35 +21,23 @@ _OURS = {
 }  # and what viewers leave
 
 
-def destination_of(target: Any) -> tuple[Location, str]:
+def destination_of(target: object) -> tuple[Location, Output]:
     """The place, with links resolved, and the kind of output that its name asks for."""
-    if not is_path(target):
+    if not isinstance(target, str | os.PathLike):
         raise UsageError(f"the output must be a path or URL, not a {type(target).__name__}")
     location = locate(target)
-    kind = KINDS.get(location.name.rpartition(".")[2].lower()) if "." in location.name else None
-    if kind is None:
-        raise UsageError(f"{location}: the output's name must end in .zarr, .tif or .png")
-    if isinstance(location, Remote) and not (location.is_s3 and kind == "zarr" and location.parent != location):
+    kind = _kind_of(location)
+    if isinstance(location, Remote) and not (location.is_s3 and kind.is_store and location.parent != location):
         raise UsageError(f"{location}: the only remote output is a .zarr store in an S3 bucket")
     return Local(os.path.realpath(location.path)) if isinstance(location, Local) else location, kind
 
 
-def check_kind(location: Location, kind: str, grid: Grid, dtype: np.dtype[Any]) -> list[str]:
-    """Refuse what the format cannot hold, and return warnings for what it drops."""
-    if kind != "png":
-        return zarr_warnings(grid) if kind == "zarr" else []
-    if (planes := math.prod(grid.shape[:3])) > 1:
-        raise UsageError(
-            f"{location}: a PNG holds one plane and the result has {planes}; write .zarr or .tif, or use --channel"
-        )
-    if grid.whole.area > MAX_PNG_PIXELS:
-        raise UsageError(
-            f"{location}: {grid.whole.area:,} pixels are over the limit of {MAX_PNG_PIXELS:,} for a PNG; "
-            "write .zarr or .tif"
-        )
-    if dtype not in (np.uint8, np.uint16):
-        raise UsageError(f"{location}: a PNG cannot hold {dtype} values; write .zarr or .tif")
-    return ["a PNG keeps no georeference; write .tif or .zarr to keep it"] * (grid.georeference is not None)
+def _kind_of(location: Location) -> Output:
+    for kind in OUTPUTS:
+        if location.name.lower().endswith(kind.suffixes):
+            return kind
+    *others, last = (kind.suffixes[0] for kind in OUTPUTS)
+    raise UsageError(f"{location}: the output's name must end in {', '.join(others)} or {last}")
 
 
 def check_apart(location: Location, sources: Sequence[Location]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.grid import Georeference, Grid
+from tiledthresh.location import Location
 from tiledthresh.write.pyramid import Pyramid, json_number
 
 METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
@@ -15,16 +16,20 @@ _COLOURS = ((255, 196, 0), (0, 158, 255), (230, 60, 130), (40, 200, 120), (160, 
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 
 
-def zarr_warnings(grid: Grid) -> list[str]:
-    place = grid.georeference
+def check(pyramid: Pyramid, output: Location) -> list[str]:
+    place = pyramid.grid.georeference
     if place is None or place.is_upright or not (place.transform or place.gcps or place.rpcs):
         return []
     kind = "a rotated grid" if place.transform else "control points"
     return [f"Zarr's x and y arrays cannot express {kind}, which only the attributes keep; write a .tif for a GIS"]
 
 
-def write_metadata(pyramid: Pyramid, classes: int | None, provenance: dict[str, Any]) -> None:
-    """`classes` is None if the values are not labels. The root's metadata is written last."""
+def memory(pyramid: Pyramid) -> int:
+    return 0
+
+
+def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: dict[str, Any]) -> None:
+    """Only the metadata is missing. The root's is written last."""
     grid, version = pyramid.grid, "0.4" if pyramid.zarr_format == 2 else "0.5"
     documents: dict[str, Any] = {}
     for level in range(pyramid.levels):
@@ -45,7 +50,7 @@ def write_metadata(pyramid: Pyramid, classes: int | None, provenance: dict[str, 
         documents |= {".zattrs": {**ome, "tiledthresh": provenance}, ".zgroup": {"zarr_format": 2}}
         documents[".zmetadata"] = {"zarr_consolidated_format": 1, "metadata": dict(documents)}
     for key, document in documents.items():
-        pyramid.location.write(key, json.dumps(document, indent=1, allow_nan=False).encode())
+        target.write(key, json.dumps(document, indent=1, allow_nan=False).encode())
 
 
 def _multiscale(pyramid: Pyramid) -> dict[str, Any]:
@@ -159,9 +164,9 @@ def _array_2(
     path: str,
     shape: list[int],
     chunks: list[int],
-    dtype: Any,
-    fill: Any,
-    compressor: Any,
+    dtype: np.dtype[Any],
+    fill: float | None,
+    compressor: dict[str, Any] | None,
     names: list[str],
     attributes: dict[str, Any],
 ) -> dict[str, Any]:
@@ -177,9 +182,9 @@ def _array_3(
     path: str,
     shape: list[int],
     chunks: list[int],
-    dtype: Any,
-    fill: Any,
-    codec: Any,
+    dtype: np.dtype[Any],
+    fill: float | None,
+    codec: dict[str, Any],
     names: list[str],
     attributes: dict[str, Any],
 ) -> dict[str, Any]:
