@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from tiledthresh.block import Array, Section, is_narrow
 from tiledthresh.kernels import cells
 from tiledthresh.measure.histogram import Binning
-from tiledthresh.section import Array, Section, is_narrow
 
 
 def owned_edges(section: Section, cell: int) -> tuple[Array, Array]:

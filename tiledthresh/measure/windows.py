@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from tiledthresh.block import Array, Section, is_narrow
 from tiledthresh.kernels import sliding, windows
-from tiledthresh.section import Array, Section, is_narrow
 
 
 def window_sums(section: Section, terms: Array, radius: int, dtype: type = np.float64) -> Array:

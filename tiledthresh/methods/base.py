@@ -9,12 +9,12 @@ from typing import Any, ClassVar, Protocol, get_args
 
 import numpy as np
 
+from tiledthresh.block import Section, Traits
 from tiledthresh.errors import UsageError, unknown
 from tiledthresh.limits import MAX_CLASSES
 from tiledthresh.measure.histogram import MAX_BINS, Histogram
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.methods.rules import Rule
-from tiledthresh.section import Section, Traits
 
 REGISTRY: dict[str, type["Method"]] = {}
 _WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}

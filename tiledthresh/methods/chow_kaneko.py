@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from tiledthresh.block import Array, Plane, Region, Section, Traits, is_narrow
 from tiledthresh.errors import NoThresholdError, UsageError
 from tiledthresh.kernels import cells
 from tiledthresh.limits import MAX_CELL
@@ -18,7 +19,6 @@ from tiledthresh.methods.otsu import Otsu
 from tiledthresh.methods.rules import Cuts, Rule
 from tiledthresh.methods.single import HistogramMethod
 from tiledthresh.methods.variance import split
-from tiledthresh.section import Array, Plane, Region, Section, Traits, is_narrow
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tiledthresh.block import Array, Section, Traits
 from tiledthresh.errors import UsageError
 from tiledthresh.methods.base import Findings, Method, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.rules import Rule
-from tiledthresh.section import Array, Section, Traits
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from tiledthresh.block import Array, Section, Traits, finite_only, is_narrow
 from tiledthresh.kernels import neighbours
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.histogram import Binning, Histogram
@@ -22,7 +23,6 @@ from tiledthresh.methods.levels import Levels, edge_value, lowest_best
 from tiledthresh.methods.shape import best_group
 from tiledthresh.methods.single import Choice, GlobalMethod, HistogramMethod
 from tiledthresh.methods.variance import split
-from tiledthresh.section import Array, Section, Traits, finite_only, is_narrow
 
 Codes = tuple[Array, Array, neighbours.Bounds]  # a section's levels, validity and core
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from tiledthresh.block import Array, Plane, Region, Section
 from tiledthresh.kernels import masks
-from tiledthresh.section import Array, Plane, Region, Section
 
 
 class Rule:

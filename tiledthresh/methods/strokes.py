@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tiledthresh.block import Array, Section, Traits, is_narrow
 from tiledthresh.kernels import windows
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.histogram import Binning, Histogram
@@ -12,7 +13,6 @@ from tiledthresh.methods.base import Findings, Method, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.otsu import Otsu
 from tiledthresh.methods.rules import Cuts, Rule
-from tiledthresh.section import Array, Section, Traits, is_narrow
 
 EDGE_LINES = 3  # a window counts if its edge pixels would make this many lines across it
 

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from tiledthresh.block import Array, Section, Traits, is_narrow
 from tiledthresh.kernels import windows
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.windows import window_counts, window_sums
 from tiledthresh.methods.base import Findings, Method, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.rules import Rule
-from tiledthresh.section import Array, Section, Traits, is_narrow
 
 # A float sum carries rounding error. A pixel this close to its threshold, relatively, is on it; otherwise
 # a flat area would turn into noise wherever the threshold is the mean itself.

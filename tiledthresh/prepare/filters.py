@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from tiledthresh.block import Array, Section, finite_only, is_narrow
 from tiledthresh.measure.windows import background, window_means
-from tiledthresh.section import Array, Section, finite_only, is_narrow
 
 
 def _means(section: Section, radius: int) -> Array:
