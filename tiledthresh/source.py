@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from tiledthresh.block import Pixels, Plane, Region
+from tiledthresh.block import Array, Pixels, Plane, Region
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,8 @@ class Storage:
     foreign: bool = False  # whether the pixels are the caller's array, which Dask has to hand over
 
 
-Feeds = dict[Hashable, Mapping[Hashable, Any]]  # chunks of a caller's array, each with the graph that makes it
+Feeds = dict[Hashable, Mapping[Hashable, object]]  # chunks of a caller's array, each with the graph that makes it
+Given = Mapping[Hashable, Array]  # those chunks, computed
 
 
 class Source(Protocol):
@@ -36,5 +37,8 @@ class Source(Protocol):
     def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
         """The chunks that `read` has to be given."""
 
-    def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, Any]) -> list[Pixels]:
-        """New C-contiguous arrays for each plane."""
+    def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
+        """New C-contiguous arrays on the axes plane, y, x.
+
+        `planes` are sorted, and are all the combinations of a range of t, a range of c and a range of z.
+        """

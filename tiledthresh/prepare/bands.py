@@ -1,6 +1,5 @@
 """The named bands of a source and of the files stacked on it."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from tiledthresh.block import nominal_limits
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
 from tiledthresh.read.colour import Developed, Model, Palette
-from tiledthresh.read.raster import READ_BYTES, Dataset, Piece, Raster, Request, read_steps
+from tiledthresh.read.raster import READ_BYTES, Dataset, Piece, Raster, Request, read_parts
 from tiledthresh.source import Feeds, Storage
 
 RGB = ("red", "green", "blue")
@@ -124,24 +123,13 @@ class Stack(Raster):
         return {key: graph for part, _, asked in self._asked(request) for key, graph in part.feeds(asked).items()}
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        depth = (len(request.t), len(request.z), len(request.bands))
-        steps = read_steps(self.storage.unit, request.region.shape[1], math.prod(depth) * self.dtype.itemsize)
-        for region in request.region.tiles(*steps):
-            values, valid = (
-                np.empty((*depth, *region.shape), self.dtype),
-                np.ones((*depth, *region.shape), bool),
-            )
-            for part, slots, asked in self._asked(request._replace(region=region)):
-                values[:, :, slots], present = part.gather(asked)
-                valid[:, :, slots] = True if present is None else present
-            for i, k in np.ndindex(depth[:2]):
-                yield Piece(
-                    request.t[i],
-                    request.z[k],
-                    region,
-                    values[i, k],
-                    None if valid[i, k].all() else valid[i, k],
-                )
+        for each in read_parts(request, self.storage.unit, self.dtype.itemsize):
+            values, valid = np.empty(each.shape, self.dtype), np.ones(each.shape, bool)
+            for part, slots, asked in self._asked(each):
+                values[slots], present = part.gather(asked)
+                if present is not None:
+                    valid[slots] = present
+            yield Piece(each.t.start, each.z.start, each.region, values, None if valid.all() else valid)
 
 
 def combined(parts: Sequence[Storage], pixel_bytes: int) -> Storage:

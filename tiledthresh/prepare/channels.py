@@ -1,5 +1,6 @@
 """`--channel`: which bands make a plane, and how."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,12 +13,13 @@ from tiledthresh.prepare.bands import RGB, Bands
 
 # Ruifrok and Johnston's optical densities of each stain in red, green and blue.
 STAINS = {"hematoxylin": (0.65, 0.70, 0.29), "eosin": (0.07, 0.99, 0.11), "dab": (0.27, 0.57, 0.78)}
+_CONVERT_PIXELS = 2**18  # at a time, which bounds the temporaries of a channel's arithmetic
 _SPELLINGS = {"gray": "grey", "haematoxylin": "hematoxylin"}
 
 
 @dataclass(frozen=True)
 class Channel:
-    """One band as it is. A subclass computes a plane from several."""
+    """One band as it is."""
 
     name: str
     bands: tuple[int, ...]
@@ -26,12 +28,31 @@ class Channel:
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return stored
 
-    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
-        """Put the plane for `values`, on the axes band, y, x, into `out[at]`. NaN marks no result."""
-        out[at] = values[0]
+    def paint(self, values: Array, out: Array, at: tuple[slice, ...]) -> None:
+        """Put the result into `out[at]`. Both arrays have the axes band, t, z, y, x. Plain bands go all at once."""
+        out[at] = values
 
     def valid(self, bands_valid: Array) -> Array:
-        return np.asarray(bands_valid[0] if len(bands_valid) == 1 else bands_valid.all(0))
+        return bands_valid
+
+
+@dataclass(frozen=True)
+class Computed(Channel):
+    """A plane that is computed from bands."""
+
+    def paint(self, values: Array, out: Array, at: tuple[slice, ...]) -> None:
+        _, times, depths, rows, columns = at
+        planes, step = out[0, times, depths], max(_CONVERT_PIXELS // values.shape[-1], 1)
+        for t, z, y in itertools.product(*map(range, planes.shape[:2]), range(0, values.shape[-2], step)):
+            strip = slice(rows.start + y, min(rows.start + y + step, rows.stop))
+            self.write(values[:, t, z, y : y + step], planes[t, z], (strip, columns))
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        """Put the plane for `values`, on the axes band, y, x, into `out[at]`. NaN marks no result."""
+        raise NotImplementedError
+
+    def valid(self, bands_valid: Array) -> Array:
+        return np.asarray(bands_valid.all(0))
 
 
 def _real(stored: np.dtype[Any]) -> np.dtype[Any]:
@@ -39,7 +60,7 @@ def _real(stored: np.dtype[Any]) -> np.dtype[Any]:
 
 
 @dataclass(frozen=True)
-class Colour(Channel):
+class Colour(Computed):
     def valid(self, bands_valid: Array) -> Array:
         return np.asarray(bands_valid.any(0))
 
@@ -101,7 +122,7 @@ class Stain(Colour):
 
 
 @dataclass(frozen=True)
-class Difference(Channel):
+class Difference(Computed):
     limits = (-1, 1)
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
@@ -113,7 +134,7 @@ class Difference(Channel):
 
 
 @dataclass(frozen=True)
-class Decibels(Channel):
+class Decibels(Computed):
     limits = (-1, 1)
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:

@@ -1,12 +1,14 @@
 """Opening an image: its bands become planes, piece by piece while they are in cache."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import itertools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tiledthresh.block import Array, Pixels, Plane, Region, both_valid, finite_only
+from tiledthresh.block import Array, Pixels, Plane, Region, finite_only
 from tiledthresh.errors import InputError
 from tiledthresh.grid import AXES, Grid
 from tiledthresh.options import Reading
@@ -17,9 +19,7 @@ from tiledthresh.read import open_dataset
 from tiledthresh.read.colour import Palette
 from tiledthresh.read.raster import READ_BYTES, Dataset, Raster, Request
 from tiledthresh.read.resampled import Resampled
-from tiledthresh.source import Feeds, Source, Storage
-
-_CONVERT_PIXELS = 2**18  # at a time, which bounds the temporaries of a channel's arithmetic
+from tiledthresh.source import Feeds, Given, Source, Storage
 
 
 def open_image(source: Any, reading: Reading, labels: bool = False) -> ImageRecord:
@@ -64,7 +64,7 @@ def _is_set(name: str, value: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """A raster's channels."""
+    """A raster's channels: any of its bands as they are, or one plane that is computed from them."""
 
     raster: Raster
     channels: tuple[Channel, ...]
@@ -84,53 +84,53 @@ class Planes:
             gaps=stored.gaps or self.dtype.kind == "f",
         )
 
-    def _request(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, Any]) -> Request:
-        times, channels, depths = zip(*planes, strict=True)
-        bands = dict.fromkeys(band for c in channels for band in self.channels[c].bands)
-        return Request(
-            range(min(times), max(times) + 1),
-            range(min(depths), max(depths) + 1),
-            tuple(bands),
-            region,
-            given,
-        )
+    def _request(self, box: "Box", region: Region, given: Given) -> Request:
+        bands = tuple(band for c in box.c for band in self.channels[c].bands)
+        return Request(box.t, box.z, bands, region, given)
 
     def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
-        return self.raster.feeds(self._request(planes, region, {}))
+        return self.raster.feeds(self._request(Box.of(planes), region, {}))
 
-    def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, Any]) -> list[Pixels]:
-        request = self._request(planes, region, given)
-        outs = [_Canvas(np.empty(region.shape, self.dtype)) for _ in planes]
-        wanted: dict[tuple[int, int], list[tuple[Channel, Any, _Canvas]]] = {}
-        for (t, c, z), out in zip(planes, outs, strict=True):
-            slots = [request.bands.index(band) for band in self.channels[c].bands]
-            consecutive = slots == list(range(slots[0], slots[-1] + 1))
-            wanted.setdefault((t, z), []).append(
-                (self.channels[c], slice(slots[0], slots[-1] + 1) if consecutive else slots, out)
-            )
+    def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
+        box = Box.of(planes)
+        request, channel = self._request(box, region, given), self.channels[box.c.start]
+        values, valid = np.empty((*box.shape, *region.shape), self.dtype), None
         with np.errstate(all="ignore"):
-            for t, z, part, values, valid in self.raster.pieces(request):
-                for channel, index, out in wanted.get((t, z), ()):
-                    present = None if valid is None else channel.valid(valid if len(valid) == 1 else valid[index])
-                    out.paint(channel, values[index], present, part.within(region))
-        return [Pixels(out.values, finite_only(out.values, out.valid)) for out in outs]
+            for piece in self.raster.pieces(request):
+                at = piece.within(request)
+                channel.paint(piece.values, values.swapaxes(0, 1), at)
+                if piece.valid is not None:
+                    valid = np.ones(values.shape, bool) if valid is None else valid
+                    valid.swapaxes(0, 1)[at] = channel.valid(piece.valid)
+        return _as_planes(values, finite_only(values, valid))
 
 
-@dataclass
-class _Canvas:
-    values: Array
-    valid: Array | None = None
+class Box(NamedTuple):
+    """The planes of every combination of these."""
 
-    def paint(self, channel: Channel, values: Array, valid: Array | None, at: tuple[slice, slice]) -> None:
-        rows, columns = at
-        step = max(_CONVERT_PIXELS // values.shape[2], 1)
-        for y in range(0, values.shape[1], step):
-            band = slice(rows.start + y, min(rows.start + y + step, rows.stop))
-            channel.write(values[:, y : y + step], self.values, (band, columns))
-        if valid is not None:
-            if self.valid is None:
-                self.valid = np.ones(self.values.shape, bool)
-            self.valid[at] = valid
+    t: range
+    c: range
+    z: range
+
+    @classmethod
+    def of(cls, planes: Sequence[Plane]) -> "Box":
+        box = cls(*(range(first, last + 1) for first, last in zip(planes[0], planes[-1], strict=True)))
+        if math.prod(box.shape) != len(planes):
+            raise ValueError(f"the {len(planes)} planes from {planes[0]} to {planes[-1]} are not a box")
+        return box
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.t), len(self.c), len(self.z)
+
+    def planes(self) -> list[Plane]:
+        return list(itertools.product(self.t, self.c, self.z))
+
+
+def _as_planes(values: Array, valid: Array | None) -> Pixels:
+    """Arrays on the axes t, c, z, y, x, with the first three as one."""
+    shape = (-1, *values.shape[-2:])
+    return Pixels(values.reshape(shape), None if valid is None else valid.reshape(shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,18 +141,27 @@ class Labels:
     sizes: tuple[int, ...]
     dataset: Dataset
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "dataset": None}
 
-    def _own(self, plane: Plane) -> list[Plane]:
-        t, c, z = (at if size > 1 else 0 for at, size in zip(plane, self.sizes, strict=True))
-        return [(t, c, z)]
+    def _own(self, box: Box) -> Box:
+        return Box(*(span if size > 1 else range(1) for span, size in zip(box, self.sizes, strict=True)))
 
     def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
-        return {key: graph for plane in planes for key, graph in self.planes.feeds(self._own(plane), region).items()}
+        return self.planes.feeds(self._own(Box.of(planes)).planes(), region)
 
-    def read(self, plane: Plane, region: Region, given: Mapping[Hashable, Any]) -> Pixels:
-        return self.planes.read(self._own(plane), region, given)[0]
+    def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
+        """The mask under each of the image's planes, on the axes plane, y, x."""
+        box = Box.of(planes)
+        own = self._own(box)
+        found = self.planes.read(own.planes(), region, given)
+        if own.shape == box.shape:
+            return found
+
+        def repeated(array: Array) -> Array:
+            return np.broadcast_to(array.reshape(*own.shape, *region.shape), (*box.shape, *region.shape)).copy()
+
+        return _as_planes(repeated(found.values), None if found.valid is None else repeated(found.valid))
 
 
 def _classes(mask: Dataset) -> tuple[Bands, tuple[Channel, ...]]:
@@ -204,13 +213,15 @@ class Restricted:
     def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
         return self.source.feeds(planes, region) | self.roi.feeds(planes, region)
 
-    def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, Any]) -> list[Pixels]:
-        inside = [
-            both_valid(values > 0, valid) for values, valid in (self.roi.read(plane, region, given) for plane in planes)
-        ]
-        if not any(np.any(each) for each in inside):
-            return [Pixels(np.zeros(region.shape, self.dtype), each) for each in inside]
-        found = zip(self.source.read(planes, region, given), inside, strict=True)
-        return [
-            Pixels(values, None if np.all(kept := both_valid(valid, each)) else kept) for (values, valid), each in found
-        ]
+    def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
+        inside = self._inside(planes, region, given)
+        if not inside.any():
+            return Pixels(np.zeros(inside.shape, self.dtype), inside)
+        values, valid = self.source.read(planes, region, given)
+        if valid is not None:
+            inside &= valid
+        return Pixels(values, None if inside.all() else inside)
+
+    def _inside(self, planes: Sequence[Plane], region: Region, given: Given) -> Array:
+        labels, known = self.roi.read(planes, region, given)
+        return labels > 0 if known is None else (labels > 0) & known

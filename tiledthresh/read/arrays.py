@@ -13,6 +13,7 @@ import numpy as np
 from tiledthresh.block import Array, portable, working_dtype
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
+from tiledthresh.limits import MAX_SIDE
 from tiledthresh.location import Local, Location
 from tiledthresh.read.axes import AxisMap, letter
 from tiledthresh.read.raster import (
@@ -23,11 +24,13 @@ from tiledthresh.read.raster import (
     Request,
     check_dtype,
     check_size,
-    read_steps,
+    read_parts,
 )
 from tiledthresh.source import Feeds, Storage
 
 Index = tuple[slice, ...]
+_CHUNK_SIDE = 2048
+_MAPPED_BYTES = 4 * READ_BYTES
 
 
 class ArrayRaster(Raster):
@@ -45,9 +48,9 @@ class ArrayRaster(Raster):
     def fetch(self, index: Index, given: Mapping[Hashable, Any]) -> Array:
         raise NotImplementedError
 
-    def steps(self, request: Request) -> tuple[int, int]:
-        planes = max(len(request.t) * len(request.z) * len(request.bands), math.prod(self.storage.unit[:3]))
-        return read_steps(self.storage.unit, request.region.shape[1], planes * self.dtype.itemsize)
+    def parts(self, request: Request) -> Iterator[Request]:
+        """The request, cut into what is fetched at once."""
+        return read_parts(request, self.storage.unit, self.dtype.itemsize)
 
     def _indices(self, request: Request) -> Iterator[tuple[range, list[Index]]]:
         """Runs of t that one slice covers, each with the index of every run of consecutive bands."""
@@ -73,14 +76,30 @@ class ArrayRaster(Raster):
             )
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        for part in request.region.tiles(*self.steps(request)):
-            for times, indices in self._indices(request._replace(region=part)):
+        for part in self.parts(request):
+            for times, indices in self._indices(part):
                 runs = [self.axes.arranged(self.fetch(index, request.given)) for index in indices]
-                fetched = runs[0] if len(runs) == 1 else np.ma.concatenate(runs, axis=1)
+                fetched = (runs[0] if len(runs) == 1 else np.ma.concatenate(runs, axis=1)).swapaxes(0, 1)
                 values = np.ma.getdata(fetched).astype(self.dtype, copy=False)
                 valid = ~np.ma.getmaskarray(fetched) if np.ma.getmask(fetched).any() else None
-                for (i, t), (k, z) in itertools.product(enumerate(times), enumerate(request.z)):
-                    yield Piece(t, z, part, values[i, :, k], None if valid is None else valid[i, :, k])
+                yield Piece(times.start, part.z.start, part.region, values, valid)
+
+
+def _chunk_shape(axes: AxisMap) -> list[int]:
+    """Chunks of a few million pixels for an array in memory. A few channels stay together, as colours have to."""
+    t, c, z, y, x = axes.dimensions
+    steps = [1] * len(axes.stored)
+    for i in (*y, *x):
+        steps[i] = min(axes.stored[i], _CHUNK_SIDE)
+    for i in c:
+        if axes.stored[i] <= 4:
+            steps[i] = axes.stored[i]
+    for dimensions in (z, c, t):
+        if len(dimensions) == 1:
+            (i,) = dimensions
+            room = max(_CHUNK_SIDE**2 // max(math.prod(steps), 1), 1)
+            steps[i] = min(steps[i] * room, axes.stored[i])
+    return steps
 
 
 class FedRaster(ArrayRaster):
@@ -89,9 +108,7 @@ class FedRaster(ArrayRaster):
     def __init__(self, name: str, axes: AxisMap, array: Any) -> None:
         self.key, self.graph = f"array-{uuid4().hex}", {}  # type: tuple[str, dict[Hashable, Any]]
         if isinstance(array, np.ndarray):
-            steps = [
-                2048 if (i,) in axes.dimensions[3:] else size if size <= 4 else 1 for i, size in enumerate(array.shape)
-            ]
+            steps = _chunk_shape(axes)
             self.edges = [[*range(0, size, max(step, 1)), size] for size, step in zip(array.shape, steps, strict=True)]
             for at in np.ndindex(*(len(cuts) - 1 for cuts in self.edges)):
                 self.graph[self.key, *at] = portable(
@@ -107,9 +124,12 @@ class FedRaster(ArrayRaster):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "graph": {}}
 
-    def steps(self, request: Request) -> tuple[int, int]:
-        tall, wide = self.storage.unit[3:]
-        return (tall, wide) if tall * wide >= 2**16 else super().steps(request)
+    def parts(self, request: Request) -> Iterator[Request]:
+        """A part inside one chunk is a view. Only tiny chunks are cheaper to join first."""
+        times, _, depths, tall, wide = self.storage.unit
+        if times * depths * tall * wide < 2**16:
+            return super().parts(request)
+        return (part for layer in request.layers(times, depths) for part in layer.tiles(tall, wide))
 
     def _chunks(self, index: Index) -> Iterator[tuple[int, ...]]:
         spans = zip(self.edges, index, strict=True)
@@ -151,12 +171,18 @@ class NpyRaster(ArrayRaster):
             mapped.shape,
             "F" if np.isfortran(mapped) else "C",
         )
-        down, across = (max(4 * READ_BYTES // max(mapped.strides[i], 1), 1) for (i,) in axes.dimensions[3:])
-        self.step = (down, 2**24) if down <= across else (2**24, across)
+        self.strides = [max(mapped.strides[i], 1) for (i,) in axes.dimensions[3:]]
         super().__init__(str(location), axes, mapped.dtype, [1] * mapped.ndim, buffer=8 * READ_BYTES)
 
-    def steps(self, request: Request) -> tuple[int, int]:
-        return self.step
+    def parts(self, request: Request) -> Iterator[Request]:
+        """Whole lines of the file count, however little of each is wanted."""
+        down, across = self.strides
+        lines = max(_MAPPED_BYTES // max(down, across), 1)
+        height, width = request.region.shape
+        steps, wanted = ((lines, MAX_SIDE), height) if down >= across else ((MAX_SIDE, lines), width)
+        planes = max(lines // (wanted * len(request.bands)), 1)
+        depths = min(planes, request.z.stop)
+        return (part for layer in request.layers(planes // depths, depths) for part in layer.tiles(*steps))
 
     def fetch(self, index: Index, given: Mapping[Hashable, Any]) -> Array:
         return np.array(np.memmap(*self.header)[index])

@@ -171,9 +171,8 @@ class Masked(Raster):
     def pieces(self, request: Request) -> Iterator[Piece]:
         bands = request.bands if self.mask.shape[1] == self.shape[1] else (0,)
         values, present = self.mask.gather(Request(range(1), range(1), bands, request.region, {}))
-        kept = both_valid(values[0, 0] != 0, None if present is None else present[0, 0])
-        assert kept is not None
+        kept = values != 0 if present is None else (values != 0) & present
         for piece in self.raster.pieces(request):
-            yield piece._replace(
-                valid=both_valid(piece.valid, kept[(slice(None), *piece.region.within(request.region))])
-            )
+            inside = kept[..., *piece.region.within(request.region)]
+            inside = np.broadcast_to(inside, (len(inside), *piece.values.shape[1:]))
+            yield piece._replace(valid=both_valid(piece.valid, inside))

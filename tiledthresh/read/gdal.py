@@ -168,7 +168,7 @@ class GdalRaster(Raster):
         try:
             with pool(self.address).lend(request.region.y0, request.region.y1) as handle:
                 for part in parts:
-                    yield Piece(0, 0, part, *self._read(handle, bands, ((part.y0, part.y1), (part.x0, part.x1))))
+                    yield Piece.flat(0, 0, part, *self._read(handle, bands, ((part.y0, part.y1), (part.x0, part.x1))))
         except (TiledThreshError, MemoryError):
             raise
         except Exception as error:  # GDAL's errors have no common base

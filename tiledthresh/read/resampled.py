@@ -40,11 +40,11 @@ class Resampled(Raster):
             if top < bottom and left < right:
                 down, across = rows[top:bottom] - y0, columns[left:right] - x0
                 y, x = request.region.y0, request.region.x0
-                valid = None if valid is None else valid.take(across, 2).take(down, 1)
+                valid = None if valid is None else valid.take(across, -1).take(down, -2)
                 yield Piece(
                     t,
                     z,
                     Region(y + top, y + bottom, x + left, x + right),
-                    values.take(across, 2).take(down, 1),
+                    values.take(across, -1).take(down, -2),
                     valid,
                 )

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import imagecodecs
 import numpy as np
 
-from tiledthresh.block import Array, Region, working_dtype
+from tiledthresh.block import Array, Pixels, Region, working_dtype
 from tiledthresh.errors import InputError, cause
 from tiledthresh.location import Location, Remote
 from tiledthresh.read.axes import AxisMap
@@ -29,6 +30,27 @@ class Page(NamedTuple):
     tables: bytes | None = None
 
 
+class _Stream(NamedTuple):
+    """The tiles that cover y and x once."""
+
+    page: int
+    separate: int  # among the samples that have tiles of their own
+    slab: int  # along the page's depth
+
+
+class _Place(NamedTuple):
+    """Where a plane lies in its tiles."""
+
+    stream: _Stream
+    depth: int
+    sample: int
+
+
+class _Tile(NamedTuple):
+    region: Region  # the part that is wanted
+    values: Array | None  # on the axes depth, y, x, sample; None for an absent tile
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """An image's pages. `axes` has the dimensions that number the pages, then depth, y, x and samples."""
@@ -37,34 +59,43 @@ class Layout:
     pages: list[Page | None]
     axes: AxisMap
 
-    @property
+    @cached_property
     def tile(self) -> tuple[int, int, int]:
         page = self.keyframe
         if page.is_tiled:
             return int(page.tiledepth), int(page.tilelength), int(page.tilewidth)
         return 1, int(min(page.rowsperstrip, page.imagelength)), int(page.imagewidth)
 
-    @property
+    @cached_property
     def grid(self) -> tuple[int, ...]:
         """The numbers of tiles across separate samples, depth, y and x."""
         separate, *sides, _ = self.keyframe.shaped
         return separate, *(-(-side // step) for side, step in zip(sides, self.tile, strict=True))
 
-    @property
+    @cached_property
     def row_bytes(self) -> int:
         return int(self.tile[2] * self.keyframe.shaped[-1] * self.keyframe.dtype.itemsize)
 
-    @property
+    @cached_property
     def is_raw(self) -> bool:
         """Whether a strip's rows can be read one by one."""
         page = self.keyframe
         whole_bytes = page.bitspersample == 8 * page.dtype.itemsize and page.dtype.kind != "b"
         return bool(not page.is_tiled and whole_bytes and page.compression == page.predictor == page.fillorder == 1)
 
-    @property
+    @cached_property
     def step(self) -> tuple[int, int]:
         """The rows and columns that are decoded together."""
         return min(self.tile[1], max(READ_BYTES // self.row_bytes, 1)) if self.is_raw else self.tile[1], self.tile[2]
+
+    def place(self, t: int, band: int, z: int) -> _Place:
+        *leading, depth, _, _, sample = self.axes.position((t, band, z, 0, 0))
+        page = 0
+        for at, size in zip(leading, self.axes.stored, strict=False):
+            page = page * size + at
+        separate, sample = divmod(sample, self.keyframe.shaped[-1])
+        slab, depth = divmod(depth, self.tile[0])
+        return _Place(_Stream(page, separate, slab), depth, sample)
 
 
 class _Segment(NamedTuple):
@@ -99,51 +130,42 @@ class TiffRaster(Raster):
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         layout = self.load()
-        for t in request.t:
-            for slab in Region(request.z.start, request.z.stop, 0, 1).tiles(self.storage.unit[2], 1):
-                yield from self._slab(layout, request, t, range(slab.y0, slab.y1))
+        for slab in request.layers(1, self.storage.unit[2]):
+            yield from self._slab(layout, slab)
 
-    def _slab(self, layout: Layout, request: Request, t: int, depths: range) -> Iterator[Piece]:
+    def _slab(self, layout: Layout, request: Request) -> Iterator[Piece]:
         """The pieces of planes that share their tiles. Bands in separate tiles are decoded side by side."""
-        places = []
-        for band in request.bands:
-            *leading, depth, _, _, sample = layout.axes.position((t, band, depths.start, 0, 0))
-            page = int(np.ravel_multi_index(leading, layout.axes.stored[:-4])) if leading else 0
-            separate, sample = divmod(sample, layout.keyframe.shaped[-1])
-            places.append(((page, separate, depth // layout.tile[0]), depth % layout.tile[0], sample))
-        streams = list(dict.fromkeys(stream for stream, _, _ in places))
-        in_order = len(streams) == 1 and [place[1:] for place in places] == [
-            (places[0][1], i) for i in range(len(places))
-        ]
+        t, z, depth = request.t.start, request.z.start, len(request.z)
+        places = [layout.place(t, band, z) for band in request.bands]
+        streams, first = list(dict.fromkeys(place.stream for place in places)), places[0]
+        in_order = places == [_Place(first.stream, first.depth, sample) for sample in range(len(places))]
         readers = [self._tiles(layout, stream, request.region, READ_BYTES // len(streams)) for stream in streams]
         for found in zip(*readers, strict=True):
-            region, tiles = found[0][0], dict(zip(streams, (tile for _, tile in found), strict=True))
-            for i, z in enumerate(depths):
-                if in_order and (tile := found[0][1]) is not None:
-                    yield Piece(t, z, region, tile[places[0][1] + i, :, :, : len(places)].transpose(2, 0, 1))
-                    continue
-                values = np.zeros((len(places), *region.shape), self.dtype)
-                present = np.array([tiles[stream] is not None for stream, _, _ in places])
-                for out, (stream, depth, sample) in zip(values, places, strict=True):
-                    if (tile := tiles[stream]) is not None:
-                        out[:] = tile[depth + i, :, :, sample]
-                yield Piece(
-                    t,
-                    z,
-                    region,
-                    values,
-                    None if present.all() else np.broadcast_to(present[:, None, None], values.shape),
-                )
+            region, tile = found[0]
+            if in_order and tile is not None:
+                values = tile[None, first.depth : first.depth + depth, :, :, : len(places)]
+                yield Piece(t, z, region, values.transpose(4, 0, 1, 2, 3))
+            else:
+                tiles = {stream: each.values for stream, each in zip(streams, found, strict=True)}
+                yield Piece(t, z, region, *self._joined(tiles, places, (1, depth, *region.shape)))
 
-    def _tiles(
-        self, layout: Layout, stream: tuple[int, int, int], region: Region, batch: int
-    ) -> Iterator[tuple[Region, Array | None]]:
-        """The wanted part of each tile on the axes depth, y, x, sample; None for an absent one."""
+    def _joined(self, tiles: dict[_Stream, Array | None], places: list[_Place], shape: tuple[int, ...]) -> Pixels:
+        """Bands from several tiles, any of which may be absent."""
+        values = np.zeros((len(places), *shape), self.dtype)
+        for out, place in zip(values, places, strict=True):
+            if (tile := tiles[place.stream]) is not None:
+                out[0] = tile[place.depth : place.depth + shape[1], :, :, place.sample]
+        present = [tiles[place.stream] is not None for place in places]
+        if all(present):
+            return Pixels(values)
+        return Pixels(values, np.broadcast_to(np.reshape(present, (-1, 1, 1, 1, 1)), values.shape))
+
+    def _tiles(self, layout: Layout, stream: _Stream, region: Region, batch: int) -> Iterator[_Tile]:
         raw = layout.is_raw
         for run in _runs(_segments(layout, stream, region), batch):
             page, start = run[0].page, run[0].offset
             if page is None or not run[0].size:
-                yield run[0].region, None
+                yield _Tile(run[0].region, None)
                 continue
             try:
                 data = page.location.read(start, run[-1].offset + run[-1].size)
@@ -159,7 +181,7 @@ class TiffRaster(Raster):
                         f"{page.location} is damaged: {kind} {segment.number} ({segment.region}, "
                         f"at byte {segment.offset}) cannot be read: {cause(error)}"
                     ) from error
-                yield segment.region, tile
+                yield _Tile(segment.region, tile)
 
     def _decode(self, layout: Layout, segment: _Segment, encoded: bytes, raw: bool) -> Array:
         page, (y0, y1, x0, x1) = layout.keyframe, segment.region
@@ -188,7 +210,7 @@ class TiffRaster(Raster):
         return part.astype(self.dtype, copy=False)
 
 
-def _segments(layout: Layout, stream: tuple[int, int, int], region: Region) -> Iterator[_Segment]:
+def _segments(layout: Layout, stream: _Stream, region: Region) -> Iterator[_Segment]:
     number, separate, slab = stream
     page, (_, tall, wide), (_, slabs, down, across) = layout.pages[number], layout.tile, layout.grid
     raw, rows, row_bytes = layout.is_raw, layout.step[0], layout.row_bytes
