@@ -8,7 +8,7 @@ import numpy as np
 import tiledthresh as tt
 from benchmarks.inputs import add_arguments, pattern
 from benchmarks.timing import print_table
-from tiledthresh.block import Section, Traits, nominal_limits
+from tiledthresh.block import Block, Section, Traits, nominal_limits
 from tiledthresh.flow.recipe import measure
 from tiledthresh.methods import Band, Kittler, KMeans, Manual, Mixture, Otsu
 from tiledthresh.methods.base import REGISTRY, Findings, parameters
@@ -38,7 +38,7 @@ def choosing():
 
 def pass_rates(method, values):
     """MPx/s of each pass; the first fills the plain histogram too."""
-    block, findings = Section.of(values), Findings()
+    block, findings = Block.of([Section.of(values)]), Findings()
     for index, survey in enumerate(method.passes(Traits(values.dtype, values.shape, nominal_limits(values.dtype)))):
         arguments = survey.given(findings), None if index else block.region, block
         yield f"{values.size / 1e6 / best_of(lambda arguments=arguments: measure(*arguments)):.0f}"

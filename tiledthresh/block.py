@@ -180,6 +180,18 @@ class Traits:
     dark: bool = False
 
 
+def filtered(block: Block, filters: Sequence[Filter], halo: int) -> Block:
+    """The block after the filters, with `halo` sound pixels left around its core."""
+    if not filters:
+        return block
+    sections = []
+    for section in block.sections():
+        for index, each in enumerate(filters):
+            section = each(section).trimmed(halo + sum(later.halo for later in filters[index + 1 :]))
+        sections.append(section)
+    return Block.of(sections)
+
+
 def is_narrow(dtype: np.dtype[Any]) -> bool:
     """Whether the type is an integer of up to 16 bits, so that every value can have a bin."""
     return dtype.kind in "iu" and dtype.itemsize <= 2

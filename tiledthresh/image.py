@@ -58,13 +58,13 @@ class Image:
 
     @property
     def data(self) -> "da.Array":
-        from tiledthresh.graph import values_of, whole_array
+        from tiledthresh.graph.arrays import values_of, whole_array
 
         return whole_array(self._record, values_of, self.dtype)
 
     @property
     def valid(self) -> "da.Array":
-        from tiledthresh.graph import validity_of, whole_array
+        from tiledthresh.graph.arrays import validity_of, whole_array
 
         return whole_array(self._record, validity_of, np.dtype(bool))
 

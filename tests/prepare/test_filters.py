@@ -8,12 +8,14 @@ import tiledthresh as tt
 from tests.helpers import cases, mask_of, picture, stored, write_raster
 from tests.references import each_window, local_means
 from tiledthresh.flow.recipe import Recipe
-from tiledthresh.options import Processing
+from tiledthresh.options import Processing, Reading
+from tiledthresh.prepare.planes import open_image
 from tiledthresh.prepare.sizes import in_pixels
 
 
 def filtered(case, **options):
-    return Recipe.of(tt.open(case.chunked()), Processing(**options)).image.data.compute(scheduler="sync")[case.valid]
+    recipe = Recipe.of(open_image(case.chunked(), Reading()), Processing(**options))
+    return tt.Image(recipe.image).data.compute(scheduler="sync")[case.valid]
 
 
 @given(cases(side=14), st.sampled_from([3, 5, 31]))
@@ -66,9 +68,11 @@ def test_everything_at_once_across_panels(method, values, tmp_path, small_chunks
 
 def test_sizes_in_micrometres(tmp_path):
     tifffile.imwrite(tmp_path / "slide.tif", picture(), resolution=(40000, 40000), resolutionunit="CENTIMETER")
-    sizes, notes = in_pixels(Processing(smooth="2um", min_size="10 µm²", flatten=0), tt.open(tmp_path / "slide.tif"))
+    sizes, notes = in_pixels(
+        Processing(smooth="2um", min_size="10 µm²", flatten=0), open_image(tmp_path / "slide.tif", Reading())
+    )
     assert (sizes.smooth, sizes.min_size, sizes.flatten, notes) == (9, 160, None, ())
-    sizes, notes = in_pixels(Processing(min_size="10um2"), tt.open(picture()))
+    sizes, notes = in_pixels(Processing(min_size="10um2"), open_image(picture(), Reading()))
     assert (sizes.min_size, "no pixel size" in notes[0]) == (40, True)
 
 
@@ -81,9 +85,9 @@ def test_wrong_sizes(options):
 
 
 def test_sizes_on_the_ground(tmp_path):
-    scene = tt.open(write_raster(tmp_path / "scene.tif", picture()))  # pixels of 10 m
+    scene = open_image(write_raster(tmp_path / "scene.tif", picture()), Reading())  # pixels of 10 m
     sizes, notes = in_pixels(Processing(smooth="30m", min_size="10000m2", fill_holes="0.5km²"), scene)
     assert (sizes.smooth, sizes.min_size, sizes.fill_holes, notes) == (3, 100, 5000, ())
     assert "too large for any effect of --min-size 500um2" in in_pixels(Processing(min_size="500um2"), scene)[1][0]
     with pytest.raises(tt.UsageError, match="no pixel size"):
-        in_pixels(Processing(smooth="30m"), tt.open(picture()))
+        in_pixels(Processing(smooth="30m"), open_image(picture(), Reading()))

@@ -1,10 +1,11 @@
 """What is done in each block."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tiledthresh.block import Array, Plane, Region, Section
+from tiledthresh.block import Array, Block, Plane, Region
 from tiledthresh.kernels import components
 
 NONE, LARGE = -1, -2  # on a face, in place of a piece's number
@@ -34,28 +35,35 @@ class Cleaner:
         outer = np.unique(faces[faces != NONE])
         return starts, runs, owners, sizes, faces, outer[sizes[outer] < self.limit]
 
-    def report(self, labels: Array, block: Section) -> list[Report]:
-        *_, sizes, faces, pieces = self._label(labels, block.core)
+    def report(self, labels: Array, block: Block) -> list[Report]:
+        return [self._report(each, plane, block.core) for each, plane in zip(labels, block.planes, strict=True)]
+
+    def _report(self, labels: Array, plane: Plane, core: Region) -> Report:
+        *_, sizes, faces, pieces = self._label(labels, core)
         numbers = np.full(sizes.size + 1, LARGE, np.int32)
         numbers[pieces], numbers[NONE] = np.arange(pieces.size), NONE
         faces = numbers[faces]
         changes = np.flatnonzero(np.diff(faces, prepend=LARGE - 1))
         lengths = np.diff(changes, append=faces.size).astype(np.int32)
-        return [(block.plane, block.core.y0, block.core.x0, sizes[pieces], faces[changes], lengths)]
+        return plane, core.y0, core.x0, sizes[pieces], faces[changes], lengths
 
-    def __call__(self, labels: Array, block: Section) -> None:
-        starts, runs, owners, sizes, _, pieces = self._label(labels, block.core)
-        small = sizes < self.limit
-        small[pieces] = self.verdicts[block.plane][block.core.y0][block.core.x0]
-        components.paint_runs(labels, starts, runs, small[owners], int(self.holes))
+    def __call__(self, labels: Array, block: Block) -> None:
+        for each, plane in zip(labels, block.planes, strict=True):
+            starts, runs, owners, sizes, _, pieces = self._label(each, block.core)
+            small = sizes < self.limit
+            small[pieces] = self.verdicts[plane][block.core.y0][block.core.x0]
+            components.paint_runs(each, starts, runs, small[owners], int(self.holes))
 
-    def within(self, plane: Plane, region: Region) -> "Cleaner":
-        rows = {
-            y: {x: verdict for x, verdict in row.items() if region.x0 <= x < region.x1}
-            for y, row in self.verdicts[plane].items()
-            if region.y0 <= y < region.y1
+    def within(self, planes: Sequence[Plane], region: Region) -> "Cleaner":
+        verdicts = {
+            plane: {
+                y: {x: verdict for x, verdict in row.items() if region.x0 <= x < region.x1}
+                for y, row in self.verdicts[plane].items()
+                if region.y0 <= y < region.y1
+            }
+            for plane in planes
         }
-        return replace(self, verdicts={plane: rows})
+        return replace(self, verdicts=verdicts)
 
 
 def split_faces(faces: Array, width: int) -> list[Array]:

@@ -14,10 +14,11 @@ import dask
 import distributed
 
 from tiledthresh.engine.plan import MIB, Resources
-from tiledthresh.engine.workers import local_resources
+from tiledthresh.engine.threads import local_resources
 from tiledthresh.errors import RunError, UsageError, cause, unknown
-from tiledthresh.graph import Graph
+from tiledthresh.graph.tasks import Graph
 from tiledthresh.location import Location, redact
+from tiledthresh.measure.statistic import Statistic
 from tiledthresh.options import Execution
 from tiledthresh.version import __version__
 
@@ -25,7 +26,7 @@ CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 120  # with no worker at all, as while a batch queue starts some
 
 
-def active_client() -> Any:
+def active_client() -> distributed.Client | None:
     with suppress(ValueError):
         return distributed.default_client()
     return None
@@ -36,7 +37,7 @@ class Cluster:
 
     local = False
 
-    def __init__(self, scheduler: Any, execution: Execution) -> None:
+    def __init__(self, scheduler: object, execution: Execution) -> None:
         self.cleanup, self.stopping = ExitStack(), threading.Event()
         self.client = scheduler if isinstance(scheduler, distributed.Client) else self._connect(scheduler)
         try:
@@ -49,7 +50,7 @@ class Cluster:
         usual = min(int(0.6 * each["memory_limit"]) or 512 * MIB * max(each["nthreads"], 2) for each in workers)
         self.resources = Resources(threads, len(workers), (execution.memory or usual) * len(workers), fixed=True)
 
-    def _connect(self, address: Any) -> Any:
+    def _connect(self, address: object) -> distributed.Client:
         if isinstance(address, str) and ":" not in address:
             raise unknown("scheduler", address, ("threads", "processes", "tcp://HOST:PORT"))
         try:
@@ -91,7 +92,7 @@ class Cluster:
             if missing:
                 raise UsageError(f"worker {worker} cannot see {missing}; use a path on a shared file system, or a URL")
 
-    def compute(self, graph: Graph, key: Hashable) -> Any:
+    def compute(self, graph: Graph, key: Hashable) -> Statistic:
         future = None
         try:
             future = self.client.get(graph, [key], sync=False)[0]

@@ -1,10 +1,9 @@
 """The results of finished panels, kept so that a run can resume."""
 
-from typing import Any
-
-from tiledthresh.graph import Blocks
+from tiledthresh.graph.blocks import Blocks
 from tiledthresh.location import Location
 from tiledthresh.measure import statistic
+from tiledthresh.measure.statistic import Statistic
 
 
 class Journal:
@@ -20,7 +19,7 @@ class Journal:
     def has(self, stage: str, panel: Blocks) -> bool:
         return _name(stage, panel) in self.entries
 
-    def get(self, stage: str, panel: Blocks) -> Any:
+    def get(self, stage: str, panel: Blocks) -> Statistic:
         """The panel's result, or None if it is still to do."""
         if self.location is None or not self.has(stage, panel):
             return None
@@ -30,7 +29,7 @@ class Journal:
         except Exception:  # the run was killed while it wrote this entry
             return None
 
-    def put(self, stage: str, panel: Blocks, result: Any) -> None:
+    def put(self, stage: str, panel: Blocks, result: Statistic) -> None:
         if self.location is not None:
             self.location.write(f"journal/{_name(stage, panel)}", statistic.dumps(result))
 

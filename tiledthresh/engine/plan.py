@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
 
-from tiledthresh.block import Filter, Plane, is_narrow
+from tiledthresh.block import Filter, is_narrow
 from tiledthresh.errors import UsageError
-from tiledthresh.graph import Blocks, Edges, edges
+from tiledthresh.graph.blocks import BLOCK, FLAT, Blocks, Depth, deepened
 from tiledthresh.limits import size_text
 from tiledthresh.prepare.record import ImageRecord
 
 MIB = 2**20
 PROCESS_BYTES = 300 * MIB  # Python with every library loaded and kernels being compiled
-BLOCK = 2048
 PANEL = 8  # blocks a side, at most, where they overlap: the larger, the less of the margin is decoded twice
 PLAIN_PANEL = 4  # where they do not
 
@@ -24,6 +22,7 @@ class Resources:
     processes: int
     memory: int  # for all of them
     fixed: bool = False  # whether every thread will run, whatever the plan
+    scratch: bool = True  # whether there is a disk that all of them see
 
 
 @dataclass(frozen=True)
@@ -39,113 +38,162 @@ class Demand:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Layout:
+    """The sizes that a journal's entries depend on, and that a resumed run therefore keeps."""
+
     block: int
     panel: int
+    depth: Depth = FLAT
+
+
+@dataclass(frozen=True)
+class Plan:
+    layout: Layout
     reach: int  # no block is thinner
     threads: int
 
-    def side(self, overlapping: bool) -> int:
-        return self.panel if overlapping else min(max(PLAIN_PANEL * BLOCK // self.block, 2), PLAIN_PANEL)
+    @property
+    def side(self) -> int:
+        """Of a panel, in blocks."""
+        if self.reach:
+            return self.layout.panel
+        return min(max(PLAIN_PANEL * BLOCK // self.layout.block, 2), PLAIN_PANEL)
 
     def in_flight(self, blocks: int) -> int:
         """Enough panels of that many blocks to keep every thread busy while one ends and the next is set up."""
         return 1 + -(-self.threads // max(blocks // 2, 1))
 
     def blocks(self, image: ImageRecord) -> Blocks:
-        height, width = image.grid.whole.shape
-        return Blocks(image.grid.planes, edges(height, self.block, self.reach), edges(width, self.block, self.reach))
+        return Blocks.of(image.grid, self.layout.depth, self.layout.block, self.layout.block, self.reach)
 
 
 def make_plan(
-    image: ImageRecord, demand: Demand, resources: Resources, block: int | None = None, panel: int | None = None
+    image: ImageRecord, demand: Demand, resources: Resources, block: int | None = None, kept: Layout | None = None
 ) -> Plan:
-    """The first plan that fits, giving up panel size, then block size, then threads. `panel` pins both sizes."""
-    reach = demand.reach
-    tile = max(image.source.storage.unit[3:])
-    # Larger blocks mean fewer tasks, and suit large tiles; but every thread should have many, and the
-    # allocator reuses buffers only under 32 MiB.
-    plenty = image.grid.whole.area >= 16 * resources.threads * (2 * BLOCK) ** 2 and image.dtype.itemsize == 1
-    large = not image.source.storage.foreign and (plenty or BLOCK < tile <= 2 * BLOCK)
-    wanted = [block] if block else [side // demand.zoom for side in (2 * BLOCK, BLOCK, BLOCK // 2)[not large :]]
-    sides = [demand.align * math.ceil(max(side, reach) / demand.align) for side in wanted]
-    shapes = [(side, count) for side in sides for count in range(PANEL, 2, -1)] + [(sides[-1], 1)]
-    plans = (
-        Plan(side, count, reach, threads)
-        for threads in ([resources.threads] if resources.fixed else range(resources.threads, 0, -1))
-        for side, count in ([(sides[0], panel)] if panel else shapes)
-    )
-    for plan in plans:
-        if (needed := footprint(plan, image, demand, resources.processes)) <= resources.memory:
-            return plan
+    """The first plan that fits, giving up panel size, then block size, then threads. `kept` pins the sizes."""
+    layouts = [kept] if kept else list(_layouts(image, demand, resources, block))
+    for threads in [resources.threads] if resources.fixed else range(resources.threads, 0, -1):
+        for layout in layouts:
+            plan = Plan(layout, demand.reach, threads)
+            if footprint(plan, image, demand, resources.processes) <= resources.memory:
+                return plan
+    advice = "raise --memory or lower --block" if block and not kept else "raise --memory"
+    raise _refusal(plan, image, demand, resources, advice)
+
+
+def shared_plan(plans: list[Plan]) -> Plan:
+    """One that suits the images of all these."""
+    least = min(plans, key=lambda each: (each.threads, each.layout.block, each.layout.panel))
+    t, c, z = (min(steps) for steps in zip(*(each.layout.depth for each in plans), strict=True))
+    return replace(least, layout=replace(least.layout, depth=(t, c, z)))
+
+
+def _layouts(image: ImageRecord, demand: Demand, resources: Resources, block: int | None) -> Iterator[Layout]:
+    """From the quickest to the smallest."""
+    wanted = [block] if block else [side // demand.zoom for side in _sides(image, resources.threads)]
+    sides = [demand.align * math.ceil(max(side, demand.reach) / demand.align) for side in wanted]
+    for side in sides:
+        for panel in range(PANEL, 2, -1):
+            for depth in _depths(image, side, demand.zoom, resources.scratch):
+                yield Layout(side, panel, depth)
+    yield Layout(sides[-1], 1)
+
+
+def _sides(image: ImageRecord, threads: int) -> list[int]:
+    """Larger blocks mean fewer tasks, and suit large tiles.
+
+    But every thread should have many, and the allocator reuses buffers only under 32 MiB.
+    """
+    storage = image.source.storage
+    plenty = image.grid.whole.area >= 16 * threads * (2 * BLOCK) ** 2 and image.dtype.itemsize == 1
+    if not storage.foreign and (plenty or BLOCK < max(storage.unit[3:]) <= 2 * BLOCK):
+        return [2 * BLOCK, BLOCK, BLOCK // 2]
+    return [BLOCK, BLOCK // 2]
+
+
+def _depths(image: ImageRecord, side: int, zoom: int, scratch: bool) -> Iterator[Depth]:
+    """A block is as deep as the stored chunks, unless that makes it so large that scratch files do better.
+
+    Without those, it is as deep as fits, so that a chunk is decoded as seldom as can be.
+    """
+    (t, c, z), (height, width) = image.source.storage.unit[:3], image.grid.whole.shape
+    pixels = min(side, BLOCK // zoom) ** 2
+    if not scratch or t * c * z * min(side, height) * min(side, width) * zoom**2 <= (2 * BLOCK) ** 2:
+        yield deepened((t, c, z), image.grid, side, side, pixels)
+    while not scratch and t * c * z > 1:
+        t, c, z = (-(-step // 2) for step in (t, c, z))
+        yield t, c, z
+    yield deepened(FLAT, image.grid, side, side, pixels)
+
+
+def _refusal(plan: Plan, image: ImageRecord, demand: Demand, resources: Resources, advice: str) -> UsageError:
+    needed = footprint(plan, image, demand, resources.processes)
     fixed, buffer = PROCESS_BYTES * resources.processes, image.source.storage.buffer
+    processes = "1 process" if resources.processes == 1 else f"{resources.processes} processes"
+    block = f"one block of {plan.layout.block} pixels a side with a halo of {plan.reach}"
     parts = {
-        f"Python and its libraries in {resources.processes} process{'es' * (resources.processes > 1)}": fixed,
+        f"Python and its libraries in {processes}": fixed,
         "decoding one tile or strip": buffer,
         "tables and buffers outside the blocks": demand.held,
-        f"one block of {plan.block} pixels a side with a halo of {reach}": needed - fixed - buffer - demand.held,
+        block: needed - fixed - buffer - demand.held,
     }
-    raise UsageError(
-        f"{image.name} needs at least {size_text(needed)} of memory and has {size_text(resources.memory)}; "
-        f"raise --memory{' or lower --block' if block and not panel else ''}\n"
+    return UsageError(
+        f"{image.name} needs at least {size_text(needed)} of memory and has {size_text(resources.memory)}; {advice}\n"
         + ", ".join(f"{size_text(size)} for {what}" for what, size in parts.items() if size >= MIB)
     )
 
 
 def footprint(plan: Plan, image: ImageRecord, demand: Demand, processes: int) -> int:
     """The most memory that the plan can take, even if Dask reads whole panels before it frees a block."""
-    storage, (height, width) = image.source.storage, image.grid.whole.shape
-    pixel = image.source.dtype.itemsize + 2 * storage.gaps
-    dtype, work = image.source.dtype, demand.work + 8 * bool(demand.filters)
-    for each in demand.filters:
-        dtype, work = each.dtype(dtype), max(work, each.work(dtype) + dtype.itemsize)
+    storage, (height, width), layout = image.source.storage, image.grid.whole.shape, plan.layout
+    pixel = image.source.dtype.itemsize + (2 if storage.gaps else 0)
 
-    def area(side: int, halo: int) -> int:
-        return min(side + halo, height) * min(side + halo, width)
+    def volume(side: int) -> int:
+        halo = 3 * plan.reach
+        return math.prod(layout.depth) * min(side + halo, height) * min(side + halo, width)
 
-    task = area(plan.block, 3 * plan.reach) * (pixel * (2 if plan.reach else 1) + work)
+    task = volume(layout.block) * (pixel * (2 if plan.reach else 1) + _work(image, demand))
     if not storage.foreign:  # a pass over whole stored units, which may be larger than a block
         counting = pixel if is_narrow(image.source.dtype) else 2 * pixel + 2
         task = max(task, math.prod(storage.unit) * (pixel + counting))
-    count = math.prod(image.grid.shape[:3]) * -(-height // plan.block) * -(-width // plan.block)
+    steps = (*layout.depth, layout.block, layout.block)
+    count = math.prod(-(-size // step) for size, step in zip(image.grid.shape, steps, strict=True))
     panels = 0.0
-    if plan.reach and plan.panel > 1:
-        faces = 1 + 4 * plan.reach / plan.block
-        one = area(plan.block * plan.panel, 3 * plan.reach)
-        panels = min(plan.in_flight(plan.panel**2) * one, math.prod(image.grid.shape)) * pixel * faces
+    if plan.reach and layout.panel > 1:
+        faces = 1 + 4 * plan.reach / layout.block
+        in_flight = plan.in_flight(layout.panel**2) * volume(layout.block * layout.panel)
+        panels = min(in_flight, math.prod(image.grid.shape)) * pixel * faces
     return int(PROCESS_BYTES * processes + demand.held + panels + min(plan.threads, count) * (task + storage.buffer))
+
+
+def _work(image: ImageRecord, demand: Demand) -> float:
+    """The bytes for each pixel of the hungriest of the filters and the task that follows them."""
+    dtype, work = image.source.dtype, demand.work + (8 if demand.filters else 0)
+    for each in demand.filters:
+        dtype, work = each.dtype(dtype), max(work, each.work(dtype) + dtype.itemsize)
+    return work
 
 
 def is_awkward(image: ImageRecord, plan: Plan) -> bool:
     """Whether reading block by block would decode the same strips, or the same many planes, over and over."""
-    storage, blocks = image.source.storage, plan.blocks(image)
+    storage, side, (height, width) = image.source.storage, plan.layout.block, image.grid.whole.shape
+    spans = zip(plan.layout.depth, storage.unit, image.grid.shape, strict=False)
+    if any(step < size and step % unit for step, unit, size in spans):
+        return True
     tall, wide = storage.unit[3:]
-    cut = (len(blocks.rows) > 2 and (tall > plan.block or storage.sequential)) or (
-        len(blocks.columns) > 2 and wide > plan.block
-    )
-    return not storage.foreign and (cut or math.prod(storage.unit[:3]) > 1)
+    cut_down, cut_across = (size >= side + max(plan.reach, 1) for size in (height, width))
+    return not storage.foreign and ((cut_down and (tall > side or storage.sequential)) or (cut_across and wide > side))
 
 
-def natural_blocks(image: ImageRecord, plan: Plan) -> tuple[Blocks, tuple[int, int, int]]:
-    """Blocks of whole stored units, as large as the plan's, and how many planes along t, c, z they share."""
-    storage, (height, width) = image.source.storage, image.grid.whole.shape
-    if storage.foreign:
-        return plan.blocks(image), (1, 1, 1)
+def natural_blocks(image: ImageRecord, plan: Plan) -> Blocks:
+    """Blocks of whole stored units, as large as the plan's."""
+    storage, side = image.source.storage, plan.layout.block
+    if storage.foreign and not is_awkward(image, plan):
+        return plan.blocks(image)
     t, c, z, tall, wide = storage.unit
-    area = plan.block**2 // (t * c * z)
+    area = side**2 // (t * c * z)
     wide *= max(math.isqrt(area) // wide, 1)
-    tall *= max(area // min(wide, width) // tall, 1)
-    return Blocks(image.grid.planes, edges(height, tall, 0), edges(width, wide, 0)), (t, c, z)
-
-
-def panels(blocks: Blocks, side: int, batch: tuple[int, int, int] = (1, 1, 1)) -> Iterator[Blocks]:
-    """Cut a grid into panels of up to `side` x `side` blocks, on one batch of planes each."""
-    batches: dict[tuple[int, ...], list[Plane]] = {}
-    for plane in blocks.planes:
-        batches.setdefault(tuple(at // step for at, step in zip(plane, batch, strict=True)), []).append(plane)
-
-    def runs(cuts: Edges, step: int) -> list[Edges]:
-        return [cuts[start : start + step + 1] for start in range(0, len(cuts) - 1, step)]
-
-    for planes, rows, columns in product(batches.values(), runs(blocks.rows, side), runs(blocks.columns, side)):
-        yield Blocks(planes, rows, columns)
+    tall *= max(area // min(wide, image.grid.shape[4]) // tall, 1)
+    height, width = (min(side, size) for size in image.grid.whole.shape)
+    pixels = 0 if plan.layout.depth == FLAT else math.prod(plan.layout.depth) * height * width
+    return Blocks.of(image.grid, deepened((t, c, z), image.grid, tall, wide, pixels), tall, wide)

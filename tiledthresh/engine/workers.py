@@ -2,16 +2,14 @@
 
 import sys
 from collections.abc import Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Protocol
 
-import psutil
-from dask.system import CPU_COUNT
-
-from tiledthresh.engine.plan import MIB, Resources
-from tiledthresh.graph import Graph
+from tiledthresh.engine.plan import Resources
+from tiledthresh.engine.threads import Threads
+from tiledthresh.graph.tasks import Graph
 from tiledthresh.location import Location
+from tiledthresh.measure.statistic import Statistic
 from tiledthresh.options import Execution
 
 
@@ -25,7 +23,7 @@ class Workers(Protocol):
     def check(self, locations: Sequence[Location]) -> None:
         """Raise unless every worker sees these files."""
 
-    def compute(self, graph: Graph, key: Hashable) -> Any:
+    def compute(self, graph: Graph, key: Hashable) -> Statistic:
         """Run a graph. Several threads call this at once."""
 
     def stop(self) -> None:
@@ -50,33 +48,3 @@ def workers_for(execution: Execution) -> Iterator[Workers]:
         yield workers
     finally:
         workers.stop()
-
-
-def local_resources(execution: Execution, processes: bool) -> Resources:
-    """By default a worker for each core, and 512 MiB for each: at least 1 GiB, at most half of the machine's."""
-    count = execution.workers or CPU_COUNT
-    usual = max(min(512 * MIB * (count + processes), psutil.virtual_memory().total // 2), 1024 * MIB)
-    return Resources(count, count + 1 if processes else 1, execution.memory or usual)
-
-
-class Threads:
-    local = True
-
-    def __init__(self, execution: Execution) -> None:
-        self.resources = local_resources(execution, processes=False)
-        self.pool: ThreadPoolExecutor | None = None
-
-    def start(self, threads: int) -> None:
-        self.pool = ThreadPoolExecutor(threads, "tiledthresh")
-
-    def check(self, locations: Sequence[Location]) -> None:
-        """Threads see what this process sees."""
-
-    def compute(self, graph: Graph, key: Hashable) -> Any:
-        from dask.threaded import get
-
-        return get(graph, key, pool=self.pool)
-
-    def stop(self) -> None:
-        if self.pool:
-            self.pool.shutdown(cancel_futures=True)

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from tiledthresh.block import Plane
 from tiledthresh.errors import UsageError
 from tiledthresh.flow.passes import learnt, pass_of, reading_engine, report
 from tiledthresh.flow.recipe import Known, Recipe
-from tiledthresh.measure.statistic import merge
+from tiledthresh.measure.statistic import Statistic, merge
 from tiledthresh.methods.single import GlobalMethod
 from tiledthresh.options import Execution
 from tiledthresh.result import Result
@@ -24,7 +23,7 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
         for index, steps in enumerate(
             zip(*(recipe.measuring or [recipe.surveying(None, True, True)] for recipe in recipes), strict=True)
         ):
-            pooled: dict[Plane, Any] = {}
+            pooled: dict[Plane, Statistic] = {}
             for recipe, step in zip(recipes, steps, strict=True):
                 again = len(recipes) == 1 and index < len(recipe.measuring) - 1
                 for group, statistic in engine.sweep(step.image, pass_of(recipe, "", step, known, again)):

@@ -1,53 +1,58 @@
-"""A recipe as one Dask graph, in which each decision is a task too."""
+"""A recipe as one Dask graph, in which each decision is a task too.
+
+Groups that share blocks are decided in one task. Such a family is named by its first group.
+"""
 
 import warnings
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 from dask.task_spec import Task, TaskRef
 
-from tiledthresh.block import Array, Plane, Section
+from tiledthresh.block import Array, Block, Plane
 from tiledthresh.errors import TiledThreshWarning
 from tiledthresh.flow.painter import output_type
 from tiledthresh.flow.recipe import Known, Recipe, Step
-from tiledthresh.graph import (
-    Blocks,
-    Call,
-    Gate,
-    Graph,
-    as_array,
-    fresh,
-    lazy_blocks,
-    name_of,
-    per_block,
-    tree,
-)
-from tiledthresh.measure.statistic import merge
+from tiledthresh.graph.arrays import as_array, lazy_blocks, per_block
+from tiledthresh.graph.blocks import Blocks
+from tiledthresh.graph.gate import Gate
+from tiledthresh.graph.reading import overlapped
+from tiledthresh.graph.tasks import Call, Graph, fresh, tree
+from tiledthresh.measure.groups import Grouping, by_group, members, parts
+from tiledthresh.measure.statistic import Statistic, merge
 from tiledthresh.prepare.record import ImageRecord
 
 if TYPE_CHECKING:
     import dask.array as da
+
+Family = dict[Plane, Known]
 
 
 def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
     """Each pass reads the image anew: sharing the reads would keep all of it in memory until the decision."""
     reach = recipe.demand().reach
     blocks = lazy_blocks(recipe.image, reach, block)
-    known: dict[Plane, Hashable] = {group: fresh("start") for group in recipe.groups}
-    graph: Graph = {key: Task(key, Call(_identity, (recipe.start(),))) for key in known.values()}
+    graph: Graph = {}
+    known = _add_start(graph, recipe, blocks)
     for step in recipe.steps:
-        known = _add_step(graph, recipe, lazy_blocks(step.image, reach, block), step, known)
-    tasks = _add_pass(graph, recipe, blocks, recipe.image, recipe.halo, _paint, known)
+        known = _add_step(graph, recipe, lazy_blocks(step.image, reach, block, blocks.depth), step, known)
+    name = _add_pass(graph, recipe, blocks, recipe.image, recipe.halo, Call(_paint, (recipe.group,)), known)
     for note in recipe.image.warnings:
         warnings.warn(note, TiledThreshWarning, stacklevel=3)
-    return as_array(
-        recipe.image,
-        blocks,
-        graph,
-        name_of(tasks),
-        output_type(recipe.image, recipe.processing.values)[0],
-        recipe.method.zoom,
-    )
+    dtype, _ = output_type(recipe.image, recipe.processing.values)
+    return as_array(recipe.image.grid, blocks, graph, name, dtype, recipe.method.zoom)
+
+
+def _add_start(graph: Graph, recipe: Recipe, blocks: Blocks) -> dict[Plane, Hashable]:
+    """The key of what is known of each family at first."""
+    known: dict[Plane, Hashable] = {}
+    start = recipe.start()
+    for slab in blocks.slabs:
+        if (family := recipe.group(slab[0])) not in known:
+            key = known[family] = fresh("start")
+            graph[key] = Task(key, Call(dict.fromkeys, (list(members(slab, recipe.group)), start)))
+    return known
 
 
 def _add_pass(
@@ -56,45 +61,42 @@ def _add_pass(
     blocks: Blocks,
     image: ImageRecord,
     halo: int,
-    function: Callable[..., Any],
+    function: Callable[[Family, Block], object],
     known: dict[Plane, Hashable],
-) -> Graph:
-    keys, label = [known[recipe.group(plane)] for plane in blocks.planes], fresh("again")
+) -> str:
+    keys, label = [known[recipe.group(slab[0])] for slab in blocks.slabs], fresh("again")
     is_first = not graph[keys[0]].dependencies
-    overlapped = blocks.overlapped(image, halo, () if is_first else [Gate(key, label) for key in keys])
-    tasks = per_block(overlapped, "pass", lambda index: (function, (keys[index],)))
-    graph.update({**overlapped.dask, **tasks})
-    return tasks
+    gates = [] if is_first else [Gate(key, label) for key in keys]
+    return per_block(graph, overlapped(image, blocks, halo, gates), function, keys)
 
 
 def _add_step(
     graph: Graph, recipe: Recipe, blocks: Blocks, step: Step, known: dict[Plane, Hashable]
 ) -> dict[Plane, Hashable]:
-    parts: dict[Plane, list[Hashable]] = {group: [] for group in known}
-    key: Any
-    for key in _add_pass(graph, recipe, blocks, step.image, step.halo, Call(_measure, (step,)), known):
-        parts[recipe.group(blocks.planes[key[1]])].append(key)
-    after: dict[Plane, Hashable] = {group: fresh("decide") for group in known}
-    for group, key in after.items():
-        graph[key] = Task(key, Call(_learn, (step,)), TaskRef(known[group]), TaskRef(tree(graph, parts[group], merge)))
+    name = _add_pass(graph, recipe, blocks, step.image, step.halo, Call(_measure, (step, recipe.group)), known)
+    found: dict[Plane, list[Hashable]] = {family: [] for family in known}
+    for index in np.ndindex(blocks.shape):
+        found[recipe.group(blocks.slabs[index[0]][0])].append((name, *index))
+    after: dict[Plane, Hashable] = {family: fresh("decide") for family in known}
+    for family, key in after.items():
+        merged = tree(graph, found[family], merge)
+        graph[key] = Task(key, Call(_learn, (step,)), TaskRef(known[family]), TaskRef(merged))
     return after
 
 
-def _identity(known: Known) -> Known:
-    return known
+def _measure(step: Step, grouping: Grouping, family: Family, block: Block) -> dict[Plane, Statistic]:
+    return by_group({group: step.task(known) for group, known in family.items()}, grouping, block)
 
 
-def _measure(step: Step, known: Known, block: Section) -> Any:
-    return step.task(known)(block)
-
-
-def _learn(step: Step, known: Known, statistic: Any) -> Known:
-    after = step.learn(known, statistic)
-    for note in after.estimate.warnings if after.estimate and not known.estimate else ():
-        warnings.warn(note, TiledThreshWarning, stacklevel=1)
+def _learn(step: Step, family: Family, statistics: dict[Plane, Statistic]) -> Family:
+    after = {group: step.learn(known, statistics[group]) for group, known in family.items()}
+    for group, known in after.items():
+        if known.estimate and not family[group].estimate:
+            for note in known.estimate.warnings:
+                warnings.warn(note, TiledThreshWarning, stacklevel=1)
     return after
 
 
-def _paint(known: Known, block: Section) -> Array:
-    assert known.painter
-    return known.painter(block)
+def _paint(grouping: Grouping, family: Family, block: Block) -> Array:
+    painted = [family[group].paint(part) for group, part in parts(block, grouping)]
+    return painted[0] if len(painted) == 1 else np.concatenate(painted)

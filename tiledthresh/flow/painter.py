@@ -1,15 +1,15 @@
 """Turning a block into output values, with all that the earlier passes have decided."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import NODATA, Array, Filter, Plane, Region, Section
+from tiledthresh.block import NODATA, Array, Block, Filter, Plane, Region, as_rows, filtered
 from tiledthresh.clean.cleaner import Cleaner
 from tiledthresh.errors import InputError
-from tiledthresh.graph import filtered
 from tiledthresh.kernels import masks
 from tiledthresh.methods.rules import Rule
 from tiledthresh.prepare.record import ImageRecord
@@ -35,25 +35,25 @@ class Painter:
     cleaners: tuple[Cleaner, ...] = ()
     means: Array | None = None
 
-    def within(self, plane: Plane, region: Region) -> "Painter":
+    def within(self, planes: Sequence[Plane], region: Region) -> "Painter":
         """The painter with only what this region needs, for sending to a worker."""
-        cleaners = tuple(each.within(plane, region) for each in self.cleaners)
-        return replace(self, rule=self.rule.within(plane, region), cleaners=cleaners)
+        cleaners = tuple(each.within(planes, region) for each in self.cleaners)
+        return replace(self, rule=self.rule.within(planes, region), cleaners=cleaners)
 
-    def labels(self, block: Section) -> Array:
+    def labels(self, block: Block) -> Array:
+        """The mask of the block's core, on the axes plane, y, x."""
         block = filtered(block, self.filters, self.halo)
-        labels = self.rule(block)
+        labels = self.rule.over(block)
         if block.valid is not None:
-            valid = block.valid[block.core.within(block.region)]
-            masks.mark_invalid(
-                labels,
-                np.ascontiguousarray(valid.repeat(self.zoom, 0).repeat(self.zoom, 1) if self.zoom > 1 else valid),
-            )
+            valid = block.valid[:, *block.core.within(block.region)]
+            if self.zoom > 1:
+                valid = valid.repeat(self.zoom, 1).repeat(self.zoom, 2)
+            masks.mark_invalid(as_rows(labels), as_rows(np.ascontiguousarray(valid)))
         for cleaner in self.cleaners:
             cleaner(labels, block)
         return labels
 
-    def output(self, labels: Array, block: Section) -> Array:
+    def output(self, labels: Array, block: Block) -> Array:
         if self.values == "mask":
             return labels
         if self.means is not None:
@@ -65,5 +65,5 @@ class Painter:
             out[labels == NODATA] = np.nan
         return out
 
-    def __call__(self, block: Section) -> Array:
+    def __call__(self, block: Block) -> Array:
         return self.output(self.labels(block), block)

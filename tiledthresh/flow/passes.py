@@ -1,17 +1,18 @@
 """Taking a recipe's steps through the engine, and reporting what they found."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
-from tiledthresh.block import Plane, Region, Section
-from tiledthresh.engine.plan import Demand, make_plan
+from tiledthresh.block import Plane, Region
+from tiledthresh.engine.plan import Demand, make_plan, shared_plan
 from tiledthresh.engine.sweep import Engine, Pass
 from tiledthresh.engine.workers import workers_for
 from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.location import Local, Location
+from tiledthresh.measure.groups import BlockTask
+from tiledthresh.measure.statistic import Statistic
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.options import Execution
 from tiledthresh.prepare.record import ImageRecord
@@ -31,16 +32,16 @@ def reading_engine(images: Sequence[ImageRecord], demand: Demand, execution: Exe
         tempfile.TemporaryDirectory(prefix="tiledthresh-", ignore_cleanup_errors=True) as folder,
         workers_for(execution) as workers,
     ):
-        plans = [make_plan(image, demand, workers.resources, execution.block) for image in images]
-        plan = min(plans, key=lambda each: (each.threads, each.block, each.panel))
+        resources = replace(workers.resources, scratch=workers.local)
+        plan = shared_plan([make_plan(image, demand, resources, execution.block) for image in images])
         workers.start(plan.threads)
         workers.check([file for image in images for file in files_of(image)])
         yield Engine(workers, plan, execution.progress, scratch=Local(folder) / "scratch" if workers.local else None)
 
 
 def pass_of(recipe: Recipe, key: str, step: Step, known: dict[Plane, Known], again: bool) -> Pass:
-    def task(plane: Plane, region: Region) -> Callable[[Section], Any]:
-        return step.task(known[recipe.group(plane)].within(plane, region))
+    def task(planes: Sequence[Plane], region: Region) -> BlockTask:
+        return step.task(known[recipe.group(planes[0])].within(planes, region))
 
     return Pass(key, step.stage, task, step.halo, recipe.group, step.any_blocks, again)
 
@@ -54,7 +55,7 @@ def take(engine: Engine, recipe: Recipe, known: dict[Plane, Known]) -> None:
             known[group] = learnt(step, known[group], statistic, len(known))
 
 
-def learnt(step: Step, known: Known, statistic: Any, groups: int) -> Known:
+def learnt(step: Step, known: Known, statistic: Statistic, groups: int) -> Known:
     known = step.learn(known, statistic)
     if known.estimate and groups > MAX_DETAILED:
         return replace(known, estimate=replace(known.estimate, curve=None, histogram=None))
@@ -72,10 +73,10 @@ def report(recipe: Recipe, known: dict[Plane, Known], pixels: dict[str, int], no
     for estimate in estimates:
         for note in estimate.warnings:
             places.setdefault(note, []).append(" ".join(f"{axis}={at}" for axis, at in estimate.plane.items()))
-    own = [
-        note
-        if len(where) == len(estimates)
-        else f"{', '.join(where[:4])}{f' and {len(where) - 4} more' * (len(where) > 4)}: {note}"
-        for note, where in places.items()
-    ]
+    own = [note if len(where) == len(estimates) else f"{_listed(where)}: {note}" for note, where in places.items()]
     return Result(recipe.method.name, recipe.params, estimates, pixels, tuple(dict.fromkeys((*notes, *own))))
+
+
+def _listed(places: list[str]) -> str:
+    first = ", ".join(places[:4])
+    return f"{first} and {len(places) - 4} more" if len(places) > 4 else first

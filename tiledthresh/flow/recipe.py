@@ -1,21 +1,22 @@
 """A method and its options as a list of steps. Each step is a pass that measures, and then learns from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Filter, Plane, Region, Section, Traits
+from tiledthresh.block import Array, Block, Filter, Plane, Region, Traits, as_rows
 from tiledthresh.clean.cleaner import Cleaner, Report
 from tiledthresh.clean.seams import settled
 from tiledthresh.engine.plan import Demand
 from tiledthresh.errors import NoThresholdError, UsageError
 from tiledthresh.flow.painter import Painter, output_type
-from tiledthresh.graph import Call
+from tiledthresh.graph.tasks import Call
+from tiledthresh.measure.groups import BlockTask, Grouping, apart, pooled
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.measure.profile import Profile, fill_warnings, profile
+from tiledthresh.measure.statistic import Statistic, merge
 from tiledthresh.methods.base import Findings, Method, Survey, build, parameters
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.methods.levels import Levels, centre_value
@@ -35,8 +36,19 @@ class Known:
     estimate: Estimate | None = None
     painter: Painter | None = None
 
-    def within(self, plane: Plane, region: Region) -> "Known":
-        return replace(self, painter=self.painter.within(plane, region)) if self.painter else self
+    def within(self, planes: Sequence[Plane], region: Region) -> "Known":
+        return replace(self, painter=self.painter.within(planes, region)) if self.painter else self
+
+    def paint(self, block: Block) -> Array:
+        assert self.painter
+        return self.painter(block)
+
+
+Learn = Callable[[Known, Statistic], Known]
+
+
+def _unchanged(known: Known, found: Statistic) -> Known:
+    return known
 
 
 @dataclass(frozen=True)
@@ -44,8 +56,8 @@ class Step:
     stage: str
     image: ImageRecord
     halo: int
-    task: Callable[[Known], Callable[[Section], Any]]
-    learn: Callable[[Known, Any], Known]
+    task: Callable[[Known], BlockTask]
+    learn: Learn
     any_blocks: bool = False  # whether its blocks need not be those of the other steps
 
 
@@ -85,13 +97,14 @@ class Recipe:
         return self.method.halo(self.traits) + sum(each.halo for each in self.late)
 
     @property
-    def params(self) -> dict[str, Any]:
+    def params(self) -> dict[str, object]:
         """The parameters that were given or differ from their defaults."""
         shown = {*parameters(self.method, defaults=False), *self.processing.params}
         return {name: value for name, value in parameters(self.method).items() if name in shown}
 
-    def group(self, plane: Plane) -> Plane:
-        return plane if self.processing.per_plane else (0, plane[1], 0)
+    @property
+    def group(self) -> Grouping:
+        return apart if self.processing.per_plane else pooled
 
     @property
     def groups(self) -> list[Plane]:
@@ -99,15 +112,15 @@ class Recipe:
 
     def plane_of(self, group: Plane) -> dict[str, int]:
         """A group as the JSON output names it."""
-        apart = "tcz" if self.processing.per_plane else "c"
+        named = "tcz" if self.processing.per_plane else "c"
         return {
-            axis: at for axis, at in zip("tcz", group, strict=True) if axis in apart and axis in self.image.grid.axes
+            axis: at for axis, at in zip("tcz", group, strict=True) if axis in named and axis in self.image.grid.axes
         }
 
     def demand(self) -> Demand:
         dtype, _ = output_type(self.image, self.processing.values)
         painting = 2 * self.method.zoom**2 if self.processing.values == "mask" else 10 + 3 * dtype.itemsize
-        work = self.method.work(self.traits) + painting + 14 * bool(self._cleaners)
+        work = self.method.work(self.traits) + painting + (14 if self._cleaners else 0)
         reach = max([self.halo + self.image.halo, *(step.halo + step.image.halo for step in self.measuring)])
         planes = len(self.image.grid.planes)
         seams = planes * self.image.grid.whole.area // 500 * len(self._cleaners)
@@ -125,10 +138,11 @@ class Recipe:
         return [self.surveying(survey, index == 0, index == len(surveys) - 1) for index, survey in enumerate(surveys)]
 
     def surveying(self, survey: Survey | None, first: bool, last: bool) -> Step:
-        def task(known: Known) -> Call:
-            return Call(measure, (survey and survey.given(known.findings), self.measured.grid.whole if first else None))
+        def task(known: Known) -> BlockTask:
+            given = survey.given(known.findings) if survey else None
+            return Call(measure, (given, self.measured.grid.whole if first else None))
 
-        def learn(known: Known, found: tuple[Profile | None, Any]) -> Known:
+        def learn(known: Known, found: tuple[Profile | None, Statistic]) -> Known:
             known = self.profiled(known, found[0]) if found[0] else known
             if survey:
                 statistics = (*known.findings.statistics, found[1])
@@ -152,7 +166,9 @@ class Recipe:
         )
         return Known(estimate=replace(estimate, warnings=known.notes + estimate.warnings), painter=painter)
 
-    def painting(self, stage: str, task: Callable[..., Any], *arguments: Any, learn: Any = None) -> Step:
+    def painting(
+        self, stage: str, task: Callable[..., Statistic], *arguments: object, learn: Learn = _unchanged
+    ) -> Step:
         """A step that calls `task(painter, *arguments, block)`."""
         return Step(stage, self.image, self.halo, lambda known: Call(task, (known.painter, *arguments)), learn)
 
@@ -167,8 +183,10 @@ class Recipe:
         cleaning = [
             self.painting("cleaning", _pieces, each, learn=Call(_with_cleaner, (each,))) for each in self._cleaners
         ]
-        averaging = [self.painting("averaging", _by_class, learn=_with_means)] * (self.processing.values == "means")
-        return [*self.measuring, *cleaning, *averaging]
+        steps = [*self.measuring, *cleaning]
+        if self.processing.values == "means":
+            steps.append(self.painting("averaging", _by_class, learn=_with_means))
+        return steps
 
 
 def _check(method: Method, processing: Processing) -> None:
@@ -194,11 +212,13 @@ def _at_level(image: ImageRecord, processing: Processing) -> ImageRecord:
     return replace(coarse, filters=tuple(each.scaled(ratio) for each in image.filters))
 
 
-def measure(survey: Survey | None, whole: Region | None, block: Section) -> tuple[Profile | None, Any]:
-    return whole and profile(block, whole), survey and survey(block)
+def measure(survey: Survey | None, whole: Region | None, block: Block) -> tuple[Profile | None, Statistic]:
+    """The profile if the `whole` image's extent is given, and the survey's findings if there is one."""
+    surveyed = merge(*map(survey, block.sections())) if survey else None
+    return profile(block, whole) if whole else None, surveyed
 
 
-def _pieces(painter: Painter, cleaner: Cleaner, block: Section) -> list[Report]:
+def _pieces(painter: Painter, cleaner: Cleaner, block: Block) -> list[Report]:
     return cleaner.report(painter.labels(block), block)
 
 
@@ -207,8 +227,8 @@ def _with_cleaner(cleaner: Cleaner, known: Known, reports: list[Report]) -> Know
     return replace(known, painter=replace(known.painter, cleaners=(*known.painter.cleaners, settled(cleaner, reports))))
 
 
-def _by_class(painter: Painter, block: Section) -> dict[int, Histogram]:
-    labels, values = painter.labels(block), block.trimmed().values
+def _by_class(painter: Painter, block: Block) -> dict[int, Histogram]:
+    labels, values = as_rows(painter.labels(block)), as_rows(block.trimmed().values)
     present = np.flatnonzero(np.bincount(labels.ravel())[:255]).tolist()
     return {label: Histogram.of(values, labels == label) for label in present}
 

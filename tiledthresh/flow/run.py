@@ -5,21 +5,20 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any
 
-from tiledthresh.block import Array, Plane, Region, Section
+from tiledthresh.block import Array, Block, Plane, Region, as_rows
 from tiledthresh.engine.journal import Journal
-from tiledthresh.engine.plan import Demand, Plan, make_plan
+from tiledthresh.engine.plan import Demand, Layout, Plan, make_plan
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.workers import workers_for
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.flow.passes import files_of, learnt, pass_of, report, take
 from tiledthresh.flow.provenance import identity, provenance
 from tiledthresh.flow.recipe import Known, Recipe
-from tiledthresh.graph import Call
+from tiledthresh.graph.tasks import Call
 from tiledthresh.kernels import masks
 from tiledthresh.location import Local, Location
-from tiledthresh.measure.profile import profile
+from tiledthresh.measure.profile import Profile, profile
 from tiledthresh.options import Execution, Writing
 from tiledthresh.result import Result
 from tiledthresh.write import pyramid
@@ -30,7 +29,7 @@ from tiledthresh.write.staging import Staging
 
 
 def run(
-    recipe: Recipe, target: Any, execution: Execution, writing: Writing, shown: Plane | None
+    recipe: Recipe, target: object, execution: Execution, writing: Writing, shown: Plane | None
 ) -> tuple[Result, Array | None]:
     """Return the report and, for a preview, a small level of the plane `shown`."""
     output, kind = destination_of(target)
@@ -46,7 +45,7 @@ def run(
         engine.discard_scratch()
         _shrink(engine, recipe, levels)
         result = report(recipe, known, pixels, [*recipe.image.warnings, *notes])
-        result = replace(result, shape=levels.grid.squeezed(levels.grid.shape))
+        result = replace(result, shape=levels.grid.sizes)
         small = max(levels.levels - 3, 0)
         sample = levels.read(small, shown, levels.whole(small)) if shown else None
         staging.commit(_finish(recipe, levels, kind, staging, result))
@@ -81,15 +80,16 @@ def _engine(recipe: Recipe, levels: Pyramid, kind: Output, staging: Staging, exe
     demand = _demand(recipe, levels, kind)
     with ExitStack() as stack:
         workers = stack.enter_context(workers_for(execution))
-        plan = make_plan(recipe.image, demand, workers.resources, execution.block)
+        resources = replace(workers.resources, scratch=workers.local or isinstance(staging.folder, Local))
+        plan = make_plan(recipe.image, demand, resources, execution.block)
         stack.enter_context(staging)
         scratch = staging.folder / "scratch" if isinstance(staging.folder, Local) else None
         if scratch is None and workers.local:
             scratch = Local(stack.enter_context(tempfile.TemporaryDirectory(prefix="tiledthresh-"))) / "scratch"
         stack.callback(workers.stop)
-        if staging.plan:
-            plan = make_plan(recipe.image, demand, workers.resources, **staging.plan)
-        staging.begin({"block": plan.block, "panel": plan.panel})
+        if staging.layout:
+            plan = make_plan(recipe.image, demand, resources, kept=staging.layout)
+        staging.begin(plan.layout)
         workers.start(plan.threads)
         workers.check([*files_of(recipe.image), staging.folder / "run.json"])
         yield Engine(workers, plan, execution.progress, Journal(staging.folder), scratch)
@@ -97,10 +97,10 @@ def _engine(recipe: Recipe, levels: Pyramid, kind: Output, staging: Staging, exe
 
 def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, Known]) -> dict[str, int]:
     """Paint and store every block. A method that measured nothing gets its evidence here."""
-    last = levels.reach(0, engine.plan.block * recipe.method.zoom)
+    last = levels.reach(0, engine.plan.layout.block * recipe.method.zoom)
     whole = None if recipe.measuring else recipe.image.grid.whole
 
-    def learn(before: Known, found: Any) -> Known:
+    def learn(before: Known, found: Profile | None) -> Known:
         return recipe.decided(recipe.profiled(Known(), found)) if found else before
 
     step = recipe.painting("writing", _store, levels, last, whole, learn=learn)
@@ -112,18 +112,21 @@ def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, K
     return {"valid": valid, "invalid": invalid, "foreground": valid - background}
 
 
-def _store(painter: Painter, levels: Pyramid, last: int, whole: Region | None, block: Section) -> tuple[Any, Any]:
+def _store(
+    painter: Painter, levels: Pyramid, last: int, whole: Region | None, block: Block
+) -> tuple[tuple[int, int], Profile | None]:
     labels = painter.labels(block)
     y, x = block.core.y0 * painter.zoom, block.core.x0 * painter.zoom
-    levels.write(block.plane, y, x, painter.output(labels, block), 0, range(last + 1))
-    return masks.tally(labels), whole and profile(block, whole)
+    for plane, values in zip(block.planes, painter.output(labels, block), strict=True):
+        levels.write(plane, y, x, values, 0, range(last + 1))
+    return masks.tally(as_rows(labels)), profile(block, whole) if whole else None
 
 
 def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid) -> None:
     """Make the levels on which one stored object spans several blocks, each from the last one written."""
-    level = levels.reach(0, engine.plan.block * recipe.method.zoom)
+    level = levels.reach(0, engine.plan.layout.block * recipe.method.zoom)
     block = max(levels.align, 4 * levels.chunk)
-    shrinker = replace(engine, plan=Plan(block, 1, 0, engine.plan.threads), progress=None)
+    shrinker = replace(engine, plan=Plan(Layout(block, 1), 0, engine.plan.threads), progress=None)
     while level < levels.levels - 1:
         source, last = StoredLevel(levels, level), levels.reach(level, block)
         image = replace(recipe.image, source=source, grid=levels.grid.resized(*levels.whole(level).shape), filters=())

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tiledthresh.block import ALL_VALID, Array, is_narrow
 from tiledthresh.errors import InputError, RunError, UsageError, cause
@@ -86,7 +87,7 @@ class Histogram:
     invalid: int = 0
 
     @classmethod
-    def from_counts(cls, counts: Any, first: int = 0) -> "Histogram":
+    def from_counts(cls, counts: ArrayLike, first: int = 0) -> "Histogram":
         """The histogram of integers in which the value `first + i` occurs `counts[i]` times."""
         given = np.asarray(counts)
         if given.ndim != 1 or given.size > MAX_BINS or (given < 0).any() or (given != np.floor(given)).any():

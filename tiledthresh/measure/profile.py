@@ -2,25 +2,37 @@
 
 import numpy as np
 
-from tiledthresh.block import Region, Section
+from tiledthresh.block import Array, Block, Region, as_rows
 from tiledthresh.measure.histogram import Histogram
 
 Profile = tuple[Histogram, Histogram]
 
 
-def profile(block: Section, whole: Region) -> Profile:
-    core, at = block.core, block.core.within(block.region)
+def profile(block: Block, whole: Region) -> Profile:
+    if len(block.planes) == 1:  # counted in place
+        (section,) = block.sections()
+        return Histogram.of(section.values, section.valid, section.bounds), _rim(block, whole)
+    core = block.trimmed()
+    valid = None if core.valid is None else as_rows(core.valid)
+    return Histogram.of(as_rows(core.values), valid), _rim(core, whole)
+
+
+def _rim(block: Block, whole: Region) -> Histogram:
+    core = block.core
     sides = (
-        (core.y0 == 0, np.s_[0]),
-        (core.y1 == whole.y1, np.s_[-1]),
-        (core.x0 == 0, np.s_[:, 0]),
-        (core.x1 == whole.x1, np.s_[:, -1]),
+        (core.y0 == 0, np.s_[:, 0]),
+        (core.y1 == whole.y1, np.s_[:, -1]),
+        (core.x0 == 0, np.s_[:, :, 0]),
+        (core.x1 == whole.x1, np.s_[:, :, -1]),
     )
-    rim = Histogram()
-    if outer := [index for touches, index in sides if touches]:
-        valid = None if block.valid is None else np.concatenate([block.valid[at][index] for index in outer])
-        rim = Histogram.of(np.concatenate([block.values[at][index] for index in outer]), valid)
-    return Histogram.of(block.values, block.valid, block.bounds), rim
+    outer = [index for touches, index in sides if touches]
+    if not outer:
+        return Histogram()
+
+    def along(array: Array) -> Array:
+        return np.concatenate([array[:, *core.within(block.region)][index].ravel() for index in outer])
+
+    return Histogram.of(along(block.values), None if block.valid is None else along(block.valid))
 
 
 def fill_warnings(found: Profile) -> tuple[str, ...]:

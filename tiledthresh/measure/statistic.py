@@ -7,17 +7,18 @@ statistics. None is the empty one.
 import io
 import json
 from dataclasses import fields, is_dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from tiledthresh.block import Array
 
+Statistic: TypeAlias = Any  # any nesting of the above; the step that asks for one knows its shape
 T = TypeVar("T", bound=type)
 _STORABLE: dict[str, type] = {}
 
 
-def merge(*parts: Any) -> Any:
+def merge(*parts: Statistic) -> Statistic:
     present = [part for part in parts if part is not None]
     if len(present) < 2:
         return present[0] if present else None
@@ -35,11 +36,11 @@ def storable(cls: T) -> T:
     return cls
 
 
-def dumps(statistic: Any) -> bytes:
+def dumps(statistic: Statistic) -> bytes:
     """The statistic as an npz file: its structure as JSON, then its arrays. Nothing is pickled."""
     arrays: list[Array] = []
 
-    def describe(item: Any) -> Any:
+    def describe(item: Statistic) -> object:
         if isinstance(item, np.ndarray):
             arrays.append(item)
             return ["array", len(arrays)]
@@ -56,10 +57,10 @@ def dumps(statistic: Any) -> bytes:
     return buffer.getvalue()
 
 
-def loads(data: bytes) -> Any:
-    containers: dict[str, Any] = {"dict": dict, "list": list, "tuple": tuple}
+def loads(data: bytes) -> Statistic:
+    containers: dict[str, type] = {"dict": dict, "list": list, "tuple": tuple}
 
-    def build(item: Any) -> Any:
+    def build(item: object) -> Statistic:
         if not isinstance(item, list):
             return item
         kind, content = item

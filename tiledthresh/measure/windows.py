@@ -1,7 +1,5 @@
 """Sums, means and extremes over each pixel's window, for any type."""
 
-from typing import Any
-
 import numpy as np
 
 from tiledthresh.block import Array, Section, is_narrow
@@ -41,7 +39,7 @@ def window_means(section: Section, radius: int) -> Array:
 
 def extreme(values: Array, valid: Array | None, radius: int, highest: bool) -> Array:
     """The highest or lowest valid pixel of each window."""
-    info: Any = np.finfo(values.dtype) if values.dtype.kind == "f" else np.iinfo(values.dtype)
+    info = np.finfo(values.dtype) if values.dtype.kind == "f" else np.iinfo(values.dtype)
     operation, neutral = (sliding.MAX, info.min) if highest else (sliding.MIN, info.max)
     return sliding.slide(
         values if valid is None else np.where(valid, values, neutral),

@@ -1,8 +1,9 @@
 """Thresholds at the centres of bimodal cells, interpolated between them."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tiledthresh.kernels import cells
 from tiledthresh.limits import MAX_CELL
 from tiledthresh.measure.cells import between_centres, otsu_splits, owned_edges
 from tiledthresh.measure.histogram import Histogram
+from tiledthresh.measure.statistic import Statistic
 from tiledthresh.methods.base import Findings, Method, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.levels import Levels
@@ -109,7 +111,7 @@ class CellSurvey:
     def given(self, findings: Findings) -> "CellSurvey":
         return self
 
-    def __call__(self, section: Section) -> Any:
+    def __call__(self, section: Section) -> Statistic:
         rows, columns = owned_edges(section, self.cell)
         thresholds, gaps, separability = otsu_splits(section, rows, columns)
         counted = separability >= self.separability - 1e-12
@@ -137,10 +139,10 @@ class Surface(Rule):
     interpolate: bool
     dark: bool
 
-    def within(self, plane: Plane, region: Region) -> "Surface":
+    def within(self, planes: Sequence[Plane], region: Region) -> "Surface":
         top, left = max(region.y0 // self.cell - 1, 0), max(region.x0 // self.cell - 1, 0)
-        grid = self.grids[plane][top : region.y1 // self.cell + 2, left : region.x1 // self.cell + 2]
-        return replace(self, grids={plane: grid.copy()}, origin=(top, left))
+        at = np.s_[top : region.y1 // self.cell + 2, left : region.x1 // self.cell + 2]
+        return replace(self, grids={plane: self.grids[plane][at].copy() for plane in planes}, origin=(top, left))
 
     def __call__(self, section: Section) -> Array:
         y0, y1, x0, x1 = section.core

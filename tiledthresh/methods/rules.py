@@ -1,12 +1,13 @@
 """Rules turn a block into labels, once a method has decided."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Plane, Region, Section
+from tiledthresh.block import Array, Block, Plane, Region, Section, as_rows, stacked
 from tiledthresh.kernels import masks
 
 
@@ -15,20 +16,37 @@ class Rule:
         """New uint8 labels for the block's core. Those of invalid pixels are arbitrary."""
         raise NotImplementedError
 
-    def within(self, plane: Plane, region: Region) -> "Rule":
+    def over(self, block: Block) -> Array:
+        """The same for all the planes of a block."""
+        return stacked([self(section) for section in block.sections()])
+
+    def within(self, planes: Sequence[Plane], region: Region) -> "Rule":
         """The rule with only what this region needs, for sending to a worker."""
         return self
 
 
+class ByValue(Rule):
+    """A rule that sees nothing but each pixel's value, and so takes many planes at once."""
+
+    def __call__(self, section: Section) -> Array:
+        return self.labels(section.trimmed().values)
+
+    def over(self, block: Block) -> Array:
+        values = block.trimmed().values
+        return self.labels(as_rows(values)).reshape(values.shape)
+
+    def labels(self, values: Array) -> Array:
+        raise NotImplementedError
+
+
 @dataclass(frozen=True)
-class Cuts(Rule):
+class Cuts(ByValue):
     """Each pixel's label is the number of thresholds below it; counted from the top if `dark`."""
 
     thresholds: tuple[float, ...]
     dark: bool
 
-    def __call__(self, section: Section) -> Array:
-        values = section.trimmed().values
+    def labels(self, values: Array) -> Array:
         if not self.thresholds:
             return np.zeros(values.shape, np.uint8)
         labels = _between(values, -math.inf, self.thresholds[0], not self.dark)
@@ -38,20 +56,19 @@ class Cuts(Rule):
 
 
 @dataclass(frozen=True)
-class Interval(Rule):
+class Interval(ByValue):
     """1 from `low` to `high` inclusive, or outside them if `dark`."""
 
     low: float
     high: float
     dark: bool
 
-    def __call__(self, section: Section) -> Array:
-        return _between(section.trimmed().values, self.low, self.high, self.dark)
+    def labels(self, values: Array) -> Array:
+        return _between(values, self.low, self.high, self.dark)
 
 
 def _between(values: Array, low: float, high: float, outside: bool) -> Array:
     """Compare in the pixels' own type, after moving each end inward to a value of that type."""
-    ends: list[Any]
     if values.dtype.kind == "f":
         ends = [-_at_most(-low, values.dtype), _at_most(high, values.dtype)]
     else:
@@ -61,7 +78,7 @@ def _between(values: Array, low: float, high: float, outside: bool) -> Array:
     return masks.between(values, np.array(ends, values.dtype), outside)
 
 
-def _at_most(value: float, dtype: np.dtype[Any]) -> Any:
+def _at_most(value: float, dtype: np.dtype[Any]) -> float:
     with np.errstate(over="ignore"):
         nearest = dtype.type(value)
-        return np.nextafter(nearest, dtype.type(-np.inf)) if float(nearest) > value else nearest
+        return float(np.nextafter(nearest, dtype.type(-np.inf)) if float(nearest) > value else nearest)

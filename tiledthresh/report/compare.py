@@ -1,25 +1,26 @@
 """Every method on one image. They share the passes, so the image is read as often as the hungriest one needs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import NODATA, Array, Pixels, Plane, Region, Section
+from tiledthresh.block import NODATA, Array, Block, Pixels, Plane, Region, as_rows
 from tiledthresh.engine.sweep import Engine, Pass
 from tiledthresh.errors import NoThresholdError
 from tiledthresh.flow.painter import Painter
 from tiledthresh.flow.passes import reading_engine
 from tiledthresh.flow.recipe import Known, Recipe, Step
-from tiledthresh.graph import Call
+from tiledthresh.graph.tasks import Call
 from tiledthresh.kernels import masks
+from tiledthresh.measure.groups import BlockTask
+from tiledthresh.measure.statistic import Statistic
 from tiledthresh.methods.base import REGISTRY
 from tiledthresh.options import Execution, Settings
 from tiledthresh.prepare.planes import Labels
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.report.score import Score, agreement
-from tiledthresh.report.thumbnail import View, detail, overview, shown_plane
+from tiledthresh.report.thumbnail import Pieces, View, detail, overview, shown_plane
 
 LEFT_OUT = ("manual", "band", "halftone")  # they choose nothing
 SIDE, DETAIL = 480, 320
@@ -53,6 +54,16 @@ class Comparison:
     region: Region  # of the detail
 
 
+@dataclass(frozen=True)
+class Showing:
+    """What the last pass draws and scores."""
+
+    views: tuple[View, ...]
+    plane: Plane
+    truth: Labels | None
+    invert: bool
+
+
 def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert: bool) -> Comparison:
     """`image` has one channel. A preset's parameters go with the preset's method."""
     first = Recipe.of(image, settings.processing)
@@ -63,7 +74,7 @@ def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert
     entries = [Entry(recipe, recipe.start()) for recipe in recipes]
     picture = overview(image, SIDE, settings.execution)
     views = View.of(image.grid.whole, SIDE), View(_busiest(picture, image.grid.whole), 1)
-    _run(entries, settings.execution, (views, shown_plane(image), truth, invert))
+    _run(entries, settings.execution, Showing(views, shown_plane(image), truth, invert))
     if truth:
         entries.sort(key=lambda entry: -(entry.score.measures()["f_measure"] or 0) if entry.score else 1)
     return Comparison(first.image, entries, (picture, detail(image, views[1].region)), views[1].region)
@@ -84,7 +95,7 @@ def _busiest(picture: Array, whole: Region) -> Region:
     return Region(y, y + DETAIL, x, x + DETAIL).clipped(whole)
 
 
-def _run(entries: list[Entry], execution: Execution, showing: tuple[Any, ...]) -> None:
+def _run(entries: list[Entry], execution: Execution, showing: Showing) -> None:
     """Measure together, then clean together, then paint together."""
     demands = [entry.recipe.demand() for entry in entries]
     reach, work = max(each.reach for each in demands), max(each.work for each in demands) + 8
@@ -101,42 +112,45 @@ def _run(entries: list[Entry], execution: Execution, showing: tuple[Any, ...]) -
                     entry.known = step.learn(entry.known, found)
                 except NoThresholdError as error:
                     entry.failure = str(error).removeprefix(f"{image.name}: ")
-        last = [(entry, entry.recipe.painting("comparing", _look, *showing)) for entry in entries]
+        last = [(entry, entry.recipe.painting("comparing", _look, showing)) for entry in entries]
         for entry, _, (counts, shares, agreed) in _together(engine, image, last, again=False):
             entry.foreground = 1 - counts[0] / counts[1] if counts[1] else 0
-            entry.shares = tuple(view.means(pieces) for view, pieces in zip(showing[0], shares, strict=True))
+            entry.shares = tuple(view.means(pieces) for view, pieces in zip(showing.views, shares, strict=True))
             entry.score = None if agreed is None else Score(*agreed.tolist())
 
 
 def _together(
     engine: Engine, image: ImageRecord, work: Sequence[tuple[Entry, Step | None]], again: bool
-) -> list[tuple[Entry, Step, Any]]:
+) -> list[tuple[Entry, Step, Statistic]]:
     """One pass for the steps of all the methods that are still in the running."""
     active = [(entry, step) for entry, step in work if step and not entry.failure]
     if not active:
         return []
 
-    def task(plane: Plane, region: Region) -> Call:
-        return Call(_each, ([(step.halo, step.task(entry.known.within(plane, region))) for entry, step in active],))
+    def task(planes: Sequence[Plane], region: Region) -> BlockTask:
+        return Call(_each, ([(step.halo, step.task(entry.known.within(planes, region))) for entry, step in active],))
 
     job = Pass("", active[0][1].stage, task, max(step.halo for _, step in active), again=again)
     ((_, found),) = engine.sweep(image, job)
     return [(entry, step, statistic) for (entry, step), statistic in zip(active, found, strict=True)]
 
 
-def _each(tasks: list[tuple[int, Callable[[Section], Any]]], block: Section) -> tuple[Any, ...]:
+def _each(tasks: list[tuple[int, BlockTask]], block: Block) -> tuple[Statistic, ...]:
     """Equal tasks, such as the histogram that most methods need, are done once."""
     trimmed = {halo: block.trimmed(halo) for halo in {halo for halo, _ in tasks} if halo < 2}
-    done: Mapping[Any, Any] = {(halo, task): task(trimmed.get(halo, block)) for halo, task in dict.fromkeys(tasks)}
+    done = {(halo, task): task(trimmed.get(halo, block)) for halo, task in dict.fromkeys(tasks)}
     return tuple(done[each] for each in tasks)
 
 
-def _look(
-    painter: Painter, views: tuple[View, ...], shown: Plane, truth: Labels | None, invert: bool, block: Section
-) -> Any:
+def _look(painter: Painter, showing: Showing, block: Block) -> Statistic:
     labels = painter.labels(block)
-    background, invalid = masks.tally(labels)
+    background, invalid = masks.tally(as_rows(labels))
     valid = labels != NODATA if invalid else None
-    pieces = tuple(view.pieces(labels, valid, block.core) if block.plane == shown else [] for view in views)
-    agreed = truth and agreement(Pixels(labels, valid), truth.read(block.plane, block.core, {}), invert)
-    return (background, labels.size - invalid), pieces, agreed
+    pieces: list[Pieces] = [[] for _ in showing.views]
+    if showing.plane in block.planes:
+        at = block.planes.index(showing.plane)
+        pieces = [view.pieces(labels[at], None if valid is None else valid[at], block.core) for view in showing.views]
+    agreed = None
+    if showing.truth:
+        agreed = agreement(Pixels(labels, valid), showing.truth.read(block.planes, block.core, {}), showing.invert)
+    return (background, labels.size - invalid), tuple(pieces), agreed

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Pixels, Section, both_valid
+from tiledthresh.block import Array, Block, Pixels, both_valid
 from tiledthresh.engine.plan import Demand
 from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.errors import InputError
 from tiledthresh.flow.passes import reading_engine
-from tiledthresh.graph import Call
+from tiledthresh.graph.tasks import Call
 from tiledthresh.options import Execution, Reading
 from tiledthresh.prepare.bands import grid_text
 from tiledthresh.prepare.planes import Labels, open_image, open_labels
@@ -47,7 +47,7 @@ def agreement(mask: Pixels, truth: Pixels, invert: bool) -> Array:
     return np.array([np.count_nonzero((codes == code) & valid) for code in range(4)])
 
 
-def open_beside(source: Any, image: ImageRecord, role: str) -> Labels:
+def open_beside(source: object, image: ImageRecord, role: str) -> Labels:
     """Open a mask that has exactly an image's pixels."""
     labels = open_labels(source, image.grid, image.name, role)
     if (grid := labels.dataset.grid).whole != image.grid.whole:
@@ -57,7 +57,7 @@ def open_beside(source: Any, image: ImageRecord, role: str) -> Labels:
     return labels
 
 
-def score(mask: Any, truth: Any, invert: bool, execution: Execution) -> Score:
+def score(mask: object, truth: object, invert: bool, execution: Execution) -> Score:
     """The pass runs over the truth, which is the more likely of the two to be stored in strips."""
     image = open_image(truth, Reading(), labels=True)
     found = open_beside(mask, image, "the mask")
@@ -69,5 +69,5 @@ def score(mask: Any, truth: Any, invert: bool, execution: Execution) -> Score:
         return Score(*np.sum([counts for _, counts in engine.sweep(image, job)], axis=0).tolist())
 
 
-def _compare(mask: Labels, invert: bool, truth: Section) -> Array:
-    return agreement(mask.read(truth.plane, truth.core, {}), Pixels(truth.values, truth.valid), invert)
+def _compare(mask: Labels, invert: bool, truth: Block) -> Array:
+    return agreement(mask.read(truth.planes, truth.core, {}), Pixels(truth.values, truth.valid), invert)

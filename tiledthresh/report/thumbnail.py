@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tiledthresh.block import ALL_VALID, Array, Plane, Region, Section
+from tiledthresh.block import ALL_VALID, Array, Block, Plane, Region
 from tiledthresh.engine.plan import Demand
 from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.flow.passes import reading_engine
@@ -83,8 +83,9 @@ def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
     seen, planes = _as_seen(image, max(ample) if ample and not origin.reading.stack else None)
     view = View.of(seen.grid.whole, side)
 
-    def task(block: Section) -> dict[Plane, Pieces]:
-        return {block.plane: view.pieces(block.values, block.valid, block.region)} if block.plane in planes else {}
+    def task(block: Block) -> dict[Plane, Pieces]:
+        shown = (section for section in block.sections() if section.plane in planes)
+        return {each.plane: view.pieces(each.values, each.valid, each.region) for each in shown}
 
     with reading_engine([seen], Demand(work=2 + 24 / view.step**2), execution) as engine:
         found = {
@@ -98,13 +99,13 @@ def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
 def detail(image: ImageRecord, region: Region) -> Array:
     """RGB for a small region of a file."""
     seen, planes = _as_seen(image)
-    pixels = seen.source.read(planes, region, {})
-    return _displayed([np.where(True if valid is None else valid, values, np.nan) for values, valid in pixels], seen)
+    values, valid = seen.source.read(planes, region, {})
+    return _displayed(list(np.where(True if valid is None else valid, values, np.nan)), seen)
 
 
 def _displayed(planes: Sequence[Array], image: ImageRecord) -> Array:
     """Values from 0 to 1, NaN where invalid. Anything but 8-bit colour is stretched."""
-    stacked = np.stack([*planes] * (3 // len(planes)), axis=-1).astype(np.float64)
+    stacked = np.stack(planes if len(planes) == 3 else [planes[0]] * 3, axis=-1).astype(np.float64)
     finite = stacked[np.isfinite(stacked)]
     low, high = (
         (0, 255)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Pixels, Plane, Region, Section
+from tiledthresh.block import Array, Block, Pixels, Plane, Region, stacked
 from tiledthresh.errors import RunError, cause
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import masks
@@ -65,24 +65,28 @@ class Pyramid:
 
     def _key(self, level: int, plane: Plane, y: int, x: int) -> str:
         index = (*self.grid.squeezed(plane), y // self.side(level), x // self.side(level))
-        return "/".join(map(str, (level, *(["c"] if self.zarr_format == 3 else []), *index)))
+        folder = f"{level}/c" if self.zarr_format == 3 else str(level)
+        return "/".join([folder, *map(str, index)])
 
     def write(self, plane: Plane, y: int, x: int, values: Array, level: int, levels: range) -> None:
         """Store `levels` from values on `level` whose first pixel is (y, x)."""
-        objects: dict[str, list[Any]] = {}
+        objects: dict[str, list[bytes]] = {}
         for current in range(level, levels.stop):
             if current > level:
                 values, y, x = masks.halve(values), y // 2, x // 2
+            if current not in levels:
+                continue
             side = self.side(current)
-            for top, left in product(*(range(0, size, side) for size in values.shape)) if current in levels else ():
+            for top, left in product(*(range(0, size, side) for size in values.shape)):
                 if encoded := self._object(values, top, left, side):
                     objects[self._key(current, plane, y + top, x + left)] = encoded
         self.location.write_all(objects)
 
-    def _object(self, values: Array, top: int, left: int, side: int) -> list[Any]:
+    def _object(self, values: Array, top: int, left: int, side: int) -> list[bytes]:
         """A chunk or a shard in parts; none if it holds only no-data."""
         if self.zarr_format == 2:
-            return [each for each in [self.codec.encode(values, top, left)] if each]
+            encoded = self.codec.encode(values, top, left)
+            return [encoded] if encoded else []
         import google_crc32c
 
         count, parts, offset = side // self.chunk, [], 0
@@ -93,7 +97,9 @@ class Pyramid:
                 index[row, column] = offset, len(encoded)
                 parts.append(encoded)
                 offset += len(encoded)
-        return parts and [*parts, index.tobytes(), google_crc32c.value(index.tobytes()).to_bytes(4, "little")]
+        if not parts:
+            return []
+        return [*parts, index.tobytes(), google_crc32c.value(index.tobytes()).to_bytes(4, "little")]
 
     def encoded(self, level: int, plane: Plane, part: Region) -> bytes:
         """One chunk's bytes, as stored in format 2."""
@@ -145,19 +151,13 @@ class StoredLevel:
     def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
         return {}
 
-    def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, Any]) -> list[Pixels]:
-        return [Pixels(self.pyramid.read(self.level, plane, region)) for plane in planes]
+    def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, object]) -> Pixels:
+        return Pixels(stacked([self.pyramid.read(self.level, plane, region) for plane in planes]))
 
-    def shrink(self, last: int, block: Section) -> None:
+    def shrink(self, last: int, block: Block) -> None:
         """Store the levels above this one, up to `last`, for one of its blocks."""
-        self.pyramid.write(
-            block.plane,
-            block.core.y0,
-            block.core.x0,
-            block.values,
-            self.level,
-            range(self.level + 1, last + 1),
-        )
+        for plane, values in zip(block.planes, block.values, strict=True):
+            self.pyramid.write(plane, block.core.y0, block.core.x0, values, self.level, range(self.level + 1, last + 1))
 
 
 def json_number(value: float | None) -> float | str | None:

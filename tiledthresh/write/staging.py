@@ -14,14 +14,16 @@ from contextlib import suppress
 from types import TracebackType
 from typing import Any
 
+from tiledthresh.engine.plan import Layout
 from tiledthresh.errors import InputError, NoThresholdError, RunError, UsageError
+from tiledthresh.graph.blocks import FLAT
 from tiledthresh.location import Local, Location, Remote, writing
 from tiledthresh.options import Writing, flag
 from tiledthresh.write.destination import check_free
 from tiledthresh.write.locks import FileLock, Lease
 from tiledthresh.write.zarr import METADATA
 
-FORMAT = 1
+FORMAT = 2  # in format 1 every block is one plane deep
 
 
 class Staging:
@@ -33,7 +35,7 @@ class Staging:
         self.folder = output.parent / f".{output.name}.partial"
         self.store = self.folder / "store"
         self.warnings: list[str] = []
-        self.plan: dict[str, int] | None = None  # of the run that is resumed
+        self.layout: Layout | None = None  # of the run that is resumed
         self.is_moving = False  # whether that run had begun to move its result into place
 
     def check(self) -> None:
@@ -58,11 +60,12 @@ class Staging:
         earlier, moving = self._read("run.json"), self._read("done.json") is not None
         if earlier and self.options.resume:
             self._compare(earlier)
-            self.plan, self.is_moving = earlier["plan"], moving
+            plan = earlier["plan"]
+            self.layout, self.is_moving = Layout(plan["block"], plan["panel"], tuple(plan.get("depth", FLAT))), moving
         if not self.is_moving:
             self._undo_move(moving)
             check_free(self.output, self.options.overwrite)
-        if self.plan is None:
+        if self.layout is None:
             if earlier:
                 self.warnings.append("an unfinished run was discarded; --resume would have carried it on")
             self._clear()
@@ -82,7 +85,7 @@ class Staging:
 
     def _compare(self, earlier: dict[str, Any]) -> None:
         advice = "run without --resume to start again"
-        if earlier.get("format") != FORMAT:
+        if earlier.get("format") not in range(1, FORMAT + 1):
             raise UsageError(f"cannot resume {self.output}: a newer tiledthresh began it; {advice}")
         before, now = earlier["identity"], self.identity
         for name, value in before["options"].items():
@@ -97,12 +100,13 @@ class Staging:
                     f"cannot resume {self.output}: the source {name} has changed since the run began; {advice}"
                 )
 
-    def begin(self, plan: dict[str, int]) -> None:
-        if self.plan is None:
+    def begin(self, layout: Layout) -> None:
+        """Record the run. One of an earlier format is recorded anew, since its journal will gain newer entries."""
+        if self.layout is None:
             self.store.make()
-            self.folder.write(
-                "run.json", json.dumps({"format": FORMAT, "identity": self.identity, "plan": plan}).encode()
-            )
+        if (self._read("run.json") or {}).get("format") != FORMAT:
+            record = {"format": FORMAT, "identity": self.identity, "plan": vars(layout)}
+            self.folder.write("run.json", json.dumps(record).encode())
 
     def commit(self, staged: Location) -> None:
         """Put the finished result in place. After a kill at any point of this, `--resume` completes it."""
@@ -123,7 +127,7 @@ class Staging:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        hopeless = isinstance(error, InputError | UsageError | NoThresholdError) and self.plan is None
+        hopeless = isinstance(error, InputError | UsageError | NoThresholdError) and self.layout is None
         try:
             if error is not None and isinstance(self.output, Local):
                 self._undo_move(self.is_moving)

@@ -1,0 +1,50 @@
+"""The Dask graph of one panel."""
+
+from collections.abc import Hashable, Sequence
+from itertools import product
+
+from dask.optimization import cull
+from dask.task_spec import Task, TaskRef
+
+from tiledthresh.block import Block, Filter, Pixels, Plane, Region, filtered
+from tiledthresh.graph.blocks import Blocks
+from tiledthresh.graph.reading import overlapped, read_task
+from tiledthresh.graph.tasks import Call, Graph, fresh, tree
+from tiledthresh.measure.groups import BlockTask
+from tiledthresh.measure.statistic import Statistic, merge
+from tiledthresh.prepare.record import ImageRecord
+
+
+def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask) -> tuple[Graph, Hashable]:
+    """The graph that puts a panel's blocks through `work` and merges the results, and its last key."""
+    reach, whole, name, (planes,) = halo + image.halo, image.grid.whole, fresh("work"), panel.slabs
+    places = list(product(*map(range, panel.shape[1:])))
+    keys: list[Hashable] = [(name, *place) for place in places]
+    graph: Graph = {}
+    if reach == 0 or len(places) == 1:  # no block needs another
+        for key, place in zip(keys, places, strict=True):
+            core = panel.region(*place)
+            region = core.grown(reach).clipped(whole)
+            then = Call(_alone, (work, planes, region, core, image.filters, halo))
+            read_task(graph, key, image.source, planes, region, then)
+    else:
+        wider = panel.with_margin(reach, whole)
+        top, left = wider.rows.index(panel.rows[0]), wider.columns.index(panel.columns[0])
+        blocks = overlapped(image, wider, halo)
+        graph.update(blocks.dask)
+        for key, (row, column) in zip(keys, places, strict=True):
+            graph[key] = Task(key, work, TaskRef((blocks.name, 0, top + row, left + column)))
+        graph = cull(graph, keys)[0]
+    return graph, tree(graph, keys, merge)
+
+
+def _alone(
+    work: BlockTask,
+    planes: Sequence[Plane],
+    region: Region,
+    core: Region,
+    filters: Sequence[Filter],
+    halo: int,
+    pixels: Pixels,
+) -> Statistic:
+    return work(filtered(Block(pixels.values, pixels.valid, planes, region, core), filters, halo))

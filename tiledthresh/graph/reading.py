@@ -1,0 +1,103 @@
+"""The tasks that read blocks, and give each its halo.
+
+Between tasks a block is a plain array, or a masked one if any of its pixels is invalid.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from dask.optimization import cull
+from dask.task_spec import Task, TaskRef
+
+from tiledthresh.block import Array, Block, Filter, Pixels, Plane, Region, filtered, portable
+from tiledthresh.graph.blocks import Blocks
+from tiledthresh.graph.gate import Gate
+from tiledthresh.graph.tasks import Call, Graph, fresh
+from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.source import Source
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+T = TypeVar("T")
+
+
+def read_task(
+    graph: Graph,
+    key: Hashable,
+    source: Source,
+    planes: Sequence[Plane],
+    region: Region,
+    then: Callable[[Pixels], object],
+    gate: Gate | None = None,
+) -> None:
+    """Add the task that reads a region and hands its pixels to `then`."""
+    feeds = source.feeds(planes, region)
+    chunks = []
+    for chunk, makers in feeds.items():
+        needed = cull(makers, [chunk])[0]
+        graph.update(needed if gate is None else gate.repeated(needed, graph))
+        chunks.append(TaskRef(gate.renamed(chunk) if gate and gate.renamed(chunk) in graph else chunk))
+    task = Task(key, Call(_read, (source, planes, region, then, list(feeds))), *chunks)
+    graph[key] = task if gate is None else gate.before(task)
+
+
+def _read(
+    source: Source,
+    planes: Sequence[Plane],
+    region: Region,
+    then: Callable[[Pixels], T],
+    keys: list[Hashable],
+    *chunks: Array,
+) -> T:
+    return then(source.read(planes, region, dict(zip(keys, chunks, strict=True))))
+
+
+def _masked(pixels: Pixels) -> Array:
+    return pixels.values if pixels.valid is None else portable(np.ma.MaskedArray(pixels.values, ~pixels.valid))
+
+
+def overlapped(image: ImageRecord, blocks: Blocks, halo: int, gates: Sequence[Gate] = ()) -> "da.Array":
+    """A Dask array whose chunks are the filtered `Block`s, each with `halo` pixels of its neighbours'.
+
+    `gates` has one for each slab, or none.
+    """
+    import dask.array as da
+
+    name, reach = fresh("read"), halo + image.halo
+    graph: Graph = {}
+    for slab, row, column in np.ndindex(blocks.shape):
+        key, gate = (name, slab, row, column), gates[slab] if gates else None
+        read_task(graph, key, image.source, blocks.slabs[slab], blocks.region(row, column), _masked, gate)
+    return da.map_overlap(
+        _Assemble(blocks, image.filters, halo, reach),
+        da.Array(graph, name, blocks.chunks, meta=np.empty((0, 0, 0), image.source.dtype)),
+        depth=(0, *(reach if count > 1 else 0 for count in blocks.shape[1:])),
+        boundary="none",
+        trim=False,
+        allow_rechunk=False,
+        align_arrays=False,
+        name=fresh("block"),
+        meta=np.empty((0, 0, 0), object),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Assemble:
+    blocks: Blocks
+    filters: Sequence[Filter]
+    halo: int
+    reach: int
+
+    def __dask_tokenize__(self) -> str:
+        return fresh("assemble")
+
+    def __call__(self, pixels: Array, block_id: tuple[int, int, int] = (0, 0, 0)) -> Block:
+        slab, row, column = block_id
+        core = self.blocks.region(row, column)
+        valid = np.ascontiguousarray(~np.ma.getmaskarray(pixels)) if np.ma.getmask(pixels).any() else None
+        region = core.grown(self.reach).clipped(self.blocks.extent)
+        block = Block(np.ascontiguousarray(np.ma.getdata(pixels)), valid, self.blocks.slabs[slab], region, core)
+        return filtered(block, self.filters, self.halo)

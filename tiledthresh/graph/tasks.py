@@ -1,0 +1,42 @@
+"""The parts that every graph is made of."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+from uuid import uuid4
+
+from dask.task_spec import List, Task, TaskRef
+
+T = TypeVar("T")
+Graph = dict[Hashable, Any]
+FAN_IN = 8  # of the tree that merges statistics
+
+
+def fresh(label: str) -> str:
+    return f"{label}-{uuid4().hex}"
+
+
+@dataclass(frozen=True)
+class Call(Generic[T]):
+    """A function with its first arguments. Unlike a partial, Dask neither looks inside it nor hashes it."""
+
+    function: Callable[..., T]
+    arguments: tuple[object, ...]
+
+    def __call__(self, *more: object) -> T:
+        return self.function(*self.arguments, *more)
+
+
+def tree(graph: Graph, keys: list[Hashable], combine: Callable[..., object]) -> Hashable:
+    """Add the tasks that merge the results of `keys` into one, and return its key."""
+    while len(keys) > 1:
+        name = fresh("merge")
+        groups = [keys[start : start + FAN_IN] for start in range(0, len(keys), FAN_IN)]
+        keys = [(name, index) for index in range(len(groups))]
+        for key, group in zip(keys, groups, strict=True):
+            graph[key] = Task(key, _spread, combine, List(*map(TaskRef, group)))
+    return keys[0]
+
+
+def _spread(function: Callable[..., T], arguments: list[object]) -> T:
+    return function(*arguments)
