@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tiledthresh.block import NODATA, Array, Block, Filter, Plane, Region, as_rows, filtered
-from tiledthresh.clean.cleaner import Cleaner
+from tiledthresh.components.cleaner import Cleaner
 from tiledthresh.errors import InputError
 from tiledthresh.kernels import masks
 from tiledthresh.methods.rules import Rule

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from tiledthresh.block import Array, Block, Filter, Plane, Region, Traits, as_rows
-from tiledthresh.clean.cleaner import Cleaner, Report
-from tiledthresh.clean.seams import settled
+from tiledthresh.components.cleaner import Cleaner
+from tiledthresh.components.pieces import Pieces
+from tiledthresh.components.space import Space
 from tiledthresh.engine.plan import Demand
 from tiledthresh.errors import NoThresholdError, UsageError
 from tiledthresh.flow.painter import Painter, output_type
@@ -174,8 +175,9 @@ class Recipe:
 
     @property
     def _cleaners(self) -> list[Cleaner]:
-        limits = enumerate((self.processing.min_size, self.processing.fill_holes))
-        return [Cleaner(bool(holes), int(limit), self.image.grid.whole) for holes, limit in limits if limit]
+        whole = self.image.grid.whole
+        limits = {Space(whole): self.processing.min_size, Space(whole, holes=True): self.processing.fill_holes}
+        return [Cleaner(space, int(limit)) for space, limit in limits.items() if limit]
 
     @property
     def steps(self) -> list[Step]:
@@ -218,13 +220,13 @@ def measure(survey: Survey | None, whole: Region | None, block: Block) -> tuple[
     return profile(block, whole) if whole else None, surveyed
 
 
-def _pieces(painter: Painter, cleaner: Cleaner, block: Block) -> list[Report]:
+def _pieces(painter: Painter, cleaner: Cleaner, block: Block) -> list[Pieces]:
     return cleaner.report(painter.labels(block), block)
 
 
-def _with_cleaner(cleaner: Cleaner, known: Known, reports: list[Report]) -> Known:
+def _with_cleaner(cleaner: Cleaner, known: Known, reports: list[Pieces]) -> Known:
     assert known.painter
-    return replace(known, painter=replace(known.painter, cleaners=(*known.painter.cleaners, settled(cleaner, reports))))
+    return replace(known, painter=replace(known.painter, cleaners=(*known.painter.cleaners, cleaner.settled(reports))))
 
 
 def _by_class(painter: Painter, block: Block) -> dict[int, Histogram]:

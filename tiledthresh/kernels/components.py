@@ -1,4 +1,9 @@
-"""Connected components of a mask, found on its runs of pixels."""
+"""Connected components of a mask, found on its runs of pixels.
+
+The planes lie one below the other, as rows. Row r has the runs from `firsts[r]` up to `firsts[r + 1]`. A run covers
+the columns from `spans[run, 0]` up to `spans[run, 1]`, and belongs to the component `owners[run]`. Indices are
+unsigned where it counts, which spares numba's test for negative ones.
+"""
 
 import numpy as np
 
@@ -7,85 +12,107 @@ from tiledthresh.kernels.jit import kernel
 
 
 @kernel
-def find_runs(labels: Array, holes: bool) -> tuple[Array, Array]:
-    """The runs of 1s or, for `holes`, of everything else: where each row's runs start, and each run's two ends."""
-    height, width = labels.shape
-    starts = np.zeros(height + 1, np.int64)
-    for y in range(height):
-        row, changes = labels[y], 0
-        for x in range(width - 1):
-            changes += (row[x] == 1) != (row[x + 1] == 1)
-        starts[y + 1] = starts[y] + (changes + ((row[0] == 1) != holes) + ((row[-1] == 1) != holes)) // 2
-    ends, at = np.empty(2 * starts[-1] + 1, np.int32), 0
-    for y in range(height):
-        row, before = labels[y], False
-        for x in range(width):
-            inside = (row[x] == 1) != holes
-            ends[np.uint64(at)] = x
-            at += inside != before
-            before = inside
-        ends[at] = width
-        at += before
-    return starts, ends[:-1].reshape(-1, 2)
+def _class_of(label: np.uint8, holes: bool) -> np.uint8:
+    """The class of the run that a pixel is in, or 0 if it is in none."""
+    is_object = np.uint8(label + 1) > 1
+    return np.uint8(not is_object) if holes else np.uint8(label * is_object)
 
 
 @kernel
-def _root(parents: Array, run: int) -> int:
+def count_runs(labels: Array, holes: bool, firsts: Array) -> None:
+    """Fill `firsts`. A run is of one class from 1 to 254 or, for `holes`, of 0 and 255 together."""
+    for y in range(labels.shape[0]):
+        row = labels[y]
+        count = np.int32(_class_of(row[0], holes) != 0)
+        for x in range(row.size - 1):
+            before, here = _class_of(row[x], holes), _class_of(row[x + 1], holes)
+            count = np.int32(count + ((here != before) & (here != 0)))
+        firsts[y + 1] = firsts[y] + count
+
+
+@kernel
+def find_runs(labels: Array, holes: bool, firsts: Array, cuts: Array, spans: Array, classes: Array) -> None:
+    """Fill `spans` and `classes`. `cuts` is room for one more number than a row has pixels."""
+    for y in range(labels.shape[0]):
+        row, run = labels[y], firsts[y]
+        if run == firsts[y + 1]:
+            continue
+        count, cuts[0] = np.uint64(1), 0
+        for x in range(row.size - 1):
+            cuts[count] = x + 1
+            count += np.uint64(row[x + 1] != row[x])
+        cuts[count] = row.size
+        run, before = run - 1, np.uint8(0)
+        for cut in range(count):
+            here = _class_of(row[np.uint64(cuts[cut])], holes)
+            if here:
+                if here != before:
+                    run += 1
+                    spans[np.uint64(run), 0], classes[np.uint64(run)] = cuts[cut], here
+                spans[np.uint64(run), 1] = cuts[cut + 1]
+            before = here
+
+
+@kernel
+def join_rows(firsts: Array, spans: Array, classes: Array, rows: Array, back: int, reach: int, parents: Array) -> None:
+    """Join the runs of each of `rows` with those that they meet `back` rows earlier. A `reach` of 1 joins corners."""
+    for y in rows:
+        start, stop = np.uint64(firsts[y - back]), np.uint64(firsts[y - back + 1])
+        for run in range(np.uint64(firsts[y]), np.uint64(firsts[y + 1])):
+            while start < stop and spans[start, 1] + reach <= spans[run, 0]:
+                start += np.uint64(1)
+            other, root = start, _root(parents, np.uint64(run))
+            while other < stop and spans[other, 0] < spans[run, 1] + reach:
+                if classes[other] == classes[run]:
+                    met = _root(parents, other)
+                    parents[max(root, met)] = min(root, met)
+                    root = min(root, met)
+                other += np.uint64(1)
+
+
+@kernel
+def _root(parents: Array, run: np.uint64) -> np.uint64:
     while parents[run] != run:
         parents[run] = parents[parents[run]]
-        run = parents[run]
+        run = np.uint64(parents[run])
     return run
 
 
 @kernel
-def join_runs(starts: Array, runs: Array, diagonal: int) -> Array:
-    """Each run's component, numbered from 0 in the order of their first pixels."""
-    parents = np.arange(len(runs)).astype(np.int32)
-    for y in range(1, starts.size - 1):
-        above, here = starts[y - 1], starts[y]
-        while above < starts[y] and here < starts[y + 1]:
-            if runs[above, 0] < runs[here, 1] + diagonal and runs[here, 0] < runs[above, 1] + diagonal:
-                a, b = _root(parents, above), _root(parents, here)
-                parents[max(a, b)] = min(a, b)
-            if runs[above, 1] < runs[here, 1]:
-                above += 1
-            else:
-                here += 1
+def number_components(parents: Array) -> int:
+    """Turn parents into owners, numbered from 0 in the order of their first pixels, and return how many there are."""
     count = 0
-    for run in range(len(runs)):  # a parent comes before its children, and so is numbered already
+    for run in range(parents.size):  # a parent comes before its children, and so is numbered already
         is_root = parents[run] == run
         parents[run] = count if is_root else parents[parents[run]]
         count += is_root
-    return parents
+    return count
 
 
 @kernel
-def measure_components(labels: Array, starts: Array, runs: Array, owners: Array, large: int, faces: Array) -> Array:
-    """The size of each component, or `large` if it holds no-data. `faces` gets the owners along the four sides."""
-    height, width = labels.shape
-    sizes = np.zeros(owners.max() + 1 if owners.size else 0, np.int64)
-    for y in range(height):
-        for run in range(starts[y], starts[y + 1]):
-            x0, x1, owner = runs[run, 0], runs[run, 1], owners[run]
-            part, top = labels[y, x0:x1], 0
-            for x in range(part.size):
-                top |= part[x]
-            sizes[owner] = min(sizes[owner] + (large if top == 255 else part.size), large)
-            for x in range(x0, x1 if y in (0, height - 1) else x0):
-                faces[x] = owner if y == 0 else faces[x]
-                faces[width + x] = owner if y == height - 1 else faces[width + x]
-            if x0 == 0:
-                faces[2 * width + y] = owner
-            if x1 == width:
-                faces[2 * width + height + y] = owner
-    return sizes
+def add_sizes(spans: Array, owners: Array, sizes: Array) -> None:
+    for run in range(owners.size):
+        sizes[owners[run]] += spans[run, 1] - spans[run, 0]
 
 
 @kernel
-def paint_runs(labels: Array, starts: Array, runs: Array, chosen: Array, value: int) -> None:
+def flag_holders(labels: Array, label: int, firsts: Array, spans: Array, owners: Array, flags: Array) -> None:
+    """Flag the components that have `label` at one of their pixels."""
     for y in range(labels.shape[0]):
-        for run in range(starts[y], starts[y + 1]):
-            if chosen[run]:
-                part = labels[y, runs[run, 0] : runs[run, 1]]
+        for run in range(firsts[y], firsts[y + 1]):
+            if not flags[owners[run]]:
+                part, found = labels[y, spans[run, 0] : spans[run, 1]], False
+                for x in range(part.size):
+                    found |= part[x] == np.uint8(label)
+                flags[owners[run]] = found
+
+
+@kernel
+def paint_runs(out: Array, firsts: Array, spans: Array, owners: Array, chosen: Array, values: Array) -> None:
+    """Give the pixels of each chosen component its value."""
+    for y in range(out.shape[0]):
+        for run in range(firsts[y], firsts[y + 1]):
+            if chosen[owners[run]]:
+                part, value = out[y, spans[run, 0] : spans[run, 1]], values[owners[run]]
                 for x in range(part.size):
                     part[x] = value

@@ -1,0 +1,65 @@
+"""What is known of components, in a form that merges when they join."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.measure.statistic import storable
+
+Columns = dict[str, Array]
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """A table with a row for each component, whose named columns are sorted by how they merge.
+
+    A size is a sum, a flag is a maximum, and the first pixel is a minimum. Only sums of integers are the same for
+    every choice of blocks.
+    """
+
+    sums: Columns = field(default_factory=dict)
+    minima: Columns = field(default_factory=dict)
+    maxima: Columns = field(default_factory=dict)
+
+    @classmethod
+    def concatenated(cls, parts: Sequence["Facts"]) -> "Facts":
+        return cls(
+            _concatenated([part.sums for part in parts]),
+            _concatenated([part.minima for part in parts]),
+            _concatenated([part.maxima for part in parts]),
+        )
+
+    def __getitem__(self, rows: Array) -> "Facts":
+        def chosen(column: Array) -> Array:
+            return column[rows]
+
+        return Facts(_each(chosen, self.sums), _each(chosen, self.minima), _each(chosen, self.maxima))
+
+    def merged(self, owners: Array, count: int) -> "Facts":
+        """A row for each of `count` owners, from the rows that it owns. Each must own at least one."""
+
+        def by(operation: np.ufunc) -> Callable[[Array], Array]:
+            return lambda column: _merged(operation, column, owners, count)
+
+        return Facts(
+            _each(by(np.add), self.sums), _each(by(np.minimum), self.minima), _each(by(np.maximum), self.maxima)
+        )
+
+
+def _each(function: Callable[[Array], Array], columns: Columns) -> Columns:
+    return {name: function(column) for name, column in columns.items()}
+
+
+def _concatenated(parts: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _merged(operation: np.ufunc, column: Array, owners: Array, count: int) -> Array:
+    out = np.zeros(count, column.dtype)
+    if operation is not np.add:
+        out[owners] = column  # any of its own values will do to start from
+    operation.at(out, owners, column)
+    return out

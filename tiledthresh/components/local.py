@@ -1,0 +1,147 @@
+"""The components of one block."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tiledthresh.block import Array, Plane, Region, as_rows
+from tiledthresh.components.facts import Facts
+from tiledthresh.components.pieces import DECIDED, Pieces, Verdicts, all_faces, face_runs
+from tiledthresh.components.space import Box, Side, Space, X, Y, Z
+from tiledthresh.kernels import components as kernels
+
+
+class Runs(NamedTuple):
+    """Stretches of one class along the rows of a block, whose planes lie one below the other."""
+
+    firsts: Array  # each row's first run, and at the end the number of runs
+    spans: Array  # each run's first column, and the one after its last
+    classes: Array
+
+    @classmethod
+    def of(cls, rows: Array, holes: bool) -> "Runs":
+        firsts = np.zeros(len(rows) + 1, np.int64)
+        kernels.count_runs(rows, holes, firsts)
+        runs = cls(firsts, np.empty((firsts[-1], 2), np.int32), np.empty(firsts[-1], np.uint8))
+        kernels.find_runs(rows, holes, firsts, np.empty(rows.shape[1] + 1, np.int32), runs.spans, runs.classes)
+        return runs
+
+
+class Contact(NamedTuple):
+    """The runs that touch one side of a block, and the row of each."""
+
+    runs: Array
+    rows: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """Numbered from 0 in the order of their first pixels. Arrays in and out have a value for each component."""
+
+    space: Space
+    plane: Plane  # the block's first
+    box: Box
+    runs: Runs
+    owners: Array  # the component of each run
+    count: int
+
+    @classmethod
+    def of(cls, labels: Array, planes: Sequence[Plane], core: Region, space: Space) -> "Components":
+        """`labels` is a mask of uint8 on the axes plane, y, x."""
+        box, runs = space.box(planes, core), Runs.of(as_rows(labels), space.holes)
+        owners = np.arange(len(runs.spans), dtype=np.uint32)
+        for rows, back in _neighbours(_row_numbers(runs, box), corners=not space.holes):
+            kernels.join_rows(runs.firsts, runs.spans, runs.classes, rows.ravel(), back, space.reach, owners)
+        return cls(space, planes[0], box, runs, owners, kernels.number_components(owners))
+
+    def sizes(self) -> Array:
+        sizes = np.zeros(self.count, np.int64)
+        kernels.add_sizes(self.runs.spans, self.owners, sizes)
+        return sizes
+
+    def holding(self, labels: Array, label: int) -> Array:
+        """Whether each has a pixel at which `labels`, any uint8 array of the block's shape, is `label`."""
+        flags = np.zeros(self.count, bool)
+        kernels.flag_holders(as_rows(labels), label, self.runs.firsts, self.runs.spans, self.owners, flags)
+        return flags
+
+    def at_edge(self) -> Array:
+        """Whether each touches the image's edge."""
+        return self._touching(self.space.edges(self.box))
+
+    def pieces(self, decided: Array, facts: Facts) -> list[Pieces]:
+        """The block's report, as a statistic: an empty one if it has no seam."""
+        seams = self.space.seams(self.box)
+        if not seams:
+            return []
+        chosen = self._pieces(decided)
+        numbers = np.full(self.count, DECIDED, np.int32)
+        numbers[chosen] = np.arange(chosen.size)
+        faces = all_faces([self._face(side, numbers) for side in seams])
+        return [Pieces(self.plane, self.box.near, self.box.far, chosen.size, facts[chosen], faces)]
+
+    def overruled(self, values: Array, decided: Array, verdicts: Verdicts) -> Array:
+        """`values`, with the verdicts in place of those of the pieces. `decided` must be as it was reported."""
+        values, chosen = values.copy(), self._pieces(decided)
+        if chosen.size:
+            values[chosen] = verdicts.of(self.plane, self.box)
+        return values
+
+    def paint(self, out: Array, chosen: Array, values: Array | int) -> None:
+        """Set the pixels of the chosen components in a C-contiguous array of the block's shape."""
+        assert out.flags.c_contiguous
+        values = np.full(self.count, values, out.dtype)
+        kernels.paint_runs(as_rows(out), self.runs.firsts, self.runs.spans, self.owners, chosen, values)
+
+    def _pieces(self, decided: Array) -> Array:
+        return np.flatnonzero(self._touching(self.space.seams(self.box)) & ~decided)
+
+    def _touching(self, sides: Sequence[Side]) -> Array:
+        flags = np.zeros(self.count, bool)
+        for side in sides:
+            flags[self.owners[self._contact(side).runs]] = True
+        return flags
+
+    def _contact(self, side: Side) -> Contact:
+        firsts, spans = self.runs.firsts, self.runs.spans
+        if side.axis != X:
+            rows = _row_numbers(self.runs, self.box).take(-1 if side.is_far else 0, 1 + side.axis).ravel()
+            counts = firsts[rows + 1] - firsts[rows]
+            return Contact(ranges(firsts[rows], counts), rows.repeat(counts))
+        rows = np.flatnonzero(firsts[1:] > firsts[:-1])
+        runs = firsts[rows + 1] - 1 if side.is_far else firsts[rows]
+        touches = spans[runs, 1] == self.box.shape[X] if side.is_far else spans[runs, 0] == 0
+        return Contact(runs[touches], rows[touches])
+
+    def _face(self, side: Side, numbers: Array) -> Array:
+        contact, near, surface = self._contact(side), self.box.near, self.space.surface(side.axis)
+        volume, z, y = np.unravel_index(contact.rows, _row_numbers(self.runs, self.box).shape)
+        z, y = z + near[Z], y + near[Y]
+        if side.axis == X:
+            starts, lengths = surface.position(volume, z, y), np.ones(y.size, np.int32)
+        else:
+            x0, x1 = self.runs.spans[contact.runs].T
+            starts, lengths = surface.position(volume, z if side.axis == Y else y, x0 + near[X]), x1 - x0
+        return face_runs(side, starts, lengths, self.runs.classes[contact.runs], numbers[self.owners[contact.runs]])
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """That many consecutive numbers from each start, all in one array."""
+    return np.arange(counts.sum()) + (starts + counts - counts.cumsum()).repeat(counts)
+
+
+def _row_numbers(runs: Runs, box: Box) -> Array:
+    """On the axes volume, z, y."""
+    return np.arange(runs.firsts.size - 1).reshape(-1, box.shape[Z], box.shape[Y])
+
+
+def _neighbours(rows: Array, corners: bool) -> Iterator[tuple[Array, int]]:
+    """For each direction, the rows that have an earlier neighbour in it, and how many rows back that is."""
+    height = rows.shape[-1]
+    yield rows[:, :, 1:], 1
+    yield rows[:, 1:, :], height
+    if corners:
+        yield rows[:, 1:, 1:], height + 1
+        yield rows[:, 1:, :-1], height - 1

@@ -1,0 +1,83 @@
+"""What a block reports, and what it is told in return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tiledthresh.block import Array, Plane, Region
+from tiledthresh.components.facts import Facts
+from tiledthresh.components.space import SIDES, Box, Point, Side, X, Y
+from tiledthresh.measure.statistic import storable
+
+DECIDED = -1  # in place of a piece's number
+FACE_RUN = np.dtype(
+    [
+        ("side", "u1"),  # an index into SIDES
+        ("start", "<i8"),  # a position on the seam's Surface
+        ("length", "<i4"),
+        ("class", "u1"),
+        ("piece", "<i4"),
+    ]
+)
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """A block's undecided components that touch a seam, numbered from 0 in the order of their first pixels."""
+
+    plane: Plane  # the block's first
+    near: Point
+    far: Point
+    number: int  # how many
+    facts: Facts
+    faces: Array  # of FACE_RUN: all that lies along the seams, decided or not
+
+    @property
+    def box(self) -> Box:
+        return Box(self.near, self.far)
+
+    def face(self, side: Side) -> Array:
+        return self.faces[self.faces["side"] == SIDES.index(side)]
+
+
+def face_runs(side: Side, starts: Array, lengths: Array, classes: Array, pieces: Array) -> Array:
+    """Stretches of one face, given in order, as the fewest runs."""
+    is_new = np.ones(starts.size, bool)
+    is_new[1:] = (np.diff(starts) != lengths[:-1]) | (np.diff(classes) != 0) | (np.diff(pieces) != 0)
+    new = np.flatnonzero(is_new)
+    runs = np.empty(new.size, FACE_RUN)
+    runs["side"], runs["start"], runs["length"] = SIDES.index(side), starts[new], np.add.reduceat(lengths, new)
+    runs["class"], runs["piece"] = classes[new], pieces[new]
+    return runs
+
+
+def all_faces(faces: Sequence[Array]) -> Array:
+    return np.concatenate(faces, dtype=FACE_RUN) if faces else np.empty(0, FACE_RUN)
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts:
+    """A value for each piece, by its block's first plane, row and column."""
+
+    blocks: dict[Plane, dict[int, dict[int, Array]]] = field(default_factory=dict)
+
+    def add(self, pieces: Pieces, values: Array) -> None:
+        if pieces.number:
+            self.blocks.setdefault(pieces.plane, {}).setdefault(pieces.near[Y], {})[pieces.near[X]] = values
+
+    def of(self, plane: Plane, box: Box) -> Array:
+        return self.blocks[plane][box.near[Y]][box.near[X]]
+
+    def within(self, planes: Sequence[Plane], region: Region) -> "Verdicts":
+        """Only those of the blocks that start in these planes and this region."""
+
+        def own(rows: dict[int, dict[int, Array]]) -> dict[int, dict[int, Array]]:
+            return {
+                y: {x: values for x, values in row.items() if region.x0 <= x < region.x1}
+                for y, row in rows.items()
+                if region.y0 <= y < region.y1
+            }
+
+        return Verdicts({plane: own(self.blocks[plane]) for plane in planes if plane in self.blocks})

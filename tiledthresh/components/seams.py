@@ -1,0 +1,107 @@
+"""Joining the blocks' pieces across the seams."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from tiledthresh.block import Array, Plane
+from tiledthresh.components.facts import Facts
+from tiledthresh.components.local import ranges
+from tiledthresh.components.pieces import DECIDED, Pieces, Verdicts, all_faces
+from tiledthresh.components.space import Side, Space, X, Y, Z
+
+
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """The whole components that pieces make up, without those that met a decided one."""
+
+    blocks: Sequence[Pieces]
+    owners: Array  # for the pieces of each block in turn: the whole component, or DECIDED
+    count: int
+    facts: Facts
+
+    def give(self, verdicts: Verdicts, values: Array, decided: int) -> None:
+        """Hand each component's value to its pieces, and `decided` to all other pieces."""
+        given = np.full(self.owners.size, decided, values.dtype)
+        undecided = self.owners != DECIDED
+        given[undecided] = values[self.owners[undecided]]
+        for block, first in zip(self.blocks, _firsts(self.blocks), strict=True):
+            verdicts.add(block, given[first : first + block.number])
+
+
+def join(reports: Iterable[Pieces], space: Space) -> Iterator[Joined]:
+    """Join each set of blocks that share their volumes, one set at a time. Reports may come in any order."""
+
+    def first_volume(block: Pieces) -> Plane:
+        t, c, z = block.plane
+        return t, c, 0 if space.depth else z
+
+    for _, blocks in groupby(sorted(reports, key=lambda block: (first_volume(block), block.near)), first_volume):
+        yield _joined(list(blocks), space)
+
+
+def _joined(blocks: Sequence[Pieces], space: Space) -> Joined:
+    links = [_links(before, after, space, axis) for axis in (Z, Y, X) for before, after in _seams(blocks, space, axis)]
+    owners = _owners(np.hstack(links), sum(block.number for block in blocks))
+    undecided, count = owners != DECIDED, int(owners.max(initial=DECIDED)) + 1
+    facts = Facts.concatenated([block.facts for block in blocks])[undecided].merged(owners[undecided], count)
+    return Joined(blocks, owners, count, facts)
+
+
+def _firsts(blocks: Sequence[Pieces]) -> list[int]:
+    """The number of each block's first piece among those of all the blocks."""
+    return list(np.cumsum([0, *(block.number for block in blocks[:-1])]))
+
+
+def _seams(blocks: Sequence[Pieces], space: Space, axis: int) -> Iterator[tuple[Array, Array]]:
+    """The runs before and after each seam. It goes right across the image, which takes in the blocks' corners."""
+    far, near = Side(axis, is_far=True), Side(axis, is_far=False)
+    ending: dict[int, list[tuple[Pieces, int]]] = {}
+    starting: dict[int, list[tuple[Pieces, int]]] = {}
+    for block, first in zip(blocks, _firsts(blocks), strict=True):
+        ending.setdefault(block.far[axis], []).append((block, first))
+        starting.setdefault(block.near[axis], []).append((block, first))
+    for at, before in ending.items():
+        if at < space.shape[axis]:
+            yield _side_by_side(before, far), _side_by_side(starting[at], near)
+
+
+def _side_by_side(blocks: Sequence[tuple[Pieces, int]], side: Side) -> Array:
+    """One face of several blocks, in order, with each block's pieces numbered from its first."""
+    faces = []
+    for block, first in blocks:
+        faces.append(face := block.face(side))
+        face["piece"][face["piece"] != DECIDED] += first
+    runs = all_faces(faces)
+    return runs.take(runs["start"].argsort(kind="stable"))
+
+
+def _links(before: Array, after: Array, space: Space, axis: int) -> Array:
+    """The pairs of pieces that meet across a seam, in two rows and without most repeats."""
+    surface = space.surface(axis)
+    shifts = [-surface.stride, 0, surface.stride] if space.reach and surface.lines > 1 else [0]
+    pairs = np.hstack([_meeting(before, after, shift, space.reach) for shift in shifts])
+    pairs = pairs[:, (pairs != DECIDED).any(axis=0)]
+    return np.asarray(pairs[:, np.diff(pairs, prepend=np.int32(DECIDED - 1)).any(axis=0)])
+
+
+def _meeting(before: Array, after: Array, shift: int, reach: int) -> Array:
+    """The pieces of each two runs of one class that overlap, once those `before` are shifted and grown by `reach`."""
+    starts = before["start"] + shift
+    firsts = np.searchsorted(after["start"] + after["length"], starts - reach, side="right")
+    counts = np.searchsorted(after["start"], starts + before["length"] + reach) - firsts
+    met = ranges(firsts, counts)
+    alike = before["class"].repeat(counts) == after["class"][met]
+    return np.array([before["piece"].repeat(counts)[alike], after["piece"][met][alike]])
+
+
+def _owners(links: Array, count: int) -> Array:
+    """Each piece's component. In the graph, node 0 stands for all that is decided and the pieces follow it."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(links.shape[1], bool), tuple(links - DECIDED)), (count + 1, count + 1))
+    _, components = connected_components(graph, directed=False)  # numbered in the order of their first nodes
+    return np.asarray(components[1:] + DECIDED)
