@@ -50,7 +50,7 @@ def main():
         job()
         return time.perf_counter() - start
 
-    if not np.array_equal(tt.threshold(source), plain(source)):
+    if not (tt.threshold(source) == plain(source)).all().compute():
         raise SystemExit("the plain recipe disagrees with us")
     rows = []
     for name, pair in jobs.items():
