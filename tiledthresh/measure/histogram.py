@@ -110,6 +110,9 @@ class Histogram:
             return cls(integer=integer, invalid=size)
         if is_narrow(values.dtype):
             binning = Binning.of_type(values.dtype)
+            if values.size <= 4 * binning.size:  # few pixels: finding their range is quicker than a full table
+                low, high = int(values.min()), int(values.max())
+                binning = Binning(low, 0, high - low + 1)
             counts = kernels.count(binning.codes(values), ok, bounds, binning.size)
             start, stop = int((counts > 0).argmax()), binning.size - int((counts[::-1] > 0).argmax())
             counts, low, high = counts[start:stop].copy(), binning.first + start, binning.first + stop - 1
