@@ -1,7 +1,7 @@
 """Exact thresholding of images too large for memory. See `open`, `histogram`, `estimate`, `threshold` and `run`."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tiledthresh.errors import (
     InputError,
@@ -50,13 +50,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     """Load NumPy and the rest only when a name is used, so that the command starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'tiledthresh' has no attribute '{name}'")
-    return (
-        import_module("tiledthresh.methods") if name == "methods" else getattr(import_module("tiledthresh.api"), name)
-    )
+    if name == "methods":
+        return import_module("tiledthresh.methods")
+    return getattr(import_module("tiledthresh.api"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,8 +1,9 @@
 """The public functions."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tiledthresh.image import Image, unwrapped
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Findings, Method, build
 from tiledthresh.methods.estimate import Estimate
-from tiledthresh.options import Options, Reading, ReadOptions, Settings, is_path
+from tiledthresh.options import Options, Reading, ReadOptions, Settings, SourceLike, Topic, changed, is_path, options_in
 from tiledthresh.prepare.planes import open_image
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.result import Result
@@ -22,24 +23,20 @@ if TYPE_CHECKING:
 
     from tiledthresh.flow.recipe import Recipe
 
-_WRITING = ("zarr_format", "overwrite", "resume", "preview")
-_RUNNING = ("workers", "memory", "scheduler", "progress")
-_BEFORE_COUNTING = ("smooth", "flatten", "estimate_level")
-_PAINTING = ("values", "min_size", "fill_holes")
+_BEFORE_COUNTING = (Topic.READING, Topic.FILTERING, Topic.SAMPLING)
 
 
-def open(source: Any, **options: Unpack[ReadOptions]) -> Image:
+def open(source: SourceLike, **options: Unpack[ReadOptions]) -> Image:
     """Open a path, a URL, or a NumPy, masked, Dask, Zarr or xarray array. No pixel is read.
 
     >>> import numpy as np
     >>> open(np.zeros((20, 30, 3), np.uint8))
     <Image the array: 20 x 30 (yx), uint8>
     """
-    others = Options.__annotations__.keys() - ReadOptions.__annotations__.keys()
-    return Image(_opened(source, Settings.of(options, ["method", *others]).reading))
+    return Image(_opened(source, Settings.of(options, "open").reading))
 
 
-def histogram(source: Any, **options: Unpack[Options]) -> Histogram:
+def histogram(source: SourceLike | Sequence[SourceLike], **options: Unpack[Options]) -> Histogram:
     """The exact histogram of one channel's valid pixels, over all z and t.
 
     >>> import numpy as np
@@ -52,15 +49,20 @@ def histogram(source: Any, **options: Unpack[Options]) -> Histogram:
     return found
 
 
-def estimate(source: Any, method: str | Method | None = None, **options: Unpack[Options]) -> Estimate:
+def estimate(
+    source: SourceLike | Histogram | Sequence[SourceLike] | Sequence[Histogram],
+    method: str | Method | None = None,
+    **options: Unpack[Options],
+) -> Estimate:
     """Choose thresholds for a histogram or an image of one channel, or for a list of either that is to share them.
 
     >>> estimate(Histogram.from_counts([5, 9, 1, 0, 0, 7, 8])).thresholds
     (2,)
     """
-    settings = Settings.of({**options, "method": method}, (*_WRITING, *_PAINTING))
+    settings = Settings.of({**options, "method": method}, "estimate")
     if isinstance(source, list | tuple) and source and all(isinstance(each, Histogram) for each in source):
-        source = sum(source[1:], source[0])
+        histograms = cast(Sequence[Histogram], source)
+        source = sum(histograms[1:], histograms[0])
     if isinstance(source, Histogram):
         return _from_histogram(source, settings)
     from tiledthresh.flow.estimate import estimate as measure
@@ -74,15 +76,17 @@ def estimate(source: Any, method: str | Method | None = None, **options: Unpack[
     return measure(recipes, settings.execution).estimates[0]
 
 
-def estimate_all(source: Any, method: str | Method | None = None, **options: Unpack[Options]) -> Result:
+def estimate_all(
+    source: SourceLike | Sequence[SourceLike], method: str | Method | None = None, **options: Unpack[Options]
+) -> Result:
     """Like `estimate`, with an estimate for each channel or plane, as `tiledthresh estimate` reports them."""
     from tiledthresh.flow.estimate import estimate as measure
 
-    settings = Settings.of({**options, "method": method}, (*_WRITING, *_PAINTING))
+    settings = Settings.of({**options, "method": method}, "estimate")
     return measure(_recipes(source, settings), settings.execution)
 
 
-def threshold(source: Any, method: str | Method | None = None, **options: Unpack[Options]) -> "da.Array":
+def threshold(source: SourceLike, method: str | Method | None = None, **options: Unpack[Options]) -> "da.Array":
     """The mask as a lazy Dask array: 0 background, 1 foreground, 255 no data. Nothing is computed until asked.
 
     >>> import numpy as np
@@ -91,11 +95,16 @@ def threshold(source: Any, method: str | Method | None = None, **options: Unpack
     """
     from tiledthresh.flow.lazy import lazy_mask
 
-    settings = Settings.of({**options, "method": method}, (*_WRITING, *_RUNNING))
+    settings = Settings.of({**options, "method": method}, "threshold")
     return lazy_mask(_recipe(source, settings), settings.execution.block)
 
 
-def run(source: Any, destination: Any, method: str | Method | None = None, **options: Unpack[Options]) -> Result:
+def run(
+    source: SourceLike,
+    destination: str | os.PathLike[str],
+    method: str | Method | None = None,
+    **options: Unpack[Options],
+) -> Result:
     """Write the mask to a .zarr, .tif or .png, in bounded memory. The default method is otsu."""
     from tiledthresh.flow.run import run as write
     from tiledthresh.report.preview import preview_path, write_preview
@@ -103,7 +112,7 @@ def run(source: Any, destination: Any, method: str | Method | None = None, **opt
 
     settings = Settings.of({**options, "method": method})
     recipe, writing = _recipe(source, settings), settings.writing
-    picture = writing.preview and preview_path(writing.preview, recipe, destination, writing.overwrite)
+    picture = preview_path(writing.preview, recipe, destination, writing.overwrite) if writing.preview else None
     result, sample = write(
         recipe, destination, settings.execution, writing, shown_plane(recipe.image) if picture else None
     )
@@ -113,10 +122,11 @@ def run(source: Any, destination: Any, method: str | Method | None = None, **opt
 
 
 def _opened(source: object, reading: Reading) -> ImageRecord:
-    return open_image(unwrapped(source), replace(reading, roi=unwrapped(reading.roi)))
+    records: dict[str, Any] = {name: unwrapped(value) for name, value in changed(reading).items()}
+    return open_image(unwrapped(source), Reading(**records))
 
 
-def _recipe(source: Any, settings: Settings) -> "Recipe":
+def _recipe(source: object, settings: Settings) -> "Recipe":
     from tiledthresh.flow.recipe import Recipe
 
     build(settings.processing.method, settings.processing.params)  # its errors come before a slow open
@@ -130,13 +140,17 @@ def _recipe(source: Any, settings: Settings) -> "Recipe":
     return Recipe.of(_opened(source, reading), settings.processing)
 
 
-def _recipes(source: Any, settings: Settings) -> "Sequence[Recipe]":
-    several = isinstance(source, list | tuple) and all(
-        is_path(each) or len(getattr(each, "shape", ())) > 1 for each in source
-    )
-    if several and not source:
+def _recipes(source: object, settings: Settings) -> "Sequence[Recipe]":
+    if not isinstance(source, list | tuple) or not all(map(_is_image, source)):
+        return [_recipe(source, settings)]
+    if not source:
         raise UsageError("the list of sources is empty")
-    return [_recipe(each, settings) for each in (source if several else [source])]
+    return [_recipe(each, settings) for each in source]
+
+
+def _is_image(item: object) -> bool:
+    """As opposed to a row of pixels."""
+    return is_path(item) or len(getattr(item, "shape", ())) > 1
 
 
 def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
@@ -145,7 +159,9 @@ def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
         raise UsageError(f"{method.name} needs the image itself, not its histogram")
     traits = Traits(np.dtype(np.float64), (0, 0), (-1, 1), settings.processing.dark)
     found = method.decide(Findings(source), traits)[0]
-    given = vars(settings.reading) | {name: getattr(settings.processing, name) for name in _BEFORE_COUNTING}
-    idle = [name for name, value in given.items() if name in settings.explicit or value]  # or set by a preset
+    chosen = {*settings.explicit, *changed(settings.reading), *changed(settings.processing)}  # or set by a preset
+    idle = [each.name for topic in _BEFORE_COUNTING for each in options_in(topic) if each.name in chosen]
+    if not idle:
+        return found
     note = f"a histogram is counted already, so these have no effect: {', '.join(idle)}"
-    return replace(found, warnings=(*found.warnings, note)) if idle else found
+    return replace(found, warnings=(*found.warnings, note))

@@ -2,56 +2,73 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tiledthresh.cli import options as o
+from tiledthresh.cli.options import InvertTruth, Json, Quiet, with_options
 from tiledthresh.cli.output import print_json, progress_bars, say, table, warn
 from tiledthresh.errors import UsageError
-from tiledthresh.options import Settings
+from tiledthresh.options import OPTIONS, Options, Reading, Settings, Topic
 
 if TYPE_CHECKING:
     from tiledthresh.location import Local
     from tiledthresh.report.compare import Entry
 
-_TRUTH: o.Table = {"truth": (str, "MASK", "Rank the methods by their agreement with this mask.")}
+Truth = Annotated[
+    str | None,
+    typer.Option(
+        "--truth", metavar="MASK", help="Rank the methods by their agreement with this mask.", show_default=False
+    ),
+]
 
 
-@o.taking(_TRUTH, o.TRUTH, o.PREPARING, o.CLEANING, o.READING, o.OVERWRITE, o.RUNNING, o.JSON, o.QUIET)
+@with_options
 def compare(
     source: Annotated[str, typer.Argument(metavar="SRC", help="An image.")],
     destination: Annotated[str, typer.Argument(metavar="OUT.html", help="The page.")],
-    **options: Any,
+    *,
+    truth: Truth = None,
+    invert_truth: InvertTruth = False,
+    options: Options,
+    json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Show every method side by side on one page."""
     from tiledthresh.location import redact
-    from tiledthresh.options import Reading
     from tiledthresh.prepare.planes import open_image
     from tiledthresh.report import compare as comparing
     from tiledthresh.report.page import page
     from tiledthresh.report.score import open_beside
     from tiledthresh.write.destination import write_whole
 
-    truth, invert = options.pop("truth"), options.pop("invert_truth")
-    target, given = _page_path(destination, options["overwrite"]), o.for_library(options)
-    with progress_bars(options["quiet"]) as progress:
-        settings, notes = Settings.of({**given, "progress": progress}), []
+    target = _page_path(destination, options.get("overwrite", False))
+    with progress_bars(quiet) as progress:
+        settings, notes = Settings.of({**options, "progress": progress}), []
         image = open_image(source, settings.reading)
         if len(image.channels) > 1:
             notes.append(f"the image has {len(image.channels)} channels and the first is shown; see --channel")
-            image, given["channel"] = open_image(image, Reading(channel=0)), 0
-        found = comparing.compare(image, settings, truth and open_beside(truth, image, "the truth"), invert)
+            image, options["channel"] = open_image(image, Reading(channel=0)), 0
+        labels = open_beside(truth, image, "the truth") if truth else None
+        found = comparing.compare(image, settings, labels, invert_truth)
     estimates = (entry.known.estimate for entry in found.entries if entry.name == "otsu")
     notes += [*found.image.warnings, *(note for estimate in estimates if estimate for note in estimate.warnings)]
-    repeated = {
-        name: [redact(each) for each in value] if isinstance(value, list) else redact(str(value))
-        for name, value in given.items()
-        if name not in (*o.RUNNING, *o.OVERWRITE)
-    }
-    write_whole(target, page(found, redact(source), repeated, notes).encode(errors="replace"))
+    write_whole(target, page(found, redact(source), _repeated(options), notes).encode(errors="replace"))
     warn(notes)
-    if options["json"]:
+    if json:
         print_json({"methods": [_record(entry) for entry in found.entries], "warnings": notes})
-    elif not options["quiet"]:
+    elif not quiet:
         table((entry.name, _line(entry)) for entry in found.entries)
         say(f"\nopen {destination}")
+
+
+def _repeated(options: Options) -> dict[str, object]:
+    """The options that the page's commands repeat: those that shape the mask, without credentials."""
+    from tiledthresh.location import redact
+
+    def shown(value: object) -> object:
+        if isinstance(value, list):
+            return [redact(each) for each in value]
+        return redact(value) if isinstance(value, str) else value
+
+    incidental = Topic.BLOCKS | Topic.RUNNING | Topic.OVERWRITING
+    return {name: shown(value) for name, value in options.items() if OPTIONS[name].topic not in incidental}
 
 
 def _page_path(destination: str, overwrite: bool) -> "Local":

@@ -20,4 +20,4 @@ def demo(
     say(f"tiledthresh run {slide} {mask} --preset tissue --preview {preview} --overwrite\n")
     with progress_bars(quiet=False) as progress:
         result = api.run(slide, mask, preset="tissue", preview=preview, overwrite=True, progress=progress)
-    show_result(result, {"json": False, "quiet": False}, ("slide", slide), ("mask", mask), ("preview", preview))
+    show_result(result, [("slide", slide), ("mask", mask), ("preview", preview)])

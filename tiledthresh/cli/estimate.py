@@ -1,19 +1,24 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from tiledthresh.cli import options as o
+from tiledthresh.cli.options import Json, Quiet, with_options
 from tiledthresh.cli.output import progress_bars, show_result
+from tiledthresh.options import Options
 
 
-@o.taking(o.METHOD, o.PREPARING, o.DECIDING, o.READING, o.RUNNING, o.JSON, o.QUIET)
+@with_options
 def estimate(
     sources: Annotated[list[str], typer.Argument(metavar="SRC...", help="One image, or several to pool.")],
-    **options: Any,
+    *,
+    options: Options,
+    json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Print thresholds only. Several sources pool into one histogram."""
     from tiledthresh import api
 
-    with progress_bars(options["quiet"]) as progress:
-        result = api.estimate_all(sources, progress=progress, **o.for_library(options))
-    show_result(result, options)
+    with progress_bars(quiet) as progress:
+        options["progress"] = progress
+        result = api.estimate_all(sources, **options)
+    show_result(result, json=json, quiet=quiet)

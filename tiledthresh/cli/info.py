@@ -3,20 +3,25 @@ from typing import Annotated, Any
 
 import typer
 
-from tiledthresh.cli import options as o
+from tiledthresh.cli.options import Json, with_options
 from tiledthresh.cli.output import print_json, table, warn
+from tiledthresh.options import Options, Settings
 
 
-@o.taking(o.READING, o.JSON)
-def info(source: Annotated[str, typer.Argument(metavar="SRC", help="An image.")], **options: Any) -> None:
+@with_options
+def info(
+    source: Annotated[str, typer.Argument(metavar="SRC", help="An image.")],
+    *,
+    options: Options,
+    json: Json = False,
+) -> None:
     """Show what would be read: axes, channels, levels, no-data, georeference."""
-    from tiledthresh.options import Settings
     from tiledthresh.prepare.planes import open_image
     from tiledthresh.prepare.summary import summary
 
-    found = summary(open_image(source, Settings.of(o.for_library(options)).reading))
+    found = summary(open_image(source, Settings.of(options, "info").reading))
     warn(found["warnings"])
-    if options["json"]:
+    if json:
         print_json(found)
     else:
         table(_rows(found))
@@ -36,7 +41,7 @@ def _rows(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
     )
     yield "levels", "; ".join(f"{index}: {sides(shape)}" for index, shape in enumerate(found["levels"]))
     for index, text in enumerate(found["series"] if len(found["series"]) > 1 else []):
-        yield f"series {index}", text + "  (chosen)" * (index == found["chosen_series"])
+        yield f"series {index}", f"{text}  (chosen)" if index == found["chosen_series"] else text
     yield "invalid", ", ".join(found["invalid"]) or "nothing"
     sizes = (f"{axis} {each['size']:.6g} {each['unit'] or ''}".strip() for axis, each in found["pixel_size"].items())
     yield "pixel size", ", ".join(sizes) or "not given"

@@ -1,6 +1,6 @@
 import inspect
-from dataclasses import MISSING, fields
-from typing import Annotated, Any
+from dataclasses import MISSING, Field, fields
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -8,6 +8,9 @@ from tiledthresh.cli.output import say, table
 from tiledthresh.errors import unknown
 from tiledthresh.options import as_flags
 from tiledthresh.presets import PRESETS
+
+if TYPE_CHECKING:
+    from tiledthresh.methods.base import Method
 
 _FAMILIES = {
     "histogram": "One threshold, from the histogram",
@@ -33,7 +36,7 @@ def methods(
         raise unknown("method or preset", name, [*REGISTRY, *PRESETS])
 
 
-def _list(registry: dict[str, Any]) -> None:
+def _list(registry: dict[str, type["Method"]]) -> None:
     for family, title in _FAMILIES.items():
         say(f"{title}:")
         for name, cls in sorted(registry.items()):
@@ -51,6 +54,6 @@ def _description(cls: type) -> str:
     return (inspect.getdoc(cls) or "").partition(">>>")[0].strip()
 
 
-def _setting(field: Any) -> str:
-    shown = "NUMBER" if field.default is MISSING else "none" if field.default is None else str(field.default).lower()
+def _setting(field: Field[object]) -> str:
+    shown = "NUMBER" if field.default is MISSING else str(field.default).lower()
     return f"{field.name}={shown}"

@@ -1,12 +1,12 @@
 """Results go to stdout; progress, warnings and errors to stderr."""
 
 import functools
-import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from json import dumps
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -27,8 +27,8 @@ def warn(notes: Iterable[str]) -> None:
         say(f"warning: {note}", err=True)
 
 
-def print_json(document: Any) -> None:
-    typer.echo(json.dumps(document, allow_nan=False))
+def print_json(document: Mapping[str, object]) -> None:
+    typer.echo(dumps(document, allow_nan=False))
 
 
 def table(rows: Iterable[tuple[str, str]], indent: str = "") -> None:
@@ -42,7 +42,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """Turn our errors into a short message and an exit status."""
 
     @functools.wraps(command)
-    def wrapper(**arguments: Any) -> None:
+    def wrapper(**arguments: object) -> None:
         try:
             command(**arguments)
         except TiledThreshError as error:
@@ -52,10 +52,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             say("error: the machine ran out of memory; pass a lower --memory", err=True)
             raise typer.Exit(1) from None
         except KeyboardInterrupt:
-            say(
-                "interrupted" + "; run the same command with --resume to carry on" * ("resume" in arguments),
-                err=True,
-            )
+            advice = "; run the same command with --resume to carry on" if "resume" in arguments else ""
+            say(f"interrupted{advice}", err=True)
             raise typer.Exit(130) from None
 
     return wrapper
@@ -94,11 +92,13 @@ def progress_bars(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
         yield show
 
 
-def show_result(result: "Result", options: dict[str, Any], *more: tuple[str, str]) -> None:
+def show_result(
+    result: "Result", more: Iterable[tuple[str, str]] = (), *, json: bool = False, quiet: bool = False
+) -> None:
     warn(result.warnings)
-    if options["json"]:
+    if json:
         print_json(result.to_dict())
-    elif not options["quiet"] or result.shape is None:
+    elif not quiet or result.shape is None:
         table([*_rows(result), *more])
 
 
@@ -111,7 +111,8 @@ def _rows(result: "Result") -> Iterator[tuple[str, str]]:
             )
             where = "".join(f" {axis}={at}" for axis, at in estimate.plane.items())
             evidence = "" if estimate.separability is None else f"  (separability {estimate.separability:.2f})"
-            yield f"threshold{'s' * (len(estimate.thresholds) > 1)}{where}", values + evidence
+            label = "thresholds" if len(estimate.thresholds) > 1 else "threshold"
+            yield label + where, values + evidence
     if not any(estimate.thresholds for estimate in result.estimates):
         from tiledthresh.methods.base import method_class
 

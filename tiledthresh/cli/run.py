@@ -1,25 +1,29 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from tiledthresh.cli import options as o
+from tiledthresh.cli.options import Json, Quiet, with_options
 from tiledthresh.cli.output import progress_bars, show_result
+from tiledthresh.options import Options
 
 
-@o.taking(o.METHOD, o.PREPARING, o.DECIDING, o.CLEANING, o.READING, o.WRITING, o.RUNNING, o.JSON, o.QUIET)
+@with_options
 def run(
     source: Annotated[str, typer.Argument(metavar="SRC", help="An image: a path, or an http(s) or s3 URL.")],
     destination: Annotated[str, typer.Argument(metavar="DST", help="The mask: *.zarr, *.tif or *.png.")],
-    **options: Any,
+    *,
+    options: Options,
+    json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Write a mask: 0 background, 1 foreground, 255 no data."""
     from tiledthresh import api
     from tiledthresh.location import redact
 
-    with progress_bars(options["quiet"]) as progress:
-        result = api.run(source, destination, progress=progress, **o.for_library(options))
-    written = [
-        ("mask", redact(destination)),
-        *([("preview", options["preview"])] if options["preview"] else []),
-    ]
-    show_result(result, options, *written)
+    with progress_bars(quiet) as progress:
+        options["progress"] = progress
+        result = api.run(source, destination, **options)
+    written = [("mask", redact(destination))]
+    if preview := options.get("preview"):
+        written.append(("preview", str(preview)))
+    show_result(result, written, json=json, quiet=quiet)

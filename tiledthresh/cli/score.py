@@ -1,27 +1,31 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from tiledthresh.cli import options as o
+from tiledthresh.cli.options import InvertTruth, Json, Quiet, with_options
 from tiledthresh.cli.output import print_json, progress_bars, table
-from tiledthresh.options import Settings
+from tiledthresh.options import Options, Settings
 
 _LABELS = {"f_measure": "F-measure", "iou": "IoU"}
 
 
-@o.taking(o.TRUTH, o.RUNNING, o.JSON, o.QUIET)
+@with_options
 def score(
     mask: Annotated[str, typer.Argument(metavar="MASK", help="A mask; its objects are above 0.")],
     truth: Annotated[str, typer.Argument(metavar="TRUTH", help="The same pixels, labelled; negative is unlabelled.")],
-    **options: Any,
+    *,
+    invert_truth: InvertTruth = False,
+    options: Options,
+    json: Json = False,
+    quiet: Quiet = False,
 ) -> None:
     """Print precision, recall, F-measure and IoU over the pixels that are valid in both."""
     from tiledthresh.report.score import score as measure
 
-    invert = options.pop("invert_truth")
-    with progress_bars(options["quiet"]) as progress:
-        found = measure(mask, truth, invert, Settings.of({**o.for_library(options), "progress": progress}).execution)
-    if options["json"]:
+    with progress_bars(quiet) as progress:
+        options["progress"] = progress
+        found = measure(mask, truth, invert_truth, Settings.of(options, "score").execution)
+    if json:
         print_json(found.to_dict())
     else:
         table(

@@ -1,34 +1,50 @@
 """What a result is of: for its metadata, and to tell whether a run may resume."""
 
 import math
+import os
 from typing import Any
 
 from tiledthresh.flow.passes import files_of
 from tiledthresh.flow.recipe import Recipe
+from tiledthresh.location import redact
 from tiledthresh.methods.base import parameters
-from tiledthresh.options import Writing
+from tiledthresh.options import OPTIONS, Topic, Writing, changed, is_path
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.result import Result
 from tiledthresh.version import __version__
 
 FORMAT = 1
+# Format 1 records these even at their defaults, in this order. The list is closed: any other option is recorded only
+# where it is set, so that a new one changes nothing for the runs that do without it.
+_ALWAYS = (
+    "channel", "stack", "series", "level", "array", "nodata", "roi", "axes", "method", "params", "foreground", "values",
+    "per_plane", "estimate_level", "smooth", "flatten", "min_size", "fill_holes",
+)  # fmt: skip
 
 
-def options_of(recipe: Recipe) -> dict[str, Any]:
+def options_of(recipe: Recipe) -> dict[str, object]:
     """Every option that affects the result, as JSON. Sources are named without credentials."""
     origin = recipe.image.origin
     reading, names = origin.reading, [dataset.name for dataset in origin.datasets]
-    nodata = reading.nodata
-    return {
-        **vars(reading),
+    values = vars(reading) | vars(recipe.processing)
+    recorded = [*_ALWAYS, *changed(reading), *changed(recipe.processing)]
+    return {name: _recorded(name, values[name]) for name in recorded} | {
         "channel": None if reading.channel is None else str(reading.channel),
         "stack": names[1 : 1 + len(reading.stack)],
         "roi": None if reading.roi is None else names[-1],
-        "nodata": str(nodata) if isinstance(nodata, float) and not math.isfinite(nodata) else nodata,
-        **vars(recipe.processing),
         "method": recipe.method.name,
         "params": parameters(recipe.method),
     }
+
+
+def _recorded(name: str, value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_recorded(name, item) for item in value]
+    if OPTIONS[name].is_source and value is not None:
+        return redact(os.fspath(value)) if is_path(value) else "an array"
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value
 
 
 def provenance(recipe: Recipe, result: Result) -> dict[str, Any]:
@@ -41,7 +57,10 @@ def identity(recipe: Recipe, writing: Writing) -> dict[str, Any]:
     sources = {str(file): file.stamp() for file in files_of(recipe.image)}
     if not all(dataset.files for dataset in recipe.image.origin.datasets):
         sources["array"] = _token(recipe.image) if writing.resume else "unchecked"
-    return {"options": {**options_of(recipe), "zarr_format": writing.zarr_format}, "sources": sources}
+    storing = {"zarr_format": writing.zarr_format} | {
+        name: _recorded(name, value) for name, value in changed(writing).items() if OPTIONS[name].topic is Topic.STORING
+    }
+    return {"options": options_of(recipe) | storing, "sources": sources}
 
 
 def _token(image: ImageRecord) -> str:
@@ -49,4 +68,5 @@ def _token(image: ImageRecord) -> str:
     from dask.tokenize import tokenize
 
     reading = image.origin.reading
-    return str(tokenize(image.origin.source, reading.stack, reading.roi))
+    later = [value for name, value in changed(reading).items() if OPTIONS[name].is_source and name not in _ALWAYS]
+    return str(tokenize(image.origin.source, reading.stack, reading.roi, *later))

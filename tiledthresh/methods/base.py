@@ -2,10 +2,10 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, field, fields
 from types import NoneType
-from typing import Any, ClassVar, Protocol, get_args
+from typing import Any, ClassVar, Protocol, TypeVar, get_args
 
 import numpy as np
 
@@ -16,21 +16,37 @@ from tiledthresh.measure.histogram import MAX_BINS, Histogram
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.methods.rules import Rule
 
+T = TypeVar("T")
 REGISTRY: dict[str, type["Method"]] = {}
 _WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
-def param(default: Any, help: str, low: float = -math.inf, high: float = math.inf, **rules: Any) -> Any:
-    """Declare a parameter. `rules` may hold `odd`, `choices`, and `open` to exclude `low` itself."""
-    return field(default=default, metadata={"help": help, "low": low, "high": high, **rules})
+def param(
+    default: T,
+    help: str,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    odd: bool = False,
+    open: bool = False,
+    choices: Sequence[str] = (),
+    later: bool = False,
+) -> T:
+    """Declare a parameter. `open` excludes `low` itself.
+
+    `later` marks one that joins a method already released. It is recorded only where it is set, so that other runs
+    keep their provenance and still resume.
+    """
+    rules = {"low": low, "high": high, "odd": odd, "open": open, "choices": choices}
+    return field(default=default, metadata={"help": help, "later": later, **rules})
 
 
-def bins_param(default: int | None, most: int = MAX_BINS) -> Any:
+def bins_param(default: T, most: int = MAX_BINS) -> T:
     usual = "" if default else "; one for each integer, or 256 for floats"
     return param(default, f"the most bins to read the histogram in{usual}", 4, most)
 
 
-def classes_param() -> Any:
+def classes_param() -> int:
     return param(2, "the number of classes", 2, MAX_CLASSES)
 
 
@@ -51,7 +67,7 @@ class Survey(Protocol):
     def given(self, findings: Findings) -> "Survey":
         """The survey with what it needs from earlier passes filled in."""
 
-    def __call__(self, section: Section) -> Any: ...
+    def __call__(self, section: Section) -> object: ...
 
 
 @dataclass(frozen=True)
@@ -106,25 +122,25 @@ def parameters(method: Method, defaults: bool = True) -> dict[str, Any]:
         value = getattr(method, declared.name)
         inner = parameters(value, defaults) if isinstance(value, Method) else {}
         value = value.name if isinstance(value, Method) else value
-        if defaults or value != declared.default:
+        if value != declared.default or (defaults and not declared.metadata["later"]):
             found[declared.name] = value
         found.update({f"{declared.name}.{key}": item for key, item in inner.items()})
     return found
 
 
-def method_class(name: str) -> type[Method]:
+def method_class(name: object) -> type[Method]:
     key = str(name).strip().lower().replace("_", "-")
     if key not in REGISTRY:
         raise unknown("method", str(name), REGISTRY)
     return REGISTRY[key]
 
 
-def build(method: str | Method, params: Mapping[str, Any] | None = None) -> Method:
+def build(method: object, params: Mapping[str, object] | None = None) -> Method:
     """The method with this name, or a copy of this instance, with `params` set."""
     if isinstance(method, type) and issubclass(method, Method):
         method = method.name
     cls = type(method) if isinstance(method, Method) else method_class(method)
-    given = {**(vars(method) if isinstance(method, Method) else {}), **(params or {})}
+    given: dict[str, Any] = {**(vars(method) if isinstance(method, Method) else {}), **(params or {})}
     declared = {each.name: each for each in fields(cls)}
     if "base" in declared:
         inner = {key.removeprefix("base."): given.pop(key) for key in list(given) if key.startswith("base.")}
@@ -137,7 +153,7 @@ def build(method: str | Method, params: Mapping[str, Any] | None = None) -> Meth
     return cls(**given)
 
 
-def _checked(method: str, declared: Field[Any], value: Any) -> Any:
+def _checked(method: str, declared: Field[object], value: object) -> object:
     """A parameter's value, or its text, as the declared type and within the declared limits."""
     kinds, rules = get_args(declared.type) or (declared.type,), declared.metadata
 
@@ -155,28 +171,28 @@ def _checked(method: str, declared: Field[Any], value: Any) -> Any:
         if str(value).lower() not in _WORDS:
             raise wrong("true or false")
         return _WORDS[str(value).lower()]
-    if "choices" in rules:
+    if rules["choices"]:
         if value not in rules["choices"]:
             raise wrong(" or ".join(rules["choices"]))
         return value
     number = _number(value)
     if number is None or (int in kinds and number != int(number)):
         raise wrong("a whole number" if int in kinds else "a finite number")
-    if not rules["low"] <= number <= rules["high"] or (rules.get("open") and number == rules["low"]):
+    if not rules["low"] <= number <= rules["high"] or (rules["open"] and number == rules["low"]):
         upper = f" and at most {rules['high']}" if rules["high"] < math.inf else ""
-        raise wrong(f"{'above' if rules.get('open') else 'at least'} {rules['low']}{upper}")
-    if rules.get("odd") and number % 2 == 0:
+        raise wrong(f"{'above' if rules['open'] else 'at least'} {rules['low']}{upper}")
+    if rules["odd"] and number % 2 == 0:
         raise wrong("odd, so that it has a centre")
     return int(number) if int in kinds else number
 
 
-def _number(value: Any) -> float | None:
+def _number(value: object) -> float | None:
     """Whole numbers stay integers, which matters beyond 2^53."""
     if isinstance(value, bool | np.bool_):
         return None
     for kind in (int, float) if isinstance(value, str | numbers.Integral) else (float,):
         try:
-            number: float = kind(value)
+            number: float = kind(value)  # type: ignore[arg-type]
             return number if math.isfinite(number) else None
         except (TypeError, ValueError, OverflowError):
             continue

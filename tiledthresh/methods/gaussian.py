@@ -97,7 +97,9 @@ class Kittler(HistogramMethod):
     def _refined(self, levels: Levels, edges: list[int]) -> list[int]:
         """Move each edge in turn to the best level near it, while that lowers H."""
         places = levels.occupied + 1
-        for _ in range(20 * (places.size >= _CANDIDATES)):
+        if places.size < _CANDIDATES:
+            return edges
+        for _ in range(20):
             before = list(edges)
             for k in range(1, self.classes):
                 at = int(places.searchsorted(edges[k]))

@@ -2,9 +2,9 @@
 
 import io
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tiledthresh.block import Array
@@ -24,7 +24,7 @@ def overlay(picture: Array, share: Array | None = None) -> Array:
     return np.asarray(np.where(np.isfinite(picture), picture, NO_DATA) * 255 + 0.5, np.uint8)
 
 
-def draw_histogram(axes: Any, histogram: Histogram, thresholds: Sequence[float] = ()) -> None:
+def draw_histogram(axes: Axes, histogram: Histogram, thresholds: Sequence[float] = ()) -> None:
     """Counts on a log scale, over the range that holds nearly all pixels and every threshold."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.set(xlabel="value", ylabel="pixels")

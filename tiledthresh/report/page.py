@@ -6,7 +6,6 @@ import os
 import shlex
 from collections.abc import Mapping
 from html import escape
-from typing import Any
 
 import numpy as np
 import PIL.Image
@@ -41,7 +40,7 @@ code { display: block; font-size: 12px; background: #f4f5f7; padding: 6px 8px; b
 """
 
 
-def page(comparison: Comparison, source: str, options: Mapping[str, Any], notes: list[str]) -> str:
+def page(comparison: Comparison, source: str, options: Mapping[str, object], notes: list[str]) -> str:
     """`options` are those that every method's command repeats."""
     image, ranked = comparison.image, any(entry.score for entry in comparison.entries)
     name, channel = escape(os.path.basename(image.name)), escape(image.channels[0])
@@ -52,17 +51,19 @@ def page(comparison: Comparison, source: str, options: Mapping[str, Any], notes:
         for kind, picture, form in zip(("whole", "detail"), comparison.pictures, ("jpeg", "png"), strict=True)
     )
     cards = (
-        _card(comparison, entry, f"{rank}. " * ranked, source, options)
+        _card(comparison, entry, f"{rank}. " if ranked else "", source, options)
         for rank, entry in enumerate(comparison.entries, 1)
     )
+    of_channel = f", channel {channel}" if channel else ""
+    ranking = " Methods are ranked by F-measure against the truth." if ranked else ""
     return f"""{MARK}
 <meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{name}: methods compared</title><style>{_STYLE}{backgrounds}</style>
 <h1>{name}</h1>
-<p class="facts">{" x ".join(map(str, image.grid.sizes))} pixels{f", channel {channel}" * bool(channel)}.
+<p class="facts">{" x ".join(map(str, image.grid.sizes))} pixels{of_channel}.
 Foreground is the {comparison.entries[0].recipe.processing.foreground} side, shown in green; point at a picture
-to see what lies under it.{" Methods are ranked by F-measure against the truth." * ranked}</p>
+to see what lies under it.{ranking}</p>
 {"".join(f'<p class="warning">Warning: {escape(note)}</p>' for note in notes)}
 <div class="top"><section><h2>The image</h2>
 <p class="note">All of it, and {comparison.region} at full resolution.</p>{_views(comparison, ())}</section>
@@ -72,7 +73,7 @@ to see what lies under it.{" Methods are ranked by F-measure against the truth."
 """
 
 
-def _card(comparison: Comparison, entry: Entry, rank: str, source: str, options: Mapping[str, Any]) -> str:
+def _card(comparison: Comparison, entry: Entry, rank: str, source: str, options: Mapping[str, object]) -> str:
     if entry.failure:
         return f'<section><h2>{entry.name}</h2><p class="failure">{escape(entry.failure)}</p></section>'
     local = entry.recipe.method.family == "local"
@@ -93,7 +94,8 @@ def _card(comparison: Comparison, entry: Entry, rank: str, source: str, options:
 
 
 def _views(comparison: Comparison, shares: tuple[Array, ...]) -> str:
-    whole, close = [f'<img alt="Foreground" src="{_encoded(_tint(share), "png")}">' for share in shares] or ["", ""]
+    tints = [f'<img alt="Foreground" src="{_encoded(_tint(share), "png")}">' for share in shares]
+    whole, close = tints if shares else ("", "")
     (height, width), (y0, y1, x0, x1) = comparison.image.grid.sizes[-2:], comparison.region
     box = f"top:{y0 / height:.2%};left:{x0 / width:.2%};height:{(y1 - y0) / height:.2%};width:{(x1 - x0) / width:.2%}"
     return (

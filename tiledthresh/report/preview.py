@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,9 @@ from tiledthresh.write.destination import check_apart, check_free, destination_o
 SIDE = 900
 
 
-def preview_path(target: Any, recipe: Recipe, output: Any, overwrite: bool) -> Local:
+def preview_path(
+    target: str | os.PathLike[str], recipe: Recipe, output: str | os.PathLike[str], overwrite: bool
+) -> Local:
     """Check the preview's name before the run, so that a mistake does not show only after it."""
     if not str(target).lower().endswith(".png"):
         raise UsageError(f"--preview must name a .png file, not {os.path.basename(str(target))}")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from tiledthresh.errors import UsageError
 from tiledthresh.location import Local, Location, Remote, locate, writing
+from tiledthresh.options import is_path
 from tiledthresh.write.outputs import OUTPUTS, Output
 from tiledthresh.write.zarr import METADATA
 
@@ -23,7 +24,7 @@ _OURS = {
 
 def destination_of(target: object) -> tuple[Location, Output]:
     """The place, with links resolved, and the kind of output that its name asks for."""
-    if not isinstance(target, str | os.PathLike):
+    if not is_path(target):
         raise UsageError(f"the output must be a path or URL, not a {type(target).__name__}")
     location = locate(target)
     kind = _kind_of(location)

@@ -6,13 +6,16 @@ import socket
 import threading
 import time
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 from uuid import uuid4
 
 import psutil
 
 from tiledthresh.errors import RunError, UsageError
 from tiledthresh.location import Local, Location, Remote, writing
+
+if TYPE_CHECKING:
+    from s3fs import S3FileSystem
 
 LEASE_SECONDS = 120
 
@@ -56,7 +59,7 @@ class Lease:
     def _put(self, **condition: str) -> bool:
         body = json.dumps({**self.owner, "renewed": time.time()}).encode()
 
-        def put(fs: Any, path: str) -> bool:
+        def put(fs: "S3FileSystem", path: str) -> bool:
             bucket, key, _ = fs.split_path(path)
             try:
                 self.tag = fs.call_s3("put_object", Bucket=bucket, Key=key, Body=body, **condition)["ETag"]

@@ -78,7 +78,7 @@ class Staging:
         elif moving and not {".zgroup", "zarr.json"} & set(self.output.children()):
             self.output.remove()  # half a copy of ours
 
-    def _read(self, name: str) -> Any:
+    def _read(self, name: str) -> dict[str, Any] | None:
         with suppress(FileNotFoundError, ValueError):
             return json.loads((self.folder / name).read())
         return None
@@ -88,12 +88,10 @@ class Staging:
         if earlier.get("format") not in range(1, FORMAT + 1):
             raise UsageError(f"cannot resume {self.output}: a newer tiledthresh began it; {advice}")
         before, now = earlier["identity"], self.identity
-        for name, value in before["options"].items():
-            if now["options"].get(name) != value:
-                raise UsageError(
-                    f"cannot resume {self.output}: {flag(name)} has changed from {value} to "
-                    f"{now['options'].get(name)}; {advice}"
-                )
+        for name in {**before["options"], **now["options"]}:
+            old, new = (each["options"].get(name, "its default") for each in (before, now))
+            if old != new:
+                raise UsageError(f"cannot resume {self.output}: {flag(name)} has changed from {old} to {new}; {advice}")
         for name in {**now["sources"], **before["sources"]}:
             if before["sources"].get(name) != now["sources"].get(name):
                 raise UsageError(

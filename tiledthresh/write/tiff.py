@@ -1,6 +1,7 @@
 """COG and OME-TIFF, made from a finished pyramid. They take its chunks as their tiles, one at a time."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from html import escape
 from typing import Any
@@ -99,8 +100,6 @@ def _ome_metadata(pyramid: Pyramid, channels: list[str]) -> dict[str, Any]:
 
 def _write_cog(pyramid: Pyramid, plain: Local, target: Local) -> None:
     """Only GDAL's driver orders directories and tiles as a COG must."""
-    import warnings
-
     import rasterio
     import rasterio.shutil
     from rasterio.control import GroundControlPoint

@@ -1,0 +1,55 @@
+"""Checks of an option's value. Each takes the flag, for its message, and returns the value as it is kept."""
+
+import math
+import re
+from collections.abc import Callable
+from numbers import Integral
+
+from tiledthresh.errors import UsageError
+
+Check = Callable[[str, object], object]
+
+
+def whole(lowest: int) -> Check:
+    def check(flag: str, value: object) -> int:
+        if not isinstance(value, Integral) or int(value) < lowest:
+            raise UsageError(f"{flag} must be a whole number from {lowest} up, not {value}")
+        return int(value)
+
+    return check
+
+
+def one_of(*allowed: object) -> Check:
+    def check(flag: str, value: object) -> object:
+        if value not in allowed:
+            raise UsageError(f"{flag} must be {' or '.join(map(str, allowed))}, not {value}")
+        return value
+
+    return check
+
+
+def several(flag: str, value: object) -> tuple[object, ...]:
+    """One item may stand without a list."""
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def number_or_none(flag: str, value: object) -> float | str:
+    """A number, or 'none'. Whole numbers stay integers, which matters beyond 2^53."""
+    text = str(value).strip().lower()
+    if text == "none":
+        return text
+    if re.fullmatch(r"[+-]?\d+", text):
+        return int(text)
+    try:
+        return float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise UsageError(f"{flag} must be a number or 'none', not {value}") from None
+
+
+def size_in_bytes(flag: str, value: object) -> int:
+    found = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d{1,2})?) *(?:([kmgt])(i?))?b?", str(value).strip().lower())
+    if not found or not 0 < float(found[1]) < math.inf:
+        raise UsageError(f"{flag} must be a size such as 512MiB or 4GB, not {value}")
+    number, prefix, binary = found.groups()
+    power = "kmgt".index(prefix) + 1 if prefix else 0
+    return int(float(number) * (1024 if binary else 1000) ** power)

@@ -1,0 +1,161 @@
+"""Every option, as one field. Its flag, help, keyword, check and provenance follow, and from its topic who takes it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from tiledthresh.options.checks import number_or_none, one_of, several, size_in_bytes, whole
+from tiledthresh.options.declaration import Group, Topic, option
+from tiledthresh.options.keywords import Named, PathLike, Progress
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@dataclass(frozen=True)
+class Shorthand(Group):
+    """What stands for other options."""
+
+    preset: str | None = option(None, Topic.PRESET, "NAME", "A named set of options. Any option that you give wins.")
+
+
+@dataclass(frozen=True)
+class Reading(Group):
+    """Which pixels to take."""
+
+    channel: str | int | None = option(
+        None, Topic.READING, "SPEC", "An index or name, grey, saturation, hematoxylin, eosin, dab, nd:A,B, db:A or all."
+    )
+    stack: Sequence[object] = option(
+        (),
+        Topic.READING,
+        "FILE",
+        "Append another file's bands, on the same grid, as channels. Repeatable.",
+        kind=list[str],
+        check=several,
+        is_source=True,
+    )
+    series: int | None = option(
+        None, Topic.READING, "N", "Which image in the file. Default: the main one.", kind=int, check=whole(0)
+    )
+    level: int = option(
+        0, Topic.READING, "N", "Which pyramid level. Default: 0, full resolution.", kind=int, check=whole(0)
+    )
+    array: str | None = option(None, Topic.READING, "PATH", "Which array or image in a Zarr store or netCDF file.")
+    axes: str | None = option(
+        None,
+        Topic.READING,
+        "LETTERS",
+        "The axes of an array, in a Zarr store, .npy file or TIFF, such as zyx; s is RGB.",
+    )
+    nodata: float | str | None = option(
+        None, Topic.READING, "VALUE|none", "The value that means no data, in place of the file's.", check=number_or_none
+    )
+    roi: object = option(
+        None, Topic.READING, "MASK", "Only where this mask, which may be coarser, is above 0.", is_source=True
+    )
+
+
+@dataclass(frozen=True)
+class Processing(Group):
+    """What to make of them."""
+
+    method: str | Named = option(
+        "otsu",
+        Topic.METHOD,
+        "NAME",
+        "How to choose thresholds; `tiledthresh methods` lists them. Default: otsu.",
+        flags=("-m", "--method"),
+    )
+    params: Mapping[str, object] = option(
+        {},
+        Topic.METHOD,
+        "NAME=VALUE",
+        "A parameter of the method. Repeatable.",
+        kind=list[str],
+        flags=("-p", "--param"),
+    )
+    foreground: str = option(
+        "bright",
+        Topic.SIDE,
+        "bright|dark",
+        "Which side is 1: value > T (bright, the default) or value <= T.",
+        check=one_of("bright", "dark"),
+    )
+    values: str = option(
+        "mask",
+        Topic.VALUES,
+        "mask|semi|means",
+        "Class labels; source values where foreground; or each class's mean.",
+        check=one_of("mask", "semi", "means"),
+    )
+    per_plane: bool = option(False, Topic.POOLING, "", "A threshold for each z and t. By default they pool.", kind=bool)
+    estimate_level: int | None = option(
+        None, Topic.SAMPLING, "N", "Choose a global threshold on this coarser level.", kind=int, check=whole(0)
+    )
+    smooth: int | str | None = option(
+        None, Topic.FILTERING, "N", "First take the mean of an N x N window. Odd pixels, or a length such as 4um."
+    )
+    flatten: int | str | None = option(
+        None, Topic.FILTERING, "N", "First remove a background that is uneven over more than N pixels."
+    )
+    min_size: int | str | None = option(
+        None, Topic.CLEANING, "N", "Drop objects of fewer than N pixels, or under an area such as 500um2."
+    )
+    fill_holes: int | str | None = option(
+        None, Topic.CLEANING, "N", "Fill holes of fewer than N pixels, or under an area such as 500um2."
+    )
+
+    @property
+    def dark(self) -> bool:
+        return self.foreground == "dark"
+
+
+@dataclass(frozen=True)
+class Execution(Group):
+    """How to run. Nothing here changes the result."""
+
+    block: int | None = option(
+        None,
+        Topic.BLOCKS,
+        "N",
+        "The side of the blocks that tasks compute. Default: from --memory.",
+        kind=int,
+        check=whole(1),
+    )
+    workers: int | None = option(
+        None, Topic.RUNNING, "N", "Tasks at a time. Default: one for each core.", kind=int, check=whole(1)
+    )
+    memory: int | None = option(
+        None,
+        Topic.RUNNING,
+        "SIZE",
+        "The most memory to use. Default: 512MiB a worker, and at least 1GiB.",
+        check=size_in_bytes,
+    )
+    scheduler: "str | Client | None" = option(
+        None, Topic.RUNNING, "threads|processes|ADDRESS", "Where Dask runs the tasks. Default: threads."
+    )
+    progress: Callable[[Progress], None] | None = option(
+        None, Topic.RUNNING, "", "Called as each stage advances.", flags=()
+    )
+
+
+def _zarr_format(flag: str, value: object) -> object:
+    return one_of(2, 3)(flag, whole(2)(flag, value))
+
+
+@dataclass(frozen=True)
+class Writing(Group):
+    """How to store the result."""
+
+    zarr_format: int = option(
+        2, Topic.STORING, "2|3", "2, the default, opens in most viewers; 3 is sharded.", kind=int, check=_zarr_format
+    )
+    overwrite: bool = option(
+        False, Topic.OVERWRITING, "", "Replace an earlier result, once the new one is whole.", kind=bool
+    )
+    resume: bool = option(False, Topic.WRITING, "", "Carry on an unfinished run, if there is one.", kind=bool)
+    preview: PathLike | None = option(
+        None, Topic.WRITING, "FILE.png", "Also draw the mask over the image, with the histogram."
+    )
