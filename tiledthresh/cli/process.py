@@ -4,8 +4,12 @@ import ctypes
 import gc
 import os
 import sys
+import threading
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
 
@@ -25,12 +29,31 @@ def _reuse_buffers() -> None:
 
 
 class _DaskWithoutScipy:
-    """`dask.array` loads SciPy's sparse arrays and transforms if it can, which triples its import time."""
+    """Hides SciPy from `dask.array` while that is imported, which saves 0.2 s of CPU time.
 
-    def find_spec(self, name: str, *_: Any) -> None:
-        if name in ("scipy.sparse", "scipy.fftpack"):
-            frame: Any = sys._getframe(1)
-            while frame and "importlib" in frame.f_code.co_filename:
-                frame = frame.f_back
-            if frame and frame.f_globals.get("__name__") in ("dask.array.chunk_types", "dask.array.fft"):
-                raise ImportError(f"tiledthresh has no use for {name} in Dask")
+    It loads SciPy's sparse arrays and transforms if it can, and we use neither with it. If a release of Dask
+    cannot do without them, it is imported again as usual.
+    """
+
+    def __init__(self) -> None:
+        self.importer: int | None = None  # the thread that is importing it
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        if name in ("scipy.sparse", "scipy.fftpack") and self.importer == threading.get_ident():
+            raise ImportError(f"tiledthresh has no use for {name} in Dask")
+        if name != "dask.array":
+            return None
+        spec = PathFinder.find_spec(name, path, target)
+        if spec and isinstance(spec.loader, SourceFileLoader):
+            spec.loader.exec_module = partial(self._execute, spec.loader.exec_module)  # type: ignore[method-assign]
+        return spec
+
+    def _execute(self, execute: Callable[[ModuleType], None], module: ModuleType) -> None:
+        self.importer = threading.get_ident()
+        try:
+            with suppress(ImportError):
+                execute(module)
+                return
+        finally:
+            self.importer = None
+        execute(module)

@@ -1,11 +1,11 @@
 """The one loop that LLVM does not vectorise by itself, written in its portable vector instructions."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
 
 LANES = 16
 
 
-def running_sum() -> Any:
+def running_sum() -> Callable[..., None]:
     """A numba intrinsic `f(added, removed, out, groups)` for contiguous integer arrays.
 
     The first two have the type of `out`, or a narrower unsigned one.
@@ -17,9 +17,13 @@ def running_sum() -> Any:
     from llvmlite import ir
     from numba import types
     from numba.core import cgutils
+    from numba.core.base import BaseContext
+    from numba.core.typing import Context, Signature
     from numba.extending import intrinsic
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: Sequence[ir.Value]
+    ) -> ir.Value:
         arrays = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in range(3)]
         vectors = [ir.VectorType(context.get_data_type(signature.args[i].dtype), LANES) for i in range(3)]
         *delays, total = (cgutils.alloca_once_value(builder, ir.Constant(vectors[2], None)) for _ in range(5))
@@ -39,7 +43,9 @@ def running_sum() -> Any:
             builder.store(sums, target, align=1)
         return context.get_dummy_value()
 
-    def typed(context: Any, added: Any, removed: Any, out: Any, groups: Any) -> Any:
+    def typed(
+        context: Context, added: types.Array, removed: types.Array, out: types.Array, groups: types.Integer
+    ) -> tuple[Signature, Callable[..., ir.Value]]:
         return types.void(added, removed, out, types.intp), generate
 
     return intrinsic(typed)

@@ -5,8 +5,6 @@ and the start of the next. Segments are counted from the image's origin and noth
 float sum depends on its window's pixels alone, and not on where the block starts.
 """
 
-from typing import Any
-
 import numpy as np
 
 from tiledthresh.block import Array
@@ -47,7 +45,7 @@ def _merge(into: Array, row: Array, operation: int) -> None:
 
 
 @bare_kernel
-def _down(values: Array, out: Array, running: Array, radius: int, offset: int, operation: int, neutral: Any) -> None:
+def _down(values: Array, out: Array, running: Array, radius: int, offset: int, operation: int, neutral: float) -> None:
     height, window = values.shape[0], 2 * radius + 1
     for y in range(height - 1, -radius - 1, -1):  # from each window's first row to its segment's end
         if y == height - 1 or (y + offset) % window == window - 1:

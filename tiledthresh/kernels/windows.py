@@ -8,6 +8,7 @@ The difference is taken first, so the running sum gives the windows directly. Wr
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tiledthresh.block import Array
 from tiledthresh.kernels import simd
@@ -20,18 +21,20 @@ LANES = simd.LANES
 _running_sum = built(simd.running_sum, __name__)
 
 
-def _rows(values: Array, radius: int, powers: int, dtype: Any) -> Array:
+def _rows(values: Array, radius: int, powers: int, dtype: DTypeLike) -> Array:
     """A row of zeros for each power of the values, with margins, on whole cache lines."""
     length = ((values.shape[1] + 3 * radius) // 32 + 4) * 32
     raw = np.zeros(powers * length + 32, dtype)
     return raw[-raw.ctypes.data % 64 // raw.itemsize :][: powers * length].reshape(powers, length)
 
 
-def _window(values: Array, valid: Array, radius: int, bounds: Bounds, powers: int, columns: Any, sums: Any) -> Window:
+def _window(
+    values: Array, valid: Array, radius: int, bounds: Bounds, powers: int, columns: DTypeLike, sums: DTypeLike
+) -> Window:
     return values, valid, radius, bounds, _rows(values, radius, powers, columns), _rows(values, radius, powers, sums)
 
 
-def _output(bounds: Bounds, dtype: Any) -> Array:
+def _output(bounds: Bounds, dtype: DTypeLike) -> Array:
     return np.empty((bounds[1] - bounds[0], bounds[3] - bounds[2]), dtype)
 
 

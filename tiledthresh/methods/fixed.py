@@ -3,6 +3,7 @@
 import math
 from dataclasses import MISSING, dataclass
 from fractions import Fraction
+from typing import cast
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Manual(HistogramMethod):
     """
 
     name = "manual"
-    value: float = param(MISSING, "the threshold")
+    value: float = param(cast(float, MISSING), "the threshold")
 
     def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         return ()

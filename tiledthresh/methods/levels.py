@@ -85,7 +85,8 @@ class Levels:
         Levels that the data skips by design (12 bits stored in 16, or 8 bits scaled to floats) are left out
         first. Otherwise some groups would hold more usable levels than others, and show as false peaks.
         """
-        bins = bins or (self.counts.size if self.whole else 256)
+        if not bins:
+            bins = self.counts.size if self.whole else 256
         places = self._places() if self.counts.size > min(bins, 256) else self.occupied
         width = -(-(int(places[-1]) + 1) // bins)
         first = np.arange(0, places[-1] + 1, width)
@@ -110,10 +111,15 @@ def edge_value(histogram: Histogram, level: int) -> float:
     return float(min((histogram.first + level) * Fraction(2) ** histogram.exponent, Fraction(histogram.maximum)))
 
 
+def _half_span(histogram: Histogram, width: Fraction) -> Fraction:
+    """From a bin's centre to the highest value in it."""
+    return (width - 1) / 2 if histogram.integer else width / 2
+
+
 def centre_value(histogram: Histogram, level: float) -> float:
     """The pixel value at a fractional level, where whole levels are bins' centres."""
     width = Fraction(2) ** histogram.exponent
-    value = (histogram.first + Fraction(level)) * width - (width - histogram.integer) / 2
+    value = (histogram.first + Fraction(level)) * width - _half_span(histogram, width)
     value = min(max(value, Fraction(histogram.minimum)), Fraction(histogram.maximum))
     return math.floor(value) if histogram.integer and abs(value) > 2**40 else float(value)
 
@@ -123,7 +129,7 @@ def level_of(histogram: Histogram, threshold: float) -> int:
     if threshold >= histogram.maximum or threshold < histogram.minimum:
         return -1 if threshold < histogram.minimum else histogram.counts.size - 1
     width = Fraction(2) ** histogram.exponent
-    level = math.floor((Fraction(threshold) + (width - histogram.integer) / 2) / width) - histogram.first
+    level = math.floor((Fraction(threshold) + _half_span(histogram, width)) / width) - histogram.first
     return min(max(level, 0), histogram.counts.size - 2)
 
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any, ClassVar, cast
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from tiledthresh.methods.shape import best_group
 from tiledthresh.methods.single import Choice, GlobalMethod, HistogramMethod
 from tiledthresh.methods.variance import split
 
+Filed = dict[int, Array]  # a table, under the first level that it counts
 Codes = tuple[Array, Array, neighbours.Bounds]  # a section's levels, validity and core
 
 
@@ -51,7 +52,8 @@ class TableSurvey:
         }
 
 
-def _only(filed: dict[int, Array]) -> tuple[int, Array]:
+def _only(filed: Histogram | Filed) -> tuple[int, Array]:
+    assert isinstance(filed, dict)
     return next(iter(filed.items()))
 
 
@@ -106,7 +108,7 @@ class NeighbourhoodMethod(GlobalMethod):
             else self._from(histogram, findings.statistics[-1], dark)
         )
 
-    def _from(self, histogram: Histogram, statistic: Any, dark: bool) -> Estimate:
+    def _from(self, histogram: Histogram, statistic: Histogram | Filed, dark: bool) -> Estimate:
         first, table = _only(statistic)
         return self.choose(Levels.of(histogram), table, slice(histogram.first - first, None)).on(histogram)
 
@@ -164,7 +166,8 @@ class LocalAverage(Sharpened):
     def work(self, traits: Traits) -> float:
         return 16 if is_narrow(traits.dtype) else 48
 
-    def _from(self, histogram: Histogram, statistic: Any, dark: bool) -> Estimate:
+    def _from(self, histogram: Histogram, statistic: Histogram | Filed, dark: bool) -> Estimate:
+        assert isinstance(statistic, Histogram)
         return self._finish(histogram, statistic, dark)
 
 
@@ -180,12 +183,13 @@ class OnEdges(Sharpened):
             return (TableSurvey(_by_magnitude_and_level, self._laplacian),)
         return TableSurvey(_by_magnitude, self._laplacian), TableSurvey(_by_level, self._laplacian, self.fraction)
 
-    def _from(self, histogram: Histogram, statistic: Any, dark: bool) -> Estimate:
+    def _from(self, histogram: Histogram, statistic: Histogram | Filed, dark: bool) -> Estimate:
         first, table = _only(statistic)
         counts = table if table.ndim == 1 else table[_least(table.sum(axis=1), self.fraction) :].sum(axis=0)
         low, high = np.flatnonzero(counts)[[0, -1]].tolist()
         start, stop = low + first - histogram.first, high + first - histogram.first
-        least = edge_value(histogram, start - 1) + histogram.integer if start else histogram.minimum
+        step = 1 if histogram.integer else 0  # from the top of the bin below
+        least = edge_value(histogram, start - 1) + step if start else histogram.minimum
         kept = replace(
             histogram,
             counts=counts[low : high + 1],

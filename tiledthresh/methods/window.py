@@ -50,7 +50,8 @@ class Bradley(WindowMethod):
     percent: float = param(15, "how far under the mean; negative for bright objects on a dark ground", -500, 100)
 
     def halo(self, traits: Traits) -> int:
-        return (self.window or min(max(traits.shape[1] // 8, 3), 255)) // 2
+        usual = min(max(traits.shape[1] // 8, 3), 255)
+        return (usual if self.window is None else self.window) // 2
 
     def _rule(self, traits: Traits) -> Rule:
         return BelowMean(self.halo(traits), Fraction(self.percent).limit_denominator(10**4) / 100, traits.dark)
@@ -77,7 +78,7 @@ class Sauvola(WindowMethod):
         return self.window // 2
 
     def _rule(self, traits: Traits) -> Rule:
-        r = self.r or (traits.limits[1] - traits.limits[0]) / 2
+        r = (traits.limits[1] - traits.limits[0]) / 2 if self.r is None else self.r
         return ByDeviation(self.window // 2, (1.0 - self.k, 0.0, self.k / r), traits.dark)
 
 

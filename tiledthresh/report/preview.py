@@ -71,4 +71,5 @@ def _strength(sample: Array, recipe: Recipe) -> tuple[Array, Array]:
     if values == "semi" or not valid.any():
         return (sample != 0).astype(np.float32), valid
     ranked = -sample if recipe.processing.dark else sample
-    return ((ranked - np.nanmin(ranked)) / (np.ptp(ranked[valid]) or 1)).astype(np.float32), valid
+    span = np.ptp(ranked[valid])
+    return ((ranked - np.nanmin(ranked)) / (span if span else 1)).astype(np.float32), valid
