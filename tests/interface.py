@@ -1,4 +1,4 @@
-"""The public interface, as a list of facts. It uses only that interface, so that it runs against any release.
+"""The public interface, as a list of facts. It runs against any release.
 
 To pin a release: python tests/interface.py > tests/released/interface-N.txt
 """
@@ -8,6 +8,7 @@ import inspect
 import json
 import tempfile
 import typing
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from typer.testing import CliRunner
 
 import tiledthresh as tt
 from tiledthresh.cli import app
+from tiledthresh.methods.base import parameters
 
 FUNCTIONS = ("open", "histogram", "estimate", "estimate_all", "threshold", "run")
 PIXELS = (np.arange(32 * 32).reshape(32, 32) % 97).astype(np.uint8)
@@ -45,6 +47,8 @@ def _names():
         cls = getattr(tt.methods, name)
         yield f"method {name} {cls.name}"
         yield from _signature(name, cls)
+        with suppress(TypeError, tt.UsageError):  # it needs a parameter
+            yield f"recorded {name} {' '.join(parameters(cls()))}"  # a new parameter takes `later=True`
 
 
 def _members(name, cls):
@@ -59,14 +63,19 @@ def _members(name, cls):
 
 def _signature(name, function):
     """A call can break if a parameter goes, moves or changes its default, or if more become required."""
-    parameters = list(inspect.signature(function).parameters.values())
-    named = [each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
-    yield f"requires {name}({', '.join(each.name for each in named if each.default is each.empty)})"
+    declared = inspect.signature(function).parameters.values()
+    named = [each for each in declared if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
+    yield from _enough(name, sum(each.default is each.empty for each in named))
     for position, each in enumerate(named):
         if each.kind is not each.KEYWORD_ONLY:
             yield f"position {name} {position} {each.name}"
         if each.default is not each.empty:
             yield f"default {name} {each.name}={each.default!r}"
+
+
+def _enough(name, required):
+    """Requiring fewer arguments then adds a fact, and requiring more loses one."""
+    return (f"enough {name} {count}" for count in range(required, max(required + 1, 3)))
 
 
 def _keywords(folder):
@@ -88,7 +97,7 @@ def _commands():
     for name, command in {"tiledthresh": root, **root.commands}.items():
         yield f"command {name}"
         arguments = [each for each in command.params if each.param_type_name == "argument"]
-        yield f"requires {name} {sum(each.required for each in command.params)} words"
+        yield from _enough(f"command {name}", sum(each.required for each in command.params))
         for position, each in enumerate(arguments):
             yield f"argument {name} {position} {'many' if each.nargs == -1 else 'one'}"
         for each in command.params:
@@ -119,6 +128,7 @@ def _keys(folder):
     ):
         yield from _paths(f"json {words[0]} ", json.loads(_printed(*words, "--json")))
     yield from _paths("json provenance ", json.loads((mask / ".zattrs").read_text())["tiledthresh"])
+    yield from (f"attribute georeference.{name}" for name in vars(tt.open(scene).georeference))
     tt.histogram(image).save(folder / "histogram.json")
     yield from _paths("json histogram ", json.loads((folder / "histogram.json").read_text()))
 

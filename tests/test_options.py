@@ -10,6 +10,7 @@ import pytest
 
 import tiledthresh as tt
 from tests.helpers import cli
+from tiledthresh.engine.plan import Layout
 from tiledthresh.flow.provenance import identity, options_of
 from tiledthresh.flow.recipe import Recipe
 from tiledthresh.location import Local
@@ -95,13 +96,13 @@ def test_resume_refuses_a_later_option_that_only_one_run_has(recipe, tmp_path, b
         return Staging(Local(str(tmp_path / "mask.zarr")), identity(recipe(**options), writing), writing)
 
     with pytest.raises(KeyboardInterrupt), staging(before) as first:
-        first.begin({"block": 16, "panel": 1})
+        first.begin(Layout(block=16, panel=1))
         first.folder.write("journal/entry", b"")
         raise KeyboardInterrupt
     with pytest.raises(tt.UsageError, match=f"--gain has changed from {change}"), staging(now):
         pass
     with staging(before) as again:
-        assert again.plan is not None
+        assert again.layout == Layout(block=16, panel=1)
 
 
 def test_a_histogram_names_the_options_that_came_too_late():

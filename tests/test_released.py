@@ -1,4 +1,4 @@
-"""What earlier releases stored still opens. The files in `released/` are never made again."""
+"""What earlier releases offered or stored still works. The files in `released/` are never made again."""
 
 import json
 import shutil
@@ -9,9 +9,16 @@ import pytest
 
 import tiledthresh as tt
 from tests.helpers import mask_of, stored
+from tests.interface import facts
 
 FORMAT_1 = Path(__file__).parent / "released" / "format-1"
 OPTIONS = {"method": "chow-kaneko", "params": {"cell": 9}, "min_size": 4, "nodata": 0}
+
+
+def test_nothing_of_a_released_interface_is_lost(tmp_path):
+    released = {line for path in FORMAT_1.parent.glob("interface-*.txt") for line in path.read_text().splitlines()}
+    assert released
+    assert sorted(released - facts(tmp_path)) == []
 
 
 def test_a_histogram():

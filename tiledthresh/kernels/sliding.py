@@ -45,7 +45,9 @@ def _merge(into: Array, row: Array, operation: int) -> None:
 
 
 @bare_kernel
-def _down(values: Array, out: Array, running: Array, radius: int, offset: int, operation: int, neutral: float) -> None:
+def _down(
+    values: Array, out: Array, running: Array, radius: int, offset: int, operation: int, neutral: np.generic
+) -> None:
     height, window = values.shape[0], 2 * radius + 1
     for y in range(height - 1, -radius - 1, -1):  # from each window's first row to its segment's end
         if y == height - 1 or (y + offset) % window == window - 1:

@@ -192,7 +192,7 @@ def _number(value: object) -> float | None:
         return None
     for kind in (int, float) if isinstance(value, str | numbers.Integral) else (float,):
         try:
-            number: float = kind(value)  # type: ignore[call-overload]
+            number: float = kind(value)  # type: ignore[call-overload, arg-type]
             return number if math.isfinite(number) else None
         except (TypeError, ValueError, OverflowError):
             continue
