@@ -18,7 +18,7 @@ from tiledthresh.methods import Otsu
 from tiledthresh.methods.base import param, parameters
 from tiledthresh.options import OPTIONS, TAKES, Options, Processing, Reading, ReadOptions, Topic, Writing, options_in
 from tiledthresh.options.declaration import declared, option
-from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.opening import open_image
 from tiledthresh.write.staging import Staging
 
 DOCS = "".join(page.read_text() for page in Path(__file__).parents[1].glob("docs/*.md"))

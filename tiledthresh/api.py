@@ -14,7 +14,7 @@ from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Findings, Method, build
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.options import Options, Reading, ReadOptions, Settings, SourceLike, Topic, changed, is_path, options_in
-from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.result import Result
 

@@ -18,7 +18,7 @@ from tests.helpers import mask_of, picture, stored
 from tiledthresh.engine import plan
 from tiledthresh.engine.plan import MIB, Demand, Resources, make_plan
 from tiledthresh.options import Reading
-from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.opening import open_image
 from tiledthresh.write import pyramid
 
 JOBS = [

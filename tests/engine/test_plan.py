@@ -10,7 +10,7 @@ import tiledthresh as tt
 from tests.helpers import files, mask_of, picture, stored
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES, Demand, Resources, footprint, make_plan
 from tiledthresh.options import Reading
-from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.opening import open_image
 
 
 def declared(tmp_path, shape, chunks=(512, 512), dtype="u1"):

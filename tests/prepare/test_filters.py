@@ -9,7 +9,7 @@ from tests.helpers import cases, mask_of, picture, stored, write_raster
 from tests.references import each_window, local_means
 from tiledthresh.flow.recipe import Recipe
 from tiledthresh.options import Processing, Reading
-from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.sizes import in_pixels
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from tiledthresh.block import Region
 from tiledthresh.options import Reading
-from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.opening import open_image
 from tiledthresh.read.raster import Request
 
 VOLUME = np.random.default_rng(0).integers(0, 9, (3, 3, 5, 40, 36)).astype(np.uint16)

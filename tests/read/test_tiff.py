@@ -18,7 +18,7 @@ from tests.helpers import (
     stored,
     write_raster,
 )
-from tiledthresh.read.tiff_pixels import TiffRaster
+from tiledthresh.read.tiff.pixels import TiffRaster
 
 
 @pytest.fixture

@@ -32,7 +32,7 @@ def compare(
 ) -> None:
     """Show every method side by side on one page."""
     from tiledthresh.location import redact
-    from tiledthresh.prepare.planes import open_image
+    from tiledthresh.prepare.opening import open_image
     from tiledthresh.report import compare as comparing
     from tiledthresh.report.page import page
     from tiledthresh.report.score import open_beside

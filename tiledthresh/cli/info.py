@@ -16,7 +16,7 @@ def info(
     json: Json = False,
 ) -> None:
     """Show what would be read: axes, channels, levels, no-data, georeference."""
-    from tiledthresh.prepare.planes import open_image
+    from tiledthresh.prepare.opening import open_image
     from tiledthresh.prepare.summary import summary
 
     found = summary(open_image(source, Settings.of(options, "info").reading))

@@ -67,7 +67,7 @@ class Scratch:
         arrays = [block.values] if block.valid is None else [block.values, block.valid]
         self.folder.write(
             self._key(block.planes[0], block.core),
-            *(np.ascontiguousarray(each[:, *at]) for each in arrays for at in parts),
+            *(np.ascontiguousarray(each[:, *at]).data for each in arrays for at in parts),
         )
 
     def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:

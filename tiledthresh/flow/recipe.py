@@ -23,7 +23,7 @@ from tiledthresh.methods.estimate import Estimate
 from tiledthresh.methods.levels import Levels, centre_value
 from tiledthresh.methods.single import GlobalMethod
 from tiledthresh.options import Processing
-from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.prepare.sizes import filters_for, in_pixels
 

@@ -1,14 +1,18 @@
 """Ranged requests on fsspec's session. Its own calls report a 503 as a missing file and ignore a refused range."""
 
 import errno
-from typing import Any
+from typing import TYPE_CHECKING
 
 from tiledthresh.errors import InputError
+
+if TYPE_CHECKING:
+    from aiohttp import ClientResponse
+    from fsspec.implementations.http import HTTPFileSystem
 
 TIMEOUT = 60  # seconds of silence from a server
 
 
-async def _open(fs: Any, url: str, start: int, end: int | None) -> Any:
+async def _open(fs: "HTTPFileSystem", url: str, start: int, end: int | None) -> "ClientResponse":
     import aiohttp
     import yarl
 
@@ -28,7 +32,7 @@ async def _open(fs: Any, url: str, start: int, end: int | None) -> Any:
     raise ConnectionError(status)
 
 
-async def get(fs: Any, url: str, start: int, end: int | None) -> bytes:
+async def get(fs: "HTTPFileSystem", url: str, start: int, end: int | None) -> bytes:
     async with await _open(fs, url, start, end) as response:
         if response.status == 416:
             return b""
@@ -39,7 +43,7 @@ async def get(fs: Any, url: str, start: int, end: int | None) -> bytes:
         return bytes((await response.read())[start:end])
 
 
-async def info(fs: Any, url: str) -> dict[str, Any]:
+async def info(fs: "HTTPFileSystem", url: str) -> dict[str, str | int | None]:
     """Ask for one byte, since a signed URL allows GET but not HEAD."""
     async with await _open(fs, url, 0, 1) as response:
         total = response.headers.get("Content-Range", "").rpartition("/")[2]

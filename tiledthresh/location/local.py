@@ -3,13 +3,14 @@
 import errno
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO
 
 from tiledthresh.errors import RunError, cause
 
+Bytes = bytes | bytearray | memoryview
 _WRITE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 
 
@@ -70,7 +71,7 @@ class Local:
     def open(self) -> IO[bytes]:
         return open(self.path, "rb")
 
-    def write(self, key: str, *parts: Any) -> None:
+    def write(self, key: str, *parts: Bytes) -> None:
         """Store buffers as the file `key` below this folder.
 
         The folder itself is never made, so a task that outlives its run leaves nothing behind.
@@ -93,7 +94,7 @@ class Local:
             finally:
                 os.close(descriptor)
 
-    def write_all(self, objects: Mapping[str, list[Any]]) -> None:
+    def write_all(self, objects: Mapping[str, Sequence[Bytes]]) -> None:
         for key, parts in objects.items():
             self.write(key, *parts)
 

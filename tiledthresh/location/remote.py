@@ -4,18 +4,24 @@ import base64
 import io
 import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import IO, Any, TypeVar
+from typing import IO, TYPE_CHECKING, TypeVar
 from urllib.parse import quote, unquote
 
 from tiledthresh.errors import InputError, RunError, UsageError, cause
 from tiledthresh.location import http
-from tiledthresh.location.local import writing
+from tiledthresh.location.local import Bytes, writing
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+    from fsspec.asyn import AsyncFileSystem
 
 T = TypeVar("T")
 RETRY_DELAYS = (0.1, 0.4, 1.5, 4.0, 8.0)  # seconds
+_AT_ONCE = 32  # requests
 S3_KEYS = re.compile(r"(?i)(s3://)([^/:@\s]+:[^@\s]+)@")  # a secret key may hold slashes
 
 
@@ -106,13 +112,13 @@ class Remote:
     def open(self) -> IO[bytes]:
         return io.BufferedReader(_RemoteFile(self), 2**14)
 
-    def write(self, key: str, *parts: Any) -> None:
+    def write(self, key: str, *parts: Bytes) -> None:
         self.write_all({key: list(parts)})
 
-    def write_all(self, objects: Mapping[str, list[Any]]) -> None:
-        pairs = [((self / key).path, b"".join(parts)) for key, parts in objects.items()]
+    def write_all(self, objects: Mapping[str, Sequence[Bytes]]) -> None:
+        contents = {(self / key).path: b"".join(parts) for key, parts in objects.items()}
         with writing(self):
-            self.request(lambda fs, _: _on_loop(fs, _for_each, fs._pipe_file, pairs))
+            self.request(lambda fs, _: fs.pipe(contents, batch_size=_AT_ONCE))
 
     def make(self) -> None:
         """A prefix needs no making."""
@@ -121,15 +127,14 @@ class Remote:
         """Delete the given objects below this prefix, or all of them."""
         paths = [(self / key).path for key in (self.keys() if keys is None else keys)]
         with writing(self):
-            self.request(lambda fs, _: _on_loop(fs, _for_each, fs._rm_file, [(path,) for path in paths]))
+            self.request(lambda fs, _: _for_each(fs.rm_file, paths))
 
     def copy(self, keys: list[str], to: "Remote") -> None:
         """Copy objects below this prefix inside the service."""
-        pairs = [((self / key).path, (to / key).path) for key in keys]
         with writing(to):
-            self.request(lambda fs, _: _on_loop(fs, _for_each, fs._copy_basic, pairs))
+            self.request(lambda fs, _: _for_each(lambda key: _copy(fs, self / key, to / key), keys))
 
-    def request(self, action: Callable[[Any, str], T]) -> T:
+    def request(self, action: Callable[["AsyncFileSystem", str], T]) -> T:
         """Call `action(filesystem, path)`. Exceptions are not chained: theirs would show the full URL."""
         for delay in (*RETRY_DELAYS, None):
             try:
@@ -151,12 +156,12 @@ class Remote:
             text = text.replace(secret, "") if len(secret) > 3 else text
         return redact(text)
 
-    def _info(self) -> dict[str, Any]:
+    def _info(self) -> dict[str, str | int | None]:
         if self.is_s3:
             return dict(self.request(lambda fs, path: fs.info(path, refresh=True)))
         return self.request(lambda fs, path: _on_loop(fs, http.info, path))
 
-    def _filesystem(self) -> Any:
+    def _filesystem(self) -> "AsyncFileSystem":
         import fsspec
 
         user, _, password = (unquote(part) for part in self._user.partition(":"))
@@ -164,25 +169,29 @@ class Remote:
             token = base64.b64encode(f"{user}:{password}".encode()).decode()
             headers = {"Accept-Encoding": "identity"} | ({"Authorization": f"Basic {token}"} if user else {})
             return fsspec.filesystem("http", client_kwargs={"headers": headers, "trust_env": True})
-        keys: dict[str, Any] = {"key": user, "secret": password} if user else {"anon": self._user == ":"}
+        keys: dict[str, object] = {"key": user, "secret": password} if user else {"anon": self._user == ":"}
         try:
             return fsspec.filesystem("s3", use_listings_cache=False, **keys)
         except ImportError:
             raise UsageError(f"{self}: S3 needs the s3fs package; install tiledthresh's 's3' extra") from None
 
 
-def _on_loop(fs: Any, coroutine: Callable[..., Any], *arguments: Any) -> Any:
+def _on_loop(fs: "AsyncFileSystem", coroutine: Callable[..., Awaitable[T]], *arguments: object) -> T:
     from fsspec.asyn import sync
 
     return sync(fs.loop, coroutine, fs, *arguments)
 
 
-async def _for_each(fs: Any, action: Callable[..., Any], calls: list[tuple[Any, ...]]) -> None:
+def _for_each(action: Callable[[str], object], keys: Iterable[str]) -> None:
     """Act on exact keys; fsspec's bulk calls would take brackets in a name for a pattern."""
-    import asyncio
+    with ThreadPoolExecutor(_AT_ONCE) as threads:
+        list(threads.map(action, keys))
 
-    for start in range(0, len(calls), 32):
-        await asyncio.gather(*(action(*call) for call in calls[start : start + 32]))
+
+def _copy(fs: "AsyncFileSystem", source: Remote, target: Remote) -> None:
+    """In one request, where `cp_file` would first ask for the size."""
+    (bucket, key, _), (to_bucket, to_key, _) = fs.split_path(source.path), fs.split_path(target.path)
+    fs.call_s3("copy_object", Bucket=to_bucket, Key=to_key, CopySource={"Bucket": bucket, "Key": key})
 
 
 class _RemoteFile(io.RawIOBase):
@@ -198,10 +207,12 @@ class _RemoteFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._size}
+        self._position = origins[whence] + offset
         return self._position
 
-    def readinto(self, buffer: Any) -> int:
+    def readinto(self, target: "WriteableBuffer") -> int:
+        buffer = memoryview(target)
         data = self._location.read(self._position, min(self._position + len(buffer), self._size))
         buffer[: len(data)] = data
         self._position += len(data)

@@ -8,8 +8,10 @@ import numpy as np
 from tiledthresh.block import nominal_limits
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
-from tiledthresh.read.colour import Developed, Model, Palette
-from tiledthresh.read.raster import READ_BYTES, Dataset, Piece, Raster, Request, read_parts
+from tiledthresh.read.colour import Model, Palette
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.developed import Developed
+from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request, read_parts
 from tiledthresh.source import Feeds, Storage
 
 RGB = ("red", "green", "blue")
@@ -26,8 +28,7 @@ class Bands:
     @classmethod
     def of(cls, dataset: Dataset, nodata: float | str | None) -> "Bands":
         model = dataset.model or Model()
-        values = dataset.nodata if nodata is None else () if isinstance(nodata, str) else (nodata,)
-        raster = Developed(dataset.raster, model, values, dataset.alpha)
+        raster = Developed(dataset.raster, model, nodata_values(dataset, nodata), dataset.alpha)
         count, modelled = raster.shape[1], model.names()
         rgb = modelled[:3] == RGB if modelled else dataset.rgb
         hidden = count - 1 if isinstance(model, Palette) else None if modelled else dataset.alpha
@@ -54,6 +55,13 @@ class Bands:
             names += [dataset.files[0].name.rsplit(".", 1)[0]] if part.names == ("",) and dataset.files else part.names
         limits = min(part.limits[0] for part in parts), max(part.limits[1] for part in parts)
         return cls(Stack([part.raster for part in parts]), tuple(names), tuple(shown), False, limits)
+
+
+def nodata_values(dataset: Dataset, override: float | str | None) -> tuple[float | None, ...]:
+    """The file's own, unless --nodata gives a value, or says that there is none."""
+    if override is None:
+        return dataset.nodata
+    return () if isinstance(override, str) else (override,)
 
 
 def same_grid(first: Grid, second: Grid) -> bool:
@@ -93,7 +101,9 @@ def crs_name(wkt: str) -> str:
 
     with Env():
         authority = CRS.from_wkt(wkt).to_authority(confidence_threshold=100)
-    return ":".join(authority) if authority else [*wkt.split('"'), wkt][1]
+    if authority:
+        return ":".join(authority)
+    return wkt.split('"')[1] if '"' in wkt else wkt
 
 
 class Stack(Raster):

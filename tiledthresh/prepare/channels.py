@@ -190,5 +190,5 @@ def _colours(word: str, bands: Bands, source: str) -> tuple[int, ...]:
         return named if len(named) == 3 else bands.shown
     raise UsageError(
         f"{source}: the channel '{word}' needs red, green and blue, and the image has {len(bands.shown)} "
-        f"channel{'s' * (len(bands.shown) > 1)}; choose another with --channel"
+        f"{'channels' if len(bands.shown) > 1 else 'channel'}; choose another with --channel"
     )

@@ -9,7 +9,7 @@ from tiledthresh.block import Filter, Traits
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.prepare.bands import Bands
-from tiledthresh.read.raster import Dataset
+from tiledthresh.read.dataset import Dataset
 from tiledthresh.source import Source
 
 

@@ -3,15 +3,16 @@
 import math
 from typing import Any
 
-from tiledthresh.prepare.bands import crs_name
+from tiledthresh.grid import Georeference
+from tiledthresh.prepare.bands import crs_name, nodata_values
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.read.colour import in_dtype
+from tiledthresh.read.developed import in_dtype
 
 
 def summary(image: ImageRecord) -> dict[str, Any]:
     origin = image.origin
     dataset, place, override = origin.datasets[0], image.grid.georeference, origin.reading.nodata
-    declared = dataset.nodata if override is None else () if isinstance(override, str) else (override,)
+    declared = nodata_values(dataset, override)
     nodata = next((value for value in declared if value is not None), None)
     causes = {
         f"the value {nodata or 0:g}": in_dtype(nodata, dataset.raster.dtype) is not None,
@@ -35,12 +36,15 @@ def summary(image: ImageRecord) -> dict[str, Any]:
         "nodata": nodata if nodata is None or math.isfinite(nodata) else str(nodata),
         "invalid": [text for text, applies in causes.items() if applies],
         "pixel_size": {axis: {"size": size, "unit": unit} for axis, (size, unit) in image.grid.pixel_size.items()},
-        "georeference": place
-        and {
-            "crs": place.crs and crs_name(place.crs),
-            "wkt": place.crs,
-            "transform": place.transform and list(place.transform),
-            "control_points": len(place.gcps),
-        },
+        "georeference": _georeference(place) if place else None,
         "warnings": list(image.warnings),
+    }
+
+
+def _georeference(place: Georeference) -> dict[str, object]:
+    return {
+        "crs": crs_name(place.crs) if place.crs else None,
+        "wkt": place.crs,
+        "transform": list(place.transform) if place.transform else None,
+        "control_points": len(place.gcps),
     }

@@ -1,27 +1,56 @@
 """The CF conventions of xarray arrays and stores: fill values, packing, coordinates and the CRS."""
 
 import base64
+import json
 import struct
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, Protocol, SupportsFloat
 
 import numpy as np
 
+from tiledthresh.block import Array
 from tiledthresh.grid import Georeference, Transform
 from tiledthresh.read.axes import AxisMap, unit_name
 from tiledthresh.read.colour import Scaled
-from tiledthresh.read.raster import Dataset
+from tiledthresh.read.dataset import Dataset
 
-Variables = Callable[[str], tuple[Any, Mapping[str, Any]] | None]  # a name's lazy values and attributes
+Attributes = Mapping[str, Any]  # as the file has them
+
+
+class Lazy(Protocol):
+    """An array that is read when it is sliced."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, index: slice, /) -> object: ...
+
+
+class Variable(NamedTuple):
+    values: Lazy
+    attributes: Attributes
+
+    def load(self) -> Array:
+        return np.asarray(self.values[:])
+
+    @property
+    def is_coordinate(self) -> bool:
+        return self.values.dtype.kind in "iuf" and len(self.values.shape) == 1
+
+
+Variables = Callable[[str], Variable | None]  # by name
 
 
 def described(
     dataset: Dataset,
     axes: AxisMap,
-    dimensions: Sequence[Any],
-    attributes: Mapping[str, Any],
+    dimensions: Sequence[object],
+    attributes: Attributes,
     variable: Variables,
 ) -> Dataset:
     """The dataset with what its attributes and the variables beside it say."""
@@ -36,27 +65,27 @@ def described(
     channel, _, y, x = (
         variable(str(dimensions[each[0]])) if each and dimensions else None for each in axes.dimensions[1:]
     )
-    names = _band_names(np.asarray(channel[0][:]).tolist() if channel else [], attributes.get("long_name"))
+    names = _band_names(channel.load().tolist() if channel else [], attributes.get("long_name"))
     if len(names) == axes.shape[1]:
         dataset = replace(dataset, names=names)
     mapping = variable(str(attributes.get("grid_mapping") or "spatial_ref")) or variable("crs")
-    return _placed(dataset, {**attributes, **(mapping[1] if mapping else {})}, y, x)
+    return _placed(dataset, {**attributes, **(mapping.attributes if mapping else {})}, y, x)
 
 
-def _band_names(labels: Any, listed: Any) -> tuple[str, ...]:
+def _band_names(labels: list[str | bytes | float], listed: object) -> tuple[str, ...]:
     """The bands' labels if they are text. rioxarray numbers them from 1, and lists the whole file's names."""
-    listed = listed if isinstance(listed, list | tuple) else ()
+    names = listed if isinstance(listed, list | tuple) else ()
     if labels and all(isinstance(label, str | bytes) for label in labels):
-        listed = labels
-    elif labels and len(set(labels) & set(range(1, len(listed) + 1))) == len(labels):
-        listed = [listed[int(label) - 1] for label in labels]
-    return tuple(each.decode() if isinstance(each, bytes) else str(each) for each in listed)
+        names = labels
+    elif labels and len(set(labels) & set(range(1, len(names) + 1))) == len(labels):
+        names = [names[int(label) - 1] for label in labels]
+    return tuple(each.decode() if isinstance(each, bytes) else str(each) for each in names)
 
 
-def _placed(dataset: Dataset, attributes: Mapping[str, Any], y: Any, x: Any) -> Dataset:
+def _placed(dataset: Dataset, attributes: Attributes, y: Variable | None, x: Variable | None) -> Dataset:
     transform, crs = _declared_transform(attributes), _crs(attributes)
-    if y and x and all(each[0].dtype.kind in "iuf" and each[0].ndim == 1 for each in (y, x)):
-        steps = [_even_steps(np.asarray(each[0][:])) for each in (y, x)]
+    if y and x and y.is_coordinate and x.is_coordinate:
+        steps = [_even_steps(each.load()) for each in (y, x)]
         if steps[0] and steps[1]:
             (top, tall), (left, wide) = steps[0], steps[1]
             measured = (wide, 0.0, left - wide / 2, 0.0, tall, top - tall / 2)
@@ -64,25 +93,25 @@ def _placed(dataset: Dataset, attributes: Mapping[str, Any], y: Any, x: Any) -> 
             slack = np.array([1e-6, 1e-6, 1e-2] * 2) * max(abs(wide), abs(tall))
             if not transform or (np.abs(np.subtract(transform, measured)) > slack).any():
                 transform = measured
-        elif min(each[0].shape[0] for each in (y, x)) > 1:
+        elif min(each.values.shape[0] for each in (y, x)) > 1:
             note = "its x and y coordinates are not evenly spaced, so the mask carries none"
-            return replace(dataset, warnings=(*dataset.warnings, note))
-        unit = str(x[1].get("units", ""))
+            return dataset.warned(note)
+        unit = str(x.attributes.get("units", ""))
         if crs is None and unit.startswith("degree"):
             crs = _crs({"crs": "EPSG:4326"})
         if crs is None and transform and unit_name(unit) in ("nanometer", "micrometer", "millimeter"):
             sizes = {"y": (abs(transform[4]), unit_name(unit)), "x": (abs(transform[0]), unit_name(unit))}
             return replace(dataset, grid=replace(dataset.grid, pixel_size=sizes))
-    gcps = _gcps(attributes.get("gcps"))
+    gcps = _gcps(attributes.get("gcps", {}))
     if not (transform or crs or gcps):
         return dataset
-    from tiledthresh.read.gdal import with_georeference
+    from tiledthresh.read.gdal.geography import with_georeference
 
     place = Georeference(crs, None if gcps else transform, gcps)
     return replace(dataset, grid=with_georeference(dataset.grid, place))
 
 
-def _even_steps(centres: Any) -> tuple[float, float] | None:
+def _even_steps(centres: Array) -> tuple[float, float] | None:
     """The first coordinate and the step, if the rest follow from them."""
     if centres.size < 2:
         return None
@@ -93,7 +122,7 @@ def _even_steps(centres: Any) -> tuple[float, float] | None:
     return (float(exact[0]), step) if even else None
 
 
-def _declared_transform(attributes: Mapping[str, Any]) -> Transform | None:
+def _declared_transform(attributes: Attributes) -> Transform | None:
     with suppress(KeyError, ValueError, TypeError):
         c, a, b, f, d, e = map(float, str(attributes["GeoTransform"]).split())
         return a, b, c, d, e, f
@@ -103,7 +132,7 @@ def _declared_transform(attributes: Mapping[str, Any]) -> Transform | None:
     return None
 
 
-def _crs(attributes: Mapping[str, Any]) -> str | None:
+def _crs(attributes: Attributes) -> str | None:
     keys = ("crs_wkt", "spatial_ref", "proj:wkt2", "proj:code", "_CRS", "crs")
     for text in filter(None, (attributes.get(key) for key in keys)):
         from rasterio import CRS, Env
@@ -115,10 +144,8 @@ def _crs(attributes: Mapping[str, Any]) -> str | None:
     return None
 
 
-def _gcps(collection: Any) -> tuple[tuple[float, float, float, float, float], ...]:
+def _gcps(collection: str | Attributes) -> tuple[tuple[float, float, float, float, float], ...]:
     """Control points as rioxarray keeps them: GeoJSON, perhaps as text."""
-    import json
-
     with suppress(KeyError, TypeError, ValueError):
         features = (json.loads(collection) if isinstance(collection, str) else collection)["features"]
         points = ((each["properties"], [*each["geometry"]["coordinates"], 0]) for each in features)
@@ -126,14 +153,16 @@ def _gcps(collection: Any) -> tuple[tuple[float, float, float, float, float], ..
     return ()
 
 
-def _number(value: Any) -> float | None:
+def _number(value: object) -> float | None:
     """An attribute as a number. In Zarr 3, xarray writes a float fill value as base64."""
     if isinstance(value, list | tuple | np.ndarray):
         value = np.ravel(value)[0] if np.size(value) else None
     if isinstance(value, int | np.integer):
         return int(value)
-    with suppress(TypeError, ValueError):
-        return float(value)
-    with suppress(TypeError, ValueError, struct.error):
-        return float(struct.unpack("<d", base64.b64decode(value))[0])
+    if isinstance(value, str | bytes | SupportsFloat):
+        with suppress(TypeError, ValueError):
+            return float(value)
+    if isinstance(value, str | bytes):
+        with suppress(ValueError, struct.error):
+            return float(struct.unpack("<d", base64.b64decode(value))[0])
     return None

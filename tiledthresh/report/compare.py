@@ -17,7 +17,7 @@ from tiledthresh.measure.groups import BlockTask
 from tiledthresh.measure.statistic import Statistic
 from tiledthresh.methods.base import REGISTRY
 from tiledthresh.options import Execution, Settings
-from tiledthresh.prepare.planes import Labels
+from tiledthresh.prepare.labels import Labels
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.report.score import Score, agreement
 from tiledthresh.report.thumbnail import Pieces, View, detail, overview, shown_plane

@@ -13,7 +13,8 @@ from tiledthresh.flow.passes import reading_engine
 from tiledthresh.graph.tasks import Call
 from tiledthresh.options import Execution, Reading
 from tiledthresh.prepare.bands import grid_text
-from tiledthresh.prepare.planes import Labels, open_image, open_labels
+from tiledthresh.prepare.labels import Labels, open_labels
+from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 
 

@@ -11,7 +11,7 @@ from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.flow.passes import reading_engine
 from tiledthresh.kernels.thumbnail import box_sums
 from tiledthresh.options import Execution
-from tiledthresh.prepare.planes import open_image
+from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 
 Pieces = list[tuple[int, int, Array]]

@@ -1,4 +1,4 @@
-"""Opening files in GDAL: its settings, remote files, and a pool of open ones."""
+"""Opening files in GDAL: its settings, remote files, and handles."""
 
 import contextvars
 import io
@@ -8,13 +8,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any
+from typing import IO, TypeVar
 
 import rasterio
+from rasterio import DatasetReader
 
-from tiledthresh.location import Local, Location, Remote
+from tiledthresh.location import Location, Remote
 
+T = TypeVar("T")
 CACHE_BYTES = 2**25
 _SETTINGS = {
     "GDAL_CACHEMAX": CACHE_BYTES,
@@ -31,20 +32,20 @@ class Address:
     """What GDAL has to open."""
 
     location: Location
-    stamp: str
     subdataset: str | None = None
     level: int = 0
     # GDAL looks for some forty sidecars at every opening, and on a server each look is a request.
     absent: set[str] = field(default_factory=set, compare=False, repr=False)
 
     @contextmanager
-    def open(self) -> Iterator[Any]:
+    def open(self) -> Iterator[DatasetReader]:
         handle = Handle(self)
         try:
             with handle.guard():
                 yield handle.open()
         finally:
-            handle.close()
+            if handle.file is not None:
+                handle.file.close()
 
 
 class _Bridge:
@@ -57,7 +58,7 @@ class _Bridge:
         self.location, self.absent = location, absent
         self.failure: BaseException | None = None
 
-    def open(self, path: str, mode: str = "rb") -> Any:
+    def open(self, path: str, mode: str = "rb") -> io.RawIOBase:
         name = path.partition("/")[2]
         try:
             if name and name not in self.absent and not self.failure:
@@ -73,7 +74,7 @@ class _Bridge:
 
 
 class _QuietFile(io.RawIOBase):
-    def __init__(self, file: Any, bridge: _Bridge) -> None:
+    def __init__(self, file: IO[bytes], bridge: _Bridge) -> None:
         self.file, self.bridge = file, bridge
 
     def seek(self, offset: int, whence: int = 0) -> int:
@@ -93,8 +94,22 @@ class Handle:
     def __init__(self, address: Address) -> None:
         self.address, self.context = address, contextvars.copy_context()
         self.bridge = _Bridge(address.location, address.absent) if isinstance(address.location, Remote) else None
-        self.file: Any = None
+        self.file: DatasetReader = None
         self.row = 0  # where reading stopped
+
+    @classmethod
+    def opened(cls, address: Address) -> "Handle":
+        handle = cls(address)
+        try:
+            handle.call(handle.open)
+        except BaseException:
+            handle.close()
+            raise
+        return handle
+
+    def head_start(self, row: int) -> int:
+        """The rows that need no decoding to reach `row`. PNG and JPEG start again from the top to go back."""
+        return self.row if self.row <= row else -1
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -105,55 +120,23 @@ class Handle:
             if self.bridge and self.bridge.failure:
                 raise self.bridge.failure from None
 
-    def open(self) -> Any:
+    def open(self) -> DatasetReader:
         address = self.address
-        options: dict[str, Any] = {"overview_level": address.level - 1} if address.level else {}
-        if isinstance(address.location, Local):
+        options: dict[str, object] = {"overview_level": address.level - 1} if address.level else {}
+        if self.bridge is None:
             name = address.subdataset or address.location.path
         else:
-            name, options["opener"] = f"{id(self)}/{address.location.name}", self.bridge and self.bridge.open
+            name, options["opener"] = f"{id(self)}/{address.location.name}", self.bridge.open
         with _open_lock, warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             self.file = rasterio.open(name, **options)
         return self.file
 
-    def call(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    def call(self, function: Callable[..., T], *arguments: object, **options: object) -> T:
         """rasterio keeps a remote file's opener in the context that opened it, whichever thread reads."""
         with self.guard():
             return self.context.run(function, *arguments, **options)
 
     def close(self) -> None:
         if self.file is not None:
-            self.file.close()
-
-
-class Pool:
-    """PNG and JPEG decode from the top and start again to go back, so a task takes the file that stopped
-    nearest above its first row."""
-
-    def __init__(self, address: Address) -> None:
-        self.address, self.lock = address, threading.Lock()
-        self.idle: list[Handle] = []
-
-    @contextmanager
-    def lend(self, first: int, last: int) -> Iterator[Handle]:
-        with self.lock:
-            self.idle.sort(key=lambda each: (each.row <= first, each.row))
-            handle = self.idle.pop() if self.idle else Handle(self.address)
-        try:
-            if handle.file is None:
-                handle.call(handle.open)
-            yield handle
-        except BaseException:
-            handle.context.run(handle.close)
-            raise
-        handle.row = last
-        with self.lock:
-            self.idle.append(handle)
-
-    def __del__(self) -> None:
-        for handle in self.idle:
-            handle.context.run(handle.close)
-
-
-pool = lru_cache(maxsize=16)(Pool)
+            self.context.run(self.file.close)

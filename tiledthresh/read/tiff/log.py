@@ -2,40 +2,62 @@
 
 On damage it often logs and carries on, with fewer pages or with a short tile padded with zeros. A logging filter
 would miss that wherever the user has turned its logger down, so its logger is replaced, for our threads only.
+The filter remains for a release of tifffile that gets its logger in another way.
 """
 
+import logging
+import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
-from tifffile import tifffile
+from tifffile import TiffFile
 
 _DAMAGE = (
     "invalid page offset", "invalid offset to", "corrupted tag list", "missing data", "missing ByteCounts",
     "incorrect Strip", "ImageJ series metadata invalid", "circular reference", "truncated tile", "truncated strip",
 )  # fmt: skip
 _current = threading.local()
-_usual_logger = tifffile.logger
-tifffile.logger = lambda: getattr(_current, "listener", None) or _usual_logger()
 
 
 class _Listener:
     def __init__(self) -> None:
         self.damage: list[str] = []
 
-    def __getattr__(self, level: str) -> Any:
-        return self._hear
+    def __getattr__(self, level: str) -> Callable[..., None]:
+        return self.hear
 
-    def _hear(self, message: object, *_: Any, **__: Any) -> None:
+    def hear(self, message: object, *_: object, **__: object) -> None:
         if any(sign in str(message) for sign in _DAMAGE):
             self.damage.append(str(message).rpartition("> ")[2].removesuffix(" padded"))
+
+
+def _listener() -> _Listener | None:
+    return getattr(_current, "listener", None)
+
+
+def _overhear(record: logging.LogRecord) -> bool:
+    """Whether the record goes on to the user's handlers."""
+    if (listener := _listener()) is None:
+        return True
+    listener.hear(record.getMessage())
+    return False
+
+
+def _install() -> None:
+    logging.getLogger("tifffile").addFilter(_overhear)
+    names = vars(sys.modules[TiffFile.__module__])
+    if callable(usual := names.get("logger")):
+        names["logger"] = lambda: _listener() or usual()
+
+
+_install()
 
 
 @contextmanager
 def listening() -> Iterator[list[str]]:
     """Collect the messages that tell of damage, and drop the rest."""
-    outer, _current.listener = getattr(_current, "listener", None), _Listener()
+    outer, _current.listener = _listener(), _Listener()
     try:
         yield _current.listener.damage
     finally:

@@ -3,8 +3,9 @@
 import math
 import re
 from contextlib import suppress
-from typing import Any
 from xml.etree import ElementTree
+
+from tifffile import TiffFile, TiffPage
 
 from tiledthresh.read.axes import unit_name
 
@@ -20,11 +21,11 @@ _FLAVOURS = {
 }
 
 
-def flavour(file: Any) -> str:
+def flavour(file: TiffFile) -> str:
     return next((name for key, name in _FLAVOURS.items() if getattr(file, f"is_{key}")), "TIFF")
 
 
-def pixel_size(file: Any, series: int) -> Sizes:
+def pixel_size(file: TiffFile, series: int) -> Sizes:
     """At full resolution; empty if the file does not say."""
     for find in (_from_ome, _from_aperio, _from_imagej, _from_resolution):
         with suppress(ValueError, TypeError, ZeroDivisionError, IndexError):
@@ -34,19 +35,19 @@ def pixel_size(file: Any, series: int) -> Sizes:
     return {}
 
 
-def channel_names(file: Any, series: int, count: int) -> tuple[str, ...]:
-    names: list[Any] = []
+def channel_names(file: TiffFile, series: int, count: int) -> tuple[str, ...]:
+    names: list[str | None] = []
     if (pixels := _ome_pixels(file, series)) is not None:
         names = [channel.get("Name") for channel in pixels.findall("{*}Channel")]
     elif file.is_qpi and "C" in file.series[series].axes:
         texts = (page.aspage().description for page in file.series[series])
-        names = [found and found[1] for found in (re.search("<Name>(.*?)</Name>", text) for text in texts)]
+        names = [found[1] if found else None for found in (re.search("<Name>(.*?)</Name>", text) for text in texts)]
     elif file.is_imagej and isinstance(labels := (file.imagej_metadata or {}).get("Labels"), list):
         names = [label.partition("\n")[0] for label in labels[:count]] if count > 1 else []
     return tuple(name or "" for name in names) if len(names) == count else ()
 
 
-def _ome_pixels(file: Any, series: int) -> ElementTree.Element | None:
+def _ome_pixels(file: TiffFile, series: int) -> ElementTree.Element | None:
     if not file.is_ome:
         return None
     try:
@@ -55,7 +56,7 @@ def _ome_pixels(file: Any, series: int) -> ElementTree.Element | None:
         return None
 
 
-def _from_ome(file: Any, series: int) -> Sizes:
+def _from_ome(file: TiffFile, series: int) -> Sizes:
     if (pixels := _ome_pixels(file, series)) is None:
         return {}
     keys = {"t": ("TimeIncrement", "s"), **{axis: (f"PhysicalSize{axis.upper()}", "um") for axis in "zyx"}}
@@ -66,20 +67,20 @@ def _from_ome(file: Any, series: int) -> Sizes:
     }
 
 
-def _from_aperio(file: Any, series: int) -> Sizes:
+def _from_aperio(file: TiffFile, series: int) -> Sizes:
     found = re.search(r"\|\s*MPP\s*=\s*([\d.,]+)", file.series[series].keyframe.description)
     if not found or series:
         return {}
     return dict.fromkeys("yx", (float(found[1].replace(",", ".")), "micrometer"))
 
 
-def _steps(page: Any) -> dict[str, float]:
+def _steps(page: TiffPage) -> dict[str, float]:
     """The pixel's height and width in the unit of the resolution tags."""
     tags = {"y": page.tags.valueof(283), "x": page.tags.valueof(282)}
     return {axis: denominator / numerator for axis, (numerator, denominator) in tags.items()}
 
 
-def _from_imagej(file: Any, series: int) -> Sizes:
+def _from_imagej(file: TiffFile, series: int) -> Sizes:
     metadata = file.imagej_metadata or {}
     if not (unit := unit_name(metadata.get("unit"))):
         return {}
@@ -88,7 +89,7 @@ def _from_imagej(file: Any, series: int) -> Sizes:
     return {"t": (float(metadata.get("finterval", 0)), unit_name(metadata.get("tunit", "s"))), **sizes}
 
 
-def _from_resolution(file: Any, series: int) -> Sizes:
+def _from_resolution(file: TiffFile, series: int) -> Sizes:
     page = file.series[series].keyframe
     unit, steps = _MICROMETRES.get(int(page.resolutionunit)), _steps(page)
     if unit is None or steps["x"] == 1 or round(25400 / (steps["x"] * unit)) in (72, 96):

@@ -1,33 +1,34 @@
-"""Zarr 2 and 3: a bare array, OME-Zarr, or an xarray store."""
+"""Finding the images in a Zarr store, and describing one."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import zarr
 
-from tiledthresh.block import Array
-from tiledthresh.errors import InputError, TiledThreshError, cause
-from tiledthresh.grid import AXES, Grid
-from tiledthresh.location import Local, Location, locate
+from tiledthresh.errors import InputError
+from tiledthresh.grid import AXES
+from tiledthresh.location import Location, locate
 from tiledthresh.options import Reading
 from tiledthresh.read import cf
-from tiledthresh.read.arrays import ArrayRaster, Index, labelled
+from tiledthresh.read.arrays.naming import labelled
+from tiledthresh.read.arrays.pixels import ArrayRaster
 from tiledthresh.read.axes import AxisMap, unit_name
-from tiledthresh.read.raster import Dataset, pick
-from tiledthresh.read.zarr_store import LocationStore
-
-MARKERS = ("zarr.json", ".zarray", ".zgroup")
+from tiledthresh.read.dataset import Dataset, pick
+from tiledthresh.read.probe import ZARR_MARKERS
+from tiledthresh.read.zarr.pixels import ZarrRaster
+from tiledthresh.read.zarr.store import LocationStore
 
 
 class Found(NamedTuple):
     """An image in a store: its group, the paths of its levels there, and its OME description if any."""
 
-    group: Any
+    group: zarr.Group
     paths: list[str]
-    multiscale: Mapping[str, Any] | None = None
+    multiscale: cf.Attributes | None = None
 
     @property
     def name(self) -> str:
@@ -38,10 +39,16 @@ class Found(NamedTuple):
 
 
 def is_zarr(location: Location) -> bool:
-    return any((location / name).is_file() for name in MARKERS)
+    return any((location / name).is_file() for name in ZARR_MARKERS)
 
 
 def open_zarr(location: Location, reading: Reading) -> Dataset:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "(?s).*stored chunk shape")  # zarr would guess another
+        return _open(location, reading)
+
+
+def _open(location: Location, reading: Reading) -> Dataset:
     root, inside = location, ""
     node = zarr.open(LocationStore(location), mode="r")
     if isinstance(node, zarr.Array) and is_zarr(location.parent):  # its coordinates or scale lie beside it
@@ -62,14 +69,12 @@ def open_zarr(location: Location, reading: Reading) -> Dataset:
         image = images[chosen := pick(location, "series", reading.series or 0, len(images))]
     level = pick(location, "level", level + reading.level, len(image.paths))
     dataset = _dataset(root, image, level, reading.axes, location)
-    unasked = len(images) > 1 and not wanted and reading.series is None
-    note = f"the store holds {len(images)} images and '{image.name}' was taken; see --series and --array"
+    if len(images) > 1 and not wanted and reading.series is None:
+        dataset = dataset.warned(
+            f"the store holds {len(images)} images and '{image.name}' was taken; see --series and --array"
+        )
     return replace(
-        dataset,
-        series=tuple(each.name for each in images),
-        chosen=chosen,
-        warnings=dataset.warnings + (note,) * unasked,
-        files=(root / image.path(level),),
+        dataset, series=tuple(each.name for each in images), chosen=chosen, files=(root / image.path(level),)
     )
 
 
@@ -80,38 +85,19 @@ def _no_choice(name: object, reading: Reading) -> None:
         raise InputError(f"{name} is a single array, so it has no '{reading.array}' inside")
 
 
-def _ome(node: Any) -> Mapping[str, Any]:
+def _ome(node: zarr.Group) -> cf.Attributes:
     attributes = dict(node.attrs)
     return attributes.get("ome") or attributes
 
 
-def _images(group: Any, depth: int = 0) -> Iterator[Found]:
+def _images(group: zarr.Group, depth: int = 0) -> Iterator[Found]:
     """OME images, or else the arrays of two axes or more, largest first; then those of the groups below."""
     ome = _ome(group)
     if isinstance(ome.get("multiscales"), list):
         for multiscale in ome["multiscales"]:
             yield Found(group, [level["path"] for level in multiscale["datasets"]], multiscale)
         return
-    names = [
-        each["path"]
-        for each in (ome.get("plate") or ome.get("well") or {}).get("wells" if "plate" in ome else "images", [])
-    ]
-    names = (
-        names
-        or list(getattr(group.metadata.consolidated_metadata, "metadata", ()))
-        or (group.store.location / group.path).children()
-    )
-    while (
-        "bioformats2raw.layout" in ome
-        and str(number := sum(name.isdigit() for name in names)) in group
-        and str(number) not in names
-    ):
-        names.append(str(number))  # a web server does not list folders
-    ordered = sorted(
-        (name for name in names if name not in MARKERS and not name.startswith(".")),
-        key=lambda name: (len(name) * name.isdigit(), name),
-    )
-    nodes = {name: node for name in ordered if (node := group.get(name)) is not None}
+    nodes = {name: node for name in _members(group) if (node := group.get(name)) is not None}
     arrays = {name: node for name, node in nodes.items() if isinstance(node, zarr.Array)}
     helpers = " ".join(
         str(node.attrs.get(key, "")) for node in (group, *arrays.values()) for key in ("coordinates", "bounds")
@@ -125,7 +111,23 @@ def _images(group: Any, depth: int = 0) -> Iterator[Found]:
             yield from _images(node, depth + 1)
 
 
-def _named(location: Location, root: Any, path: str, images: list[Found]) -> tuple[Found, int]:
+def _members(group: zarr.Group) -> list[str]:
+    """The names below a group, with numbers in their order."""
+    ome = _ome(group)
+    listed = (ome.get("plate") or ome.get("well") or {}).get("wells" if "plate" in ome else "images", [])
+    names = [each["path"] for each in listed]
+    if not names:
+        names = list(getattr(group.metadata.consolidated_metadata, "metadata", ()))
+    if not names:
+        names = (group.store.location / group.path).children()
+    if "bioformats2raw.layout" in ome:  # its images are numbered, and a web server does not list folders
+        while (number := str(sum(name.isdigit() for name in names))) in group and number not in names:
+            names.append(number)
+    shown = (name for name in names if name not in ZARR_MARKERS and not name.startswith("."))
+    return sorted(shown, key=lambda name: (len(name) if name.isdigit() else 0, name))
+
+
+def _named(location: Location, root: zarr.Group, path: str, images: list[Found]) -> tuple[Found, int]:
     """The image, and the level of it, that a path inside the store names."""
     node = None if ".." in path.split("/") else root.get(path)
     if node is None or (not isinstance(node, zarr.Array) and not (inner := list(_images(node)))):
@@ -150,35 +152,34 @@ def _dataset(root: Location, image: Found, level: int, override: str | None, nam
     letters = [{"time": "t", "channel": "c"}.get(each.get("type", ""), each["name"]) for each in described]
     if multiscale and not letters:
         letters = list(AXES[-array.ndim :])
-    axes, fields = labelled(name, array.shape, array.dtype, letters or _dimensions(array), override)
-    raster = ZarrRaster(str(name), axes, array, root / image.path(level))
-    dataset = Dataset(str(name), f"Zarr {array.metadata.zarr_format}", raster, Grid(axes.shape, axes.axes), **fields)
+    found = labelled(name, array.shape, array.dtype, letters or _dimensions(array), override)
+    axes, raster = found.axes, ZarrRaster(str(name), found.axes, array, root / image.path(level))
+    dataset = found.dataset(name, f"Zarr {array.metadata.zarr_format}", raster)
     dataset = replace(dataset, levels=tuple(axes.sizes(each.shape)[3:] for each in arrays))
 
-    def variable(key: str) -> tuple[Any, Mapping[str, Any]] | None:
+    def variable(key: str) -> cf.Variable | None:
         node = image.group.get(key) if key else None
-        return (node, dict(node.attrs)) if isinstance(node, zarr.Array) else None
+        return cf.Variable(node, dict(node.attrs)) if isinstance(node, zarr.Array) else None
 
     if not multiscale:
         return _with_cf(dataset, array, variable)
     dataset = _with_ome(dataset, axes, image, level, described)
     if "tiledthresh" in image.group.attrs:
         declared = image.group.attrs["tiledthresh"].get("options", {}).get("values", "mask") == "mask"
-        dataset = replace(dataset, nodata=(255,) * declared)
+        dataset = replace(dataset, nodata=(255,) if declared else ())
     if "grid_mapping" in arrays[0].attrs:  # a label image that is a CF dataset too, as ours are
         full = replace(dataset, grid=dataset.grid.resized(*dataset.levels[0]))
-        placed = cf.described(full, axes, _dimensions(arrays[0]), dict(arrays[0].attrs), variable).grid.georeference
-        dataset = replace(
-            dataset, grid=replace(dataset.grid, georeference=placed and placed.scaled(2**level, 2**level))
-        )
+        at_full = cf.described(full, axes, _dimensions(arrays[0]), dict(arrays[0].attrs), variable).grid.georeference
+        place = at_full.scaled(2**level, 2**level) if at_full else None
+        dataset = replace(dataset, grid=replace(dataset.grid, georeference=place))
     return dataset
 
 
-def _dimensions(array: Any) -> list[Any]:
+def _dimensions(array: zarr.Array) -> list[str | None]:
     return list(getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ())
 
 
-def _with_cf(dataset: Dataset, array: Any, variable: cf.Variables) -> Dataset:
+def _with_cf(dataset: Dataset, array: zarr.Array, variable: cf.Variables) -> Dataset:
     """Only xarray's format-2 stores mean no-data by the fill value; format 3 has `_FillValue` for that."""
     if "_ARRAY_DIMENSIONS" in array.attrs and array.metadata.fill_value is not None and array.dtype.kind != "b":
         dataset = replace(dataset, nodata=(array.metadata.fill_value.item(),))
@@ -188,7 +189,7 @@ def _with_cf(dataset: Dataset, array: Any, variable: cf.Variables) -> Dataset:
     return cf.described(dataset, dataset.raster.axes, _dimensions(array), dict(array.attrs), variable)
 
 
-def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, described: list[dict[str, Any]]) -> Dataset:
+def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, described: Sequence[cf.Attributes]) -> Dataset:
     assert image.multiscale
     scale, shift = [1.0] * len(axes.stored), [0.0] * len(axes.stored)
     for owner in (image.multiscale["datasets"][level], image.multiscale):
@@ -214,55 +215,15 @@ def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, describ
     )
 
 
-def open_zarr_array(array: Any, override: str | None, location: Location | None = None) -> Dataset:
+def open_zarr_array(array: zarr.Array, override: str | None, location: Location | None = None) -> Dataset:
     """An array on its own, with nothing beside it."""
     name = location or "the Zarr array"
-    axes, fields = labelled(name, array.shape, array.dtype, _dimensions(array), override)
-    raster = ZarrRaster(str(name), axes, array, location)
-    dataset = Dataset(str(name), f"Zarr {array.metadata.zarr_format}", raster, Grid(axes.shape, axes.axes), **fields)
+    found = labelled(name, array.shape, array.dtype, _dimensions(array), override)
+    raster = ZarrRaster(str(name), found.axes, array, location)
+    dataset = found.dataset(name, f"Zarr {array.metadata.zarr_format}", raster)
     return _with_cf(dataset, array, lambda _: None)
 
 
-def home_of(array: Any) -> Location | None:
+def home_of(array: zarr.Array) -> Location | None:
     """Where an open array lies, if that is a folder."""
     return locate(array.store.root / array.path) if isinstance(array.store, zarr.storage.LocalStore) else None
-
-
-class ZarrRaster(ArrayRaster):
-    def __init__(self, name: str, axes: AxisMap, array: Any, location: Location | None) -> None:
-        if min(array.chunks) < 1:
-            raise InputError(f"{name} is damaged: its chunks have no size")
-        last = array.compressors[-1] if array.compressors and not array.shards else None
-        if location is not None:
-            store = LocationStore(location, blosc="blosc" in type(last).__name__.lower())
-            array = zarr.Array(zarr.AsyncArray(array.metadata, zarr.storage.StorePath(store)))
-        self.array = array
-        super().__init__(name, axes, array.dtype, array.chunks, costly=not isinstance(location, Local))
-
-    def fetch(self, index: Index, given: Mapping[Hashable, Any]) -> Array:
-        try:
-            values: Array = self.array[index]
-        except TiledThreshError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"{self.name} is damaged: {self._culprit(index)} cannot be read: {cause(error)}"
-            ) from error
-        return values
-
-    def _culprit(self, index: Index) -> str:
-        """Find the chunk that failed, by halving."""
-        spans = [(at.start // step, -(-at.stop // step)) for at, step in zip(index, self.array.chunks, strict=True)]
-        for axis, (low, high) in enumerate(spans):
-            while high - low > 1:
-                spans[axis] = (low, middle := (low + high) // 2)
-                try:
-                    self.array[
-                        tuple(slice(a * step, b * step) for (a, b), step in zip(spans, self.array.chunks, strict=True))
-                    ]
-                    low = middle
-                except Exception:
-                    high = middle
-            spans[axis] = (low, high)
-        corner = tuple(low * step for (low, _), step in zip(spans, self.array.chunks, strict=True))
-        return f"chunk {'.'.join(str(low) for low, _ in spans)} (from pixel {corner})"

@@ -2,9 +2,10 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
-from typing import Any
+from typing import NoReturn
 
-from zarr.abc.store import OffsetByteRequest, RangeByteRequest, Store
+from zarr.abc.buffer import Buffer, BufferPrototype
+from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 
 from tiledthresh.location import Location, Remote
 
@@ -27,7 +28,7 @@ class LocationStore(Store):
     def __str__(self) -> str:
         return str(self.location)
 
-    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+    async def get(self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None) -> Buffer | None:
         span: tuple[int, ...] = ()
         if isinstance(byte_range, RangeByteRequest):
             span = (byte_range.start, byte_range.end)
@@ -46,7 +47,9 @@ class LocationStore(Store):
             raise ValueError(f"chunk {key} is cut short or has a damaged header")
         return prototype.buffer.from_bytes(data)
 
-    async def get_partial_values(self, prototype: Any, key_ranges: Iterable[tuple[str, Any]]) -> list[Any]:
+    async def get_partial_values(
+        self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
+    ) -> list[Buffer | None]:
         return [await self.get(key, prototype, span) for key, span in key_ranges]
 
     async def exists(self, key: str) -> bool:
@@ -56,7 +59,7 @@ class LocationStore(Store):
         for name in await asyncio.to_thread((self.location / prefix.strip("/")).children):
             yield name
 
-    def _refuse(self, *arguments: Any) -> Any:
+    def _refuse(self, *arguments: object) -> NoReturn:
         raise NotImplementedError("this store is only read, and listed one folder at a time")
 
     set = delete = list = list_prefix = set_partial_values = _refuse

@@ -1,18 +1,22 @@
 """A TIFF whose pages are not its planes, as when tifffile is given an array of y, x and many bands."""
 
 import itertools
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Region
-from tiledthresh.read.arrays import ArrayRaster, Index
+from tiledthresh.block import (
+    Array,
+    Region,
+)
+from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.raster import Request
-from tiledthresh.read.tiff_pixels import Layout, TiffRaster
+from tiledthresh.read.tiff.layout import Layout
+from tiledthresh.read.tiff.pixels import TiffRaster
+from tiledthresh.source import Given, Storage
 
 
 def _as_stack(load: Callable[[], Layout]) -> Layout:
@@ -26,12 +30,12 @@ class PagedArray(ArrayRaster):
     def __init__(self, name: str, axes: AxisMap, load: Callable[[], Layout]) -> None:
         self.pages = TiffRaster(name, partial(_as_stack, load))
         chunks = (*(1 for _ in axes.stored[:-2]), *axes.stored[-2:])
-        super().__init__(name, axes, self.pages.dtype, chunks, costly=True)
+        super().__init__(name, axes, self.pages.dtype, chunks, Storage(costly=True))
 
-    def fetch(self, index: Index, given: Mapping[Hashable, Any]) -> Array:
+    def fetch(self, index: Index, given: Given) -> Array:
         *outer, run, rows, columns = (range(at.start, at.stop) for at in (slice(0, 1), *index))
         region, parts = Region(rows.start, rows.stop, columns.start, columns.stop), []
         for at in itertools.product(*outer):
             first = int(np.ravel_multi_index((*at, run.start), (1, *self.axes.stored[:-2])))
-            parts.append(self.pages.gather(Request(range(1), range(first, first + len(run)), (0,), region, {}))[0])
+            parts.append(self.pages.gather(Request(range(1), range(first, first + len(run)), (0,), region, {})).values)
         return np.stack(parts).reshape([at.stop - at.start for at in index])

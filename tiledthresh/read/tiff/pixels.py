@@ -2,100 +2,31 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import imagecodecs
 import numpy as np
 
-from tiledthresh.block import Array, Pixels, Region, working_dtype
+from tiledthresh.block import (
+    Array,
+    Pixels,
+    Region,
+    working_dtype,
+)
 from tiledthresh.errors import InputError, cause
-from tiledthresh.location import Location, Remote
-from tiledthresh.read.axes import AxisMap
+from tiledthresh.location import Remote
 from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
-from tiledthresh.read.tiff_log import listening
+from tiledthresh.read.tiff.layout import Layout, Page, Place, Stream
+from tiledthresh.read.tiff.log import listening
 from tiledthresh.source import Storage
 
 _JPEG = (7, 34892, 33007)
 _LERC = 34887
 
 
-class Page(NamedTuple):
-    """Where one page's tiles or strips lie."""
-
-    location: Location
-    offsets: Array
-    sizes: Array
-    tables: bytes | None = None
-
-
-class _Stream(NamedTuple):
-    """The tiles that cover y and x once."""
-
-    page: int
-    separate: int  # among the samples that have tiles of their own
-    slab: int  # along the page's depth
-
-
-class _Place(NamedTuple):
-    """Where a plane lies in its tiles."""
-
-    stream: _Stream
-    depth: int
-    sample: int
-
-
 class _Tile(NamedTuple):
     region: Region  # the part that is wanted
     values: Array | None  # on the axes depth, y, x, sample; None for an absent tile
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """An image's pages. `axes` has the dimensions that number the pages, then depth, y, x and samples."""
-
-    keyframe: Any
-    pages: list[Page | None]
-    axes: AxisMap
-
-    @cached_property
-    def tile(self) -> tuple[int, int, int]:
-        page = self.keyframe
-        if page.is_tiled:
-            return int(page.tiledepth), int(page.tilelength), int(page.tilewidth)
-        return 1, int(min(page.rowsperstrip, page.imagelength)), int(page.imagewidth)
-
-    @cached_property
-    def grid(self) -> tuple[int, ...]:
-        """The numbers of tiles across separate samples, depth, y and x."""
-        separate, *sides, _ = self.keyframe.shaped
-        return separate, *(-(-side // step) for side, step in zip(sides, self.tile, strict=True))
-
-    @cached_property
-    def row_bytes(self) -> int:
-        return int(self.tile[2] * self.keyframe.shaped[-1] * self.keyframe.dtype.itemsize)
-
-    @cached_property
-    def is_raw(self) -> bool:
-        """Whether a strip's rows can be read one by one."""
-        page = self.keyframe
-        whole_bytes = page.bitspersample == 8 * page.dtype.itemsize and page.dtype.kind != "b"
-        return bool(not page.is_tiled and whole_bytes and page.compression == page.predictor == page.fillorder == 1)
-
-    @cached_property
-    def step(self) -> tuple[int, int]:
-        """The rows and columns that are decoded together."""
-        return min(self.tile[1], max(READ_BYTES // self.row_bytes, 1)) if self.is_raw else self.tile[1], self.tile[2]
-
-    def place(self, t: int, band: int, z: int) -> _Place:
-        *leading, depth, _, _, sample = self.axes.position((t, band, z, 0, 0))
-        page = 0
-        for at, size in zip(leading, self.axes.stored, strict=False):
-            page = page * size + at
-        separate, sample = divmod(sample, self.keyframe.shaped[-1])
-        slab, depth = divmod(depth, self.tile[0])
-        return _Place(_Stream(page, separate, slab), depth, sample)
 
 
 class _Segment(NamedTuple):
@@ -138,7 +69,7 @@ class TiffRaster(Raster):
         t, z, depth = request.t.start, request.z.start, len(request.z)
         places = [layout.place(t, band, z) for band in request.bands]
         streams, first = list(dict.fromkeys(place.stream for place in places)), places[0]
-        in_order = places == [_Place(first.stream, first.depth, sample) for sample in range(len(places))]
+        in_order = places == [Place(first.stream, first.depth, sample) for sample in range(len(places))]
         readers = [self._tiles(layout, stream, request.region, READ_BYTES // len(streams)) for stream in streams]
         for found in zip(*readers, strict=True):
             region, tile = found[0]
@@ -149,7 +80,7 @@ class TiffRaster(Raster):
                 tiles = {stream: each.values for stream, each in zip(streams, found, strict=True)}
                 yield Piece(t, z, region, *self._joined(tiles, places, (1, depth, *region.shape)))
 
-    def _joined(self, tiles: dict[_Stream, Array | None], places: list[_Place], shape: tuple[int, ...]) -> Pixels:
+    def _joined(self, tiles: dict[Stream, Array | None], places: list[Place], shape: tuple[int, ...]) -> Pixels:
         """Bands from several tiles, any of which may be absent."""
         values = np.zeros((len(places), *shape), self.dtype)
         for out, place in zip(values, places, strict=True):
@@ -160,7 +91,7 @@ class TiffRaster(Raster):
             return Pixels(values)
         return Pixels(values, np.broadcast_to(np.reshape(present, (-1, 1, 1, 1, 1)), values.shape))
 
-    def _tiles(self, layout: Layout, stream: _Stream, region: Region, batch: int) -> Iterator[_Tile]:
+    def _tiles(self, layout: Layout, stream: Stream, region: Region, batch: int) -> Iterator[_Tile]:
         raw = layout.is_raw
         for run in _runs(_segments(layout, stream, region), batch):
             page, start = run[0].page, run[0].offset
@@ -210,7 +141,7 @@ class TiffRaster(Raster):
         return part.astype(self.dtype, copy=False)
 
 
-def _segments(layout: Layout, stream: _Stream, region: Region) -> Iterator[_Segment]:
+def _segments(layout: Layout, stream: Stream, region: Region) -> Iterator[_Segment]:
     number, separate, slab = stream
     page, (_, tall, wide), (_, slabs, down, across) = layout.pages[number], layout.tile, layout.grid
     raw, rows, row_bytes = layout.is_raw, layout.step[0], layout.row_bytes

@@ -1,0 +1,57 @@
+"""Opening an image: its files, its bands, the channels made of them, and its region of interest."""
+
+from dataclasses import replace
+
+from tiledthresh.grid import AXES, Grid
+from tiledthresh.options import Reading
+from tiledthresh.prepare.bands import Bands
+from tiledthresh.prepare.channels import choose
+from tiledthresh.prepare.labels import Restricted, classes, open_labels
+from tiledthresh.prepare.planes import Planes
+from tiledthresh.prepare.record import ImageRecord, Origin
+from tiledthresh.read import open_dataset
+from tiledthresh.source import Source
+
+
+def open_image(source: object, reading: Reading, labels: bool = False) -> ImageRecord:
+    """With `labels`, the source is a mask."""
+    if isinstance(source, ImageRecord):
+        changes = {name: value for name, value in vars(reading).items() if _is_set(name, value)}
+        return open_image(source.origin.source, replace(source.origin.reading, **changes)) if changes else source
+    datasets = [
+        open_dataset(source, reading),
+        *(open_dataset(each, Reading(level=reading.level)) for each in reading.stack),
+    ]
+    main = datasets[0]
+    if labels:
+        bands, channels = classes(main)
+    else:
+        bands = Bands.stacked(datasets, reading.nodata)
+        channels = choose(reading.channel, bands, main.name)
+    grid = _grid(main.grid, len(channels), picked=len(bands.names) > 1 or reading.channel is not None)
+    planes: Source = Planes(bands.raster, channels)
+    if reading.roi is not None:
+        roi = open_labels(reading.roi, grid, main.name, "the ROI")
+        planes, datasets = Restricted(planes, roi), [*datasets, roi.dataset]
+    nominal = channels[0].limits or bands.limits
+    notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings)
+    as_stored = main.model is None and channels[0].limits is None
+    origin = Origin(source, reading, tuple(datasets), bands)
+    return ImageRecord(
+        main.name, planes, grid, nominal, origin, tuple(each.name for each in channels), notes, (), as_stored
+    )
+
+
+def _grid(stored: Grid, channels: int, picked: bool) -> Grid:
+    """One channel has no axis, unless it is stored with one and nothing was `picked`."""
+    axes = set(stored.axes)
+    if channels > 1:
+        axes.add("c")
+    elif picked:
+        axes.discard("c")
+    t, _, z, y, x = stored.shape
+    return replace(stored, shape=(t, channels, z, y, x), axes="".join(axis for axis in AXES if axis in axes))
+
+
+def _is_set(name: str, value: object) -> bool:
+    return bool(value) if name in ("stack", "level") else value is not None

@@ -1,0 +1,1 @@
+"""Anything that is indexed like an array: NumPy, masked, Dask and xarray arrays, and .npy files."""

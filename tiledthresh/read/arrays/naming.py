@@ -1,0 +1,61 @@
+"""Which dimension of an array is which axis, and whether one of them is colour."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.errors import InputError, UsageError
+from tiledthresh.grid import Grid
+from tiledthresh.location import Location
+from tiledthresh.read.axes import AxisMap, letter
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.raster import Raster
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """An array's axes, and what follows from them."""
+
+    axes: AxisMap
+    colours: int  # 3 for RGB, 4 for RGBA, and otherwise 0
+    bits: int | None
+    warnings: tuple[str, ...] = ()
+
+    def dataset(self, name: object, format: str, raster: Raster) -> Dataset:
+        grid, alpha = Grid(self.axes.shape, self.axes.axes), 3 if self.colours == 4 else None
+        return Dataset(
+            str(name), format, raster, grid, rgb=self.colours > 0, alpha=alpha, bits=self.bits, warnings=self.warnings
+        )
+
+
+def labelled(
+    name: str | Location, shape: Sequence[int], dtype: np.dtype[Any], names: Sequence[object], override: str | None
+) -> Labelled:
+    """`names` are those of the dimensions, if they have any; `override` is --axes.
+
+    Without names, a last axis of three is RGB and of four bytes RGBA, as in scikit-image and Pillow.
+    """
+    if len(shape) < 2 or any(math.isnan(size) for size in shape):
+        raise InputError(f"{name} has shape {tuple(shape)}; an image needs at least two axes, of known size")
+    if override is not None:
+        names = _checked(override, len(shape))
+    letters = [letter(each) for each in names] if len(names) == len(shape) else ["?"] * len(shape)
+    samples = (size for each, size in zip(names, shape, strict=False) if str(each).lower() in ("s", "rgb", "rgba"))
+    colours = next((size for size in samples if size in (3, 4)), 0)
+    notes: tuple[str, ...] = ()
+    if set(letters) == {"?"} and len(shape) > 2 and 2 <= shape[-1] <= 4 < min(shape[-3:-1]):
+        letters[-1] = "c"
+        colours = shape[-1] if shape[-1] == 3 or (shape[-1] == 4 and dtype == np.uint8) else 0
+        if colours and isinstance(name, Location):
+            notes = ("its axes have no names and the last was taken for colour; see --axes",)
+    return Labelled(AxisMap.of(shape, letters), colours, 1 if dtype == np.bool_ else None, notes)
+
+
+def _checked(override: str, count: int) -> list[str]:
+    letters = set(override.lower())
+    if not (len(override) == len(letters) == count and {"y", "x"} <= letters <= set("tczyxs")):
+        raise UsageError(f"--axes needs {count} different letters: y, x, and any of t, c, z and s; not '{override}'")
+    return list(override)

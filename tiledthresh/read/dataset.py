@@ -1,0 +1,78 @@
+"""What every reader gives: a description of one image with its raster; and the checks that readers share."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from tiledthresh import limits
+from tiledthresh.errors import InputError, UsageError
+from tiledthresh.grid import Grid
+from tiledthresh.location import Location
+from tiledthresh.read.colour import Model
+from tiledthresh.read.raster import Raster
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """One image of a file, at one level, as stored."""
+
+    name: str
+    format: str
+    raster: Raster
+    grid: Grid
+    names: tuple[str, ...] = ()  # of the stored bands, where the file gives them
+    model: Model | None = None  # how stored values become brightness
+    rgb: bool = False  # whether the first three bands are red, green and blue
+    alpha: int | None = None
+    nodata: tuple[float | None, ...] = ()  # for each stored band, or one for all
+    bits: int | None = None  # if fewer than the dtype's
+    masks: tuple[str, ...] = ()  # other causes of invalid pixels, for `info`
+    levels: tuple[tuple[int, int], ...] = ()
+    series: tuple[str, ...] = ()
+    chosen: int = 0  # among the series
+    warnings: tuple[str, ...] = ()
+    files: tuple[Location, ...] = field(default=(), compare=False)  # everything that the pixels depend on
+
+    def warned(self, *notes: str) -> "Dataset":
+        return replace(self, warnings=(*self.warnings, *notes))
+
+
+def check_size(name: object, shape: tuple[int, ...], unit_bytes: int = 0) -> None:
+    """Refuse an image on the axes t, c, z, y, x that is empty or beyond the limits."""
+    described = " x ".join(str(side) for side in shape if side != 1) or "1"
+    if min(shape) < 1:
+        raise InputError(f"{name}: the image is empty ({described} pixels)")
+    for size, limit, what in (
+        (math.prod(shape), limits.MAX_PIXELS, "pixels"),
+        (max(shape[-2:]), limits.MAX_SIDE, "pixels a side"),
+        (math.prod(shape[:-2]), limits.MAX_PLANES, "planes"),
+    ):
+        if size > limit:
+            raise InputError(f"{name}: it declares {described} pixels, beyond the limit of {limit:,} {what}")
+    if unit_bytes > limits.MAX_TILE_BYTES:
+        raise InputError(
+            f"{name}: one tile, strip or chunk decodes to {limits.size_text(unit_bytes)}, beyond the limit of "
+            f"{limits.size_text(limits.MAX_TILE_BYTES)}; store the image in smaller tiles"
+        )
+
+
+def check_dtype(name: object, dtype: np.dtype[Any] | None) -> np.dtype[Any]:
+    if dtype is not None and dtype.kind == "c":
+        raise InputError(f"{name}: complex pixels have no order to threshold; take their magnitude first")
+    if dtype is None or dtype.kind not in "biuf":
+        raise InputError(f"{name}: its pixels are of type {dtype or 'unknown'}, not numbers that can be thresholded")
+    return dtype
+
+
+def pick(name: object, what: str, index: int, count: int) -> int:
+    if index >= count:
+        raise InputError(
+            f"{name} has no {what} {index}; " + ("it has only 0" if count == 1 else f"choose 0 to {count - 1}")
+        )
+    return index
+
+
+def no_arrays(name: object) -> UsageError:
+    return UsageError(f"{name} has no arrays to choose from with --array; see --series")

@@ -1,0 +1,56 @@
+"""Where an image lies on the ground, as GDAL tells it."""
+
+import math
+from dataclasses import replace
+
+import rasterio
+from rasterio import DatasetReader
+
+from tiledthresh.grid import Georeference, Grid
+from tiledthresh.location import Location
+from tiledthresh.read.axes import unit_name
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.gdal.files import Address
+
+
+def unapplied_scale(file: DatasetReader) -> tuple[str, ...]:
+    """A warning for bands that declare a scale or an offset, which GDAL leaves to its caller."""
+    for scale, offset in zip(file.scales, file.offsets, strict=True):
+        if (scale, offset) != (1, 0):
+            declared = f"its scale of {scale:g} and offset of {offset:g}"
+            return (f"{declared} are not applied; thresholds and indices use the stored values",)
+    return ()
+
+
+def with_geography(dataset: Dataset, location: Location) -> Dataset:
+    """For a file whose pixels another reader decodes: its georeference, no-data values and band names."""
+    with Address(location).open() as file:
+        if file.shape == dataset.grid.whole.shape:
+            dataset = replace(dataset, grid=placed(dataset.grid, file))
+        if file.count == dataset.raster.shape[1]:
+            names = dataset.names or tuple(name or "" for name in file.descriptions)
+            dataset = replace(dataset, nodata=tuple(file.nodatavals), names=names)
+        else:
+            dataset = replace(dataset, nodata=tuple(file.nodatavals[:1]))
+        return dataset.warned(*unapplied_scale(file))
+
+
+def placed(grid: Grid, file: DatasetReader) -> Grid:
+    points, points_crs = file.gcps
+    transform = None if file.transform.is_identity else tuple(file.transform)[:6]
+    if not (transform or points or file.crs or file.rpcs):
+        return grid
+    crs = file.crs or points_crs
+    gcps = tuple((point.row, point.col, point.x, point.y, point.z or 0.0) for point in points)
+    rpcs = file.rpcs.to_dict() if file.rpcs else None
+    return with_georeference(grid, Georeference(crs.to_wkt() if crs else None, transform, gcps, rpcs))
+
+
+def with_georeference(grid: Grid, place: Georeference) -> Grid:
+    """The grid with this georeference, and the pixel size that follows from it."""
+    sizes = {axis: size for axis, size in grid.pixel_size.items() if axis not in "yx"}
+    if place.transform:
+        a, b, _, d, e, _ = place.transform
+        unit = unit_name(rasterio.CRS.from_wkt(place.crs).linear_units) if place.crs else None
+        sizes |= {"y": (math.hypot(b, e), unit), "x": (math.hypot(a, d), unit)}
+    return replace(grid, georeference=place, pixel_size=sizes)

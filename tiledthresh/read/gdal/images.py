@@ -1,0 +1,110 @@
+"""Describing a file that GDAL opens."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import rasterio
+from rasterio import DatasetReader
+from rasterio.enums import ColorInterp
+
+from tiledthresh.errors import InputError
+from tiledthresh.grid import Grid
+from tiledthresh.location import Local, Location, locate
+from tiledthresh.options import Reading
+from tiledthresh.read.colour import Model, Palette, Scaled
+from tiledthresh.read.dataset import Dataset, no_arrays, pick
+from tiledthresh.read.gdal.files import Address
+from tiledthresh.read.gdal.geography import placed, unapplied_scale
+from tiledthresh.read.gdal.pixels import GdalRaster
+
+_COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
+
+
+def open_gdal(location: Location, reading: Reading) -> Dataset:
+    stamp = location.stamp()
+    address, series, chosen = _chosen(Address(location), reading)
+    with address.open() as file:
+        if not file.count:
+            raise InputError(f"{location} holds no image")
+        levels = (file.shape, *_overviews(address, len(file.overviews(1))))
+        raster = GdalRaster(replace(address, level=pick(location, "level", reading.level, len(levels))), stamp)
+        dataset = Dataset(
+            str(location),
+            file.driver,
+            raster,
+            _grid(file).resized(*raster.shape[3:]),
+            masks=("mask band",) if raster.masked else (),
+            levels=levels,
+            series=series,
+            chosen=chosen,
+            warnings=() if file.driver == "netCDF" else unapplied_scale(file),
+            files=_files(location, file),
+        )
+        dataset = _with_meaning(dataset, file)
+    if len(series) > 1 and reading.series is None and reading.array is None:
+        return dataset.warned(f"the file holds {len(series)} arrays and the first was taken; see --array")
+    return dataset
+
+
+def _overviews(address: Address, count: int) -> Iterator[tuple[int, int]]:
+    for level in range(1, count + 1):
+        with replace(address, level=level).open() as overview:
+            shape = overview.shape
+        yield shape
+
+
+def _grid(file: DatasetReader) -> Grid:
+    grid = placed(Grid((1, file.count, 1, file.height, file.width), "cyx" if file.count > 1 else "yx"), file)
+    turn = file.tags().get("EXIF_Orientation", "")
+    return replace(grid, orientation=int(turn)) if turn in list("2345678") else grid
+
+
+def _files(location: Location, file: DatasetReader) -> tuple[Location, ...]:
+    if not isinstance(location, Local):
+        return (location,)
+    others = [locate(name) for name in file.files if not name.startswith("/vsi")]
+    return tuple(dict.fromkeys([location, *(other for other in others if other.is_file())]))
+
+
+def _chosen(address: Address, reading: Reading) -> tuple[Address, tuple[str, ...], int]:
+    """The array to read in a container such as netCDF, the names of all of them, and its number."""
+    try:
+        with address.open() as file:
+            inner = [] if file.count else file.subdatasets
+    except rasterio.RasterioIOError as error:
+        if "not recognized as" in str(error):
+            raise InputError(f"{address.location} is not an image in any format that can be read") from None
+        raise
+    names = tuple(name.rpartition(":")[2].lstrip("/") for name in inner)
+    if reading.array is not None and reading.array not in names:
+        if not names:
+            raise no_arrays(address.location)
+        raise InputError(f"{address.location} has no array '{reading.array}'; it has {', '.join(names)}")
+    index = names.index(reading.array) if reading.array in names else reading.series or 0
+    pick(address.location, "series", index, len(names) or 1)
+    return replace(address, subdataset=inner[index] if inner else None), names, index
+
+
+def _with_meaning(dataset: Dataset, file: DatasetReader) -> Dataset:
+    """The dataset with what its bands hold."""
+    kinds = list(file.colorinterp)
+    model: Model | None = None
+    if file.driver == "netCDF" and (file.scales[0], file.offsets[0]) != (1, 0):
+        model = Scaled(file.scales[0], file.offsets[0])
+    elif kinds[0] == ColorInterp.palette and "tiledthresh" not in file.tags():  # our masks' is for display
+        colours = file.colormap(1)
+        model = Palette(np.array([colours[index] for index in range(len(colours))], np.uint8).T)
+    names = [
+        name or (kind.name if kind in _COLOURS else "") for name, kind in zip(file.descriptions, kinds, strict=True)
+    ]
+    bits = file.tags(1, ns="IMAGE_STRUCTURE").get("NBITS")
+    return replace(
+        dataset,
+        names=tuple(names),
+        model=model,
+        rgb=tuple(kinds[:3]) == _COLOURS,
+        alpha=kinds.index(ColorInterp.alpha) if ColorInterp.alpha in kinds[1:] else None,
+        nodata=tuple(file.nodatavals),
+        bits=int(bits) if bits and model is None and file.dtypes[0].startswith("u") else None,
+    )

@@ -1,0 +1,61 @@
+"""Reading pixels through GDAL."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import rasterio
+from rasterio.enums import MaskFlags
+
+from tiledthresh.block import Pixels, Region, working_dtype
+from tiledthresh.errors import InputError, TiledThreshError, cause
+from tiledthresh.location import redact
+from tiledthresh.read.dataset import check_dtype, check_size
+from tiledthresh.read.gdal.files import CACHE_BYTES, Address, Handle
+from tiledthresh.read.handles import Handles
+from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request, read_steps
+from tiledthresh.source import Storage
+
+_TOP_DOWN = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid")
+
+
+class GdalRaster(Raster):
+    def __init__(self, address: Address, stamp: str) -> None:
+        self.address, self.handles = address, Handles(Handle.opened, (address,), stamp)
+        with address.open() as file:
+            kinds = ["complex64" if name.startswith("complex") else name for name in file.dtypes]
+            self.dtype = working_dtype(check_dtype(address.location, np.result_type(*kinds)))
+            self.shape, (tall, wide) = (1, file.count, 1, file.height, file.width), file.block_shapes[0]
+            flags = file.mask_flag_enums[0]
+            self.masked = MaskFlags.per_dataset in flags and not {MaskFlags.alpha, MaskFlags.nodata} & set(flags)
+            together = file.count if file.interleaving == rasterio.enums.Interleaving.pixel else 1
+            decoded = tall * wide * together * self.dtype.itemsize
+            check_size(address.location, self.shape, decoded)
+            buffer = CACHE_BYTES + 2 * READ_BYTES + 4 * decoded
+            self.storage = Storage(
+                (1, together, 1, tall, wide), buffer, costly=True, sequential=file.driver in _TOP_DOWN, gaps=self.masked
+            )
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        bands = [band + 1 for band in request.bands]
+        steps = read_steps(self.storage.unit, request.region.shape[1], len(bands) * self.dtype.itemsize)
+        parts = request.region.tiles(*steps)
+        part = parts[0]
+        try:
+            with self.handles.borrowed(lambda each: each.head_start(request.region.y0)) as handle:
+                for part in parts:
+                    yield Piece.flat(0, 0, part, *self._read(handle, bands, part))
+                handle.row = request.region.y1
+        except (TiledThreshError, MemoryError):
+            raise
+        except Exception as error:  # GDAL's errors have no common base
+            reason = redact(cause(error.__cause__ or error))
+            raise InputError(f"{self.address.location} is damaged: {part} cannot be read: {reason}") from None
+
+    def _read(self, handle: Handle, bands: list[int], part: Region) -> Pixels:
+        window = ((part.y0, part.y1), (part.x0, part.x1))
+        file, options = handle.file, {"window": window, "out_dtype": self.dtype}
+        if len(set(file.dtypes)) == 1:
+            values = handle.call(file.read, bands, **options)
+        else:
+            values = np.stack([handle.call(file.read, band, **options) for band in bands])
+        return Pixels(values, handle.call(file.read_masks, [1], window=window) != 0 if self.masked else None)

@@ -1,0 +1,43 @@
+"""What readers may look at to recognise a source."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from tiledthresh.location import Location, Remote
+
+HEAD_BYTES = 4096
+ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Each fact is found when it is first wanted, and kept: on a server, it costs a request."""
+
+    location: Location
+
+    @cached_property
+    def is_file(self) -> bool:
+        return self.location.is_file()
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first HEAD_BYTES of a file; empty for anything else."""
+        return self.location.read(0, HEAD_BYTES) if self.is_file else b""
+
+    @property
+    def may_be_folder(self) -> bool:
+        """A web server may answer for a folder with an index page, or not at all."""
+        return not self.is_file or (isinstance(self.location, Remote) and self.head.lstrip().startswith(b"<"))
+
+    def holds(self, *names: str) -> bool:
+        """Whether it is a folder with any of these files in it. For a file this asks nothing."""
+        return self.may_be_folder and any((self.location / name).is_file() for name in names)
+
+
+def starts_with(*signatures: bytes) -> Callable[[Probe], bool]:
+    return lambda probe: probe.head.startswith(signatures)
+
+
+def holds(*names: str) -> Callable[[Probe], bool]:
+    return lambda probe: probe.holds(*names)

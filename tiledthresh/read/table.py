@@ -1,0 +1,86 @@
+"""The readers, in the order in which they are asked. The first that recognises a source opens it."""
+
+import pkgutil
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Literal, NoReturn
+
+from tiledthresh.errors import InputError, UsageError
+from tiledthresh.location import Location
+from tiledthresh.options import Reading
+from tiledthresh.read.arrays.npy import open_npy
+from tiledthresh.read.dataset import Dataset, no_arrays, pick
+from tiledthresh.read.probe import ZARR_MARKERS, Probe, holds, starts_with
+
+Option = Literal["axes", "array", "series", "level"]
+EVERY_OPTION: tuple[Option, ...] = ("axes", "array", "series", "level")
+ARRAY_OPTIONS: tuple[Option, ...] = ("axes", "array")  # a lone array answers to any name
+
+
+@dataclass(frozen=True)
+class Reader:
+    """`recognises` imports nothing heavy, and looks at neighbours only once the name or the first bytes fit."""
+
+    name: str
+    recognises: Callable[[Probe], bool]
+    open: Callable[[Location, Reading], Dataset]
+    takes: Collection[Option] = ()  # any other is refused before `open` is called
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """An opener, as "module:function" in this package, whose module is too heavy to import before it is needed."""
+
+    name: str
+
+    def resolve(self) -> Callable[[Location, Reading], Dataset]:
+        return pkgutil.resolve_name(f"tiledthresh.read.{self.name}")
+
+    def __call__(self, location: Location, reading: Reading) -> Dataset:
+        return self.resolve()(location, reading)
+
+
+def refusal(name: str, recognises: Callable[[Probe], bool], reason: str) -> Reader:
+    """A row for what cannot be read. `reason` follows the source's name, and says what to do."""
+
+    def refuse(location: Location, reading: Reading) -> NoReturn:
+        if not location.exists():
+            location.read(0, 1)  # to raise the system's or the server's own reason
+        raise InputError(f"{location} {reason}")
+
+    return Reader(name, recognises, refuse, EVERY_OPTION)
+
+
+def check_options(name: object, reading: Reading, takes: Collection[Option]) -> None:
+    """Refuse the options that a reader does not take. Series 0 and level 0 are in every source."""
+    if "axes" not in takes and reading.axes is not None:
+        raise UsageError(f"--axes is for arrays, TIFF, .npy and Zarr; {name} names its own axes")
+    if "array" not in takes and reading.array is not None:
+        raise no_arrays(name)
+    if "series" not in takes:
+        pick(name, "series", reading.series or 0, 1)
+    if "level" not in takes:
+        pick(name, "level", reading.level, 1)
+
+
+READERS = (
+    # Folders, and names that are no file.
+    Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
+    refusal("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
+    # Files. A format that is built on TIFF, or on an archive, goes before that row.
+    Reader("NPY", starts_with(b"\x93NUMPY"), open_npy, ARRAY_OPTIONS),
+    Reader(
+        "TIFF",
+        starts_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+        Deferred("tiff.images:open_tiff"),
+        ("axes", "series", "level"),
+    ),
+    refusal("archive", starts_with(b"\x1f\x8b", b"PK\3\4"), "is an archive; unpack it first"),
+    refusal(
+        "histogram",
+        starts_with(b'{"tiledthresh"'),
+        "is a saved histogram, not an image; open it in Python with Histogram.load",
+    ),
+    # GDAL is asked about everything else.
+    Reader("GDAL", lambda probe: True, Deferred("gdal.images:open_gdal"), ("array", "series", "level")),
+)

@@ -1,0 +1,147 @@
+"""Choosing an image in a TIFF, and describing it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from tifffile import TiffFile, TiffPage, TiffPageSeries
+
+from tiledthresh.errors import InputError, UsageError
+from tiledthresh.grid import Grid
+from tiledthresh.location import Local, Location
+from tiledthresh.options import Reading
+from tiledthresh.read.arrays.naming import labelled
+from tiledthresh.read.axes import AxisMap
+from tiledthresh.read.dataset import Dataset, check_dtype, pick
+from tiledthresh.read.developed import Masked
+from tiledthresh.read.raster import Raster
+from tiledthresh.read.resampled import Resampled
+from tiledthresh.read.tiff import metadata
+from tiledthresh.read.tiff.layout import Layout, load_layout, opened
+from tiledthresh.read.tiff.meaning import needs_gdal, with_colour
+from tiledthresh.read.tiff.paged import PagedArray
+from tiledthresh.read.tiff.pixels import TiffRaster
+
+_GEO_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
+
+
+def open_tiff(location: Location, reading: Reading) -> Dataset:
+    stamp = location.stamp()
+    with opened(location) as file:
+        if not file.series:
+            raise InputError(f"{location} is a TIFF without an image")
+        images = [index for index, each in enumerate(file.series) if not each.keyframe.is_mask] or [0]
+        main = max(images, key=lambda index: math.prod(_sides(file.series[index])))
+        index = main if reading.series is None else pick(location, "series", reading.series, len(file.series))
+        series = file.series[index]
+        page = series.levels[pick(location, "level", reading.level, len(series.levels))].keyframe
+        check_dtype(location, page.dtype)
+        if needs_gdal(page):
+            return _through_gdal(location, reading, len(series))
+        load = load_layout(location, stamp, index, reading.level)
+        layout = load()
+        raster, axes, notes = _raster(location, series.levels[reading.level], load, reading.axes)
+        t, c, z, *_ = raster.shape
+        full = Grid(
+            (t, c, z, *(_sides(series) if reading.level else raster.shape[3:])),
+            axes.axes,
+            metadata.pixel_size(file, index),
+        )
+        dataset = Dataset(
+            str(location),
+            metadata.flavour(file),
+            raster,
+            replace(full, orientation=int(series.keyframe.tags.valueof(274, 1))),
+            names=metadata.channel_names(file, index, c),
+            levels=(full.whole.shape, *(_sides(level) for level in series.levels[1:])),
+            series=tuple(f"{each.name or 'image'}: {' x '.join(map(str, each.shape))}" for each in file.series),
+            chosen=index,
+            masks=("absent tiles",) if raster.storage.gaps else (),
+            warnings=notes + (_twins(file, index) if reading.series is None else ()),
+            files=tuple(dict.fromkeys([location, *(each.location for each in layout.pages if each)])),
+        )
+        dataset = with_colour(dataset, file, page)
+        if index == main:
+            dataset = _with_mask(_with_geography(dataset, location, series.keyframe), location, stamp, file)
+    return replace(dataset, grid=dataset.grid.resized(*raster.shape[3:]))
+
+
+def _through_gdal(location: Location, reading: Reading, pages: int) -> Dataset:
+    from tiledthresh.read.gdal.images import open_gdal
+
+    first = open_gdal(location, reading)
+    if pages > 1:
+        return first.warned(f"only the first of its {pages} pages can be read in this colour model or compression")
+    return first
+
+
+def _raster(
+    location: Location, series: TiffPageSeries, load: Callable[[], Layout], override: str | None
+) -> tuple[Raster, AxisMap, tuple[str, ...]]:
+    """The pages as planes, unless the file or the user names other axes as y and x."""
+    plain = series.shape[-2:] == series.keyframe.shape
+    if override is None and (not plain or series.axes.endswith("YX") or not {"Y", "X"} <= set(series.axes)):
+        odd = plain and series.axes == "QYX" and series.shape[2] <= 32 < min(series.shape[:2])
+        note = f"its pages are only {series.shape[-1]} pixels wide; if those are bands, pass --axes yxc"
+        return TiffRaster(str(location), load), load().axes, (note,) if odd else ()
+    if not plain:
+        raise UsageError(
+            f"--axes does not apply to {location}, whose pages hold several samples; --channel all takes each"
+        )
+    axes = labelled(location, series.shape, series.dtype, series.axes, override).axes
+    return PagedArray(str(location), axes, load), axes, ()
+
+
+def _sides(series: TiffPageSeries) -> tuple[int, int]:
+    return int(series.keyframe.imagelength), int(series.keyframe.imagewidth)
+
+
+def _twins(file: TiffFile, index: int) -> tuple[str, ...]:
+    twins = sum(each.shape == file.series[index].shape and not each.keyframe.is_mask for each in file.series)
+    if twins > 1:
+        return (f"the file holds {twins} images of this size and series {index} was taken; see --series",)
+    return ()
+
+
+def _with_geography(dataset: Dataset, location: Location, page: TiffPage) -> Dataset:
+    """Georeference, no-data and band names come from GDAL, which knows their many spellings and sidecars."""
+    stem, _, suffix = location.name.rpartition(".")
+    names = [
+        f"{location.name}.aux.xml",
+        *(f"{stem}.{end}" for end in ("tfw", "TFW", f"{suffix}w", "wld", "tab")),
+    ]
+    sidecars = [each for name in names if isinstance(location, Local) and (each := location.parent / name).is_file()]
+    if not sidecars and not any(tag in page.tags for tag in _GEO_TAGS):
+        return dataset
+    from tiledthresh.read.gdal.geography import with_geography
+
+    dataset = with_geography(replace(dataset, files=(*dataset.files, *sidecars)), location)
+    return replace(dataset, format="GeoTIFF") if dataset.grid.georeference else dataset
+
+
+def _with_mask(dataset: Dataset, location: Location, stamp: str, file: TiffFile) -> Dataset:
+    """Apply a mask page, or a .msk sidecar, of this level's size."""
+    sidecar = location.parent / f"{location.name}.msk"
+    mask, source, files = _mask_in(file, location, stamp, dataset.raster, True), "mask page", dataset.files
+    if mask is None and (isinstance(location, Local) or dataset.grid.georeference) and sidecar.is_file():
+        with opened(sidecar) as other:
+            mask = _mask_in(other, sidecar, sidecar.stamp(), dataset.raster, False)
+        source, files = ".msk sidecar", (*files, sidecar)
+    if mask is None:
+        return dataset
+    return replace(dataset, raster=Masked(dataset.raster, mask), masks=(*dataset.masks, source), files=files)
+
+
+def _mask_in(file: TiffFile, location: Location, stamp: str, image: Raster, marked: bool) -> Raster | None:
+    """The mask of the image's size or, failing that, the full-size one sampled down to it."""
+    found = [
+        (_sides(level) != image.shape[3:], index, depth)
+        for index, series in enumerate(file.series)
+        for depth, level in enumerate(series.levels)
+        if level.keyframe.is_mask or not marked
+    ]
+    if not found:
+        return None
+    differs, index, depth = min(found)
+    mask = TiffRaster(str(location), load_layout(location, stamp, index, depth))
+    return Resampled(mask, image.shape[3:]) if differs else mask

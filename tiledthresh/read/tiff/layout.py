@@ -1,0 +1,176 @@
+"""Where a TIFF's pixels lie: its pages, and their tiles or strips."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from tifffile import TiffFile, TiffFrame, TiffPage, TiffPageSeries
+
+from tiledthresh.block import (
+    Array,
+)
+from tiledthresh.errors import InputError
+from tiledthresh.location import Local, Location
+from tiledthresh.read.axes import AxisMap, letter
+from tiledthresh.read.dataset import check_size
+from tiledthresh.read.handles import Handles
+from tiledthresh.read.raster import READ_BYTES
+from tiledthresh.read.tiff.log import listening
+
+
+class Page(NamedTuple):
+    """Where one page's tiles or strips lie."""
+
+    location: Location
+    offsets: Array
+    sizes: Array
+    tables: bytes | None = None
+
+
+class Stream(NamedTuple):
+    """The tiles that cover y and x once."""
+
+    page: int
+    separate: int  # among the samples that have tiles of their own
+    slab: int  # along the page's depth
+
+
+class Place(NamedTuple):
+    """Where a plane lies in its tiles."""
+
+    stream: Stream
+    depth: int
+    sample: int
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """An image's pages. `axes` has the dimensions that number the pages, then depth, y, x and samples."""
+
+    keyframe: TiffPage
+    pages: list[Page | None]
+    axes: AxisMap
+
+    @cached_property
+    def tile(self) -> tuple[int, int, int]:
+        page = self.keyframe
+        if page.is_tiled:
+            return int(page.tiledepth), int(page.tilelength), int(page.tilewidth)
+        return 1, int(min(page.rowsperstrip, page.imagelength)), int(page.imagewidth)
+
+    @cached_property
+    def grid(self) -> tuple[int, ...]:
+        """The numbers of tiles across separate samples, depth, y and x."""
+        separate, *sides, _ = self.keyframe.shaped
+        return separate, *(-(-side // step) for side, step in zip(sides, self.tile, strict=True))
+
+    @cached_property
+    def row_bytes(self) -> int:
+        return int(self.tile[2] * self.keyframe.shaped[-1] * self.keyframe.dtype.itemsize)
+
+    @cached_property
+    def is_raw(self) -> bool:
+        """Whether a strip's rows can be read one by one."""
+        page = self.keyframe
+        whole_bytes = page.bitspersample == 8 * page.dtype.itemsize and page.dtype.kind != "b"
+        return bool(not page.is_tiled and whole_bytes and page.compression == page.predictor == page.fillorder == 1)
+
+    @cached_property
+    def step(self) -> tuple[int, int]:
+        """The rows and columns that are decoded together."""
+        return min(self.tile[1], max(READ_BYTES // self.row_bytes, 1)) if self.is_raw else self.tile[1], self.tile[2]
+
+    def place(self, t: int, band: int, z: int) -> Place:
+        *leading, depth, _, _, sample = self.axes.position((t, band, z, 0, 0))
+        page = 0
+        for at, size in zip(leading, self.axes.stored, strict=False):
+            page = page * size + at
+        separate, sample = divmod(sample, self.keyframe.shaped[-1])
+        slab, depth = divmod(depth, self.tile[0])
+        return Place(Stream(page, separate, slab), depth, sample)
+
+
+def load_layout(location: Location, stamp: str, series: int, level: int) -> Callable[[], Layout]:
+    """What gives the layout wherever it is called. It is parsed once in each process."""
+    return Handles(_layout, (location, series, level), stamp).shared
+
+
+def _layout(location: Location, series: int, level: int) -> Layout:
+    with opened(location) as file:
+        image = file.series[series].levels[level]
+        page = image.keyframe
+        layout = Layout(page, [], _axes(image))
+        if min(layout.tile) < 1:
+            raise InputError(f"{location} is damaged: its tiles or strips have no size")
+        check_size(location, layout.axes.shape, layout.tile[0] * layout.step[0] * layout.row_bytes)
+        count = math.prod(layout.axes.stored[:-4])
+        pages = [_page(location, file, each) for each in (image if len(image) == count else [image[0]])]
+        if len(pages) < count:  # one directory stands for planes that follow each other, as in large ImageJ files
+            if image.dataoffset is None or pages[0] is None:
+                raise InputError(f"{location} is damaged: it declares {count} planes and holds {len(image)}")
+            pages = [pages[0]._replace(offsets=pages[0].offsets + i * page.nbytes) for i in range(count)]
+        if None in pages and not file.is_ome:  # only OME can declare a plane that was never taken
+            raise InputError(f"{location} is cut short or damaged: page {pages.index(None)} of {count} is missing")
+        page.decode  # noqa: B018 (built now, while the file is open)
+    _check_extents(pages, layout)
+    return replace(layout, pages=pages)
+
+
+def _axes(series: TiffPageSeries) -> AxisMap:
+    page = series.keyframe
+    separate, depth, height, width, contiguous = page.shaped
+    inner, leading = math.prod(page.shaped), list(zip(series.shape, series.axes, strict=True))
+    while leading and (inner > 1 or leading[-1] in ((1, "Y"), (1, "X"), (1, "S"))):
+        inner //= max(leading.pop()[0], 1)
+    letters = [letter(name) if name not in "YX" else "?" for _, name in leading]
+    shape = (*(size for size, _ in leading), depth, height, width, separate * contiguous)
+    reserved = ["z" if depth > 1 and "z" not in letters else "-", "y", "x", "c" if shape[-1] > 1 else "-"]
+    merged = "c" in letters and shape[-1] > 1  # channels of several samples each
+    shown = [i for i, name in enumerate(letters + reserved) if name != "-" and not (merged and i == len(shape) - 1)]
+    partial_map = AxisMap.of([shape[i] for i in shown], [(letters + reserved)[i] for i in shown])
+    dimensions = [tuple(shown[i] for i in each) for each in partial_map.dimensions]
+    if merged:
+        dimensions[1] += (len(shape) - 1,)
+    return AxisMap(tuple(map(int, shape)), tuple(dimensions))
+
+
+def _page(location: Location, file: TiffFile, page: TiffPage | TiffFrame | None) -> Page | None:
+    if page is None:
+        return None
+    home = location if page.parent is file else Local(page.parent.filehandle.path)
+    return Page(home, np.array(page.dataoffsets, np.int64), np.array(page.databytecounts, np.int64), page.jpegtables)
+
+
+def _check_extents(pages: list[Page | None], layout: Layout) -> None:
+    """Refuse a cut or damaged file now, and not hours into a run."""
+    kind, needed = "tile" if layout.keyframe.is_tiled else "strip", math.prod(layout.grid)
+    sizes = {location: location.size() for location in {page.location for page in pages if page}}
+    for number, page in enumerate(pages):
+        if page is None:
+            continue
+        if min(page.offsets.size, page.sizes.size) < needed:
+            raise InputError(
+                f"{page.location} is damaged: its size needs {needed} {kind}s and it lists {page.sizes.size}"
+            )
+        offsets, counts, end = page.offsets[:needed], page.sizes[:needed], sizes[page.location]
+        beyond = np.flatnonzero((counts != 0) & ((offsets < 0) | (counts < 0) | (offsets > end - counts)))
+        if beyond.size:
+            raise InputError(
+                f"{page.location} is cut short or damaged: {kind} {beyond[0]} of page {number} runs from byte "
+                f"{offsets[beyond[0]]} past the file's end at {end}; copy or download it again"
+            )
+
+
+@contextmanager
+def opened(location: Location) -> Iterator[TiffFile]:
+    with listening() as damage, ExitStack() as stack:
+        source = location.path if isinstance(location, Local) else stack.enter_context(location.open())
+        try:
+            yield stack.enter_context(TiffFile(source, name=location.name))
+        finally:
+            if damage:
+                raise InputError(f"{location} is cut short or damaged: {damage[0]}; copy or download it again")

@@ -1,0 +1,51 @@
+"""Reading a Zarr array's chunks."""
+
+import zarr
+
+from tiledthresh.block import Array
+from tiledthresh.errors import InputError, TiledThreshError, cause
+from tiledthresh.location import Local, Location
+from tiledthresh.read.arrays.pixels import ArrayRaster, Index
+from tiledthresh.read.axes import AxisMap
+from tiledthresh.read.zarr.store import LocationStore
+from tiledthresh.source import Given, Storage
+
+
+class ZarrRaster(ArrayRaster):
+    def __init__(self, name: str, axes: AxisMap, array: zarr.Array, location: Location | None) -> None:
+        if min(array.chunks) < 1:
+            raise InputError(f"{name} is damaged: its chunks have no size")
+        last = array.compressors[-1] if array.compressors and not array.shards else None
+        if location is not None:
+            store = LocationStore(location, blosc="blosc" in type(last).__name__.lower())
+            array = zarr.Array(zarr.AsyncArray(array.metadata, zarr.storage.StorePath(store)))
+        self.array = array
+        super().__init__(name, axes, array.dtype, array.chunks, Storage(costly=not isinstance(location, Local)))
+
+    def fetch(self, index: Index, given: Given) -> Array:
+        try:
+            values: Array = self.array[index]
+        except TiledThreshError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"{self.name} is damaged: {self._culprit(index)} cannot be read: {cause(error)}"
+            ) from error
+        return values
+
+    def _culprit(self, index: Index) -> str:
+        """Find the chunk that failed, by halving."""
+        spans = [(at.start // step, -(-at.stop // step)) for at, step in zip(index, self.array.chunks, strict=True)]
+        for axis, (low, high) in enumerate(spans):
+            while high - low > 1:
+                spans[axis] = (low, middle := (low + high) // 2)
+                try:
+                    self.array[
+                        tuple(slice(a * step, b * step) for (a, b), step in zip(spans, self.array.chunks, strict=True))
+                    ]
+                    low = middle
+                except Exception:
+                    high = middle
+            spans[axis] = (low, high)
+        corner = tuple(low * step for (low, _), step in zip(spans, self.array.chunks, strict=True))
+        return f"chunk {'.'.join(str(low) for low, _ in spans)} (from pixel {corner})"
