@@ -84,3 +84,13 @@ def test_small_planes_in_memory_are_fed_in_large_chunks():
     source = open_image(np.broadcast_to(np.uint8(0), (4000, 256, 256)), Reading()).source
     assert source.storage.unit == (1, 1, 64, 256, 256)
     assert len(source.feeds([(0, 0, z) for z in range(4000)], Region(0, 256, 0, 256))) == 63
+
+
+def test_raw_strips_out_of_order_are_not_taken_as_one(tmp_path):
+    values = VOLUME[0, 0, 0]
+    tifffile.imwrite(tmp_path / "a.tif", values, rowsperstrip=10)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
+        a, b, c, d = file.pages[0].dataoffsets
+        file.pages[0].tags["StripOffsets"].overwrite((a, c, b, d))
+    found = open_image(tmp_path / "a.tif", Reading()).source.read([(0, 0, 0)], Region(3, 38, 2, 30), {})
+    np.testing.assert_array_equal(found.values[0], values[np.r_[3:10, 20:30, 10:20, 30:38], 2:30])

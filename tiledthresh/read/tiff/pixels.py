@@ -22,6 +22,7 @@ from tiledthresh.source import Storage
 
 _JPEG = (7, 34892, 33007)
 _LERC = 34887
+_SMALL_STRIP = 2**16  # bytes
 
 
 class _Tile(NamedTuple):
@@ -70,7 +71,11 @@ class TiffRaster(Raster):
         places = [layout.place(t, band, z) for band in request.bands]
         streams, first = list(dict.fromkeys(place.stream for place in places)), places[0]
         in_order = places == [Place(first.stream, first.depth, sample) for sample in range(len(places))]
-        readers = [self._tiles(layout, stream, request.region, READ_BYTES // len(streams)) for stream in streams]
+        if len(streams) == 1 and layout.is_raw:
+            readers = [self._tiles(layout, _raw_segments(layout, first.stream, request.region), READ_BYTES)]
+        else:
+            batch = READ_BYTES // len(streams)
+            readers = [self._tiles(layout, _segments(layout, stream, request.region), batch) for stream in streams]
         for found in zip(*readers, strict=True):
             region, tile = found[0]
             if in_order and tile is not None:
@@ -91,9 +96,9 @@ class TiffRaster(Raster):
             return Pixels(values)
         return Pixels(values, np.broadcast_to(np.reshape(present, (-1, 1, 1, 1, 1)), values.shape))
 
-    def _tiles(self, layout: Layout, stream: Stream, region: Region, batch: int) -> Iterator[_Tile]:
+    def _tiles(self, layout: Layout, segments: Iterator[_Segment], batch: int) -> Iterator[_Tile]:
         raw = layout.is_raw
-        for run in _runs(_segments(layout, stream, region), batch):
+        for run in _runs(segments, batch):
             page, start = run[0].page, run[0].offset
             if page is None or not run[0].size:
                 yield _Tile(run[0].region, None)
@@ -158,13 +163,33 @@ def _segments(layout: Layout, stream: Stream, region: Region) -> Iterator[_Segme
             yield _Segment(page, index, band, band.y0, 0, offset + skip, wanted)
 
 
+def _raw_segments(layout: Layout, stream: Stream, region: Region) -> Iterator[_Segment]:
+    """Small raw strips are taken as one where they follow each other, as they nearly always do."""
+    page, tall, row_bytes = layout.pages[stream.page], layout.tile[1], layout.row_bytes
+    _, slabs, down, _ = layout.grid
+    top = (stream.separate * slabs + stream.slab) * down
+    if page is None or tall * row_bytes >= _SMALL_STRIP:
+        yield from _segments(layout, stream, region)
+        return
+    for band in region.tiles(READ_BYTES // row_bytes, layout.tile[2]):
+        first, last = band.y0 // tall, (band.y1 - 1) // tall
+        strips, starts = slice(top + first, top + last + 1), np.arange(first, last + 1) * tall
+        origins = page.offsets[strips] - starts * row_bytes  # where row 0 would lie, going by each strip
+        whole = page.sizes[strips] >= np.minimum(band.y1 - starts, tall) * row_bytes
+        if page.offsets[strips.start] and whole.all() and (origins == origins[0]).all():
+            offset = int(origins[0]) + band.y0 * row_bytes
+            yield _Segment(page, strips.start, band, band.y0, 0, offset, band.shape[0] * row_bytes)
+        else:
+            yield from _segments(layout, stream, band)
+
+
 def _runs(segments: Iterator[_Segment], batch: int) -> Iterator[list[_Segment]]:
     """Group segments that follow each other in the file, so that one read or request fetches them."""
     run: list[_Segment] = []
     for segment in segments:
         if run:
             last = run[-1]
-            follows = last.size and segment.size and 0 <= segment.offset - last.offset - last.size <= 64
+            follows = last.size > 0 and segment.size > 0 and 0 <= segment.offset - last.offset - last.size <= 64
             if not follows or segment.offset + segment.size - run[0].offset > batch:
                 yield run
                 run = []
@@ -184,7 +209,7 @@ def _decode_lerc(encoded: bytes, layout: Layout) -> Array:
     tile: Array = values.view(stored).reshape(depth, rows, width, -1)
     present = True if mask is None else mask.reshape(depth if mask.ndim == 3 else 1, rows, width, -1)
     if tile.shape[-1] == samples - 1 and layout.keyframe.extrasamples:
-        tile = np.concatenate([tile, np.full_like(tile[..., :1], 255) * present], axis=-1)
+        tile = np.concatenate([tile, np.where(present, np.full_like(tile[..., :1], 255), 0)], axis=-1)
     if tile.shape[-1] != samples:
         raise ValueError(f"it holds {tile.shape[-1]} samples a pixel, not {samples}")
     return np.where(present, tile, np.nan) if mask is not None and tile.dtype.kind == "f" else tile
