@@ -5,10 +5,19 @@ BIN := $(VENV)/bin
 # Byte code is written on first import, which is a minute quicker than having pip compile every module.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench clean
+# What `make quick` runs: exactness, the released interface and stored forms, options, basic reading and writing.
+QUICK := tests/methods/test_properties.py::test_equals_the_whole_image_version \
+	tests/methods/test_properties.py::test_a_run_in_panels_stores_the_same_mask \
+	tests/engine/test_depth.py tests/components/test_cleaning.py \
+	tests/test_released.py tests/test_options.py tests/read/test_one_picture.py tests/write/test_outputs.py
+
+.PHONY: demo quick test lint bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/tiledthresh demo
+
+quick: lint
+	HYPOTHESIS_PROFILE=brief $(BIN)/python -m pytest -q -n 2 --dist loadgroup $(QUICK) $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2 --dist loadgroup $(ARGS)
