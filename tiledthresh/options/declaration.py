@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields
 from enum import Flag, auto
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from tiledthresh.options.checks import Check
 
@@ -100,7 +100,7 @@ def declared(group: type[Group]) -> tuple[Option, ...]:
     return tuple(each.metadata["option"](each.name) for each in fields(group))
 
 
-def changed(group: Group) -> dict[str, object]:
+def changed(group: Group) -> dict[str, Any]:
     """The options of a group that are not at their defaults."""
     values = vars(group)
     return {each.name: values[each.name] for each in declared(type(group)) if each.is_set(values[each.name])}

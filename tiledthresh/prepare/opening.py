@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from tiledthresh.grid import AXES, Grid
-from tiledthresh.options import Reading
+from tiledthresh.options import Reading, changed
 from tiledthresh.prepare.bands import Bands
 from tiledthresh.prepare.channels import choose
 from tiledthresh.prepare.labels import Restricted, classes, open_labels
@@ -16,7 +16,7 @@ from tiledthresh.source import Source
 def open_image(source: object, reading: Reading, labels: bool = False) -> ImageRecord:
     """With `labels`, the source is a mask."""
     if isinstance(source, ImageRecord):
-        changes = {name: value for name, value in vars(reading).items() if _is_set(name, value)}
+        changes = changed(reading)
         return open_image(source.origin.source, replace(source.origin.reading, **changes)) if changes else source
     datasets = [
         open_dataset(source, reading),
@@ -51,7 +51,3 @@ def _grid(stored: Grid, channels: int, picked: bool) -> Grid:
         axes.discard("c")
     t, _, z, y, x = stored.shape
     return replace(stored, shape=(t, channels, z, y, x), axes="".join(axis for axis in AXES if axis in axes))
-
-
-def _is_set(name: str, value: object) -> bool:
-    return bool(value) if name in ("stack", "level") else value is not None
