@@ -1,0 +1,1 @@
+"""Each preset against labelled public images, beside a simple rival."""
