@@ -91,10 +91,13 @@ def _measure(step: Step, grouping: Grouping, family: Family, block: Block) -> di
 def _learn(step: Step, family: Family, statistics: dict[Plane, Statistic]) -> Family:
     after = {group: step.learn(known, statistics[group]) for group, known in family.items()}
     for group, known in after.items():
-        if known.estimate and not family[group].estimate:
-            for note in known.estimate.warnings:
-                warnings.warn(note, TiledThreshWarning, stacklevel=1)
+        for note in _warnings_of(known)[len(_warnings_of(family[group])) :]:
+            warnings.warn(note, TiledThreshWarning, stacklevel=1)
     return after
+
+
+def _warnings_of(known: Known) -> tuple[str, ...]:
+    return known.estimate.warnings if known.estimate else ()
 
 
 def _paint(grouping: Grouping, family: Family, block: Block) -> Array:

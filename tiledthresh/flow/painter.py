@@ -9,6 +9,7 @@ import numpy as np
 
 from tiledthresh.block import NODATA, Array, Block, Filter, Plane, Region, as_rows, filtered
 from tiledthresh.components.cleaner import Cleaner
+from tiledthresh.components.grower import Grower
 from tiledthresh.errors import InputError
 from tiledthresh.kernels import masks
 from tiledthresh.methods.rules import Rule
@@ -32,25 +33,44 @@ class Painter:
     zoom: int = 1
     filters: tuple[Filter, ...] = ()
     halo: int = 0  # of the rule
+    loose: Rule | None = None  # with hysteresis: how far objects may grow from what `rule` finds
+    grower: Grower | None = None
     cleaners: tuple[Cleaner, ...] = ()
     means: Array | None = None
 
     def within(self, planes: Sequence[Plane], region: Region) -> "Painter":
         """The painter with only what this region needs, for sending to a worker."""
         cleaners = tuple(each.within(planes, region) for each in self.cleaners)
-        return replace(self, rule=self.rule.within(planes, region), cleaners=cleaners)
+        grower = self.grower.within(planes, region) if self.grower else None
+        return replace(self, rule=self.rule.within(planes, region), grower=grower, cleaners=cleaners)
+
+    def prepared(self, block: Block) -> Block:
+        """The block as the rules take it."""
+        return filtered(block, self.filters, self.halo)
 
     def labels(self, block: Block) -> Array:
         """The mask of the block's core, on the axes plane, y, x."""
-        block = filtered(block, self.filters, self.halo)
-        labels = self.rule.over(block)
+        block = self.prepared(block)
+        if self.grower:
+            labels, seeds = self.loose_and_seeds(block)
+            self.grower(labels, seeds, block)
+        else:
+            labels = self._by(self.rule, block)
+        for cleaner in self.cleaners:
+            cleaner(labels, block)
+        return labels
+
+    def loose_and_seeds(self, prepared: Block) -> tuple[Array, Array]:
+        assert self.loose
+        return self._by(self.loose, prepared), self._by(self.rule, prepared)
+
+    def _by(self, rule: Rule, block: Block) -> Array:
+        labels = rule.over(block)
         if block.valid is not None:
             valid = block.valid[:, *block.core.within(block.region)]
             if self.zoom > 1:
                 valid = valid.repeat(self.zoom, 1).repeat(self.zoom, 2)
             masks.mark_invalid(as_rows(labels), as_rows(np.ascontiguousarray(valid)))
-        for cleaner in self.cleaners:
-            cleaner(labels, block)
         return labels
 
     def output(self, labels: Array, block: Block) -> Array:

@@ -7,11 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from tiledthresh.block import Array, Block, Filter, Plane, Region, Traits, as_rows
-from tiledthresh.components.cleaner import Cleaner
-from tiledthresh.components.pieces import Pieces
-from tiledthresh.components.space import Space
 from tiledthresh.engine.plan import Demand
 from tiledthresh.errors import NoThresholdError, UsageError
+from tiledthresh.flow.cleaning import Cleaning, check_cleaning, cleanings
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.graph.tasks import Call
 from tiledthresh.measure.groups import BlockTask, Grouping, apart, pooled
@@ -39,6 +37,12 @@ class Known:
 
     def within(self, planes: Sequence[Plane], region: Region) -> "Known":
         return replace(self, painter=self.painter.within(planes, region)) if self.painter else self
+
+    def warned(self, notes: tuple[str, ...]) -> "Known":
+        """With warnings that arose after the decision."""
+        assert self.estimate
+        estimate = replace(self.estimate, warnings=self.estimate.warnings + notes)
+        return replace(self, notes=self.notes + notes, estimate=estimate)
 
     def paint(self, block: Block) -> Array:
         assert self.painter
@@ -121,10 +125,12 @@ class Recipe:
     def demand(self) -> Demand:
         dtype, _ = output_type(self.image, self.processing.values)
         painting = 2 * self.method.zoom**2 if self.processing.values == "mask" else 10 + 3 * dtype.itemsize
-        work = self.method.work(self.traits) + painting + (14 if self._cleaners else 0)
+        work = self.method.work(self.traits) + painting + (14 if self._cleanings else 0)
+        if self.processing.hysteresis:
+            work += 2  # the seeds
         reach = max([self.halo + self.image.halo, *(step.halo + step.image.halo for step in self.measuring)])
         planes = len(self.image.grid.planes)
-        seams = planes * self.image.grid.whole.area // 500 * len(self._cleaners)
+        seams = planes * self.image.grid.whole.area // 500 * len(self._cleanings)
         held = self.method.held(self.traits) * planes + seams
         filters = self.late or self.image.filters
         return Demand(reach, work, held=held, zoom=self.method.zoom, filters=filters)
@@ -165,6 +171,8 @@ class Recipe:
         painter = Painter(
             rule, self.processing.values, dtype, self.method.zoom, self.late, self.method.halo(self.traits)
         )
+        if self.processing.hysteresis:
+            painter = replace(painter, loose=self.method.loosened(estimate, self.processing.hysteresis, self.traits))
         return Known(estimate=replace(estimate, warnings=known.notes + estimate.warnings), painter=painter)
 
     def painting(
@@ -174,17 +182,13 @@ class Recipe:
         return Step(stage, self.image, self.halo, lambda known: Call(task, (known.painter, *arguments)), learn)
 
     @property
-    def _cleaners(self) -> list[Cleaner]:
-        whole = self.image.grid.whole
-        limits = {Space(whole): self.processing.min_size, Space(whole, holes=True): self.processing.fill_holes}
-        return [Cleaner(space, int(limit)) for space, limit in limits.items() if limit]
+    def _cleanings(self) -> list[Cleaning]:
+        return cleanings(self.processing, self.image.grid.whole)
 
     @property
     def steps(self) -> list[Step]:
-        """Every step before the output: measuring, then objects, holes and class means."""
-        cleaning = [
-            self.painting("cleaning", _pieces, each, learn=Call(_with_cleaner, (each,))) for each in self._cleaners
-        ]
+        """Every step before the output: measuring, then cleaning, then class means."""
+        cleaning = [self.painting("cleaning", each.measure, learn=Call(_cleaned, (each,))) for each in self._cleanings]
         steps = [*self.measuring, *cleaning]
         if self.processing.values == "means":
             steps.append(self.painting("averaging", _by_class, learn=_with_means))
@@ -192,11 +196,7 @@ class Recipe:
 
 
 def _check(method: Method, processing: Processing) -> None:
-    cleaning = processing.min_size or processing.fill_holes
-    if method.zoom > 1 and (processing.values != "mask" or cleaning):
-        raise UsageError("--values, --min-size and --fill-holes need a mask of the image's size; pass -p expand=false")
-    if cleaning and method.class_count > 2:
-        raise UsageError("--min-size and --fill-holes need two classes; pass --min-size 0 --fill-holes 0 for more")
+    check_cleaning(method, processing)
     if processing.estimate_level is not None and not isinstance(method, GlobalMethod):
         raise UsageError(
             f"--estimate-level is for methods with one threshold, and {method.name} has one for each pixel"
@@ -220,13 +220,10 @@ def measure(survey: Survey | None, whole: Region | None, block: Block) -> tuple[
     return profile(block, whole) if whole else None, surveyed
 
 
-def _pieces(painter: Painter, cleaner: Cleaner, block: Block) -> list[Pieces]:
-    return cleaner.report(painter.labels(block), block)
-
-
-def _with_cleaner(cleaner: Cleaner, known: Known, reports: list[Pieces]) -> Known:
+def _cleaned(cleaning: Cleaning, known: Known, found: Statistic) -> Known:
     assert known.painter
-    return replace(known, painter=replace(known.painter, cleaners=(*known.painter.cleaners, cleaner.settled(reports))))
+    cleaned = cleaning.learn(known.painter, found)
+    return replace(known, painter=cleaned.painter).warned(cleaned.warnings)
 
 
 def _by_class(painter: Painter, block: Block) -> dict[int, Histogram]:

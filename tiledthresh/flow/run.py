@@ -101,7 +101,7 @@ def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, K
     whole = None if recipe.measuring else recipe.image.grid.whole
 
     def learn(before: Known, found: Profile | None) -> Known:
-        return recipe.decided(recipe.profiled(Known(), found)) if found else before
+        return recipe.decided(recipe.profiled(Known(), found)).warned(before.notes) if found else before
 
     step = recipe.painting("writing", _store, levels, last, whole, learn=learn)
     background = invalid = 0

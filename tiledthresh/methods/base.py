@@ -97,6 +97,10 @@ class Method:
     def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         raise NotImplementedError
 
+    def loosened(self, estimate: Estimate, by: float, traits: Traits) -> Rule:
+        """For a method that `has_one_threshold`: the rule with it moved that far into the background."""
+        raise NotImplementedError
+
     def work(self, traits: Traits) -> float:
         """The most bytes that a task allocates for each pixel of its block."""
         return 2 + traits.dtype.itemsize
@@ -108,6 +112,11 @@ class Method:
     @property
     def class_count(self) -> int:
         return int(getattr(self, "classes", 2))
+
+    @property
+    def has_one_threshold(self) -> bool:
+        """Whether a single value parts the whole image into foreground and background."""
+        return False
 
     @property
     def zoom(self) -> int:

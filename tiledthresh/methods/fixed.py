@@ -60,6 +60,10 @@ class Band(GlobalMethod):
         if self.low is not None and self.high is not None and self.low > self.high:
             raise UsageError(f"band: low ({self.low}) must not be above high ({self.high})")
 
+    @property
+    def has_one_threshold(self) -> bool:
+        return False
+
     def estimate(self, findings: Findings, dark: bool) -> Estimate:
         cuts = [] if self.low is None else [math.nextafter(self.low, -math.inf)]
         evidence = describe(findings.histogram, (*cuts, *([] if self.high is None else [self.high])))

@@ -67,6 +67,13 @@ class GlobalMethod(Method):
     def estimate(self, findings: Findings, dark: bool) -> Estimate:
         raise NotImplementedError
 
+    @property
+    def has_one_threshold(self) -> bool:
+        return self.class_count == 2
+
+    def loosened(self, estimate: Estimate, by: float, traits: Traits) -> Rule:
+        return Cuts(tuple(each + by if traits.dark else each - by for each in estimate.thresholds), traits.dark)
+
     def failure(self, reason: str) -> NoThresholdError:
         return NoThresholdError(f"{self.name} finds no threshold: {reason}; try another method, such as otsu")
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from numbers import Integral
+from numbers import Integral, Real
 
 from tiledthresh.errors import UsageError
 
@@ -17,6 +17,13 @@ def whole(lowest: int) -> Check:
         return int(value)
 
     return check
+
+
+def not_negative(flag: str, value: object) -> float:
+    """Whole numbers become integers, which keeps sums with them exact beyond 2^53."""
+    if isinstance(value, bool) or not isinstance(value, int | float | Real) or not 0 <= float(value) < math.inf:
+        raise UsageError(f"{flag} must be a number from 0 up, not {value}")
+    return int(value) if float(value).is_integer() else float(value)
 
 
 def one_of(*allowed: object) -> Check:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from tiledthresh.options.checks import number_or_none, one_of, several, size_in_bytes, whole
+from tiledthresh.options.checks import not_negative, number_or_none, one_of, several, size_in_bytes, whole
 from tiledthresh.options.declaration import Group, Topic, option
 from tiledthresh.options.keywords import Named, PathLike, Progress
 
@@ -98,6 +98,14 @@ class Processing(Group):
     )
     flatten: int | str | None = option(
         None, Topic.FILTERING, "N", "First remove a background that is uneven over more than N pixels."
+    )
+    hysteresis: float = option(
+        0,
+        Topic.CLEANING,
+        "D",
+        "Grow the foreground through connected pixels that miss the threshold by less than D.",
+        kind=float,
+        check=not_negative,
     )
     min_size: int | str | None = option(
         None, Topic.CLEANING, "N", "Drop objects of fewer than N pixels, or under an area such as 500um2."

@@ -58,6 +58,7 @@ class Options(ReadOptions, total=False):
     estimate_level: int | None
     smooth: int | str | None
     flatten: int | str | None
+    hysteresis: float
     min_size: int | str | None
     fill_holes: int | str | None
     block: int | None

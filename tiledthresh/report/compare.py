@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from tiledthresh.graph.tasks import Call
 from tiledthresh.kernels import masks
 from tiledthresh.measure.groups import BlockTask
 from tiledthresh.measure.statistic import Statistic
-from tiledthresh.methods.base import REGISTRY
+from tiledthresh.methods.base import REGISTRY, Method
 from tiledthresh.options import Execution, Settings
 from tiledthresh.prepare.labels import Labels
 from tiledthresh.prepare.record import ImageRecord
@@ -70,7 +71,7 @@ def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert
     others = sorted(
         REGISTRY.keys() - {*LEFT_OUT, first.method.name}, key=lambda name: (REGISTRY[name].family == "local", name)
     )
-    recipes = [first, *(replace(first, method=REGISTRY[name]()) for name in others)]
+    recipes = [first, *(_with_method(first, REGISTRY[name]()) for name in others)]
     entries = [Entry(recipe, recipe.start()) for recipe in recipes]
     picture = overview(image, SIDE, settings.execution)
     views = View.of(image.grid.whole, SIDE), View(_busiest(picture, image.grid.whole), 1)
@@ -78,6 +79,11 @@ def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert
     if truth:
         entries.sort(key=lambda entry: -(entry.score.measures()["f_measure"] or 0) if entry.score else 1)
     return Comparison(first.image, entries, (picture, detail(image, views[1].region)), views[1].region)
+
+
+def _with_method(recipe: Recipe, method: Method) -> Recipe:
+    processing = recipe.processing if method.has_one_threshold else replace(recipe.processing, hysteresis=0)
+    return replace(recipe, method=method, processing=processing)
 
 
 def _busiest(picture: Array, whole: Region) -> Region:
@@ -106,7 +112,7 @@ def _run(entries: list[Entry], execution: Execution, showing: Showing) -> None:
         for each in (entry.recipe for entry in entries)
     ]
     with reading_engine([image], demand, execution) as engine:
-        for steps in zip(*plans, strict=True):
+        for steps in zip_longest(*plans):
             for entry, step, found in _together(engine, image, list(zip(entries, steps, strict=True)), again=True):
                 try:
                     entry.known = step.learn(entry.known, found)

@@ -86,6 +86,8 @@ def _card(comparison: Comparison, entry: Entry, rank: str, source: str, options:
     if entry.score:
         measures = entry.score.measures()
         facts.append(f"F-measure {measures['f_measure'] or 0:.3f}, IoU {measures['iou'] or 0:.3f}")
+    if any(each.recipe.processing.hysteresis for each in comparison.entries):  # not every method takes it
+        options = {**options, "hysteresis": entry.recipe.processing.hysteresis}
     command = shlex.join(["tiledthresh", "run", source, "mask.zarr", *as_flags({"method": entry.name, **options})])
     return (
         f'<section><h2>{rank}{entry.name}</h2><p class="facts">{" · ".join(facts)}</p>'

@@ -1,0 +1,77 @@
+"""The passes that tidy a mask once the thresholds are known: hysteresis, then small objects, then small holes."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from tiledthresh.block import Block, Region
+from tiledthresh.components.cleaner import Cleaner
+from tiledthresh.components.grower import Grower, Growth
+from tiledthresh.components.pieces import Pieces
+from tiledthresh.components.space import Space
+from tiledthresh.errors import UsageError
+from tiledthresh.flow.painter import Painter
+from tiledthresh.methods.base import Method
+from tiledthresh.options import Processing
+
+FLOOD = 10  # times the area of the seeds
+
+
+class Cleaned(NamedTuple):
+    painter: Painter
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Growing:
+    grower: Grower
+
+    def measure(self, painter: Painter, block: Block) -> Growth:
+        return self.grower.report(*painter.loose_and_seeds(painter.prepared(block)), block)
+
+    def learn(self, painter: Painter, found: Growth) -> Cleaned:
+        grower = self.grower.settled(Growth(*found))  # merging makes a plain tuple of it
+        return Cleaned(replace(painter, grower=grower), _flood_warnings(grower))
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    cleaner: Cleaner
+
+    def measure(self, painter: Painter, block: Block) -> list[Pieces]:
+        return self.cleaner.report(painter.labels(block), block)
+
+    def learn(self, painter: Painter, found: list[Pieces]) -> Cleaned:
+        return Cleaned(replace(painter, cleaners=(*painter.cleaners, self.cleaner.settled(found))))
+
+
+Cleaning = Growing | Sizing
+
+
+def cleanings(processing: Processing, whole: Region) -> list[Cleaning]:
+    """In the order in which they act. Sizes must be in pixels by now."""
+    objects, holes = Space(whole), Space(whole, holes=True)
+    limits = {objects: processing.min_size, holes: processing.fill_holes}
+    sizings = [Sizing(Cleaner(space, int(limit))) for space, limit in limits.items() if limit]
+    return [Growing(Grower(objects)), *sizings] if processing.hysteresis else [*sizings]
+
+
+def check_cleaning(method: Method, processing: Processing) -> None:
+    sizing = processing.min_size or processing.fill_holes
+    if method.zoom > 1 and (processing.values != "mask" or sizing):
+        raise UsageError("--values, --min-size and --fill-holes need a mask of the image's size; pass -p expand=false")
+    if sizing and method.class_count > 2:
+        raise UsageError("--min-size and --fill-holes need two classes; pass --min-size 0 --fill-holes 0 for more")
+    if processing.hysteresis and not method.has_one_threshold:
+        raise UsageError(
+            f"--hysteresis needs two classes and one threshold for the whole image, which {method.name} does not "
+            "give here; choose a method such as otsu, or pass --hysteresis 0"
+        )
+
+
+def _flood_warnings(grower: Grower) -> tuple[str, ...]:
+    if grower.grown <= FLOOD * grower.seeds:
+        return ()
+    return (
+        f"--hysteresis grew the foreground to over {FLOOD} times the area that passes the threshold itself, so it "
+        "may have flooded the background; look at the mask, and try a smaller --hysteresis",
+    )
