@@ -1,7 +1,8 @@
 """The public functions."""
 
+import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack, cast
 
@@ -59,21 +60,21 @@ def estimate(
     >>> estimate(Histogram.from_counts([5, 9, 1, 0, 0, 7, 8])).thresholds
     (2,)
     """
-    settings = Settings.of({**options, "method": method}, "estimate")
+    given = {**options, "method": method}
     if isinstance(source, list | tuple) and source and all(isinstance(each, Histogram) for each in source):
         histograms = cast(Sequence[Histogram], source)
         source = sum(histograms[1:], histograms[0])
     if isinstance(source, Histogram):
-        return _from_histogram(source, settings)
+        return _from_histogram(source, Settings.of(given, "estimate", general=True))
     from tiledthresh.flow.estimate import estimate as measure
 
-    recipes = _recipes(source, settings)
+    recipes, execution = _recipes(source, given), Settings.of(given, "estimate").execution
     if (count := len(recipes[0].groups)) > 1:
         raise UsageError(
             f"{recipes[0].image.name} has {count} channels or planes, each with its own histogram and thresholds; "
             "choose one with channel=, or call estimate_all"
         )
-    return measure(recipes, settings.execution).estimates[0]
+    return measure(recipes, execution).estimates[0]
 
 
 def estimate_all(
@@ -82,8 +83,8 @@ def estimate_all(
     """Like `estimate`, with an estimate for each channel or plane, as `tiledthresh estimate` reports them."""
     from tiledthresh.flow.estimate import estimate as measure
 
-    settings = Settings.of({**options, "method": method}, "estimate")
-    return measure(_recipes(source, settings), settings.execution)
+    given = {**options, "method": method}
+    return measure(_recipes(source, given), Settings.of(given, "estimate").execution)
 
 
 def threshold(source: SourceLike, method: str | Method | None = None, **options: Unpack[Options]) -> "da.Array":
@@ -95,8 +96,8 @@ def threshold(source: SourceLike, method: str | Method | None = None, **options:
     """
     from tiledthresh.flow.lazy import lazy_mask
 
-    settings = Settings.of({**options, "method": method}, "threshold")
-    return lazy_mask(_recipe(source, settings), settings.execution.block)
+    given = {**options, "method": method}
+    return lazy_mask(_recipe(source, given, "threshold"), Settings.of(given, "threshold").execution.block)
 
 
 def run(
@@ -110,8 +111,11 @@ def run(
     from tiledthresh.report.preview import preview_path, write_preview
     from tiledthresh.report.thumbnail import shown_plane
 
-    settings = Settings.of({**options, "method": method})
-    recipe, writing = _recipe(source, settings), settings.writing
+    given = {**options, "method": method}
+    settings = Settings.of(given)
+    writing = settings.writing
+    resumed = _general_run(source, destination, given) if writing.resume and options.get("preset") else None
+    recipe = resumed or _recipe(source, given, "run")
     picture = preview_path(writing.preview, recipe, destination, writing.overwrite) if writing.preview else None
     result, sample = write(
         recipe, destination, settings.execution, writing, shown_plane(recipe.image) if picture else None
@@ -126,26 +130,40 @@ def _opened(source: object, reading: Reading) -> ImageRecord:
     return open_image(unwrapped(source), Reading(**records))
 
 
-def _recipe(source: object, settings: Settings) -> "Recipe":
+def _recipe(source: object, given: Mapping[str, object], taker: str, general: bool = False) -> "Recipe":
     from tiledthresh.flow.recipe import Recipe
 
+    source = unwrapped(source)
+    if isinstance(source, ImageRecord) and given.get("channel") is None:  # its own channel wins over a preset's
+        given = {**given, "channel": source.origin.reading.channel}
+    settings = Settings.of(given, taker, general)
     build(settings.processing.method, settings.processing.params)  # its errors come before a slow open
-    source, reading = unwrapped(source), settings.reading
-    if (
-        isinstance(source, ImageRecord)
-        and source.origin.reading.channel is not None
-        and "channel" not in settings.explicit
-    ):
-        reading = replace(reading, channel=None)  # the channel that it was opened with wins over a preset's
-    return Recipe.of(_opened(source, reading), settings.processing)
+    return Recipe.of(_opened(source, settings.reading), settings.processing)
 
 
-def _recipes(source: object, settings: Settings) -> "Sequence[Recipe]":
+def _general_run(source: object, destination: object, given: Mapping[str, object]) -> "Recipe | None":
+    """The preset's general recipe, if the unfinished run at the destination was begun with that."""
+    from tiledthresh.flow.provenance import options_of
+    from tiledthresh.write.destination import destination_of
+    from tiledthresh.write.staging import recorded_options
+
+    recorded, method = (
+        recorded_options(destination_of(destination)[0]),
+        Settings.of(given, general=True).processing.method,
+    )
+    if recorded.get("method") != method:
+        return None
+    recipe = _recipe(source, given, "run", general=True)
+    own = json.loads(json.dumps(options_of(recipe)))
+    return recipe if own.items() <= recorded.items() else None
+
+
+def _recipes(source: object, given: Mapping[str, object]) -> "Sequence[Recipe]":
     if not isinstance(source, list | tuple) or not all(map(_is_image, source)):
-        return [_recipe(source, settings)]
+        return [_recipe(source, given, "estimate")]
     if not source:
         raise UsageError("the list of sources is empty")
-    return [_recipe(each, settings) for each in source]
+    return [_recipe(each, given, "estimate") for each in source]
 
 
 def _is_image(item: object) -> bool:

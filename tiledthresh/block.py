@@ -178,6 +178,7 @@ class Traits:
     shape: tuple[int, int]
     limits: tuple[float, float]  # the nominal range, which filters keep though they change the dtype
     dark: bool = False
+    pixel_size: float | None = None  # in micrometres
 
 
 def filtered(block: Block, filters: Sequence[Filter], halo: int) -> Block:

@@ -35,8 +35,22 @@ PRESETS = {
 }
 
 
-def with_preset(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The given options on top of their preset's. The preset's parameters go only with its own method."""
+# A preset's options suit only each other. These suit any method, and stand in where the user's choices rule them out.
+# They may not change: runs that the first release left unfinished resume with them.
+GENERAL: dict[str, Mapping[str, Any]] = {
+    "tissue": {
+        "method": "li", "channel": "saturation", "smooth": "8um", "min_size": "2500um2", "fill_holes": "5000um2",
+    },
+    "nuclei": {"method": "li", "smooth": 3, "flatten": 101, "min_size": 20, "fill_holes": 200},
+    "water": {"method": "otsu", "foreground": "bright", "min_size": 4, "fill_holes": 4},
+    "water-sar": {"method": "otsu", "foreground": "dark", "smooth": 5, "min_size": 10, "fill_holes": 10},
+    "document": {"method": "strokes", "foreground": "dark", "min_size": 15},
+}  # fmt: skip
+_GENERAL_PARAMS = {"classes"}  # those that only the general sets' methods have
+
+
+def with_preset(given: Mapping[str, Any], general: bool = False) -> dict[str, Any]:
+    """The given options on top of their preset's own set, or of its general one."""
     options = dict(given)
     if "preset" not in options:
         return options
@@ -44,6 +58,17 @@ def with_preset(given: Mapping[str, Any]) -> dict[str, Any]:
     if name not in PRESETS:
         raise unknown("preset", name, PRESETS)
     preset = PRESETS[name].options
-    if options.get("method", preset["method"]) == preset["method"]:
+    if general or _rules_out(preset, options):
+        preset = GENERAL[name]
+    if isinstance(options.get("method", ""), str):  # an instance brings its own parameters
         options["params"] = {**preset.get("params", {}), **options.get("params", {})}
-    return {**preset, "params": {}, **options}
+    return {**preset, **options}
+
+
+def _rules_out(preset: Mapping[str, Any], given: Mapping[str, Any]) -> bool:
+    """Whether another method, side or channel was asked for than those that the preset stands on."""
+    own = {"foreground": "bright", **preset}
+    for name in {"method", "foreground", "channel"} & own.keys() & given.keys():
+        if str(getattr(given[name], "name", given[name])).strip().lower() != own[name]:
+            return True
+    return bool(_GENERAL_PARAMS & given.get("params", {}).keys())

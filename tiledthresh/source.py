@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from tiledthresh.block import Array, Pixels, Plane, Region
+from tiledthresh.block import Pixels, Plane, Region
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Storage:
 
 
 Feeds = dict[Hashable, Mapping[Hashable, object]]  # chunks of a caller's array, each with the graph that makes it
-Given = Mapping[Hashable, Array]  # those chunks, computed
+Given = Mapping[Hashable, Any]  # those chunks, computed
 
 
 class Source(Protocol):

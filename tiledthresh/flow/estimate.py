@@ -1,7 +1,6 @@
 """Thresholds without a mask, for one image or pooled over several."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from tiledthresh.block import Plane
 from tiledthresh.errors import UsageError
@@ -20,6 +19,7 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
     known = {group: Known() for group in main.groups}
     pixels = {"valid": 0, "invalid": 0}
     with reading_engine(images, main.demand(), execution) as engine:
+        recipes = [recipe.fitted(engine.workers.compute) for recipe in recipes]
         for index, steps in enumerate(
             zip(*(recipe.measuring or [recipe.surveying(None, True, True)] for recipe in recipes), strict=True)
         ):
@@ -34,7 +34,10 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
                     if recipe is recipes[-1]:
                         known[group] = learnt(steps[0], known[group], pooled.pop(group), len(known))
     return report(
-        main, known, pixels, [*(note for recipe in recipes for note in recipe.image.warnings), *engine.warnings]
+        main,
+        known,
+        pixels,
+        [*(note for recipe in recipes for note in (*recipe.image.warnings, *recipe.notes)), *engine.warnings],
     )
 
 
@@ -48,7 +51,10 @@ def _check_cohort(recipes: Sequence[Recipe]) -> None:
                 f"cannot pool {main.image.name} with {other.image.name}: they have {len(main.groups)} and "
                 f"{len(other.groups)} channels or planes; choose one with --channel"
             )
-        if main.method.family != "histogram" and replace(other.traits, shape=main.traits.shape) != main.traits:
+        if main.method.family != "histogram" and (other.traits.dtype, other.traits.limits) != (
+            main.traits.dtype,
+            main.traits.limits,
+        ):
             raise UsageError(
                 f"{main.method.name} cannot pool {main.image.name} ({main.image.dtype}) with {other.image.name} "
                 f"({other.image.dtype}); use sources of one type"

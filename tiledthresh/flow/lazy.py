@@ -5,6 +5,7 @@ Groups that share blocks are decided in one task. Such a family is named by its 
 
 import warnings
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from tiledthresh.flow.painter import output_type
 from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.graph.arrays import as_array, lazy_blocks, per_block
 from tiledthresh.graph.blocks import Blocks
+from tiledthresh.graph.fitting import lazily_fitted
 from tiledthresh.graph.gate import Gate
 from tiledthresh.graph.reading import overlapped
 from tiledthresh.graph.tasks import Call, Graph, fresh, tree
@@ -31,6 +33,9 @@ Family = dict[Plane, Known]
 
 def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
     """Each pass reads the image anew: sharing the reads would keep all of it in memory until the decision."""
+    image = lazily_fitted(recipe.image)
+    measured = image if recipe.measured is recipe.image else lazily_fitted(recipe.measured)
+    recipe = replace(recipe, image=image, measured=measured)
     reach = recipe.demand().reach
     blocks = lazy_blocks(recipe.image, reach, block)
     graph: Graph = {}

@@ -11,6 +11,7 @@ from tiledthresh.engine.plan import Demand
 from tiledthresh.errors import NoThresholdError, UsageError
 from tiledthresh.flow.cleaning import Cleaning, check_cleaning, cleanings
 from tiledthresh.flow.painter import Painter, output_type
+from tiledthresh.graph.fitting import Compute, fitted
 from tiledthresh.graph.tasks import Call
 from tiledthresh.measure.groups import BlockTask, Grouping, apart, pooled
 from tiledthresh.measure.histogram import Histogram
@@ -79,6 +80,7 @@ class Recipe:
     late: tuple[Filter, ...]
     method: Method
     processing: Processing
+    notes: tuple[str, ...] = ()  # from fitting the channels
 
     @classmethod
     def of(cls, plain: ImageRecord, processing: Processing) -> "Recipe":
@@ -91,6 +93,14 @@ class Recipe:
         if processing.values == "mask" or not filters:
             return cls(image, measured, (), method, processing)
         return cls(plain, measured, filters, method, processing)
+
+    def fitted(self, compute: Compute) -> "Recipe":
+        """The recipe with its images ready to be read."""
+        if self.image.sampler is None:
+            return self
+        image, notes = fitted(self.image, compute)
+        measured = image if self.measured is self.image else fitted(self.measured, compute)[0]
+        return replace(self, image=image, measured=measured, notes=notes)
 
     @cached_property
     def traits(self) -> Traits:
@@ -173,7 +183,7 @@ class Recipe:
         )
         if self.processing.hysteresis:
             painter = replace(painter, loose=self.method.loosened(estimate, self.processing.hysteresis, self.traits))
-        return Known(estimate=replace(estimate, warnings=known.notes + estimate.warnings), painter=painter)
+        return Known(estimate=replace(estimate, warnings=self.notes + known.notes + estimate.warnings), painter=painter)
 
     def painting(
         self, stage: str, task: Callable[..., Statistic], *arguments: object, learn: Learn = _unchanged

@@ -39,6 +39,7 @@ def run(
     notes = kind.writer.check(levels, output)
     staging.check()
     with _engine(recipe, levels, kind, staging, execution) as engine:
+        recipe = recipe.fitted(engine.workers.compute)
         known = {group: recipe.start() for group in recipe.groups}
         take(engine, recipe, known)
         pixels = _write(engine, recipe, levels, known)

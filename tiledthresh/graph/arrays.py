@@ -9,6 +9,7 @@ from dask.task_spec import Task, TaskRef
 
 from tiledthresh.block import Array, Block
 from tiledthresh.graph.blocks import BLOCK, Blocks, Depth, deepened
+from tiledthresh.graph.fitting import lazily_fitted
 from tiledthresh.graph.reading import overlapped
 from tiledthresh.graph.tasks import Call, Graph, fresh
 from tiledthresh.grid import Grid
@@ -69,6 +70,7 @@ def _with_axes(leading: tuple[int, ...], values: Array) -> Array:
 
 
 def whole_array(image: ImageRecord, function: Callable[[Block], Array], dtype: np.dtype[Any]) -> "da.Array":
+    image = lazily_fitted(image)
     blocks = lazy_blocks(image, image.halo)
     graph: Graph = {}
     name = per_block(graph, overlapped(image, blocks, 0), function)

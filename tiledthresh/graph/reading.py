@@ -37,8 +37,9 @@ def read_task(
     feeds = source.feeds(planes, region)
     chunks = []
     for chunk, makers in feeds.items():
-        needed = cull(makers, [chunk])[0]
-        graph.update(needed if gate is None else gate.repeated(needed, graph))
+        if (gate.renamed(chunk) if gate else chunk) not in graph:
+            needed = cull(makers, [chunk])[0]
+            graph.update(gate.repeated(needed, graph) if gate else needed)
         chunks.append(TaskRef(gate.renamed(chunk) if gate and gate.renamed(chunk) in graph else chunk))
     task = Task(key, Call(_read, (source, planes, region, then, list(feeds))), *chunks)
     graph[key] = task if gate is None else gate.before(task)

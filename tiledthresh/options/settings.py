@@ -29,13 +29,16 @@ class Settings:
     explicit: frozenset[str]  # the options that did not come from a preset or by default
 
     @classmethod
-    def of(cls, given: Mapping[str, object], taker: str = "run") -> "Settings":
-        """Sort the keywords of a function in `TAKES` into their groups, on top of a preset's. None means not given."""
+    def of(cls, given: Mapping[str, object], taker: str = "run", general: bool = False) -> "Settings":
+        """Sort the keywords of a function in `TAKES` into their groups, on top of a preset's. None means not given.
+
+        With `general`, the preset stands for its general set.
+        """
         known = [each.name for each in options_in(TAKES[taker])]
         for name in given.keys() - known:
             raise unknown("option", name, known)
         explicit = {name: value for name, value in given.items() if value is not None}
-        options = {name: value for name, value in with_preset(explicit).items() if name in known}
+        options = {name: value for name, value in with_preset(explicit, general).items() if name in known}
 
         def pick(group: type[G]) -> G:
             return group(**{each.name: options[each.name] for each in declared(group) if each.name in options})

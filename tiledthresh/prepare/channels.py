@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,22 @@ class Computed(Channel):
 
     def valid(self, bands_valid: Array) -> Array:
         return np.asarray(bands_valid.all(0))
+
+
+class Fit(NamedTuple):
+    """The channel to use for every block, and what the user should know of how it was chosen."""
+
+    channel: Channel
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Fitted(Computed):
+    """A plane whose formula depends on the image. Its `dtype` and `limits` may not."""
+
+    def fit(self, sample: Array) -> Fit:
+        """`sample` holds the valid pixels of prepare/sample.py, perhaps none, on the axes band, pixel."""
+        raise NotImplementedError
 
 
 def _real(stored: np.dtype[Any]) -> np.dtype[Any]:

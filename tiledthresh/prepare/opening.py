@@ -9,6 +9,7 @@ from tiledthresh.prepare.channels import choose
 from tiledthresh.prepare.labels import Restricted, classes, open_labels
 from tiledthresh.prepare.planes import Planes
 from tiledthresh.prepare.record import ImageRecord, Origin
+from tiledthresh.prepare.sample import Sampler
 from tiledthresh.read import open_dataset
 from tiledthresh.source import Source
 
@@ -16,8 +17,9 @@ from tiledthresh.source import Source
 def open_image(source: object, reading: Reading, labels: bool = False) -> ImageRecord:
     """With `labels`, the source is a mask."""
     if isinstance(source, ImageRecord):
-        changes = changed(reading)
-        return open_image(source.origin.source, replace(source.origin.reading, **changes)) if changes else source
+        own = source.origin.reading
+        changes = {name: value for name, value in changed(reading).items() if value is not getattr(own, name)}
+        return open_image(source.origin.source, replace(own, **changes)) if changes else source
     datasets = [
         open_dataset(source, reading),
         *(open_dataset(each, Reading(level=reading.level)) for each in reading.stack),
@@ -29,7 +31,7 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
         bands = Bands.stacked(datasets, reading.nodata)
         channels = choose(reading.channel, bands, main.name)
     grid = _grid(main.grid, len(channels), picked=len(bands.names) > 1 or reading.channel is not None)
-    planes: Source = Planes(bands.raster, channels)
+    planes: Source = (whole := Planes(bands.raster, channels))
     if reading.roi is not None:
         roi = open_labels(reading.roi, grid, main.name, "the ROI")
         planes, datasets = Restricted(planes, roi), [*datasets, roi.dataset]
@@ -38,7 +40,16 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
     as_stored = main.model is None and channels[0].limits is None
     origin = Origin(source, reading, tuple(datasets), bands)
     return ImageRecord(
-        main.name, planes, grid, nominal, origin, tuple(each.name for each in channels), notes, (), as_stored
+        main.name,
+        planes,
+        grid,
+        nominal,
+        origin,
+        tuple(each.name for each in channels),
+        notes,
+        (),
+        as_stored,
+        Sampler(bands.raster, channels) if whole.is_fitted else None,
     )
 
 

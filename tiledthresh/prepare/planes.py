@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -15,9 +15,11 @@ from tiledthresh.block import (
     Region,
     finite_only,
 )
-from tiledthresh.prepare.channels import Channel
+from tiledthresh.prepare.channels import Channel, Computed, Fitted
 from tiledthresh.read.raster import READ_BYTES, Raster, Request
 from tiledthresh.source import Feeds, Given, Storage
+
+FITS = "fits"  # among what a read is given: the fits of all the channels, if any needs one
 
 
 class Box(NamedTuple):
@@ -44,7 +46,7 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """A raster's channels: any of its bands as they are, or one plane that is computed from them."""
+    """A raster's channels: any of its bands as they are, or planes that are computed from them."""
 
     raster: Raster
     channels: tuple[Channel, ...]
@@ -52,6 +54,10 @@ class Planes:
     @property
     def dtype(self) -> np.dtype[Any]:
         return self.channels[0].dtype(self.raster.dtype)
+
+    @property
+    def is_fitted(self) -> bool:
+        return any(isinstance(channel, Fitted) for channel in self.channels)
 
     @property
     def storage(self) -> Storage:
@@ -73,16 +79,31 @@ class Planes:
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
         box = Box.of(planes)
-        request, channel = self._request(box, region, given), self.channels[box.c.start]
+        request = self._request(box, region, given)
+        channels = [fit.channel for fit in given[FITS]] if self.is_fitted else self.channels
         values, valid = np.empty((*box.shape, *region.shape), self.dtype), None
         with np.errstate(all="ignore"):
             for piece in self.raster.pieces(request):
+                if piece.valid is not None and valid is None:
+                    valid = np.ones(values.shape, bool)
                 at = piece.within(request)
-                channel.paint(piece.values, values.swapaxes(0, 1), at)
-                if piece.valid is not None:
-                    valid = np.ones(values.shape, bool) if valid is None else valid
-                    valid.swapaxes(0, 1)[at] = channel.valid(piece.valid)
+                for channel, bands, own in _shares(channels[box.c.start : box.c.stop]):
+                    channel.paint(piece.values[bands], values.swapaxes(0, 1)[own], at)
+                    if piece.valid is not None and valid is not None:
+                        present = piece.valid if len(piece.valid) == 1 else piece.valid[bands]
+                        valid.swapaxes(0, 1)[own][at] = channel.valid(present)
         return as_planes(values, finite_only(values, valid))
+
+
+def _shares(channels: Sequence[Channel]) -> Iterator[tuple[Channel, slice, slice]]:
+    """Each channel with its bands among those read, and its planes. One plain channel stands for all."""
+    if not any(isinstance(channel, Computed) for channel in channels):
+        yield channels[0], slice(None), slice(None)
+        return
+    start = 0
+    for index, channel in enumerate(channels):
+        yield channel, slice(start, start + len(channel.bands)), slice(index, index + 1)
+        start += len(channel.bands)
 
 
 def as_planes(values: Array, valid: Array | None) -> Pixels:

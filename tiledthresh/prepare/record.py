@@ -1,5 +1,6 @@
 """The record of an opened image, which every stage reads."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ from tiledthresh.block import Filter, Traits
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.prepare.bands import Bands
+from tiledthresh.prepare.sample import Sampler
+from tiledthresh.read.axes import MICROMETRES
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.source import Source
 
@@ -36,6 +39,7 @@ class ImageRecord:
     warnings: tuple[str, ...] = ()
     filters: tuple[Filter, ...] = ()
     as_stored: bool = True  # whether a flat area has the value that --nodata would name
+    sampler: Sampler | None = None  # while its channels are still to be fitted, which graph/fitting.py does
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -49,5 +53,11 @@ class ImageRecord:
         """How far the filters reach."""
         return sum(each.halo for each in self.filters)
 
+    @property
+    def micrometres(self) -> float | None:
+        """The side of a square of a pixel's area, if the source gives it as a length."""
+        steps = (self.grid.pixel_size.get(axis, (0, None)) for axis in "yx")
+        return math.sqrt(math.prod(size * MICROMETRES.get(unit or "", 0) for size, unit in steps)) or None
+
     def traits(self, dark: bool = False) -> Traits:
-        return Traits(self.dtype, self.grid.whole.shape, self.limits, dark)
+        return Traits(self.dtype, self.grid.whole.shape, self.limits, dark, self.micrometres)

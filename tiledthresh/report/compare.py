@@ -68,6 +68,9 @@ class Showing:
 def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert: bool) -> Comparison:
     """`image` has one channel. A preset's parameters go with the preset's method."""
     first = Recipe.of(image, settings.processing)
+    if image.sampler:
+        with reading_engine([first.image], first.demand(), settings.execution) as engine:
+            first = first.fitted(engine.workers.compute)
     others = sorted(
         REGISTRY.keys() - {*LEFT_OUT, first.method.name}, key=lambda name: (REGISTRY[name].family == "local", name)
     )

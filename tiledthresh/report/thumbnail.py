@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from dask.threaded import get
 
 from tiledthresh.block import ALL_VALID, Array, Block, Plane, Region
 from tiledthresh.engine.plan import Demand
 from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.flow.passes import reading_engine
+from tiledthresh.graph.fitting import fitted
 from tiledthresh.kernels.thumbnail import box_sums
 from tiledthresh.options import Execution
 from tiledthresh.prepare.opening import open_image
@@ -88,6 +90,7 @@ def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
         return {each.plane: view.pieces(each.values, each.valid, each.region) for each in shown}
 
     with reading_engine([seen], Demand(work=2 + 24 / view.step**2), execution) as engine:
+        seen, _ = fitted(seen, engine.workers.compute)
         found = {
             plane: pieces
             for _, part in engine.sweep(seen, Pass("", "drawing", everywhere(task), any_blocks=True))
@@ -99,7 +102,7 @@ def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
 def detail(image: ImageRecord, region: Region) -> Array:
     """RGB for a small region of a file."""
     seen, planes = _as_seen(image)
-    values, valid = seen.source.read(planes, region, {})
+    values, valid = fitted(seen, get)[0].source.read(planes, region, {})
     return _displayed(list(np.where(True if valid is None else valid, values, np.nan)), seen)
 
 

@@ -26,13 +26,24 @@ from tiledthresh.write.zarr import METADATA
 FORMAT = 2  # in format 1 every block is one plane deep
 
 
+def folder_of(output: Location) -> Location:
+    return output.parent / f".{output.name}.partial"
+
+
+def recorded_options(output: Location) -> dict[str, object]:
+    """Those of the run that was left unfinished there, if any."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return dict(json.loads((folder_of(output) / "run.json").read())["identity"]["options"])
+    return {}
+
+
 class Staging:
     """A context manager. After an interruption or a passing failure it leaves what `--resume` needs."""
 
     def __init__(self, output: Location, identity: dict[str, Any], options: Writing) -> None:
         self.output, self.options = output, options
         self.identity = json.loads(json.dumps(identity))
-        self.folder = output.parent / f".{output.name}.partial"
+        self.folder = folder_of(output)
         self.store = self.folder / "store"
         self.warnings: list[str] = []
         self.layout: Layout | None = None  # of the run that is resumed

@@ -1,0 +1,107 @@
+"""Fitting an image's channels to a sample of it: before the first pass, or as a part of a lazy graph."""
+
+import warnings
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from dask.optimization import cull
+from dask.task_spec import Task, TaskRef
+
+from tiledthresh.block import Array, Pixels, Plane, Region
+from tiledthresh.errors import TiledThreshWarning
+from tiledthresh.graph.tasks import Call, Graph, fresh
+from tiledthresh.prepare.channels import Fit
+from tiledthresh.prepare.planes import FITS
+from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.prepare.sample import Line, Sampler
+from tiledthresh.source import Feeds, Given, Source, Storage
+
+Fits = tuple[Fit, ...]
+Compute = Callable[[Graph, Hashable], Any]
+
+
+def fitted(image: ImageRecord, compute: Compute) -> tuple[ImageRecord, tuple[str, ...]]:
+    """The image ready to be read, and the warnings of its channels."""
+    if image.sampler is None:
+        return image, ()
+    fits: Fits = compute(*_fitting(image.sampler))
+    return replace(image, source=_WithFits(image.source, fits), sampler=None), _notes(fits)
+
+
+def lazily_fitted(image: ImageRecord) -> ImageRecord:
+    """The same with nothing computed: each read waits for the fitting."""
+    if image.sampler is None:
+        return image
+    graph, fits = _fitting(image.sampler)
+    key = fresh("fitted")
+    graph[key] = Task(key, _announced, TaskRef(fits))
+    return replace(image, source=_AwaitingFits(image.source, key, graph), sampler=None)
+
+
+def _fitting(sampler: Sampler) -> tuple[Graph, Hashable]:
+    lines, name = sampler.lines(), fresh("sample")
+    shares = [lines] if sampler.raster.storage.sequential else [[line] for line in lines]
+    graph: Graph = {}
+    for index, share in enumerate(shares):
+        feeds = sampler.feeds(share)
+        for chunk, makers in feeds.items():
+            graph.update(cull(makers, [chunk])[0])
+        graph[name, index] = Task((name, index), Call(_sample, (sampler, share, list(feeds))), *map(TaskRef, feeds))
+    key = fresh("fit")
+    graph[key] = Task(key, Call(sampler.fits, ()), *(TaskRef((name, index)) for index in range(len(shares))))
+    return graph, key
+
+
+def _sample(sampler: Sampler, lines: Sequence[Line], keys: list[Hashable], *chunks: Array) -> list[Array]:
+    return sampler.read(lines, dict(zip(keys, chunks, strict=True)))
+
+
+def _notes(fits: Fits) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(note for fit in fits for note in fit.warnings))
+
+
+def _announced(fits: Fits) -> Fits:
+    for note in _notes(fits):
+        warnings.warn(note, TiledThreshWarning, stacklevel=1)
+    return fits
+
+
+@dataclass(frozen=True, eq=False)
+class _Wrapped:
+    source: Source
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.source.dtype
+
+    @property
+    def storage(self) -> Storage:
+        return self.source.storage
+
+
+@dataclass(frozen=True, eq=False)
+class _WithFits(_Wrapped):
+    fits: Fits
+
+    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
+        return self.source.feeds(planes, region)
+
+    def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
+        return self.source.read(planes, region, {**given, FITS: self.fits})
+
+
+@dataclass(frozen=True, eq=False)
+class _AwaitingFits(_Wrapped):
+    key: Hashable
+    graph: Graph
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "graph": {}}
+
+    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
+        return {**self.source.feeds(planes, region), self.key: self.graph}
+
+    def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
+        return self.source.read(planes, region, {**given, FITS: given[self.key]})
