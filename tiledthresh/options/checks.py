@@ -21,9 +21,11 @@ def whole(lowest: int) -> Check:
 
 def not_negative(flag: str, value: object) -> float:
     """Whole numbers become integers, which keeps sums with them exact beyond 2^53."""
-    if isinstance(value, bool) or not isinstance(value, int | float | Real) or not 0 <= float(value) < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise UsageError(f"{flag} must be a number from 0 up, not {value}")
-    return int(value) if float(value).is_integer() else float(value)
+    if isinstance(value, Integral):
+        return int(value)
+    return int(float(value)) if float(value).is_integer() else float(value)
 
 
 def one_of(*allowed: object) -> Check:
