@@ -6,6 +6,7 @@ each pixel whether it lies above its own threshold, or None where the method fin
 
 import itertools
 import math
+import statistics
 from collections import Counter
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -305,7 +306,7 @@ def otsu_split(values, valid):
     )
 
 
-def chow_kaneko(values, valid, dark, cell, interpolate):
+def chow_kaneko(values, valid, dark, cell, interpolate, low=-math.inf, high=math.inf, fallback=None):
     if np.unique(values[valid]).size < 2:
         return ()
     overall, whole_gap, _ = otsu_split(values, valid)
@@ -315,10 +316,10 @@ def chow_kaneko(values, valid, dark, cell, interpolate):
         part = np.s_[y : y + cell, x : x + cell]
         if np.unique(values[part][valid[part]]).size > 1:
             threshold, gap, separability = otsu_split(values[part], valid[part])
-            if separability >= Fraction(7, 10) and gap >= whole_gap / 2:
+            if separability >= Fraction(7, 10) and gap >= whole_gap / 2 and low <= threshold <= high:
                 grid[i, j] = float(threshold)
     everywhere = list(itertools.product(*(range(len(each)) for each in starts)))
-    grid = grid or dict.fromkeys(everywhere, float(overall))
+    grid = grid or dict.fromkeys(everywhere, float(min(max(overall, low), high) if fallback is None else fallback))
     while len(grid) < len(everywhere):
         around = {
             (i, j): [grid[at] for at in ((i - 1, j), (i, j - 1), (i, j + 1), (i + 1, j)) if at in grid]
@@ -336,6 +337,35 @@ def chow_kaneko(values, valid, dark, cell, interpolate):
         )
     near = np.isclose(values, surface, rtol=1e-14, atol=1e-14 * float(whole_gap)) & (values != surface) & interpolate
     return np.ma.MaskedArray(values > surface, near)  # rounding decides these
+
+
+def split(values, valid, dark, cell, gap=None, low=-math.inf, high=math.inf, fallback=None):
+    if np.unique(values[valid]).size < 2:
+        return ()
+    overall, whole_gap, _ = otsu_split(values, valid)
+    middles, objects = [], []
+    for y, x in itertools.product(*(range(0, size, cell) for size in values.shape)):
+        part, ok = values[y : y + cell, x : x + cell], valid[y : y + cell, x : x + cell]
+        if 4 * ok.sum() >= math.prod(min(cell, size) for size in values.shape) and np.unique(part[ok]).size > 1:
+            _, own_gap, separability = otsu_split(part, ok)
+            levels, edge, _ = binned(part, ok)
+            means = [edge(0) + mean(each) * (edge(1) - edge(0)) for each in classes_of(levels[ok], otsu(levels[ok]))]
+            wide = own_gap >= (whole_gap / 2 if gap is None else gap)
+            if separability >= Fraction(7, 10) and wide and low <= sum(means) / 2 <= high:
+                middles.append(float(sum(means) / 2))
+                objects.append(float(means[0] if dark else means[1]))
+    if not middles:
+        return (min(max(overall, low), high) if fallback is None else fallback,)
+
+    def median(found):
+        width = bin_width(np.array(found))
+        return min(math.ceil(Fraction(statistics.median_low(found)) / width) * width, Fraction(max(found)))
+
+    levels, _, centre = binned(values, valid)
+    pixels, middle = levels[valid], median(middles)
+    cut = min(max(math.floor((middle - centre(0)) / (centre(1) - centre(0))), 0), pixels.max() - 1)
+    ground = centre(mean(pixels[pixels > cut] if dark else pixels[pixels <= cut]))
+    return (min(max((median(objects) + ground) / 2, low), high),)
 
 
 def halftone(values, valid, dark, cell, expand):
@@ -384,6 +414,8 @@ def drawn(**strategies):
 INTEGERS = {"dtypes": ("u1", "i1", "u2", "i2", "i8"), "wide": False}
 NOT_64_BIT = ("u1", "i1", "u2", "i2", "u4", "f4", "f8")
 WINDOWS = st.sampled_from([1, 3, 5, 9, 21, 61])
+CELLS = st.sampled_from([2, 3, 4, 7, 65])
+PLAUSIBLE = {"low": st.sampled_from([-20.3, 9.7]), "high": st.sampled_from([30.1, 140.3]), "fallback": st.just(20)}
 SHARES = st.sampled_from([0.1, 0.3, 0.5, 1.0])
 DEVIATIONS = {
     "params": drawn(window=WINDOWS, k=st.sampled_from([0.21, -0.33])),
@@ -425,7 +457,12 @@ REFERENCES = {
     "sauvola": Reference(by_deviation(lambda m, s, k, r: m * (1 + k * (s / r - 1))), **DEVIATIONS),
     "niblack": Reference(by_deviation(lambda m, s, k, r: m - k * s), **DEVIATIONS),
     "chow-kaneko": Reference(
-        chow_kaneko, drawn(cell=st.sampled_from([2, 3, 4, 7, 65]), interpolate=st.booleans()), NOT_64_BIT
+        chow_kaneko,
+        st.fixed_dictionaries({"cell": CELLS, "interpolate": st.booleans()}, optional=PLAUSIBLE),
+        NOT_64_BIT,
+    ),
+    "split": Reference(
+        split, st.fixed_dictionaries({"cell": CELLS}, optional={"gap": st.just(2.7), **PLAUSIBLE}), NOT_64_BIT
     ),
     "strokes": Reference(strokes, drawn(window=st.sampled_from([7, 9, 61])), side=14),
     "halftone": Reference(halftone, drawn(cell=st.just(2), expand=st.booleans()), ("u1", "i1")),

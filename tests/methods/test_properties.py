@@ -58,7 +58,9 @@ def test_chunking_and_invalid_pixels_change_nothing(name, data, case):
     np.testing.assert_array_equal(outcome(mask_of, case.chunked(), name, params=params), whole)
 
 
-@pytest.mark.parametrize("name", ["otsu", "manual", "bradley", "chow-kaneko", "sauvola", "laplacian", "halftone"])
+@pytest.mark.parametrize(
+    "name", ["otsu", "manual", "bradley", "chow-kaneko", "split", "sauvola", "laplacian", "halftone"]
+)
 @FEWER
 @given(
     data=st.data(),

@@ -13,11 +13,12 @@ ROW = 65536 // GROUP + 16  # of the table of counts, padded so that its rows do 
 
 
 def split_cells(codes: Array, valid: Array, rows: Array, columns: Array) -> Array:
-    """For the cells between the given edges: Otsu's code, the gap and the separability; NaN without two codes.
+    """For the cells between the given edges: Otsu's code, the lower class's mean, the gap and the separability.
 
+    All are NaN for a cell without two codes.
     Code c is counted in `table[c % GROUP, c // GROUP]`, so that summing the groups is adding rows, which vectorises.
     """
-    out, width = np.full((3, rows.size - 1, columns.size - 1), np.nan), codes.shape[1]
+    out, width = np.full((4, rows.size - 1, columns.size - 1), np.nan), codes.shape[1]
     by_column = np.empty(width, codes.dtype), np.empty(width, codes.dtype), np.empty(width, np.int64)
     tables = np.zeros((GROUP, ROW), np.uint32), np.zeros((2, ROW), np.uint32), np.zeros((2, ROW), np.int64)
     _split_cells(codes, valid, (rows, columns), by_column, tables, out)
@@ -39,7 +40,8 @@ def _split_cells(
                 start, stop = low // GROUP, high // GROUP + 1
                 _count(codes, valid, (rows[i], rows[i + 1], columns[j], columns[j + 1]), table)
                 _accumulate(table, start, stop, sums, running)
-                out[0, i, j], out[1, i, j], out[2, i, j] = _otsu(table, start, stop - start, square, running)
+                found = _otsu(table, start, stop - start, square, running)
+                out[0, i, j], out[1, i, j], out[2, i, j], out[3, i, j] = found
                 for k in range(GROUP):
                     used = table[k, start:stop]
                     for g in range(used.size):
@@ -92,8 +94,8 @@ def _accumulate(table: Array, start: int, stop: int, sums: Array, running: Array
 
 
 @bare_kernel
-def _otsu(table: Array, start: int, count: int, squares: int, running: Array) -> tuple[int, float, float]:
-    """The lower class's top code, the distance between the class means, and the separability.
+def _otsu(table: Array, start: int, count: int, squares: int, running: Array) -> tuple[int, float, float, float]:
+    """The lower class's top code and mean, the distance between the class means, and the separability.
 
     The criterion is spread^2 / (n0 n1). The spread rises up to the mean and falls after it, and n0 n1 is least
     at one end of a group. So a group's ends bound it, and only groups that could beat the best end are searched.
@@ -102,7 +104,7 @@ def _otsu(table: Array, start: int, count: int, squares: int, running: Array) ->
     n, total, floor = below[count], moments[count], 0.0
     for g in range(1, count):
         floor = max(floor, float(below[g] * total - moments[g] * n) ** 2 / float(below[g] * (n - below[g])))
-    best, level, gap, middle = 0.0, 0, 0.0, total // n // GROUP
+    best, level, lower, gap, middle = 0.0, 0, 0.0, 0.0, total // n // GROUP
     for g in range(count):
         n0, moment, n1 = below[g], moments[g], below[g + 1]
         spread = float(max(n0 * total - moment * n, n1 * total - moments[g + 1] * n))
@@ -114,9 +116,10 @@ def _otsu(table: Array, start: int, count: int, squares: int, running: Array) ->
             n0, moment = n0 + here, moment + here * (g * GROUP + k)
             square, product = float(n0 * total - moment * n) ** 2, float(n0 * (n - n0))
             if square > best * (1 + 1e-14) * product:  # closer than that is a tie, hidden by rounding
-                best, level, gap = square / product, g * GROUP + k, (total - moment) / (n - n0) - moment / n0
+                best, level, lower = square / product, g * GROUP + k, moment / n0
+                gap = (total - moment) / (n - n0) - lower
     squares -= (2 * total + n * base) * base
-    return base + level, gap, best / (float(squares) * n - float(total) * total)
+    return base + level, base + lower, gap, best / (float(squares) * n - float(total) * total)
 
 
 @kernel

@@ -1,4 +1,6 @@
-"""The grid of Chow-Kaneko cells, and what is measured in each."""
+"""The grid of cells that `chow-kaneko` and `split` share, and what is measured in each."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +22,20 @@ def owned_edges(section: Section, cell: int) -> tuple[Array, Array]:
     return rows, columns
 
 
-def otsu_splits(section: Section, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
-    """Each cell's Otsu threshold, distance between class means and separability; NaN without two values."""
+class Splits(NamedTuple):
+    """Otsu's split of each cell; NaN without two values. A pixel counts as the highest value of its bin."""
+
+    thresholds: Array
+    dark_means: Array
+    bright_means: Array
+    gaps: Array  # between the two means
+    separability: Array
+
+    def separable(self, least: float) -> Array:
+        return self.separability >= least - 1e-12
+
+
+def otsu_splits(section: Section, rows: Array, columns: Array) -> Splits:
     firsts: Array | int
     exponents: Array | int
     if is_narrow(section.values.dtype):
@@ -31,9 +45,20 @@ def otsu_splits(section: Section, rows: Array, columns: Array) -> tuple[Array, A
         real = section.values.dtype.kind == "f"
         values = section.values if real else section.values.astype(np.float64)
         codes, firsts, exponents = cells.bin_cells(values, section.validity, rows, columns, -1074 if real else 0)
-    levels, gaps, separability = cells.split_cells(codes, section.validity, rows, columns)
+    levels, lower, gaps, separability = cells.split_cells(codes, section.validity, rows, columns)
     with np.errstate(over="ignore"):
-        return np.ldexp(levels + firsts, exponents), np.ldexp(gaps, exponents), separability
+        thresholds, dark, bright = (np.ldexp(each + firsts, exponents) for each in (levels, lower, lower + gaps))
+        return Splits(thresholds, dark, bright, np.ldexp(gaps, exponents), separability)
+
+
+def valid_counts(section: Section, rows: Array, columns: Array) -> Array:
+    """The number of valid pixels in each cell."""
+    counts = np.outer(np.diff(rows), np.diff(columns))
+    if section.valid is not None and counts.size:
+        for i in range(rows.size - 1):
+            by_column = section.valid[rows[i] : rows[i + 1], : columns[-1]].sum(0)
+            counts[i] = np.add.reduceat(by_column, columns[:-1])
+    return counts
 
 
 def between_centres(start: int, stop: int, size: int, cell: int) -> tuple[Array, Array]:

@@ -9,11 +9,12 @@ from tiledthresh.methods.iterative import Isodata, KMeans, Li, Mean
 from tiledthresh.methods.neighbourhood import Boundary, Busyness, Kohler, Laplacian, LocalAverage, Watanabe
 from tiledthresh.methods.otsu import Otsu
 from tiledthresh.methods.shape import Entropy, Triangle, Valley, Yen
+from tiledthresh.methods.split import Split
 from tiledthresh.methods.strokes import Strokes
 from tiledthresh.methods.window import Bradley, Niblack, Sauvola
 
 __all__ = [
     "Band", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Isodata", "KMeans",
     "Kittler", "Kohler", "Laplacian", "Li", "LocalAverage", "Manual", "Mean", "Method", "Mixture", "Niblack", "Otsu",
-    "Percentile", "Sauvola", "Strokes", "Triangle", "Valley", "Watanabe", "Yen",
+    "Percentile", "Sauvola", "Split", "Strokes", "Triangle", "Valley", "Watanabe", "Yen",
 ]  # fmt: skip

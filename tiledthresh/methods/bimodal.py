@@ -34,6 +34,15 @@ def doubt(histogram: Histogram, limits: tuple[float, float]) -> str:
     return "its histogram has one mode"
 
 
+def class_gap(histogram: Histogram, share: float) -> float:
+    """A share of the distance between the means of Otsu's two classes."""
+    levels = Levels(histogram.counts)
+    cut = split(levels)[0] + 1
+    gap = levels.mean(cut, histogram.counts.size) - levels.mean(0, cut)
+    with np.errstate(over="ignore"):
+        return float(np.ldexp(share * gap, histogram.exponent))
+
+
 def _sags(levels: Levels) -> bool:
     """Whether the bulk has a valley or a shoulder. The log of one bell or tail never sags under a chord."""
     low, high = np.searchsorted(levels.below[1:], [0.02 * levels.total, 0.98 * levels.total])

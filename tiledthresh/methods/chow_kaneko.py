@@ -15,20 +15,20 @@ from tiledthresh.measure.cells import between_centres, otsu_splits, owned_edges
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.measure.statistic import Statistic
 from tiledthresh.methods.base import Findings, Method, Survey, param
+from tiledthresh.methods.bimodal import class_gap
+from tiledthresh.methods.bounds import Bounds, Fallback
 from tiledthresh.methods.estimate import Estimate, describe
-from tiledthresh.methods.levels import Levels
 from tiledthresh.methods.otsu import Otsu
 from tiledthresh.methods.rules import Cuts, Rule
 from tiledthresh.methods.single import HistogramMethod
-from tiledthresh.methods.variance import split
 
 
 @dataclass(frozen=True)
 class ChowKaneko(Method):
     """A threshold for each bimodal cell, interpolated between the cells' centres (Chow and Kaneko 1972).
 
-    A cell counts if Otsu's split of it is separable enough and its class means lie far enough apart. The
-    other cells are filled from their neighbours.
+    A cell counts if Otsu's split of it is separable enough and its class means lie far enough apart, and if
+    its threshold is from `low` to `high`. The other cells are filled from their neighbours.
 
     >>> import numpy as np, tiledthresh as tt
     >>> uneven = np.array([[10, 60, 10, 60, 70, 120, 70, 120]], np.uint8)
@@ -43,18 +43,26 @@ class ChowKaneko(Method):
     interpolate: bool = param(True, "interpolate between cell centres; if false, one threshold a cell")
     separability: float = param(0.7, "the least separability of a cell that counts", 0, 1)
     contrast: float = param(0.5, "the least distance between its class means, over the whole image's", 0)
+    low: float | None = param(None, "the lowest plausible threshold", later=True)
+    high: float | None = param(None, "the highest plausible threshold", later=True)
+    fallback: float | None = param(None, "the threshold if no cell counts; by default the global one", later=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self._base.class_count != 2:
             raise UsageError("chow-kaneko: base must have two classes")
+        self._bounds.check(self.name)
+
+    @property
+    def _bounds(self) -> Bounds:
+        return Bounds(self.low, self.high)
 
     @property
     def _base(self) -> HistogramMethod:
         return cast(HistogramMethod, self.base)
 
     def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
-        return (CellSurvey(self.cell, self._base, self.separability, traits.dark),)
+        return (CellSurvey(self.cell, self._base, self.separability, self._bounds, traits.dark),)
 
     def work(self, traits: Traits) -> float:
         return (4 if is_narrow(traits.dtype) else 14) + 64 / self.cell**2
@@ -67,21 +75,17 @@ class ChowKaneko(Method):
         estimate = describe(histogram, ())
         if histogram.counts.size < 2:
             return estimate, Cuts((), traits.dark)
-        levels = Levels(histogram.counts)
-        cut = split(levels)[0] + 1
-        gap = levels.mean(cut, histogram.counts.size) - levels.mean(0, cut)
-        with np.errstate(over="ignore"):
-            least = np.ldexp(self.contrast * gap, histogram.exponent)
+        least = class_gap(histogram, self.contrast)
         shape = tuple(-(-side // self.cell) for side in traits.shape)
         grids = {plane: _assemble(parts, shape, least) for plane, parts in findings.statistics[0].items()}
         empty = [grid for grid in grids.values() if np.isnan(grid).all()]
         if empty:
-            (fallback,) = self._base.thresholds(histogram, traits.dark)
+            fallback = Fallback.of(self.fallback, self._bounds, self._base, histogram, traits.dark)
             where = "" if len(empty) == len(grids) else f" in {len(empty)} of {len(grids)} planes"
-            note = f"no cell is bimodal{where}, so the global threshold {fallback:g} is used"
+            note = f"no cell is bimodal{self._bounds.clause}{where}, so {fallback} is used"
             estimate = replace(estimate, warnings=(*estimate.warnings, note))
             for grid in empty:
-                grid[:] = fallback
+                grid[:] = fallback.value
         for grid in grids.values():
             cells.fill(grid)
         return estimate, Surface(grids, (0, 0), self.cell, traits.shape, self.interpolate, traits.dark)
@@ -102,6 +106,7 @@ class CellSurvey:
     cell: int
     base: HistogramMethod
     separability: float
+    bounds: Bounds
     dark: bool
 
     @property
@@ -113,13 +118,14 @@ class CellSurvey:
 
     def __call__(self, section: Section) -> Statistic:
         rows, columns = owned_edges(section, self.cell)
-        thresholds, gaps, separability = otsu_splits(section, rows, columns)
-        counted = separability >= self.separability - 1e-12
+        splits = otsu_splits(section, rows, columns)
+        thresholds, counted = splits.thresholds, splits.separable(self.separability)
         if self.base != Otsu():
             for i, j in np.argwhere(counted):
                 thresholds[i, j] = self._threshold(section, (slice(*rows[i : i + 2]), slice(*columns[j : j + 2])))
+        counted &= self.bounds.holds(thresholds)
         row, column = -(-section.core.y0 // self.cell), -(-section.core.x0 // self.cell)
-        return {section.plane: [(row, column, counted, np.array([thresholds[counted], gaps[counted]]))]}
+        return {section.plane: [(row, column, counted, np.array([thresholds[counted], splits.gaps[counted]]))]}
 
     def _threshold(self, section: Section, cell: tuple[slice, slice]) -> float:
         values = section.values[cell].flatten() if section.valid is None else section.values[cell][section.valid[cell]]
