@@ -1,4 +1,4 @@
-"""`--channel`: which bands make a plane, and how."""
+"""Channels: how bands make a plane."""
 
 import itertools
 from dataclasses import dataclass
@@ -7,14 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.errors import UsageError, unknown
 from tiledthresh.kernels import colour
-from tiledthresh.prepare.bands import RGB, Bands
 
 # Ruifrok and Johnston's optical densities of each stain in red, green and blue.
 STAINS = {"hematoxylin": (0.65, 0.70, 0.29), "eosin": (0.07, 0.99, 0.11), "dab": (0.27, 0.57, 0.78)}
 _CONVERT_PIXELS = 2**18  # at a time, which bounds the temporaries of a channel's arithmetic
-_SPELLINGS = {"gray": "grey", "haematoxylin": "hematoxylin"}
 
 
 @dataclass(frozen=True)
@@ -81,7 +78,7 @@ class Colour(Computed):
         return np.asarray(bands_valid.any(0))
 
 
-def _interleaved(values: Array) -> Array:
+def interleaved(values: Array) -> Array:
     return np.require(values.transpose(1, 2, 0), requirements=["C", "W"]).reshape(values.shape[1], -1)
 
 
@@ -89,7 +86,7 @@ def _interleaved(values: Array) -> Array:
 class Grey(Colour):
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
         if values.dtype.kind == "u" and values.itemsize <= 2:
-            colour.grey(_interleaved(values), out, at[0].start, at[1].start)
+            colour.grey(interleaved(values), out, at[0].start, at[1].start)
         elif values.dtype.kind == "f":
             red, green, blue = values.astype(np.float64)
             out[at] = red * (19595 / 65536) + green * (38470 / 65536) + blue * (7471 / 65536)
@@ -107,7 +104,7 @@ class Saturation(Colour):
         return _real(stored)
 
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
-        colour.saturation(_interleaved(values), out, at[0].start, at[1].start)
+        colour.saturation(interleaved(values), out, at[0].start, at[1].start)
         if values.dtype.kind == "f":
             out[at][~np.isfinite(values).all(0)] = np.nan
 
@@ -158,53 +155,3 @@ class Decibels(Computed):
 
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
         out[at] = 10 * np.log10(values[0].astype(np.float64))
-
-
-def choose(spec: str | int | None, bands: Bands, source: str) -> tuple[Channel, ...]:
-    """The channels that a SPEC asks for."""
-    text = "" if spec is None else str(spec).strip()
-    if (band := _find(text, bands)) is not None:
-        return (Channel(bands.names[band], (band,)),)
-    word = _SPELLINGS.get(text.lower(), text.lower()) or ("grey" if bands.rgb else "all")
-    if word == "all" or (word == "grey" and len(bands.shown) == 1):
-        return tuple(Channel(bands.names[band], (band,)) for band in bands.shown)
-    if word in ("grey", "saturation"):
-        return ((Grey if word == "grey" else Saturation)(word, _colours(word, bands, source)),)
-    if word in STAINS:
-        return (Stain(word, _colours(word, bands, source), bands.limits[1]),)
-    if word.startswith(("nd:", "db:")):
-        kind, form = (Difference, "nd:A,B") if word.startswith("nd:") else (Decibels, "db:A")
-        parts = text[3:].split(",") if kind is Difference else [text[3:]]
-        if len(parts) != len(form.split(",")):
-            raise UsageError(f"--channel {text}: write it as {form}")
-        return (kind(text, tuple(_band(part.strip(), bands, source, ()) for part in parts)),)
-    others = ("grey", "saturation", *STAINS, "all") if len(bands.shown) >= 3 else ("all",)
-    return (Channel(text, (_band(text, bands, source, others),)),)
-
-
-def _find(text: str, bands: Bands) -> int | None:
-    if text.isdecimal() and int(text) < len(bands.names):
-        return int(text)
-    names = [name.casefold() for name in bands.names]
-    if text.casefold() in names and text:
-        return bands.names.index(text) if text in bands.names else names.index(text.casefold())
-    return RGB.index(text.lower()) if bands.rgb and text.lower() in RGB else None
-
-
-def _band(text: str, bands: Bands, source: str, others: tuple[str, ...]) -> int:
-    if (band := _find(text, bands)) is not None:
-        return band
-    if text.lstrip("-").isdecimal():
-        raise UsageError(f"{source} has no channel {text}; its channels are numbered 0 to {len(bands.names) - 1}")
-    problem = unknown("channel", text, [*filter(None, bands.names), *others] or map(str, range(len(bands.names))))
-    raise UsageError(f"{source}: {problem}")
-
-
-def _colours(word: str, bands: Bands, source: str) -> tuple[int, ...]:
-    named = tuple(band for name in RGB if (band := _find(name, bands)) is not None)
-    if len(named) == 3 or len(bands.shown) == 3:
-        return named if len(named) == 3 else bands.shown
-    raise UsageError(
-        f"{source}: the channel '{word}' needs red, green and blue, and the image has {len(bands.shown)} "
-        f"{'channels' if len(bands.shown) > 1 else 'channel'}; choose another with --channel"
-    )

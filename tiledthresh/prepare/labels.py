@@ -11,7 +11,8 @@ from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.prepare.bands import Bands, grid_text, same_ground
-from tiledthresh.prepare.channels import Channel, choose
+from tiledthresh.prepare.channels import Channel
+from tiledthresh.prepare.choice import choose
 from tiledthresh.prepare.planes import Box, Planes, as_planes
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read import open_dataset

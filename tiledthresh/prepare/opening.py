@@ -5,7 +5,7 @@ from dataclasses import replace
 from tiledthresh.grid import AXES, Grid
 from tiledthresh.options import Reading, changed
 from tiledthresh.prepare.bands import Bands
-from tiledthresh.prepare.channels import choose
+from tiledthresh.prepare.choice import choose
 from tiledthresh.prepare.labels import Restricted, classes, open_labels
 from tiledthresh.prepare.planes import Planes
 from tiledthresh.prepare.record import ImageRecord, Origin
