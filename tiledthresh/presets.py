@@ -25,8 +25,16 @@ PRESETS = {
         {"method": "otsu", "foreground": "bright", "min_size": 4, "fill_holes": 4},
     ),
     "water-sar": Preset(
-        "Open water, on radar backscatter in dB; for linear power add --channel db:0.",
-        {"method": "otsu", "foreground": "dark", "smooth": 5, "min_size": 10, "fill_holes": 10},
+        "Open water, on calibrated radar backscatter in VV or HH, as dB or linear power.",
+        {
+            "method": "split",
+            "params": {"cell": 32, "gap": 6, "low": -22, "high": -12, "fallback": -16},
+            "backscatter": "auto",
+            "foreground": "dark",
+            "smooth": 5,
+            "min_size": 10,
+            "fill_holes": 10,
+        },
     ),
     "document": Preset(
         "Ink on a scanned page, as 1.",

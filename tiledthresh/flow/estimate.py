@@ -51,10 +51,8 @@ def _check_cohort(recipes: Sequence[Recipe]) -> None:
                 f"cannot pool {main.image.name} with {other.image.name}: they have {len(main.groups)} and "
                 f"{len(other.groups)} channels or planes; choose one with --channel"
             )
-        if main.method.family != "histogram" and (other.traits.dtype, other.traits.limits) != (
-            main.traits.dtype,
-            main.traits.limits,
-        ):
+        alike = (other.traits.dtype, other.traits.limits) == (main.traits.dtype, main.traits.limits)
+        if not (alike or main.method.pools_any_types):
             raise UsageError(
                 f"{main.method.name} cannot pool {main.image.name} ({main.image.dtype}) with {other.image.name} "
                 f"({other.image.dtype}); use sources of one type"

@@ -23,6 +23,7 @@ from tiledthresh.methods.levels import Levels, centre_value
 from tiledthresh.methods.single import GlobalMethod
 from tiledthresh.options import Processing
 from tiledthresh.prepare.opening import open_image
+from tiledthresh.prepare.radar import polarisation_notes
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.prepare.sizes import filters_for, in_pixels
 
@@ -87,6 +88,7 @@ class Recipe:
         method = build(processing.method, processing.params)
         processing, notes = in_pixels(processing, plain)
         _check(method, processing)
+        notes += polarisation_notes(plain, parameters(method))
         plain, filters = replace(plain, warnings=plain.warnings + notes), filters_for(processing, plain)
         image = replace(plain, filters=filters)
         measured = _at_level(image, processing)

@@ -50,6 +50,7 @@ class Band(GlobalMethod):
 
     name = "band"
     family = "histogram"
+    pools_any_types = True
     low: float | None = param(None, "the lowest foreground value; no limit if left out")
     high: float | None = param(None, "the highest foreground value; no limit if left out")
 

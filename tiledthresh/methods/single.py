@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -53,6 +54,8 @@ class Choice:
 
 @dataclass(frozen=True)
 class GlobalMethod(Method):
+    pools_any_types: ClassVar[bool] = False  # whether what it measures in sources of different types can be merged
+
     def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         estimate = self.estimate(findings, traits.dark)
         if (
@@ -83,6 +86,7 @@ class HistogramMethod(GlobalMethod):
     """Chooses from the histogram alone."""
 
     family = "histogram"
+    pools_any_types = True
 
     def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         return (None,)

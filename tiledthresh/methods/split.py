@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiledthresh.block import Section, Traits, is_narrow
+from tiledthresh.block import Array, Section, Traits, is_narrow
 from tiledthresh.limits import MAX_CELL
 from tiledthresh.measure.cells import otsu_splits, owned_edges, valid_counts
 from tiledthresh.measure.histogram import Histogram
@@ -29,6 +29,7 @@ class Counted(NamedTuple):
 
     middles: Histogram  # halfway between each one's class means
     objects: Histogram  # the mean of each one's foreground class
+    implausible: Histogram  # the middles of those that only the range rules out
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Split(GlobalMethod):
 
     name = "split"
     family = "neighbourhood"
+    pools_any_types = True
     cell: int = param(64, "the cells' side", 2, MAX_CELL)
     separability: float = param(0.7, "the least separability of a cell that counts", 0, 1)
     gap: float | None = param(None, "the least distance between its class means; by default half the image's", 0)
@@ -85,20 +87,20 @@ class Split(GlobalMethod):
             return describe(histogram, ())
         counted = _counted(findings)
         if not counted.middles.total:
-            return self._fallen_back(histogram, dark)
+            return self._fallen_back(histogram, counted.implausible, dark)
         threshold = _median(counted.objects) / 2 + _background(histogram, _median(counted.middles), dark) / 2
         estimate = describe(histogram, (self._bounds.nearest(threshold),))
         return _warned(estimate, *self._bounds.notes(threshold), *self._few(counted.middles.total, histogram.total))
 
-    def _fallen_back(self, histogram: Histogram, dark: bool) -> Estimate:
+    def _fallen_back(self, histogram: Histogram, implausible: Histogram, dark: bool) -> Estimate:
         fallback = Fallback.of(self.fallback, self._bounds, Otsu(), histogram, dark)
         estimate = describe(histogram, (fallback.value,))
         share = estimate.weights[0 if dark else 1]
-        return _warned(
-            estimate,
-            f"no cell is bimodal{self._bounds.clause}, so {fallback} is used, which marks {share:.1%}; either the "
-            "image holds one class, or the other is too faint or too narrow for the cells",
-        )
+        note = f"no cell is bimodal{self._bounds.clause}, so {fallback} is used, which marks {share:.1%}"
+        if not implausible.total:
+            return _warned(estimate, f"{note}; any objects are too faint or too narrow for the cells")
+        found = f"{implausible.total} would count outside that range, around {_median(implausible):.3g}"
+        return _warned(estimate, f"{note}; {found}: if objects are missed, widen it with -p low or -p high")
 
     def _few(self, cells: int, pixels: int) -> tuple[str, ...]:
         if cells > FEW_CELLS or cells * self.cell**2 >= FEW_SHARE * pixels:
@@ -152,10 +154,12 @@ class SplitSurvey:
         rows, columns = owned_edges(section, self.cell)
         splits = otsu_splits(section, rows, columns)
         middles = splits.dark_means / 2 + splits.bright_means / 2
-        counts = splits.separable(self.separability) & (splits.gaps >= (self.gap or 0))
-        counts &= np.isfinite(middles) & self.bounds.holds(middles)
-        counts &= valid_counts(section, rows, columns) >= self.least_pixels
-        if not counts.any():
-            return Counted(Histogram(), Histogram())
         objects = splits.dark_means if self.dark else splits.bright_means
-        return Counted(Histogram.of(middles[counts]), Histogram.of(objects[counts]))
+        bimodal = splits.separable(self.separability) & (splits.gaps >= (self.gap or 0)) & np.isfinite(middles)
+        bimodal &= valid_counts(section, rows, columns) >= self.least_pixels
+        counts = bimodal & self.bounds.holds(middles)
+        return Counted(*map(_histogram, (middles[counts], objects[counts], middles[bimodal & ~counts])))
+
+
+def _histogram(values: Array) -> Histogram:
+    return Histogram.of(values) if values.size else Histogram()

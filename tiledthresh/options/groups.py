@@ -26,6 +26,13 @@ class Reading(Group):
     channel: str | int | None = option(
         None, Topic.READING, "SPEC", "An index or name, grey, saturation, hematoxylin, eosin, dab, nd:A,B, db:A or all."
     )
+    backscatter: str = option(
+        "db",
+        Topic.READING,
+        "db|power|auto",
+        "How radar bands are stored. Power is converted to dB; auto tells from the values. Default: db, as they are.",
+        check=one_of("db", "power", "auto"),
+    )
     stack: Sequence[object] = option(
         (),
         Topic.READING,

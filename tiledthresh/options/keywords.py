@@ -40,6 +40,7 @@ class Progress(NamedTuple):
 
 class ReadOptions(TypedDict, total=False):
     channel: str | int | None
+    backscatter: str
     stack: Sequence[SourceLike]
     series: int | None
     level: int

@@ -8,6 +8,7 @@ from tiledthresh.prepare.bands import Bands
 from tiledthresh.prepare.choice import choose
 from tiledthresh.prepare.labels import Restricted, classes, open_labels
 from tiledthresh.prepare.planes import Planes
+from tiledthresh.prepare.radar import in_decibels
 from tiledthresh.prepare.record import ImageRecord, Origin
 from tiledthresh.prepare.sample import Sampler
 from tiledthresh.read import open_dataset
@@ -29,7 +30,7 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
         bands, channels = classes(main)
     else:
         bands = Bands.stacked(datasets, reading.nodata)
-        channels = choose(reading.channel, bands, main.name)
+        channels = in_decibels(choose(reading.channel, bands, main.name), reading.backscatter, main.name)
     grid = _grid(main.grid, len(channels), picked=len(bands.names) > 1 or reading.channel is not None)
     planes: Source = (whole := Planes(bands.raster, channels))
     if reading.roi is not None:
