@@ -28,12 +28,12 @@ PRESETS = {
         "Open water, on calibrated radar backscatter in VV or HH, as dB or linear power.",
         {
             "method": "split",
-            "params": {"cell": 32, "gap": 6, "low": -22, "high": -12, "fallback": -16},
+            "params": {"cell": 40, "gap": 6, "low": -22, "high": -12, "fallback": -16},
             "backscatter": "auto",
             "foreground": "dark",
             "smooth": 5,
-            "min_size": 10,
-            "fill_holes": 10,
+            "min_size": 20,
+            "fill_holes": 20,
         },
     ),
     "document": Preset(
