@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -228,7 +228,7 @@ def _at_level(image: ImageRecord, processing: Processing) -> ImageRecord:
 
 def measure(survey: Survey | None, whole: Region | None, block: Block) -> tuple[Profile | None, Statistic]:
     """The profile if the `whole` image's extent is given, and the survey's findings if there is one."""
-    surveyed = merge(*map(survey, block.sections())) if survey else None
+    surveyed = reduce(merge, map(survey, block.sections())) if survey else None
     return profile(block, whole) if whole else None, surveyed
 
 
