@@ -16,6 +16,8 @@ from hypothesis import strategies as st
 from scipy import optimize, signal, stats
 from skimage import filters
 
+from tests.slide_reference import tissue
+
 
 def exact(values):
     return np.vectorize(lambda value: Fraction(value), otypes=[object])(values.astype(object))
@@ -465,6 +467,7 @@ REFERENCES = {
         split, st.fixed_dictionaries({"cell": CELLS}, optional={"gap": st.just(2.7), **PLAUSIBLE}), NOT_64_BIT
     ),
     "strokes": Reference(strokes, drawn(window=st.sampled_from([7, 9, 61])), side=14),
+    "tissue": Reference(tissue, drawn(least=st.sampled_from([0.05, 0.5]))),
     "halftone": Reference(halftone, drawn(cell=st.just(2), expand=st.booleans()), ("u1", "i1")),
 }
 

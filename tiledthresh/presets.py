@@ -13,8 +13,8 @@ class Preset(NamedTuple):
 
 PRESETS = {
     "tissue": Preset(
-        "Solid tissue on a stained brightfield slide.",
-        {"method": "li", "channel": "saturation", "smooth": "8um", "min_size": "2500um2", "fill_holes": "5000um2"},
+        "Tissue on a stained brightfield slide, without ink and dark borders.",
+        {"method": "tissue", "channel": "absorbance", "min_size": "2500um2", "fill_holes": "5000um2"},
     ),
     "nuclei": Preset(
         "Bright nuclei, up to about 100 pixels across, in fluorescence.",

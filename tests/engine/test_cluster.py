@@ -105,6 +105,14 @@ def test_local_processes_give_the_same_bytes(source, tmp_path):
     assert files(tmp_path / "processes.zarr") == files(tmp_path / "threads.zarr")
 
 
+def test_the_tissue_preset(client, tmp_path, small_chunks):
+    rgb = np.full((150, 200, 3), 240, "u1")
+    rgb[20:90, 30:90], rgb[10:140, 120:145] = (200, 120, 175), (40, 90, 200)
+    tifffile.imwrite(source := tmp_path / "slide.tif", rgb, tile=(16, 16), resolution=(625, 625), resolutionunit=3)
+    tt.run(source, tmp_path / "mask.zarr", preset="tissue", scheduler=client, block=64)
+    np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), rgb[..., 0] == 200)
+
+
 def test_an_active_client_is_used_and_its_graph_stays_small(client, tmp_path):
     tifffile.imwrite(source := tmp_path / "strips.tif", np.tile(VALUES, (2, 2)), rowsperstrip=4)
     held = []

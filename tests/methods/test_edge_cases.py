@@ -17,7 +17,7 @@ PARAMS = {
     "halftone": {"expand": False},
     "chow-kaneko": {"cell": 15},
 }
-BY_FORMULA = {"manual", "band", "bradley", "sauvola", "niblack", "halftone"}
+BY_FORMULA = {"manual", "band", "bradley", "sauvola", "niblack", "halftone", "tissue"}
 GLOBAL = [name for name, cls in REGISTRY.items() if cls.family != "local"]
 FROM_HISTOGRAM = [name for name, cls in REGISTRY.items() if cls.family == "histogram" and name not in BY_FORMULA]
 
@@ -30,14 +30,15 @@ def run(image, name, tmp_path):
 
 @pytest.mark.parametrize("name", REGISTRY)
 def test_blank_images_succeed_with_a_warning(name, tmp_path):
+    first = 1 if name == "tissue" else 0  # after its guess at the pixel size
     for constant in (np.full((20, 30), 7, "u1"), np.full((20, 30), -0.1)):
         result, mask = run(constant, name, tmp_path)
-        assert "one value" in result.warnings[0]
+        assert "one value" in result.warnings[first]
         if name not in BY_FORMULA:
             assert result.estimates[0].thresholds == ()
             assert not mask.any()
     result, mask = run(np.full((20, 30), np.nan, "f4"), name, tmp_path)
-    assert "no valid pixel" in result.warnings[0]
+    assert "no valid pixel" in result.warnings[first]
     assert result.pixels == {"valid": 0, "invalid": 600, "foreground": 0}
     assert (mask == 255).all()
 

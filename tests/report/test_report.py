@@ -47,7 +47,7 @@ def test_each_command_reproduces_its_card_and_names_stay_text(folder):
         "compare", name, "page.html", "--channel", channel, "--min-size", 9, "--nodata", 70, "--block", 50, "--json"
     )
     page, records = Page(folder / "page.html"), json.loads(done.stdout)["methods"]
-    assert {each["method"] for each in records} == set(REGISTRY) - {"manual", "band", "halftone"}
+    assert {each["method"] for each in records} == set(REGISTRY) - {"manual", "band", "halftone", "tissue"}
     assert page.within("h1") == [name]
     assert channel in page.within("p")[0]
     assert not {"script", "b"} & set(page.tags)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from tiledthresh.block import Plane
 from tiledthresh.errors import UsageError
 from tiledthresh.flow.passes import learnt, pass_of, reading_engine, report
-from tiledthresh.flow.recipe import Known, Recipe
+from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.measure.statistic import Statistic, merge
 from tiledthresh.methods.single import GlobalMethod
 from tiledthresh.options import Execution
@@ -20,9 +20,7 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
     pixels = {"valid": 0, "invalid": 0}
     with reading_engine(images, main.demand(), execution) as engine:
         recipes = [recipe.fitted(engine.workers.compute) for recipe in recipes]
-        for index, steps in enumerate(
-            zip(*(recipe.measuring or [recipe.surveying(None, True, True)] for recipe in recipes), strict=True)
-        ):
+        for index, steps in enumerate(zip(*(_steps(recipe, len(recipes) > 1) for recipe in recipes), strict=True)):
             pooled: dict[Plane, Statistic] = {}
             for recipe, step in zip(recipes, steps, strict=True):
                 again = len(recipes) == 1 and index < len(recipe.measuring) - 1
@@ -39,6 +37,13 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
         pixels,
         [*(note for recipe in recipes for note in (*recipe.image.warnings, *recipe.notes)), *engine.warnings],
     )
+
+
+def _steps(recipe: Recipe, pooled: bool) -> list[Step]:
+    """The histogram is always measured."""
+    if recipe.measuring and not (pooled and recipe.method.threshold_is_given):
+        return recipe.measuring
+    return [recipe.surveying(None, True, True)]
 
 
 def _check_cohort(recipes: Sequence[Recipe]) -> None:

@@ -86,7 +86,7 @@ class Recipe:
     @classmethod
     def of(cls, plain: ImageRecord, processing: Processing) -> "Recipe":
         method = build(processing.method, processing.params)
-        processing, notes = in_pixels(processing, plain)
+        processing, notes = in_pixels(processing, plain, method)
         _check(method, processing)
         notes += polarisation_notes(plain, parameters(method))
         plain, filters = replace(plain, warnings=plain.warnings + notes), filters_for(processing, plain)
@@ -143,7 +143,7 @@ class Recipe:
         reach = max([self.halo + self.image.halo, *(step.halo + step.image.halo for step in self.measuring)])
         planes = len(self.image.grid.planes)
         seams = planes * self.image.grid.whole.area // 500 * len(self._cleanings)
-        held = self.method.held(self.traits) * planes + seams
+        held = self.method.held(self.traits) * planes + self.method.deciding(self.traits) + seams
         filters = self.late or self.image.filters
         return Demand(reach, work, held=held, zoom=self.method.zoom, filters=filters)
 
@@ -179,6 +179,8 @@ class Recipe:
             estimate, rule = self.method.decide(known.findings, self.traits)
         except NoThresholdError as error:
             raise NoThresholdError(f"{self.image.name}: {error}") from None
+        if self.processing.estimate_level is not None:
+            rule = rule.onto(self.image.grid.whole.shape, self._twins)
         dtype, _ = output_type(self.image, self.processing.values)
         painter = Painter(
             rule, self.processing.values, dtype, self.method.zoom, self.late, self.method.halo(self.traits)
@@ -186,6 +188,12 @@ class Recipe:
         if self.processing.hysteresis:
             painter = replace(painter, loose=self.method.loosened(estimate, self.processing.hysteresis, self.traits))
         return Known(estimate=replace(estimate, warnings=self.notes + known.notes + estimate.warnings), painter=painter)
+
+    @cached_property
+    def _twins(self) -> dict[Plane, Plane]:
+        """For each plane that is painted, the one that was measured in its place."""
+        measured, painted = self.measured.grid.shape[2], self.image.grid.shape[2]
+        return {(t, c, z): (t, c, z * measured // painted) for t, c, z in self.image.grid.planes}
 
     def painting(
         self, stage: str, task: Callable[..., Statistic], *arguments: object, learn: Learn = _unchanged

@@ -11,10 +11,11 @@ from tiledthresh.methods.otsu import Otsu
 from tiledthresh.methods.shape import Entropy, Triangle, Valley, Yen
 from tiledthresh.methods.split import Split
 from tiledthresh.methods.strokes import Strokes
+from tiledthresh.methods.tissue import Tissue
 from tiledthresh.methods.window import Bradley, Niblack, Sauvola
 
 __all__ = [
     "Band", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Isodata", "KMeans",
     "Kittler", "Kohler", "Laplacian", "Li", "LocalAverage", "Manual", "Mean", "Method", "Mixture", "Niblack", "Otsu",
-    "Percentile", "Sauvola", "Split", "Strokes", "Triangle", "Valley", "Watanabe", "Yen",
+    "Percentile", "Sauvola", "Split", "Strokes", "Tissue", "Triangle", "Valley", "Watanabe", "Yen",
 ]  # fmt: skip

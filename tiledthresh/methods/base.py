@@ -76,6 +76,7 @@ class Method:
 
     name: ClassVar[str]
     family: ClassVar[str]
+    threshold_is_given: ClassVar[bool] = False  # its survey maps one image, and has no bearing on the threshold
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -107,6 +108,10 @@ class Method:
 
     def held(self, traits: Traits) -> int:
         """The bytes of findings that are kept for each plane."""
+        return 0
+
+    def deciding(self, traits: Traits) -> int:
+        """The bytes that `decide` needs besides, for one plane at a time."""
         return 0
 
     @property

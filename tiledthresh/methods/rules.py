@@ -24,6 +24,10 @@ class Rule:
         """The rule with only what this region needs, for sending to a worker."""
         return self
 
+    def onto(self, shape: tuple[int, int], planes: dict[Plane, Plane]) -> "Rule":
+        """The rule for another level of the image. `planes` gives each plane there its twin among those measured."""
+        return self
+
 
 class ByValue(Rule):
     """A rule that sees nothing but each pixel's value, and so takes many planes at once."""

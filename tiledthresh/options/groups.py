@@ -24,7 +24,10 @@ class Reading(Group):
     """Which pixels to take."""
 
     channel: str | int | None = option(
-        None, Topic.READING, "SPEC", "An index or name, grey, saturation, hematoxylin, eosin, dab, nd:A,B, db:A or all."
+        None,
+        Topic.READING,
+        "SPEC",
+        "An index or name, grey, saturation, absorbance, hematoxylin, eosin, dab, nd:A,B, db:A or all.",
     )
     backscatter: str = option(
         "db",

@@ -1,6 +1,7 @@
 """`--channel`: from a SPEC to the channels that it names."""
 
 from tiledthresh.errors import UsageError, unknown
+from tiledthresh.prepare.absorbance import Absorbance
 from tiledthresh.prepare.bands import RGB, Bands
 from tiledthresh.prepare.channels import STAINS, Channel, Decibels, Difference, Grey, Saturation, Stain
 
@@ -17,6 +18,8 @@ def choose(spec: str | int | None, bands: Bands, source: str) -> tuple[Channel, 
         return tuple(Channel(bands.names[band], (band,)) for band in bands.shown)
     if word in ("grey", "saturation"):
         return ((Grey if word == "grey" else Saturation)(word, _colours(word, bands, source)),)
+    if word == "absorbance":
+        return (Absorbance(word, _colours(word, bands, source)),)
     if word in STAINS:
         return (Stain(word, _colours(word, bands, source), bands.limits[1]),)
     if word.startswith(("nd:", "db:")):
@@ -25,7 +28,7 @@ def choose(spec: str | int | None, bands: Bands, source: str) -> tuple[Channel, 
         if len(parts) != len(form.split(",")):
             raise UsageError(f"--channel {text}: write it as {form}")
         return (kind(text, tuple(_band(part.strip(), bands, source, ()) for part in parts)),)
-    others = ("grey", "saturation", *STAINS, "all") if len(bands.shown) >= 3 else ("all",)
+    others = ("grey", "saturation", "absorbance", *STAINS, "all") if len(bands.shown) >= 3 else ("all",)
     return (Channel(text, (_band(text, bands, source, others),)),)
 
 
@@ -51,7 +54,8 @@ def _colours(word: str, bands: Bands, source: str) -> tuple[int, ...]:
     named = tuple(band for name in RGB if (band := _find(name, bands)) is not None)
     if len(named) == 3 or len(bands.shown) == 3:
         return named if len(named) == 3 else bands.shown
+    advice = ", or for fluorescence use --preset nuclei" if word == "absorbance" else ""
     raise UsageError(
         f"{source}: the channel '{word}' needs red, green and blue, and the image has {len(bands.shown)} "
-        f"{'channels' if len(bands.shown) > 1 else 'channel'}; choose another with --channel"
+        f"{'channels' if len(bands.shown) > 1 else 'channel'}; choose another with --channel{advice}"
     )

@@ -7,6 +7,8 @@ from dataclasses import replace
 from tiledthresh.block import Filter
 from tiledthresh.errors import UsageError
 from tiledthresh.limits import MAX_PIXELS, MAX_WINDOW
+from tiledthresh.methods.base import Method
+from tiledthresh.methods.tissue import Tissue, slide_pixel
 from tiledthresh.options import Processing, flag
 from tiledthresh.prepare.filters import Flatten, Smooth
 from tiledthresh.prepare.record import ImageRecord
@@ -16,22 +18,33 @@ USUAL_PIXEL = 0.5  # micrometres, as scanned at 20x
 _POWERS = {"smooth": 1, "flatten": 1, "min_size": 2, "fill_holes": 2}
 
 
-def in_pixels(processing: Processing, image: ImageRecord) -> tuple[Processing, tuple[str, ...]]:
+def in_pixels(
+    processing: Processing, image: ImageRecord, method: Method | None = None
+) -> tuple[Processing, tuple[str, ...]]:
     """The options with every size as a number of pixels, or None where it does nothing; and any warning."""
-    steps = [
-        size * MICROMETRES.get(unit or "", 0)
-        for size, unit in (image.grid.pixel_size.get(axis, (0, None)) for axis in "yx")
-    ]
-    known = math.sqrt(steps[0] * steps[1])
+    slide = isinstance(method, Tissue)
+    step = slide_pixel(image.traits()) if slide else image.micrometres or 0
     texts = {name: str(getattr(processing, name) or 0).strip().lower() for name in _POWERS}
-    pixels = {name: _pixels(name, text, known) for name, text in texts.items()}
+    pixels = {name: _pixels(name, text, step) for name, text in texts.items()}
     physical = [name for name, text in texts.items() if not text.isdecimal()]
     notes = []
-    if physical and not known:
+    if slide:  # whose cells see to what is too small for these sizes
+        notes.extend(_guess_warnings(image, step))
+    elif physical and not step:
         notes.append(f"{image.name} gives no pixel size, so sizes in micrometres assume {USUAL_PIXEL} um a pixel")
-    if known and (idle := [f"{flag(name)} {texts[name]}" for name in physical if pixels[name] <= 1]):
-        notes.append(f"{image.name} has pixels of {known:.4g} um, too large for any effect of {', '.join(idle)}")
+    elif idle := [f"{flag(name)} {texts[name]}" for name in physical if pixels[name] <= 1]:
+        notes.append(f"{image.name} has pixels of {step:.4g} um, too large for any effect of {', '.join(idle)}")
     return replace(processing, **{name: size if size > 1 else None for name, size in pixels.items()}), tuple(notes)  # type: ignore[arg-type]
+
+
+def _guess_warnings(image: ImageRecord, step: float) -> list[str]:
+    if step == image.micrometres:
+        return []
+    given = f"a pixel size of {image.micrometres:.4g} um, as for printing" if image.micrometres else "no pixel size"
+    return [
+        f"{image.name} gives {given}, so it is taken for a whole slide with pixels of {step:.3g} um; if that is far "
+        "out, fat, ink and small pieces may be misjudged, so use a file that has its true pixel size"
+    ]
 
 
 def _pixels(name: str, text: str, step: float) -> int:

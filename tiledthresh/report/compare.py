@@ -23,7 +23,7 @@ from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.report.score import Score, agreement
 from tiledthresh.report.thumbnail import Pieces, View, detail, overview, shown_plane
 
-LEFT_OUT = ("manual", "band", "halftone")  # they choose nothing
+LEFT_OUT = ("manual", "band", "halftone", "tissue")  # they choose no threshold
 SIDE, DETAIL = 480, 320
 
 
