@@ -38,7 +38,7 @@ PRESETS = {
     ),
     "document": Preset(
         "Ink on a scanned page, as 1.",
-        {"method": "strokes", "foreground": "dark", "min_size": 15},
+        {"method": "ink", "foreground": "dark", "min_size": 15},
     ),
 }
 
