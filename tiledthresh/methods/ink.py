@@ -19,6 +19,7 @@ from tiledthresh.methods.strokes import EDGE_LINES
 
 SPREADS = 6  # ink lies this many of the paper's spreads under it, which is 4 deviations of Gaussian grain
 TAIL = 0.005  # the share of blank paper that may lie deeper still
+TAIL_SPREADS = 9  # and how deep that goes
 PAPER_SLOPE = 1.5  # slopes up to this many grains are the paper's, and have no say in what a strong edge is
 FAINT_SLOPE = 3  # a faint edge is steeper than this many grains, and than a strong one divided by this
 CLEAR_SLOPE = 2.5  # strong edges of no more grains than this are hard to tell from the paper's
@@ -120,12 +121,12 @@ def _paper_level(histogram: Histogram) -> int:
 
 
 def _floor(depths: Histogram) -> int:
-    """The depth that the paper does not reach. Twice as far if so little is deeper that it may be the grain's tail."""
+    """The depth that paper does not reach; greater if so little lies beyond that it may be the grain's tail."""
     level = _paper_level(depths)
     # Ink widens the upper side and a smooth margin the lower, so the narrower is the paper's.
     spread = max(min(level - _quantile(depths, 0.25), _quantile(depths, 0.75) - level), 1)
     floor = level + SPREADS * spread
-    return floor if _above(depths, floor).total > TAIL * depths.total else floor + SPREADS * spread
+    return floor if _above(depths, floor).total > TAIL * depths.total else level + TAIL_SPREADS * spread
 
 
 def _strong_slope(slopes: Histogram, grain: int) -> int:
