@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
-from scipy import optimize, signal, stats
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage, optimize, signal, stats
 from skimage import filters
 
 from tests.slide_reference import tissue
@@ -397,6 +398,54 @@ def strokes(values, valid, dark, window):
     return ink != dark
 
 
+def ink(values, valid, dark, window, k=0.25):
+    def around(pixels, size, outside):
+        return sliding_window_view(
+            np.pad(np.where(valid, pixels, outside), size // 2, constant_values=outside), (size, size)
+        )
+
+    def highest(pixels, size):
+        return around(pixels, size, 0).max((2, 3))
+
+    def span(pixels, size):
+        return highest(pixels, size) - around(pixels, size, 2**20).min((2, 3))
+
+    def total(pixels, size):
+        return around(pixels.astype(int), size, 0).sum((2, 3))
+
+    def quartiles(pixels):
+        low, median, high = np.quantile(pixels[valid], [0.25, 0.5, 0.75], method="inverted_cdf")
+        return low, median, min(median, 2 * low), high
+
+    def floor(pixels):
+        low, _, level, high = quartiles(pixels)
+        spread = max(min(level - low, high - level), step)
+        return level + spread * (6 if (pixels[valid] > level + 6 * spread).mean() > 0.005 else 9)
+
+    def deeper(edges, size, lines, k):
+        n, sums, squares = (total(edges * depths**power, size) for power in range(3))
+        above = n * depths - sums > -k * np.sqrt(n * squares - sums**2)
+        return above & (n * size >= lines * total(valid, size))
+
+    if np.unique(values[valid]).size < 2:
+        return ()
+    levels, edge, _ = binned(values, valid)
+    largest = max(-edge(0), edge(levels.max())) / (edge(1) - edge(0))
+    step = max(min(np.diff(np.unique(levels[valid])).min(), largest // 128), 1)
+    levels, radius = levels if dark else levels.max() - levels, window // 2
+    paper = ndimage.grey_closing(np.pad(np.where(valid, levels, 0), radius), window, mode="constant")
+    depths = np.where(valid, paper[radius:-radius, radius:-radius] - levels, 0)
+    smoothed = np.rint(total(depths, 3) / np.maximum(total(valid, 3), 1)).astype(int)
+    slopes = span(smoothed, 3)
+    grain = max(min(quartiles(slopes)[1], quartiles(depths)[2]), step)
+    steep = slopes[valid & (slopes > 1.5 * grain)]
+    (least,) = otsu(steep) if np.unique(steep).size > 1 else (int(1.5 * grain),)
+    deep = valid & (highest(smoothed, 7) > min(floor(depths), floor(smoothed)))
+    strong = deep & (slopes > least)
+    sharp = deep & (slopes > max(least // 3, 3 * grain)) & (5 * slopes > 3 * span(smoothed, 7))
+    return (deeper(strong, window, 2, k - 0.25) | deeper(strong | sharp, 11, 3, k)) != dark
+
+
 def band(values, valid, dark, low, high):
     return ((exact(values) >= low) & (exact(values) <= high)).astype(bool)
 
@@ -468,6 +517,7 @@ REFERENCES = {
     ),
     "strokes": Reference(strokes, drawn(window=st.sampled_from([7, 9, 61])), side=14),
     "tissue": Reference(tissue, drawn(least=st.sampled_from([0.05, 0.5]))),
+    "ink": Reference(ink, drawn(window=st.sampled_from([7, 9, 61])), side=14),
     "halftone": Reference(halftone, drawn(cell=st.just(2), expand=st.booleans()), ("u1", "i1")),
 }
 

@@ -1,7 +1,7 @@
 """Each preset against public ground truth, with plain Otsu beside it.
 
 The folder holds docs/DIBCO*.png with *_gt.png, micro/nuclei.tif with nuclei_gt.tif, and
-geo/sen1floods11_S1.tif, _S2.tif and _gt.tif. Pages are also tried in harder forms that are made from them.
+geo/sen1floods11_S1.tif, _S2.tif and _gt.tif.
 """
 
 import argparse
@@ -9,8 +9,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
-from scipy import ndimage
 
 import tiledthresh as tt
 from benchmarks.timing import print_table
@@ -51,62 +49,11 @@ def presets(folder):
         )
 
 
-def _resized(factor):
-    def change(page, ink, rng):
-        size = (int(page.shape[1] * factor), int(page.shape[0] * factor))
-        return np.asarray(Image.fromarray(page).resize(size)), np.asarray(
-            Image.fromarray(ink * np.uint8(255)).resize(size)
-        ) > 127
-
-    return change
-
-
-def _fading(page, ink, rng):
-    paper = ndimage.uniform_filter(ndimage.grey_closing(page, 61).astype(float), 61)
-    return paper + (page - paper) * np.linspace(1, 0.4, page.shape[1]) + rng.normal(0, 2, page.shape), ink
-
-
-def _bordered(page, ink, rng):
-    framed = rng.normal(25, 5, np.add(page.shape, 140))
-    framed[70:-70, 70:-70] = page
-    return framed, np.pad(ink, 70)
-
-
-def harder_pages(folder):
-    pages = [
-        (
-            np.asarray(Image.open(str(truth).replace("_gt", "")).convert("L")),
-            np.asarray(Image.open(truth).convert("L")) == 0,
-        )
-        for truth in sorted(folder.glob("docs/*_gt.png"))
-    ]
-    recipes = ({"preset": "document"}, {"flatten": 31, "min_size": 15}, {"method": "chow-kaneko"})
-    forms = {
-        "0.6 times the size": _resized(0.6),
-        "3 times the size": _resized(3),
-        "fading ink": _fading,
-        "a dark, noisy border": _bordered,
-    }
-    for name, change in forms.items():
-        changed = [change(page, ink, np.random.default_rng(0)) for page, ink in pages]
-        figures = []
-        for options in recipes:
-            masks = [
-                (tt.threshold(page.clip(0, 255).astype("u1"), foreground="dark", **options).compute() == 1, ink)
-                for page, ink in changed
-            ]
-            figures.append(np.mean([200 * (mask & ink).sum() / (mask.sum() + ink.sum()) for mask, ink in masks]))
-        yield name, *(f"{each:.1f}" for each in figures)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
     print_table(["preset", "data", "the preset", "plain Otsu"], presets(folder))
-    print_table(
-        ["the pages with", "`document`", "flatten 31, Otsu, min-size 15", "`chow-kaneko`"], harder_pages(folder)
-    )
 
 
 if __name__ == "__main__":

@@ -90,7 +90,9 @@ def harder_pages(folder: Path) -> Iterator[Row]:
         ours = _mean_f(changed, preset="document")
         flattened, cells = _mean_f(changed, flatten=31, min_size=15), _mean_f(changed, method="chow-kaneko")
         rivals = f"flatten 31, Otsu, min-size 15: {flattened:.1f}; `chow-kaneko`: {cells:.1f}"
-        yield Row(f"`document` on 2009 with {name}: mean F", f"{ours:.1f}", rivals, f"{target}", round(ours, 1) >= target)
+        yield Row(
+            f"`document` on 2009 with {name}: mean F", f"{ours:.1f}", rivals, f"{target}", round(ours, 1) >= target
+        )
 
 
 def rows(folder: Path) -> Iterator[Row]:

@@ -15,7 +15,6 @@ from tiledthresh.methods.base import Findings, Method, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.otsu import Otsu
 from tiledthresh.methods.rules import Cuts, Rule
-from tiledthresh.methods.strokes import EDGE_LINES
 
 SPREADS = 6  # ink lies this many of the paper's spreads under it, which is 4 deviations of Gaussian grain
 TAIL = 0.005  # the share of blank paper that may lie deeper still
@@ -26,6 +25,7 @@ CLEAR_SLOPE = 2.5  # strong edges of no more grains than this are hard to tell f
 SHARP = 0.6  # the share of an edge's height that it climbs in 3 pixels; what shows through the page is blurred
 EDGE_RADIUS = 3  # an edge's foot and top lie within this
 FINE_RADIUS = 5  # of the window that holds one stroke, and not its darker neighbours
+FINE_LINES, WIDE_LINES = 3, 2  # a window counts if its edge pixels would make this many lines across it
 WIDE_CAUTION = 0.25  # taken from k in the wide window, which also holds paper that is far from any edge
 
 
@@ -65,9 +65,10 @@ class Ink(Method):
         estimate, (depths, smoothed, slopes) = describe(findings.histogram, ()), findings.statistics[0]
         if findings.histogram.counts.size < 2:
             return estimate, Cuts((), traits.dark)
+        step = _step(findings.histogram)
         # Smoothing spreads small, dense print over most of the paper, so the plain depths bound both figures.
-        floor = min(_floor(smoothed), _floor(depths))
-        grain = max(min(_quantile(slopes, 0.5), _paper_level(depths)), 1)
+        floor = min(_floor(smoothed, step), _floor(depths, step))
+        grain = max(min(_quantile(slopes, 0.5), _paper_level(depths)), step)
         strong = _strong_slope(slopes, grain)
         limits = Limits(floor, strong, max(strong // FAINT_SLOPE, FAINT_SLOPE * grain))
         rule = ClearOfPaper(Page(self.window // 2, traits.dark).given(findings), limits, float(self.k))
@@ -120,11 +121,18 @@ def _paper_level(histogram: Histogram) -> int:
     return min(_quantile(histogram, 0.5), 2 * _quantile(histogram, 0.25))
 
 
-def _floor(depths: Histogram) -> int:
+def _step(histogram: Histogram) -> int:
+    """The least difference that the scan records: many levels, if 8 bits were stretched to a wider type."""
+    gap = int(np.diff(np.flatnonzero(histogram.counts)).min())
+    largest = max(-histogram.first, histogram.first + histogram.counts.size - 1)
+    return max(min(gap, largest // 128), 1)  # a wider gap than 8 bits leave is a drawing's contrast
+
+
+def _floor(depths: Histogram, step: int) -> int:
     """The depth that paper does not reach; greater if so little lies beyond that it may be the grain's tail."""
     level = _paper_level(depths)
     # Ink widens the upper side and a smooth margin the lower, so the narrower is the paper's.
-    spread = max(min(level - _quantile(depths, 0.25), _quantile(depths, 0.75) - level), 1)
+    spread = max(min(level - _quantile(depths, 0.25), _quantile(depths, 0.75) - level), step)
     floor = level + SPREADS * spread
     return floor if _above(depths, floor).total > TAIL * depths.total else level + TAIL_SPREADS * spread
 
@@ -156,8 +164,10 @@ class ClearOfPaper(Rule):
     def __call__(self, section: Section) -> Array:
         relief = self.page.relief(section)
         strong, sharp = self._edges(relief, section.valid)
-        ink = _deeper_than_edges(section, relief.depths, strong, self.page.radius, self.k - WIDE_CAUTION)
-        ink |= _deeper_than_edges(section, relief.depths, strong | sharp, FINE_RADIUS, self.k)
+        wide = _Window(self.page.radius, WIDE_LINES, self.k - WIDE_CAUTION)
+        fine = _Window(FINE_RADIUS, FINE_LINES, self.k)
+        ink = wide.ink(section, relief.depths, strong)
+        ink |= fine.ink(section, relief.depths, strong | sharp)
         return ink
 
     def _edges(self, relief: Relief, valid: Array | None) -> tuple[Array, Array]:
@@ -168,9 +178,14 @@ class ClearOfPaper(Rule):
         return deep & (relief.slopes > self.limits.strong), deep & sharp
 
 
-def _deeper_than_edges(section: Section, depths: Array, edges: Array, radius: int, k: float) -> Array:
-    """Whether a pixel's window holds enough edges, and its depth is above m - k s of theirs."""
-    shares = windows.mean(edges.view(np.uint8), section.validity, radius, section.bounds)
-    ink = windows.by_deviation(depths, edges, radius, section.bounds, (1.0, -k, 0.0), False)
-    ink &= shares >= np.float32(EDGE_LINES / (2 * radius + 1))
-    return ink
+class _Window(NamedTuple):
+    radius: int
+    lines: int
+    k: float
+
+    def ink(self, section: Section, depths: Array, edges: Array) -> Array:
+        """Whether a pixel's window holds enough edges, and its depth is above m - k s of theirs."""
+        shares = windows.mean(edges.view(np.uint8), section.validity, self.radius, section.bounds)
+        ink = windows.by_deviation(depths, edges, self.radius, section.bounds, (1.0, -self.k, 0.0), False)
+        ink &= shares >= np.float32(self.lines / (2 * self.radius + 1))
+        return ink
