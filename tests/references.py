@@ -414,11 +414,10 @@ def ink(values, valid, dark, window, k=0.25):
         return around(pixels.astype(int), size, 0).sum((2, 3))
 
     def quartiles(pixels):
-        low, median, high = np.quantile(pixels[valid], [0.25, 0.5, 0.75], method="inverted_cdf")
-        return low, median, min(median, 2 * low), high
+        return np.quantile(pixels[valid], [0.25, 0.5, 0.75], method="inverted_cdf").tolist()
 
-    def floor(pixels):
-        low, _, level, high = quartiles(pixels)
+    def floor(pixels, level):
+        low, _, high = quartiles(pixels)
         spread = max(min(level - low, high - level), step)
         return level + spread * (6 if (pixels[valid] > level + 6 * spread).mean() > 0.005 else 9)
 
@@ -437,10 +436,12 @@ def ink(values, valid, dark, window, k=0.25):
     depths = np.where(valid, paper[radius:-radius, radius:-radius] - levels, 0)
     smoothed = np.rint(total(depths, 3) / np.maximum(total(valid, 3), 1)).astype(int)
     slopes = span(smoothed, 3)
-    grain = max(min(quartiles(slopes)[1], quartiles(depths)[2]), step)
+    level = min(quartiles(depths)[1], 2 * quartiles(depths)[0])
+    grain = max(min(quartiles(slopes)[1], level), step)
     steep = slopes[valid & (slopes > 1.5 * grain)]
     (least,) = otsu(steep) if np.unique(steep).size > 1 else (int(1.5 * grain),)
-    deep = valid & (highest(smoothed, 7) > min(floor(depths), floor(smoothed)))
+    reach = min(floor(smoothed, quartiles(smoothed)[1]), max(floor(depths, level), largest // 8))
+    deep = valid & (highest(smoothed, 7) > reach)
     strong = deep & (slopes > least)
     sharp = deep & (slopes > max(least // 3, 3 * grain)) & (5 * slopes > 3 * span(smoothed, 7))
     return (deeper(strong, window, 2, k - 0.25) | deeper(strong | sharp, 11, 3, k)) != dark

@@ -67,6 +67,10 @@ def test_a_blank_page_gives_an_empty_mask(grain, blur, scale):
     assert not mask_of(scan(paper(grain, blur)) * scale, preset="document").any()
 
 
+def test_grain_that_is_clipped_at_white_is_not_ink():
+    assert not mask_of(scan(paper(6, 1) + 73), preset="document").any()
+
+
 def test_a_blank_page_warns_and_a_written_one_does_not():
     assert "taken for blank" in " ".join(run(scan(paper(10, 0)), preset="document").warnings)
     assert "barely stand out" in " ".join(run(scan(paper(10) - 35 * writing()), preset="document").warnings)

@@ -19,6 +19,7 @@ from tiledthresh.methods.rules import Cuts, Rule
 SPREADS = 6  # ink lies this many of the paper's spreads under it, which is 4 deviations of Gaussian grain
 TAIL = 0.005  # the share of blank paper that may lie deeper still
 TAIL_SPREADS = 9  # and how deep that goes
+PRINT_CONTRAST = 8  # dense print is deeper than the brightness over this, unlike grain that is clipped at white
 PAPER_SLOPE = 1.5  # slopes up to this many grains are the paper's, and have no say in what a strong edge is
 FAINT_SLOPE = 3  # a faint edge is steeper than this many grains, and than a strong one divided by this
 CLEAR_SLOPE = 2.5  # strong edges of no more grains than this are hard to tell from the paper's
@@ -65,10 +66,7 @@ class Ink(Method):
         estimate, (depths, smoothed, slopes) = describe(findings.histogram, ()), findings.statistics[0]
         if findings.histogram.counts.size < 2:
             return estimate, Cuts((), traits.dark)
-        step = _step(findings.histogram)
-        # Smoothing spreads small, dense print over most of the paper, so the plain depths bound both figures.
-        floor = min(_floor(smoothed, step), _floor(depths, step))
-        grain = max(min(_quantile(slopes, 0.5), _paper_level(depths)), step)
+        floor, grain = _paper(findings.histogram, depths, smoothed, slopes)
         strong = _strong_slope(slopes, grain)
         limits = Limits(floor, strong, max(strong // FAINT_SLOPE, FAINT_SLOPE * grain))
         rule = ClearOfPaper(Page(self.window // 2, traits.dark).given(findings), limits, float(self.k))
@@ -116,21 +114,20 @@ def _above(histogram: Histogram, level: int) -> Histogram:
     return Histogram.from_counts(histogram.counts[start - histogram.first :], start)
 
 
-def _paper_level(histogram: Histogram) -> int:
-    """The median, or twice the lower quartile where writing is so dense that the median is no longer paper."""
-    return min(_quantile(histogram, 0.5), 2 * _quantile(histogram, 0.25))
+def _paper(values: Histogram, depths: Histogram, smoothed: Histogram, slopes: Histogram) -> tuple[int, int]:
+    """The depth that the paper does not reach, and its grain."""
+    largest = max(-values.first, values.first + values.counts.size - 1)
+    gap = int(np.diff(np.flatnonzero(values.counts)).min())
+    step = max(min(gap, largest // 128), 1)  # one grey level, also of 8 bits that were stretched to a wider type
+    # In dense print the medians are no longer the paper's, but the lower quartile of the plain depths is.
+    level = min(_quantile(depths, 0.5), 2 * _quantile(depths, 0.25))
+    bound = max(_floor(depths, level, step), largest // PRINT_CONTRAST)
+    floor = min(_floor(smoothed, _quantile(smoothed, 0.5), step), bound)
+    return floor, max(min(_quantile(slopes, 0.5), level), step)
 
 
-def _step(histogram: Histogram) -> int:
-    """The least difference that the scan records: many levels, if 8 bits were stretched to a wider type."""
-    gap = int(np.diff(np.flatnonzero(histogram.counts)).min())
-    largest = max(-histogram.first, histogram.first + histogram.counts.size - 1)
-    return max(min(gap, largest // 128), 1)  # a wider gap than 8 bits leave is a drawing's contrast
-
-
-def _floor(depths: Histogram, step: int) -> int:
-    """The depth that paper does not reach; greater if so little lies beyond that it may be the grain's tail."""
-    level = _paper_level(depths)
+def _floor(depths: Histogram, level: int, step: int) -> int:
+    """Some spreads under the paper's level; more if so little lies beyond that it may be the grain's tail."""
     # Ink widens the upper side and a smooth margin the lower, so the narrower is the paper's.
     spread = max(min(level - _quantile(depths, 0.25), _quantile(depths, 0.75) - level), step)
     floor = level + SPREADS * spread
