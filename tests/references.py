@@ -18,6 +18,8 @@ from scipy import ndimage, optimize, signal, stats
 from skimage import filters
 
 from tests.slide_reference import tissue
+from tiledthresh.measure.histogram import Histogram
+from tiledthresh.methods.bimodal import doubt
 
 
 def exact(values):
@@ -475,6 +477,33 @@ DEVIATIONS = {
     "side": 14,
 }
 
+
+def index(values, valid, dark):
+    if np.unique(values[valid]).size < 2:
+        return ()
+    sign, (split,) = -1 if dark else 1, on_pixels(otsu)(values, valid, dark)
+    levels, _, centre = binned(values, valid)
+    pixels = sign * np.array([float(centre(level)) for level in levels[valid].tolist()])
+
+    def quantile(some, share):
+        return np.sort(some)[math.ceil(share * some.size) - 1]
+
+    extent = max(abs(quantile(pixels, 0.05)), abs(quantile(pixels, 0.95)))
+    scale = min((each for each in (1, 100, 1000, 10000, 32767) if extent <= 1.5 * each), default=None)
+    if not scale or (scale == 100 and values.dtype.kind == "f") or quantile(pixels, 0.01) >= -0.3 * scale:
+        return (split,)
+    one_class, below, dry = doubt(Histogram.of(values, valid), (-1, 1)), pixels <= 0, pixels <= -0.3 * scale
+    damp = pixels[below & ~dry]
+    shore = damp.size < 0.2 * pixels.size and (damp > -0.15 * scale).sum() > damp.size / 4
+    if damp.size < 0.2 * below.sum() or (shore and dry.sum() > below.sum() / 4):
+        return (0,)
+    ground = pixels if one_class and below.mean() >= 0.25 else pixels[below]
+    end = quantile(ground, 0.5) + 4 * 1.4826 * quantile(abs(ground - quantile(ground, 0.5)), 0.5)
+    if not one_class and sign * split > 0:
+        end = min(end, sign * split)
+    return (sign * Fraction(max(end, 0)),)
+
+
 REFERENCES = {
     "manual": Reference(
         lambda values, valid, dark, value: (Fraction(value),),
@@ -483,6 +512,7 @@ REFERENCES = {
     "band": Reference(band, drawn(low=st.sampled_from([-1e30, 0.1, 20]), high=st.sampled_from([20, 130.5, 2**64]))),
     "percentile": Reference(on_pixels(percentile), drawn(fraction=SHARES)),
     "otsu": Reference(on_pixels(otsu)),
+    "index": Reference(index),
     "mean": Reference(on_pixels(lambda pixels, dark: (mean(pixels),))),
     "isodata": Reference(on_pixels(kmeans)),
     "kmeans": Reference(on_pixels(kmeans), drawn(classes=st.integers(2, 3)), side=6),

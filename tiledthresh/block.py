@@ -179,6 +179,7 @@ class Traits:
     limits: tuple[float, float]  # the nominal range, which filters keep though they change the dtype
     dark: bool = False
     pixel_size: float | None = None  # in micrometres
+    is_index: bool = False  # whether the values are known to be a normalised difference
 
 
 def filtered(block: Block, filters: Sequence[Filter], halo: int) -> Block:

@@ -22,7 +22,7 @@ PRESETS = {
     ),
     "water": Preset(
         "Open water, on an index such as --channel nd:GREEN,SWIR.",
-        {"method": "otsu", "foreground": "bright", "min_size": 4, "fill_holes": 4},
+        {"method": "index", "foreground": "bright", "hysteresis": 0.35, "min_size": 4, "fill_holes": 4},
     ),
     "water-sar": Preset(
         "Open water, on calibrated radar backscatter in VV or HH, as dB or linear power.",

@@ -13,7 +13,7 @@ from tiledthresh.flow.painter import Painter
 from tiledthresh.methods.base import Method
 from tiledthresh.options import Processing
 
-FLOOD = 10  # times the area of the seeds
+FLOOD = 5  # times the area of the seeds
 
 
 class Cleaned(NamedTuple):

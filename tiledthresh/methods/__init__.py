@@ -5,6 +5,7 @@ from tiledthresh.methods.chow_kaneko import ChowKaneko
 from tiledthresh.methods.fixed import Band, Manual, Percentile
 from tiledthresh.methods.gaussian import Cho, Kittler, Mixture
 from tiledthresh.methods.halftone import Halftone
+from tiledthresh.methods.index import Index
 from tiledthresh.methods.ink import Ink
 from tiledthresh.methods.iterative import Isodata, KMeans, Li, Mean
 from tiledthresh.methods.neighbourhood import Boundary, Busyness, Kohler, Laplacian, LocalAverage, Watanabe
@@ -16,7 +17,36 @@ from tiledthresh.methods.tissue import Tissue
 from tiledthresh.methods.window import Bradley, Niblack, Sauvola
 
 __all__ = [
-    "Band", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Ink", "Isodata",
-    "KMeans", "Kittler", "Kohler", "Laplacian", "Li", "LocalAverage", "Manual", "Mean", "Method", "Mixture", "Niblack",
-    "Otsu", "Percentile", "Sauvola", "Split", "Strokes", "Tissue", "Triangle", "Valley", "Watanabe", "Yen",
+    "Band",
+    "Boundary",
+    "Bradley",
+    "Busyness",
+    "Cho",
+    "ChowKaneko",
+    "Entropy",
+    "Halftone",
+    "Index",
+    "Ink",
+    "Isodata",
+    "KMeans",
+    "Kittler",
+    "Kohler",
+    "Laplacian",
+    "Li",
+    "LocalAverage",
+    "Manual",
+    "Mean",
+    "Method",
+    "Mixture",
+    "Niblack",
+    "Otsu",
+    "Percentile",
+    "Sauvola",
+    "Split",
+    "Strokes",
+    "Tissue",
+    "Triangle",
+    "Valley",
+    "Watanabe",
+    "Yen",
 ]  # fmt: skip

@@ -143,7 +143,8 @@ class Difference(Computed):
 
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
         a, b = values.astype(out.dtype)
-        out[at] = (a - b) / (a + b)
+        ratio = (a - b) / (a + b)
+        out[at] = np.where(np.isfinite(ratio), ratio.clip(-1, 1), np.nan)  # a sum of 0 gives no index, not 1
 
 
 @dataclass(frozen=True)

@@ -60,4 +60,5 @@ class ImageRecord:
         return math.sqrt(math.prod(size * MICROMETRES.get(unit or "", 0) for size, unit in steps)) or None
 
     def traits(self, dark: bool = False) -> Traits:
-        return Traits(self.dtype, self.grid.whole.shape, self.limits, dark, self.micrometres)
+        is_index = any(name.lower().startswith("nd:") for name in self.channels)
+        return Traits(self.dtype, self.grid.whole.shape, self.limits, dark, self.micrometres, is_index)
