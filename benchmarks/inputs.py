@@ -11,7 +11,7 @@ import tifffile
 from scipy import ndimage
 
 PATTERN = 2048
-KINDS = ("slide", "scene16", "scene8", "float")
+KINDS = ("slide", "scene16", "scene8", "float", "index")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,6 +58,8 @@ def pattern(kind, source=None):
             pixels = file.read(1).astype(np.uint16)
     if kind == "scene8":
         return np.clip(pixels * (255 / np.percentile(pixels, 99.5)), 0, 255).astype(np.uint8)
+    if kind == "index":
+        return ((1500.0 - pixels) / (1500.0 + pixels)).astype(np.float32)
     return (10 * np.log10(np.maximum(pixels, 1) / 1e4)).astype(np.float32) if kind == "float" else pixels
 
 

@@ -47,6 +47,10 @@ def cleaning(args):
         ("scene8", "--min-size 500 --fill-holes 500"),
         ("scene8", "-m niblack --min-size 50 --fill-holes 50"),
         ("slide", "--preset tissue"),
+        ("scene16", "--preset nuclei"),
+        ("scene8", "--preset document"),
+        ("float", "--preset water-sar"),
+        ("index", "--preset water"),
     ):
         yield f"{kind} `{options}`", run(args, kind, (args.side, args.side), *options.split())[1]
 
@@ -70,7 +74,7 @@ def main():
         ],
         budget: ["--memory 512MiB", *METHODS],
         strips: [f"{args.wide:,} wide", "tiles", "strips", "ratio of time"],
-        cleaning: ["clean-up", f"side {args.side:,}"],
+        cleaning: ["clean-up and presets", f"side {args.side:,}"],
     }
     for part, header in tables.items():
         if part.__name__ in args.parts or not args.parts:

@@ -18,6 +18,7 @@ import tifffile
 import tiledthresh as tt
 from tests.helpers import cli, command, files, mask_of, picture, stored
 from tiledthresh.engine import cluster as cluster_module
+from tiledthresh.presets import PRESETS
 
 pytestmark = [pytest.mark.usefixtures("small_chunks"), pytest.mark.xdist_group("cluster")]
 VALUES = picture((400, 500))
@@ -94,6 +95,23 @@ def test_a_cluster_gives_the_same_bytes(options, client, source, tmp_path):
             == 0
         )
     assert files(tmp_path / "cluster.zarr") == files(tmp_path / "threads.zarr")
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_presets_on_a_cluster(name, client, tmp_path):
+    grey = picture((150, 200))
+    pixels = {
+        "tissue": np.where(grey[..., None] > 120, np.uint8([200, 120, 180]), np.uint8(240)).repeat(4, 0).repeat(4, 1),
+        "water": (grey / 128 - 1).astype("f4"),
+        "water-sar": (10 ** (grey / 100 - 2.8)).astype("f4"),
+    }.get(name, grey)
+    tifffile.imwrite(source := tmp_path / "image.tif", pixels, tile=(32, 32), resolution=(2500, 2500), resolutionunit=3)
+    for mask, scheduler in (("threads.zarr", "threads"), ("cluster.zarr", client)):
+        result = tt.run(source, tmp_path / mask, preset=name, scheduler=scheduler, block=128)
+    assert 0 < result.pixels["foreground"] < result.pixels["valid"]
+    assert files(tmp_path / "cluster.zarr") == files(tmp_path / "threads.zarr")
+    lazy = tt.threshold(source, preset=name, block=96).compute(scheduler=client)
+    np.testing.assert_array_equal(lazy, stored(tmp_path / "cluster.zarr"))
 
 
 def test_local_processes_give_the_same_bytes(source, tmp_path):
