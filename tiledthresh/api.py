@@ -155,7 +155,7 @@ def _general_run(source: object, destination: object, given: Mapping[str, object
         return None
     recipe = _recipe(source, given, "run", general=True)
     own = json.loads(json.dumps(options_of(recipe)))
-    return recipe if own.items() <= recorded.items() else None
+    return recipe if {**own, "zarr_format": recorded["zarr_format"]} == recorded else None
 
 
 def _recipes(source: object, given: Mapping[str, object]) -> "Sequence[Recipe]":

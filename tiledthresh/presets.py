@@ -54,6 +54,7 @@ GENERAL: dict[str, Mapping[str, Any]] = {
     "water-sar": {"method": "otsu", "foreground": "dark", "smooth": 5, "min_size": 10, "fill_holes": 10},
     "document": {"method": "strokes", "foreground": "dark", "min_size": 15},
 }  # fmt: skip
+_FOR_ANY_METHOD = {"backscatter"}  # these stay beside a general set: they only say what the pixels are
 _GENERAL_PARAMS = {"classes"}  # those that only the general sets' methods have
 
 
@@ -66,8 +67,10 @@ def with_preset(given: Mapping[str, Any], general: bool = False) -> dict[str, An
     if name not in PRESETS:
         raise unknown("preset", name, PRESETS)
     preset = PRESETS[name].options
-    if general or _rules_out(preset, options):
+    if general:
         preset = GENERAL[name]
+    elif _rules_out(preset, options):
+        preset = {**GENERAL[name], **{key: preset[key] for key in _FOR_ANY_METHOD & preset.keys()}}
     if isinstance(options.get("method", ""), str):  # an instance brings its own parameters
         options["params"] = {**preset.get("params", {}), **options.get("params", {})}
     return {**preset, **options}

@@ -43,6 +43,13 @@ def test_another_method_takes_the_general_set(name, method):
     np.testing.assert_array_equal(mask_of(colour_picture(), method, preset=name), expected)
 
 
+def test_linear_power_is_converted_for_any_method():
+    decibels = picture(dtype="f4") / 10 - 28
+    found = tt.estimate(10 ** (decibels / 10), "otsu", preset="water-sar")
+    assert found.thresholds == pytest.approx(tt.estimate(decibels, "otsu", preset="water-sar").thresholds, abs=0.01)
+    assert "linear power" in " ".join(found.warnings)
+
+
 @pytest.mark.parametrize("name", ["water", "water-sar"])
 def test_a_parameter_of_the_general_method(name):
     mask = mask_of(picture(), preset=name, params={"classes": 3}, min_size=0, fill_holes=0)
