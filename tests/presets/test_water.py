@@ -58,7 +58,14 @@ def test_open_sea_is_all_water_and_noise_is_none():
     assert sea.mask.all()
     assert "check the bands' order" in sea.warnings[0]
     assert not noise.mask.any()
-    assert "one mode" in noise.warnings[0]
+    assert "run on past 0" in noise.warnings[0]
+
+
+def test_cloud_that_hides_the_split_is_reported():
+    cloud = np.clip(X / 90 - 0.1, 0, 1)
+    outcome = by_bands(bands(Y < 0) * (1 - cloud) + np.reshape([2300, 2000], (2, 1, 1)) * cloud)
+    assert not outcome.mask.any()
+    assert "cloud" in outcome.warnings[0]
 
 
 @pytest.mark.parametrize(

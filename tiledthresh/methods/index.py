@@ -60,7 +60,6 @@ class Scene:
     tally: Tally
     scale: int
     limit: float  # where the ground's values end
-    is_one_class: bool
 
     @property
     def threshold(self) -> float:
@@ -121,7 +120,7 @@ class Index(HistogramMethod):
             limit = min(limit, DRY * scale)
         if not is_one_class and (split := _mirrored(Otsu().thresholds(histogram, dark)[0], dark)) > 0:
             limit = min(limit, split)  # however varied the ground is, it ends where the objects begin
-        return Scene(tally, scale, limit, is_one_class)
+        return Scene(tally, scale, limit)
 
 
 def _mirrored(value: float, dark: bool) -> float:
@@ -167,8 +166,11 @@ def _warnings(scene: Scene) -> list[str]:
         notes.append(
             "nearly all of the index is on the foreground's side of 0; if that is wrong, check the bands' order"
         )
-    if scene.is_one_class and 1 / 4 <= below / tally.total <= 3 / 4:
-        notes.append("the index has one mode, which 0 cuts through, so it may show no water; check the bands")
+    if tally.total - below > max(tally.total / 100, 4 * objects):
+        notes.append(
+            "the ground's values run on past 0, as with cloud, haze or noise, so little could be told from them and "
+            "water may be missing; leave cloud out with --roi, or try -m otsu"
+        )
     if objects and tally.up_to(scene.limit).total < below * 2 / 3:
         notes.append("much of the ground has an index near 0, so hysteresis may flood it; compare with --hysteresis 0")
     if tally.up_to(-0.999 * scene.scale).total > objects / 20 > 0:
