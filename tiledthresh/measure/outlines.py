@@ -1,0 +1,135 @@
+"""The outlines of objects: the steps that are steeper than a slope of the light, and that noise cannot explain."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from tiledthresh.block import Array, Section
+from tiledthresh.measure.histogram import Histogram
+from tiledthresh.measure.statistic import storable
+from tiledthresh.measure.windows import background, extreme, window_means
+
+SPECK = 2  # the radius of hot pixels, once smoothed, and of spots of chromatin
+STEP = 2  # the radius in which a sharp edge makes most of its rise
+NEAR = 7  # the radius that holds an edge's foot and its top
+BLUR = 4  # the radius that averages noise away and leaves objects
+AROUND = 24  # the radius in which noise is measured
+FINE, COARSE = 3, 12  # the lags at which noise and objects show; noise that was smoothed by 3 is white from 3 on
+SLOPE = 0.4  # of the rise within NEAR, an even slope makes 0.29 within STEP
+LIKELY, CERTAIN = 0.5, 0.85  # structure over noise; white noise has 0.25, and 0.65 at most
+VOTES = (0.5, 1.5, 2.5, 3.5)  # an edge has a vote for each of these multiples of the noise that it exceeds
+_DROPPED_BITS = 47  # of a float64, which leaves 32 bins to an octave and 65,536 in all
+
+
+@storable
+@dataclass(frozen=True)
+class Outlines:
+    """Votes by the `height_code` of each step: for all, and for those that lie under their surroundings."""
+
+    every: Histogram
+    sunken: Histogram
+    certain: int  # the voters whose surroundings no noise could have made
+
+    def __add__(self, other: "Outlines") -> "Outlines":
+        return Outlines(self.every + other.every, self.sunken + other.sunken, self.certain + other.certain)
+
+
+def height_code(heights: Array) -> Array:
+    """Logarithmic bins, which are the same in every block and suit any range of values."""
+    return heights.astype(np.float64).view(np.int64) >> _DROPPED_BITS
+
+
+def coded_heights(votes: Histogram) -> Array:
+    """The lowest height in each bin."""
+    return (votes.edges.astype(np.int64) << _DROPPED_BITS).view(np.float64)
+
+
+def nearby(section: Section, radius: int, highest: bool) -> Array:
+    """For each core pixel, the highest or lowest valid pixel of its window."""
+    part = section.trimmed(radius)
+    return extreme(part.values, part.valid, radius, highest)[part.core.within(part.region)]
+
+
+class Span(NamedTuple):
+    low: Array
+    high: Array
+
+    @classmethod
+    def of(cls, section: Section, radius: int) -> "Span":
+        return cls(nearby(section, radius, highest=False), nearby(section, radius, highest=True))
+
+    @property
+    def rise(self) -> Array:
+        return np.asarray(self.high - self.low)
+
+
+def real_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return np.result_type(dtype, np.float32)
+
+
+def upright(section: Section, dark: bool) -> Section:
+    """In floats, with the objects bright."""
+    values = section.values.astype(real_type(section.values.dtype), copy=False)
+    return replace(section, values=-values if dark else values)
+
+
+def without_specks(section: Section) -> Section:
+    """A grey opening. It needs a halo of twice SPECK."""
+    return replace(section, values=background(section.values, section.valid, SPECK, dark=False))
+
+
+def roughness(section: Section, lag: int) -> Array:
+    """About the noise's sigma: the mean size of the second difference down of the second difference across.
+
+    That is blind to slopes, and to stripes and seams along either axis (Immerkaer 1996). NaN where none can be taken.
+    """
+    part = section.trimmed(AROUND + lag)
+    values = part.values if part.valid is None else np.where(part.valid, part.values, np.nan)
+    for _ in "yx":
+        middle = values[lag:-lag]
+        values = ((values[: -2 * lag] - middle) + (values[2 * lag :] - middle)).T
+    sizes = np.full_like(part.values, np.nan)
+    sizes[lag:-lag, lag:-lag] = np.abs(values) / 5
+    return window_means(replace(part, values=sizes, valid=np.isfinite(sizes)), AROUND)
+
+
+@dataclass(frozen=True)
+class OutlineSurvey:
+    """`least_noise` is that of rounding to whole numbers, where the source holds them."""
+
+    least_noise: float
+    dark: bool
+    halo: ClassVar[int] = AROUND + COARSE + BLUR + 2 * SPECK
+
+    def given(self, findings: object) -> "OutlineSurvey":
+        return self
+
+    def __call__(self, section: Section) -> Outlines:
+        with np.errstate(all="ignore"):
+            section = upright(section, self.dark)
+            opened = without_specks(section)
+            noise, structure = np.maximum(roughness(section, FINE), self.least_noise), _structure(opened)
+            near = Span.of(opened, NEAR)
+            excess = Span.of(opened, STEP).rise - SLOPE * near.rise
+            counted = (structure > LIKELY * noise) & (excess > VOTES[0] * noise)
+            if section.valid is not None:
+                counted &= section.valid[section.core.within(section.region)]
+            around = window_means(opened.trimmed(AROUND), AROUND)[counted]
+            noise, structure, excess = noise[counted], structure[counted], excess[counted]
+            near = Span(near.low[counted], near.high[counted])
+            codes, votes = height_code(near.rise), np.sum([excess > each * noise for each in VOTES], axis=0)
+            sunken = near.low / 2 + near.high / 2 < around
+            certain = int(np.sum(structure > CERTAIN * noise))
+        return Outlines(_tally(codes, votes), _tally(codes[sunken], votes[sunken]), certain)
+
+
+def _structure(opened: Section) -> Array:
+    """The roughness at the scale of objects, with most of the noise averaged away."""
+    means = window_means(replace(opened, core=opened.region), BLUR)
+    return roughness(replace(opened, values=means), COARSE)
+
+
+def _tally(codes: Array, votes: Array) -> Histogram:
+    first = int(codes.min()) if codes.size else 0
+    return Histogram.from_counts(np.bincount(codes - first, votes), first)
