@@ -17,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, optimize, signal, stats
 from skimage import filters
 
+from tests.outline_reference import outline
 from tests.slide_reference import tissue
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.bimodal import doubt
@@ -535,6 +536,12 @@ REFERENCES = {
     "watanabe": Reference(on_levels(watanabe), **INTEGERS),
     "busyness": Reference(on_levels(busyness)),
     "kohler": Reference(on_levels(kohler), **INTEGERS),
+    "outline": Reference(
+        outline,
+        drawn(glow=st.sampled_from([0, 0.41]), haze=st.sampled_from([0, 0.31])),
+        ("u1", "i1", "u2", "i2", "f4", "f8"),
+        side=70,
+    ),
     "bradley": Reference(bradley, drawn(window=WINDOWS, percent=st.sampled_from([15, 0, -10, 2.5])), side=16),
     "sauvola": Reference(by_deviation(lambda m, s, k, r: m * (1 + k * (s / r - 1))), **DEVIATIONS),
     "niblack": Reference(by_deviation(lambda m, s, k, r: m - k * s), **DEVIATIONS),

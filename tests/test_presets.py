@@ -40,7 +40,7 @@ def test_explicit_options_win(tmp_path):
     np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(picture()))
     red = tt.open(colour_picture(), channel="red")
     assert tt.estimate(red, preset="tissue") == tt.estimate(colour_picture()[..., 0], "li", smooth=17)
-    assert json.loads(cli("estimate", source, "--preset", "nuclei", "--json").stdout)["method"] == "li"
+    assert json.loads(cli("estimate", source, "--preset", "nuclei", "--json").stdout)["method"] == "outline"
     assert "did you mean 'tissue'" in cli("run", source, tmp_path / "x.zarr", "--preset", "tisue").stderr
 
 

@@ -18,7 +18,15 @@ PRESETS = {
     ),
     "nuclei": Preset(
         "Bright nuclei, up to about 100 pixels across, in fluorescence.",
-        {"method": "li", "smooth": 3, "flatten": 101, "min_size": 20, "fill_holes": 200},
+        {
+            "method": "outline",
+            "params": {"glow": 0.4, "haze": 0.3},
+            "channel": "counterstain",
+            "smooth": 3,
+            "flatten": 101,
+            "min_size": 20,
+            "fill_holes": 50,
+        },
     ),
     "water": Preset(
         "Open water, on an index such as --channel nd:GREEN,SWIR.",
@@ -79,6 +87,8 @@ def with_preset(given: Mapping[str, Any], general: bool = False) -> dict[str, An
 def _rules_out(preset: Mapping[str, Any], given: Mapping[str, Any]) -> bool:
     """Whether another method, side or channel was asked for than those that the preset stands on."""
     own = {"foreground": "bright", **preset}
+    if own.get("channel") == "counterstain":  # it only picks a band, so the user may pick any other
+        del own["channel"]
     for name in {"method", "foreground", "channel"} & own.keys() & given.keys():
         if str(getattr(given[name], "name", given[name])).strip().lower() != own[name]:
             return True

@@ -25,14 +25,19 @@ _DROPPED_BITS = 47  # of a float64, which leaves 32 bins to an octave and 65,536
 @storable
 @dataclass(frozen=True)
 class Outlines:
-    """Votes by the `height_code` of each step: for all, and for those that lie under their surroundings."""
+    """Votes by the `height_code` of each step: those that lie above their surroundings, and those below."""
 
-    every: Histogram
+    raised: Histogram
     sunken: Histogram
     certain: int  # the voters whose surroundings no noise could have made
 
+    @property
+    def heard(self) -> Histogram:
+        """An object's outline lies above its surroundings, while most of the ground's texture does not."""
+        return self.raised if self.raised.total else self.sunken
+
     def __add__(self, other: "Outlines") -> "Outlines":
-        return Outlines(self.every + other.every, self.sunken + other.sunken, self.certain + other.certain)
+        return Outlines(self.raised + other.raised, self.sunken + other.sunken, self.certain + other.certain)
 
 
 def height_code(heights: Array) -> Array:
@@ -79,10 +84,11 @@ def without_specks(section: Section) -> Section:
     return replace(section, values=background(section.values, section.valid, SPECK, dark=False))
 
 
-def roughness(section: Section, lag: int) -> Array:
+def roughness(section: Section, lag: int, most: Array | None = None) -> Array:
     """About the noise's sigma: the mean size of the second difference down of the second difference across.
 
     That is blind to slopes, and to stripes and seams along either axis (Immerkaer 1996). NaN where none can be taken.
+    `most` limits each pixel's term.
     """
     part = section.trimmed(AROUND + lag)
     values = part.values if part.valid is None else np.where(part.valid, part.values, np.nan)
@@ -91,6 +97,8 @@ def roughness(section: Section, lag: int) -> Array:
         values = ((values[: -2 * lag] - middle) + (values[2 * lag :] - middle)).T
     sizes = np.full_like(part.values, np.nan)
     sizes[lag:-lag, lag:-lag] = np.abs(values) / 5
+    if most is not None:
+        np.minimum(sizes, most[part.region.within(section.region)], out=sizes)
     return window_means(replace(part, values=sizes, valid=np.isfinite(sizes)), AROUND)
 
 
@@ -100,7 +108,7 @@ class OutlineSurvey:
 
     least_noise: float
     dark: bool
-    halo: ClassVar[int] = AROUND + COARSE + BLUR + 2 * SPECK
+    halo: ClassVar[int] = AROUND + max(AROUND, COARSE + BLUR) + 2 * SPECK
 
     def given(self, findings: object) -> "OutlineSurvey":
         return self
@@ -109,7 +117,7 @@ class OutlineSurvey:
         with np.errstate(all="ignore"):
             section = upright(section, self.dark)
             opened = without_specks(section)
-            noise, structure = np.maximum(roughness(section, FINE), self.least_noise), _structure(opened)
+            noise, structure = self._noise(section, opened), _structure(opened)
             near = Span.of(opened, NEAR)
             excess = Span.of(opened, STEP).rise - SLOPE * near.rise
             counted = (structure > LIKELY * noise) & (excess > VOTES[0] * noise)
@@ -121,7 +129,12 @@ class OutlineSurvey:
             codes, votes = height_code(near.rise), np.sum([excess > each * noise for each in VOTES], axis=0)
             sunken = near.low / 2 + near.high / 2 < around
             certain = int(np.sum(structure > CERTAIN * noise))
-        return Outlines(_tally(codes, votes), _tally(codes[sunken], votes[sunken]), certain)
+        return Outlines(_tally(codes[~sunken], votes[~sunken]), _tally(codes[sunken], votes[sunken]), certain)
+
+    def _noise(self, section: Section, opened: Section) -> Array:
+        """Hot pixels would pass for noise all around them, so none counts for more than the objects near it."""
+        noise = roughness(section, FINE, Span.of(replace(opened, core=opened.region), AROUND).rise)
+        return np.asarray(np.maximum(noise, self.least_noise))
 
 
 def _structure(opened: Section) -> Array:

@@ -10,6 +10,7 @@ from tiledthresh.methods.ink import Ink
 from tiledthresh.methods.iterative import Isodata, KMeans, Li, Mean
 from tiledthresh.methods.neighbourhood import Boundary, Busyness, Kohler, Laplacian, LocalAverage, Watanabe
 from tiledthresh.methods.otsu import Otsu
+from tiledthresh.methods.outline import Outline
 from tiledthresh.methods.shape import Entropy, Triangle, Valley, Yen
 from tiledthresh.methods.split import Split
 from tiledthresh.methods.strokes import Strokes
@@ -17,36 +18,8 @@ from tiledthresh.methods.tissue import Tissue
 from tiledthresh.methods.window import Bradley, Niblack, Sauvola
 
 __all__ = [
-    "Band",
-    "Boundary",
-    "Bradley",
-    "Busyness",
-    "Cho",
-    "ChowKaneko",
-    "Entropy",
-    "Halftone",
-    "Index",
-    "Ink",
-    "Isodata",
-    "KMeans",
-    "Kittler",
-    "Kohler",
-    "Laplacian",
-    "Li",
-    "LocalAverage",
-    "Manual",
-    "Mean",
-    "Method",
-    "Mixture",
-    "Niblack",
-    "Otsu",
-    "Percentile",
-    "Sauvola",
-    "Split",
-    "Strokes",
-    "Tissue",
-    "Triangle",
-    "Valley",
-    "Watanabe",
-    "Yen",
+    "Band", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Index", "Ink", "Isodata",
+    "KMeans", "Kittler", "Kohler", "Laplacian", "Li", "LocalAverage", "Manual", "Mean", "Method", "Mixture",
+    "Niblack", "Otsu", "Outline", "Percentile", "Sauvola", "Split", "Strokes", "Tissue", "Triangle", "Valley",
+    "Watanabe", "Yen",
 ]  # fmt: skip

@@ -27,7 +27,9 @@ from tiledthresh.methods.rules import Cuts, Rule
 from tiledthresh.methods.single import GlobalMethod
 
 ROUNDING = 0.1  # the noise of whole numbers, after a mean of 3 x 3
-DEBRIS = 0.2  # the share of the outlines that may be any amount brighter than the objects
+DEBRIS = 0.3  # the share of the outlines that may be any amount brighter than the objects
+SUNKEN = 1.5  # sunken outlines to a raised one; bright objects have under 0.6, and dark ones over 3
+FAINT = 30  # how many times lower an outline is before it is plainly of another kind
 SIGMAS = 3  # of the ground's noise, that the threshold clears
 REACH = 20  # how far from a sharp edge a dim pixel may lie
 SURE = 0.8  # of the height; what is brighter needs no sharp edge, and no noise lifts the threshold further
@@ -101,13 +103,13 @@ def _weights(votes: Histogram, cap: float) -> Array:
 
 
 def _cap(outlines: Outlines) -> float:
-    return _quantile(coded_heights(outlines.every), outlines.every.counts, 1 - DEBRIS)
+    return _quantile(coded_heights(outlines.heard), outlines.heard.counts, 1 - DEBRIS)
 
 
 def _scene(findings: Findings, dark: bool) -> Scene:
     """For dark objects, that of the negated image. The ground is the lowest mode at the objects' scale."""
     histogram, (outlines,) = findings.histogram, findings.statistics
-    height = _quantile(coded_heights(outlines.every), _weights(outlines.every, _cap(outlines)), 0.5)
+    height = _quantile(coded_heights(outlines.heard), _weights(outlines.heard, _cap(outlines)), 0.5)
     levels = Levels.of(histogram).occupied
     values = centre_value(histogram, 0.0) + np.ldexp(levels.astype(float), histogram.exponent)
     counts = histogram.counts[levels]
@@ -129,12 +131,12 @@ _NOTHING = (
 def _doubts(outlines: Outlines, scene: Scene, dark: bool) -> list[str]:
     notes, cap = [], _cap(outlines)
     objects, ground = ("dark", "bright") if dark else ("bright", "dark")
-    if _weights(outlines.sunken, cap).sum() > 0.55 * _weights(outlines.every, cap).sum():
-        advice = "" if dark else ", as in brightfield; for that try --preset tissue or --foreground dark"
+    if _weights(outlines.sunken, cap).sum() > SUNKEN * _weights(outlines.raised, cap).sum():
+        advice = "" if dark else ", as in brightfield or a packed layer; for brightfield try --preset tissue"
         notes.append(f"the image looks like {ground} objects on a {objects} ground{advice}")
     if scene.height < SIGMAS * scene.noise:
         notes.append("the objects hardly stand out of their ground, so the mask may mean little; try more --smooth")
-    if _quantile(coded_heights(outlines.every), outlines.every.counts, 0.5) < scene.height / 30:
+    if _quantile(coded_heights(outlines.heard), outlines.heard.counts, 0.5) < scene.height / FAINT:
         notes.append(
             "most outlines are far fainter than those that set the threshold, and are left out; "
             "if they are the objects, lower -p share, or keep the debris out with --roi"

@@ -4,6 +4,7 @@ from tiledthresh.errors import UsageError, unknown
 from tiledthresh.prepare.absorbance import Absorbance
 from tiledthresh.prepare.bands import RGB, Bands
 from tiledthresh.prepare.channels import STAINS, Channel, Decibels, Difference, Grey, Saturation, Stain
+from tiledthresh.prepare.counterstain import Counterstain
 
 _SPELLINGS = {"gray": "grey", "haematoxylin": "hematoxylin"}
 
@@ -14,6 +15,8 @@ def choose(spec: str | int | None, bands: Bands, source: str) -> tuple[Channel, 
     if (band := _find(text, bands)) is not None:
         return (Channel(bands.names[band], (band,)),)
     word = _SPELLINGS.get(text.lower(), text.lower()) or ("grey" if bands.rgb else "all")
+    if word == "counterstain":
+        return (Counterstain(word, _colours(word, bands, source)),) if bands.rgb else choose(None, bands, source)
     if word == "all" or (word == "grey" and len(bands.shown) == 1):
         return tuple(Channel(bands.names[band], (band,)) for band in bands.shown)
     if word in ("grey", "saturation"):
