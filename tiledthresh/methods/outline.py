@@ -1,5 +1,6 @@
 """One threshold from the typical height of the objects' outlines, for fluorescence."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -48,7 +49,7 @@ class Outline(GlobalMethod):
     """A share of the way up from the ground to the top of a typical outline.
 
     Only sharp steps that stand out of the noise are heard, so it does not matter how little of the image the
-    objects cover, and noise alone has no threshold. It expects an even ground: see `--flatten`.
+    objects cover, and noise alone gives an empty mask. It expects an even ground: see `--flatten`.
 
     >>> import numpy as np, tiledthresh as tt
     >>> image = np.full((60, 60), 100, np.uint16)
@@ -75,16 +76,16 @@ class Outline(GlobalMethod):
 
     def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
         estimate = self.estimate(findings, traits.dark)
-        cuts = Cuts(estimate.thresholds, traits.dark)
-        if not estimate.thresholds or not self.halo(traits):
+        (outlines,) = findings.statistics
+        cuts = Cuts(estimate.thresholds if outlines.certain else (), traits.dark)  # on another level, too
+        if not cuts.thresholds or not self.halo(traits):
             return estimate, cuts
         return estimate, Trimmed(cuts, _scene(findings, traits.dark), self.glow, self.haze)
 
     def estimate(self, findings: Findings, dark: bool) -> Estimate:
         histogram, (outlines,) = findings.histogram, findings.statistics
         if not outlines.certain:
-            empty = describe(histogram, ())
-            return empty if histogram.counts.size < 2 else replace(empty, warnings=(*empty.warnings, _NOTHING))
+            return _nothing(histogram, dark)
         scene = _scene(findings, dark)
         clear = min(SIGMAS * scene.noise, SURE * scene.height)
         threshold = scene.ground + max(self.share * scene.height, clear)
@@ -122,10 +123,16 @@ def _scene(findings: Findings, dark: bool) -> Scene:
     return Scene(ground, ground - _quantile(values, lower, 0.16), height)
 
 
-_NOTHING = (
-    "no outline stands out of the noise, so the mask is empty; if there are faint or blurred objects, "
-    "try a coarser --level, or -m li with more --smooth"
-)
+def _nothing(histogram: Histogram, dark: bool) -> Estimate:
+    """A threshold beyond every pixel."""
+    if histogram.counts.size < 2:
+        return describe(histogram, ())
+    estimate = describe(histogram, (math.nextafter(histogram.minimum, -math.inf) if dark else histogram.maximum,))
+    note = (
+        "no outline stands out of the noise, so the mask is empty; if there are faint or blurred objects, "
+        "try a coarser --level, or -m li with more --smooth"
+    )
+    return replace(estimate, warnings=(*estimate.warnings, note))
 
 
 def _doubts(outlines: Outlines, scene: Scene, dark: bool) -> list[str]:
