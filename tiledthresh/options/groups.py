@@ -27,7 +27,7 @@ class Reading(Group):
         None,
         Topic.READING,
         "SPEC",
-        "An index or name, grey, saturation, absorbance, hematoxylin, eosin, dab, nd:A,B, db:A or all.",
+        "An index or name, grey, saturation, absorbance, counterstain, hematoxylin, eosin, dab, nd:A,B, db:A or all.",
     )
     backscatter: str = option(
         "db",
