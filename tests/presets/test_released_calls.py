@@ -1,6 +1,7 @@
 """What the first release accepted with a preset still works."""
 
 import json
+import re
 import tarfile
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 import tifffile
 
 import tiledthresh as tt
-from tests.helpers import colour_picture, mask_of, picture, stored
+from tests.helpers import cli, colour_picture, mask_of, picture, stored
 from tiledthresh.presets import GENERAL, PRESETS
 from tiledthresh.write import pyramid
 
@@ -82,3 +83,16 @@ def test_an_estimate_has_a_threshold(name, stack, tmp_path):
         assert len(tt.estimate(source, preset=name).thresholds) == 1
     result = tt.run(stack, tmp_path / "mask.zarr", preset=name, estimate_level=1, per_plane=True)
     assert [len(each.thresholds) for each in result.estimates] == [1, 1]
+
+
+def test_the_commands_on_a_comparison_page_reproduce_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tifffile.imwrite("index.tif", (picture() / 200 - 0.7).astype("f4"))
+    records = json.loads(cli("compare", "index.tif", "page.html", "--preset", "water", "--json").stdout)["methods"]
+    commands = {
+        words[5]: words[1:] for words in map(str.split, re.findall("<code>(.*?)<", Path("page.html").read_text()))
+    }
+    assert "--preset" in commands["index"]
+    for record in (each for each in records if each["method"] in ("index", "li", "niblack")):
+        pixels = json.loads(cli(*commands[record["method"]], "--overwrite", "--json").stdout)["pixels"]
+        assert pixels["foreground"] / pixels["valid"] == pytest.approx(record["foreground"])

@@ -66,7 +66,7 @@ class Showing:
 
 
 def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert: bool) -> Comparison:
-    """`image` has one channel. A preset's parameters go with the preset's method."""
+    """`image` has one channel. A preset's parameters and hysteresis go with the preset's method alone."""
     first = Recipe.of(image, settings.processing)
     if image.sampler:
         with reading_engine([first.image], first.demand(), settings.execution) as engine:
@@ -74,7 +74,7 @@ def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert
     others = sorted(
         REGISTRY.keys() - {*LEFT_OUT, first.method.name}, key=lambda name: (REGISTRY[name].family == "local", name)
     )
-    recipes = [first, *(_with_method(first, REGISTRY[name]()) for name in others)]
+    recipes = [first, *(_with_method(first, REGISTRY[name](), "hysteresis" in settings.explicit) for name in others)]
     entries = [Entry(recipe, recipe.start()) for recipe in recipes]
     picture = overview(image, SIDE, settings.execution)
     views = View.of(image.grid.whole, SIDE), View(_busiest(picture, image.grid.whole), 1)
@@ -84,8 +84,8 @@ def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert
     return Comparison(first.image, entries, (picture, detail(image, views[1].region)), views[1].region)
 
 
-def _with_method(recipe: Recipe, method: Method) -> Recipe:
-    processing = recipe.processing if method.has_one_threshold else replace(recipe.processing, hysteresis=0)
+def _with_method(recipe: Recipe, method: Method, grown: bool) -> Recipe:
+    processing = recipe.processing if grown and method.has_one_threshold else replace(recipe.processing, hysteresis=0)
     return replace(recipe, method=method, processing=processing)
 
 

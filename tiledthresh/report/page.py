@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from tiledthresh.block import Array
 from tiledthresh.options import as_flags
+from tiledthresh.presets import with_preset
 from tiledthresh.report.compare import Comparison, Entry
 from tiledthresh.report.figures import INK, TINT, draw_histogram, overlay, png_bytes
 
@@ -86,13 +87,21 @@ def _card(comparison: Comparison, entry: Entry, rank: str, source: str, options:
     if entry.score:
         measures = entry.score.measures()
         facts.append(f"F-measure {measures['f_measure'] or 0:.3f}, IoU {measures['iou'] or 0:.3f}")
-    if any(each.recipe.processing.hysteresis for each in comparison.entries):  # not every method takes it
-        options = {**options, "hysteresis": entry.recipe.processing.hysteresis}
-    command = shlex.join(["tiledthresh", "run", source, "mask.zarr", *as_flags({"method": entry.name, **options})])
+    command = shlex.join(["tiledthresh", "run", source, "mask.zarr", *as_flags(_options_of(entry, options))])
     return (
         f'<section><h2>{rank}{entry.name}</h2><p class="facts">{" · ".join(facts)}</p>'
         f"{_views(comparison, entry.shares)}<code>{escape(command)}</code></section>"
     )
+
+
+def _options_of(entry: Entry, given: Mapping[str, object]) -> dict[str, object]:
+    """Those that reproduce an entry. Beside another method a preset means other options, so they are spelled out."""
+    options = with_preset(given)
+    if entry.name == options.get("method", "otsu"):
+        return {"method": entry.name, **given}
+    options |= {"params": {}, "hysteresis": entry.recipe.processing.hysteresis or None}
+    options.pop("method", None)
+    return {"method": entry.name, **options}
 
 
 def _views(comparison: Comparison, shares: tuple[Array, ...]) -> str:
