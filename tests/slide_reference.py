@@ -54,7 +54,7 @@ def tissue_cells(absorbed, stain, side, least):
     padded, pairs = np.pad(density, 1, "edge"), [(0, 1), (1, 0), (1, 1), (1, -1)]
     between = [(np.roll(padded, (y, x), (0, 1)) + np.roll(padded, (-y, -x), (0, 1))) / 2 for y, x in pairs]
     rough = abs(padded - np.array(between)).min(0)[1:-1, 1:-1]
-    bare = ndimage.maximum_filter(ndimage.uniform_filter(absorbed, 3), window) < least
+    bare = ndimage.uniform_filter(absorbed, window) < least
     noise = float(np.median(ndimage.uniform_filter(rough, window)[bare])) if bare.any() else 0
 
     doubtful = dark & ~coloured

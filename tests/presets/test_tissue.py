@@ -60,12 +60,13 @@ def test_tissue_and_fat_are_kept_and_ink_and_borders_are_not(ink, tmp_path):
     [
         lambda rgb: (rgb * [0.92, 0.88, 0.72]).astype("u1"),
         lambda rgb: (rgb * 0.7).astype("u1"),
+        lambda rgb: (rgb * [1, 0.93, 1]).astype("u1"),
         lambda rgb: rgb.astype("u2") * 16,
         lambda rgb: rgb.astype("f4") / 255,
         lambda rgb: np.pad(rgb, ((0, 300), (0, 0), (0, 0))),
         lambda rgb: np.pad((rgb * 0.8).astype("u1"), ((0, 300), (0, 0), (0, 0)), constant_values=255),
     ],
-    ids=["yellow", "grey", "12 bits", "float", "black padding", "white padding"],
+    ids=["yellow", "grey", "pink", "12 bits", "float", "black padding", "white padding"],
 )
 def test_the_glass_is_the_slides_own(change, tmp_path):
     mask, warnings = run(saved(tmp_path / "slide.tif", change(slide()), photometric="rgb"), tmp_path)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import bare_kernel
+from tiledthresh.kernels.jit import bare_kernel, kernel
 
 STEPS = 4096  # from black to the glass; whole steps add up the same in any order
 FLARE = 0.05  # stray light, without which the hue of a nearly black pixel would be noise
@@ -23,23 +23,27 @@ def is_stain(red: float, green: float, blue: float) -> bool:
     return (purple | brown) & (not red_ink) & (not blue_ink)
 
 
-@bare_kernel
-def _steps(value: float, scale: float) -> int:
-    scaled = value * scale + 0.5
-    return int(min(scaled, 2 * STEPS)) if scaled > 0 else 0
-
-
-@bare_kernel
+@kernel
 def absorbance(rgb: Array, scales: Array, densities: Array, out: Array, top: int, left: int) -> None:
-    """`rgb` is interleaved, and `scales` take the glass to STEPS. Written into `out` from (top, left)."""
+    """`rgb` is interleaved, and `scales` take the glass to STEPS. Written into `out` from (top, left).
+
+    The look-ups have a loop of their own, so that the other two are vectorised.
+    """
     width = rgb.shape[1] // 3
+    factors, steps = scales[np.arange(3 * width) % 3], np.empty(3 * width, np.uint32)
+    red, green, blue = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
+    lost = np.empty(width, np.float32)
     for y in range(rgb.shape[0]):
         row, target = rgb[y], out[top + y, left : left + width]
+        for x in range(3 * width):
+            scaled = row[x] * factors[x] + 0.5
+            steps[x] = np.int32(min(scaled if scaled > 0 else 0.0, 2.0 * STEPS))
         for x in range(width):
-            red, green = _steps(row[3 * x], scales[0]), _steps(row[3 * x + 1], scales[1])
-            blue = _steps(row[3 * x + 2], scales[2])
-            lost = max(STEPS - (red + green + blue + 1) // 3, 0)
-            target[x] = (lost if is_stain(densities[red], densities[green], densities[blue]) else -lost) / STEPS
+            r, g, b = steps[3 * x], steps[3 * x + 1], steps[3 * x + 2]
+            red[x], green[x], blue[x] = densities[r], densities[g], densities[b]
+            lost[x] = max(STEPS - np.int64(np.uint64(r + g + b + 1) // np.uint64(3)), 0)
+        for x in range(width):
+            target[x] = lost[x] * (1 / STEPS if is_stain(red[x], green[x], blue[x]) else -1 / STEPS)
 
 
 @bare_kernel

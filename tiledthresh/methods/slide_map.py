@@ -99,7 +99,7 @@ class SlideMap:
     @cached_property
     def _noise(self) -> float:
         """The usual roughness of bare glass."""
-        bare = ndimage.maximum_filter(ndimage.uniform_filter(self.absorbed, 3), self._window) < self.least
+        bare = ndimage.uniform_filter(self.absorbed, self._window) < self.least
         return float(np.median(ndimage.uniform_filter(self._roughness, self._window)[bare])) if bare.any() else 0
 
     @property

@@ -51,22 +51,28 @@ class Absorbance(Fitted, Colour):
 class Peak(NamedTuple):
     colour: Array
     size: int  # the number of pixels that are about as bright
+    above: int = 0  # and of those that are brighter than noise explains, as none is than glass
 
 
 def _glass(lit: Array) -> Peak:
     """The brightest common colour that is nearly grey; white if there is none. `lit` is scaled so that white is 1."""
     red, green, blue = lit
-    clear = (lit.min(0) > 0.7 * lit.max(0)) & (green > 0.97 * np.minimum(red, blue))  # tinted, but never pink
+    pale = lit.min(0) > 0.7 * lit.max(0)
+    clear = pale & (green > 0.97 * np.minimum(red, blue))  # pink is tissue's colour
+    if clear.mean() < 0.2 < pale.mean():
+        pink = _brightest_peak(lit[:, pale])
+        if pink.size > lit.shape[1] / 5 and pink.above < pink.size / 20:  # but tissue is never so even
+            return pink
     if clear.mean() < 0.01:
         return Peak(np.ones(3), 0)
     scanned = lit[:, clear & (lit.min(0) < 1)]  # scanners pad with pure white, which may also be the glass
     if scanned.size:
         peak = _brightest_peak(scanned)
-        if peak.size > max(scanned.shape[1] / 2, lit.shape[1] / 20):
+        if peak.size > max(scanned.shape[1] / 2, lit.shape[1] / 20) and peak.above < peak.size / 10:
             return peak
     peak = _brightest_peak(lit[:, clear])
-    if np.sum(scanned.mean(0) > 1.04 * peak.colour.mean()) > peak.size / 5:  # that peak is pale tissue
-        return Peak(np.quantile(scanned, 0.99, axis=1), 0)
+    if peak.above > peak.size / 10:  # that peak is pale tissue, so its clefts must do
+        return Peak(np.quantile(lit[:, clear], 0.99, axis=1), 0)
     return peak
 
 
@@ -76,4 +82,7 @@ def _brightest_peak(pixels: Array) -> Peak:
     counts = np.convolve(np.bincount(levels, minlength=_LEVELS + 1), np.ones(5, int), "same")
     nearby = np.lib.stride_tricks.sliding_window_view(np.pad(counts, 4), 9).max(1)
     level = np.flatnonzero((counts == nearby) & (4 * counts >= counts.max()))[-1]
-    return Peak(np.median(pixels[:, abs(levels - level) <= 2], axis=1), int(counts[level]))
+    own = pixels[:, abs(levels - level) <= 2]
+    noise = np.std(own[0] - own[2]) / 6**0.5  # in the mean of three bands, if theirs is independent
+    brighter = (pixels.mean(0) > 1.03 * own.mean() + 2 * noise) & (pixels.min(0) < 1)
+    return Peak(np.median(own, axis=1), own.shape[1], int(brighter.sum()))
