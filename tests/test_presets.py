@@ -6,7 +6,7 @@ import tifffile
 from scipy import ndimage
 
 import tiledthresh as tt
-from benchmarks.quality import earlier as quality
+from benchmarks.quality import beside_otsu as quality
 from tests.helpers import cli, colour_picture, mask_of, picture, stored
 from tiledthresh.presets import PRESETS
 
