@@ -22,6 +22,10 @@ class InputError(TiledThreshError):
     exit_status = 2
 
 
+class DamagedError(InputError):
+    """A tile, strip or chunk does not decode, though the rest of the source may."""
+
+
 class NoThresholdError(TiledThreshError):
     """The method finds no threshold in this image."""
 

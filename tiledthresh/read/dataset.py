@@ -30,6 +30,7 @@ class Dataset:
     bits: int | None = None  # if fewer than the dtype's
     masks: tuple[str, ...] = ()  # other causes of invalid pixels, for `info`
     levels: tuple[tuple[int, int], ...] = ()
+    downsamples: tuple[tuple[float, float], ...] = ()  # of each level along y and x, if its size does not tell
     series: tuple[str, ...] = ()
     chosen: int = 0  # among the series
     warnings: tuple[str, ...] = ()
