@@ -11,6 +11,7 @@ from tiledthresh.options import Reading
 from tiledthresh.read.arrays.npy import open_npy
 from tiledthresh.read.dataset import Dataset, no_arrays, pick
 from tiledthresh.read.probe import ZARR_MARKERS, Probe, holds, starts_with
+from tiledthresh.read.volume import signatures
 
 Option = Literal["axes", "array", "series", "level"]
 EVERY_OPTION: tuple[Option, ...] = ("axes", "array", "series", "level")
@@ -51,6 +52,20 @@ def refusal(name: str, recognises: Callable[[Probe], bool], reason: str) -> Read
     return Reader(name, recognises, refuse, EVERY_OPTION)
 
 
+def microscopy(name: str, recognises: Callable[[Probe], bool], takes: Collection[Option] = ("series",)) -> Reader:
+    """A row for a format of the `microscopy` extra, whose module and opener are named after it."""
+
+    def open_or_refuse(location: Location, reading: Reading) -> Dataset:
+        try:
+            opener = Deferred(f"volume.{name.lower()}:open_{name.lower()}").resolve()
+        except ImportError as error:
+            advice = 'which needs the microscopy extra: pip install "tiledthresh[microscopy]"'
+            raise InputError(f"{location} is {name}, {advice} ({error})") from None
+        return opener(location, reading)
+
+    return Reader(name, recognises, open_or_refuse, takes)
+
+
 def check_options(name: object, reading: Reading, takes: Collection[Option]) -> None:
     """Refuse the options that a reader does not take. Series 0 and level 0 are in every source."""
     if "axes" not in takes and reading.axes is not None:
@@ -66,6 +81,7 @@ def check_options(name: object, reading: Reading, takes: Collection[Option]) -> 
 READERS = (
     # Folders, and names that are no file.
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
+    microscopy("DICOM", signatures.is_dicom),
     refusal("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
     # Files. A format that is built on TIFF, or on an archive, goes before that row.
     Reader("NPY", starts_with(b"\x93NUMPY"), open_npy, ARRAY_OPTIONS),
@@ -75,6 +91,11 @@ READERS = (
         Deferred("tiff.images:open_tiff"),
         ("axes", "series", "level"),
     ),
+    microscopy("ND2", signatures.is_nd2),
+    microscopy("CZI", starts_with(b"ZISRAWFILE")),
+    microscopy("LIF", signatures.is_lif),
+    microscopy("NIfTI", signatures.is_nifti, ()),
+    microscopy("MRC", signatures.is_mrc, ()),
     refusal("archive", starts_with(b"\x1f\x8b", b"PK\3\4"), "is an archive; unpack it first"),
     refusal(
         "histogram",

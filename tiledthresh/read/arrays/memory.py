@@ -38,6 +38,8 @@ def open_array(source: object, override: str | None, names: Sequence[object] = (
 def _as_array(source: object) -> "Array | da.Array":
     if isinstance(source, np.ndarray) or hasattr(source, "dask"):
         return source
+    if type(source).__module__.startswith("nibabel."):
+        return _from_nibabel(getattr(source, "dataobj", source))
     if hasattr(source, "dtype") and hasattr(source, "__getitem__") and len(getattr(source, "shape", ())) > 1:
         import dask.array as da
 
@@ -48,6 +50,17 @@ def _as_array(source: object) -> "Array | da.Array":
         except ValueError:
             raise InputError("the rows of the image differ in length") from None
     raise InputError(f"a {type(source).__name__} is not an image; pass a path, a URL or an array")
+
+
+def _from_nibabel(proxy: "Array") -> "Array | da.Array":
+    """A proxy states the type that is stored, and gives scaled values of another."""
+    import dask.array as da
+
+    if isinstance(proxy, np.ndarray):
+        return proxy
+    meta = np.empty((0,) * len(proxy.shape), proxy[(slice(1),) * len(proxy.shape)].dtype)
+    array = da.from_array(proxy, chunks=da.core.normalize_chunks("16MiB", proxy.shape, dtype=meta.dtype), name=False)
+    return array.map_blocks(np.asarray, meta.dtype, meta=meta)
 
 
 def _overlap(index: Index, outer: Index) -> Index:

@@ -1,0 +1,1 @@
+"""The formats of microscopes and scanners that hold volumes."""

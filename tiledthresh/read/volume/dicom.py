@@ -1,0 +1,160 @@
+"""DICOM files and folders of them, read by pydicom. Whole slides are OpenSlide's."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom import pixels, uid
+
+from tiledthresh.block import Array, working_dtype
+from tiledthresh.errors import InputError
+from tiledthresh.location import Local, Location
+from tiledthresh.options import Reading
+from tiledthresh.read.dataset import Dataset, check_size
+from tiledthresh.read.probe import Probe
+from tiledthresh.read.raster import Piece, Raster, Request
+from tiledthresh.read.volume import dicom_codecs
+from tiledthresh.read.volume.described import choose, decoding, grid_of, local
+from tiledthresh.read.volume.dicom_frames import Frame, Stack, attribute, frames_of, stack_of
+from tiledthresh.read.volume.signatures import is_dicom_file
+from tiledthresh.source import Storage
+
+_ALIKE = ("SeriesInstanceUID", "Rows", "Columns", "PhotometricInterpretation", "BitsAllocated", "PixelRepresentation")
+
+
+@dataclass
+class Series:
+    """Frames of one DICOM series that have the same size, type and orientation."""
+
+    header: pydicom.Dataset
+    orientation: tuple[float, ...]
+    frames: list[Frame] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"{self.header.get('SeriesNumber') or ''} {self.header.get('SeriesDescription') or ''}".strip()
+
+    def faces(self, other: tuple[float, ...]) -> bool:
+        return len(other) == len(self.orientation) and np.allclose(other, self.orientation, atol=1e-3)
+
+
+def open_dicom(location: Location, reading: Reading) -> Dataset:
+    source = local(location, "DICOM")
+    found = _series_in(source)
+    sizes = [len(each.frames) * each.header.Rows * each.header.Columns for each in found]
+    chosen = choose(source, reading.series, sizes)
+    header = found[chosen].header
+    stack = stack_of(source, found[chosen].frames, header)
+    raster = DicomRaster(source, header, stack)
+    y, x = attribute(header, 0, "PixelMeasuresSequence", "PixelSpacing") or (0, 0)
+    dataset = Dataset(
+        str(source),
+        "DICOM",
+        raster,
+        grid_of(raster.shape, {"z": stack.step, "y": y, "x": x}, "millimeter"),
+        rgb=raster.shape[1] == 3,
+        masks=("pixel padding",) if raster.padding else (),
+        series=tuple(each.name for each in found),
+        chosen=chosen,
+        warnings=stack.warnings,
+        files=tuple(map(Local, sorted({frame.path for frame in found[chosen].frames}))),
+    )
+    if header.PhotometricInterpretation == "MONOCHROME1":
+        return dataset.warned("viewers show its low values as white (MONOCHROME1); the values are used as they are")
+    return dataset
+
+
+def _headers(source: Local) -> Iterator[tuple[Local, pydicom.Dataset]]:
+    """Of the files that hold images."""
+    for file in [source] if source.is_file() else [source / name for name in source.children() if name[0] != "."]:
+        if not is_dicom_file(Probe(file)):
+            if file.name.lower().endswith(".dcm"):
+                raise InputError(f"{file} is not a DICOM file; restore it, or take it out of the folder")
+            continue
+        with decoding(file, "the header"):
+            header = pydicom.dcmread(file.path, stop_before_pixels=True)
+        kind = header.file_meta.get("MediaStorageSOPClassUID")
+        if kind == uid.VLWholeSlideMicroscopyImageStorage:
+            raise InputError(f"{file} is part of a DICOM slide that OpenSlide does not read")
+        if "Rows" in header:
+            yield file, header
+        elif kind is None or "Image Storage" in kind.name:
+            raise InputError(f"{file} is cut short; restore it, or take it out of the folder")
+
+
+def _series_in(source: Local) -> list[Series]:
+    groups: dict[tuple[str, ...], list[Series]] = {}
+    for file, header in _headers(source):
+        alike = groups.setdefault(tuple(str(header.get(key)) for key in _ALIKE), [])
+        for orientation, frame in frames_of(file.path, header):
+            series = next((each for each in alike if each.faces(orientation)), None)
+            if series is None:
+                alike.append(series := Series(header, orientation))
+            series.frames.append(frame)
+    return sorted(itertools.chain(*groups.values()), key=lambda each: int(each.header.get("SeriesNumber") or 0))
+
+
+def _rescaled_dtype(header: pydicom.Dataset, frames: list[Frame]) -> np.dtype[Any]:
+    """Whole numbers stay whole, in the smallest type that holds them all."""
+    if header.PhotometricInterpretation == "PALETTE COLOR" or "ModalityLUTSequence" in header:
+        return np.dtype(np.uint16)
+    scales = {(frame.slope, frame.intercept) for frame in frames}
+    if "PixelRepresentation" not in header or any(number % 1 for scale in scales for number in scale):
+        return np.dtype(np.float64)
+    if scales == {(1, 0)}:
+        return working_dtype(np.dtype(f"{'ui'[header.PixelRepresentation]}{max(header.BitsAllocated // 8, 1)}"))
+    reach = max(abs(slope) * 2**header.BitsStored + abs(intercept) for slope, intercept in scales)
+    return next((np.dtype(each) for each in (np.int16, np.int32) if reach <= np.iinfo(each).max), np.dtype(np.float64))
+
+
+class DicomRaster(Raster):
+    """Decodes a whole frame at a time, and rescales it by its own slope and intercept."""
+
+    def __init__(self, source: Local, header: pydicom.Dataset, stack: Stack) -> None:
+        self.frames, self.palette = stack.frames, header.PhotometricInterpretation == "PALETTE COLOR"
+        self.table = "ModalityLUTSequence" in header
+        bands = 3 if self.palette else int(header.get("SamplesPerPixel") or 1)
+        self.shape = (len(stack.frames[0]), bands, len(stack.frames), header.Rows, header.Columns)
+        self.dtype = _rescaled_dtype(header, [frame for each in stack.frames for frame in each])
+        limits = (header.get("PixelPaddingValue"), header.get("PixelPaddingRangeLimit"))
+        self.padding = [limit for limit in limits if isinstance(limit, int)]
+        samples, syntax = bands * header.Rows * header.Columns, header.file_meta.TransferSyntaxUID
+        check_size(source, self.shape, samples * self.dtype.itemsize)
+        if not _can_decode(syntax, bands):
+            raise InputError(f"{source}: DICOM compressed as {syntax.name} is not read; decompress it first")
+        held = int(header.get("NumberOfFrames") or 1) if syntax.is_deflated else 1
+        buffer = samples * (16 + 3 * held * max(header.BitsAllocated // 8, 1))
+        self.storage = Storage((1, bands, 1, *self.shape[3:]), buffer, costly=True, gaps=bool(self.padding))
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        region = request.region
+        for t, z in itertools.product(request.t, request.z):
+            frame = self.frames[z][t]
+            with decoding(frame.path, f"frame {frame.number}"):
+                stored = self._stored(frame).reshape(*self.shape[3:], self.shape[1])
+            stored = np.moveaxis(stored[region.y0 : region.y1, region.x0 : region.x1, list(request.bands)], -1, 0)
+            valid = (stored < min(self.padding)) | (stored > max(self.padding)) if self.padding else None
+            if (frame.slope, frame.intercept) != (1, 0):
+                stored = stored.astype(np.float64) * frame.slope + frame.intercept
+            yield Piece.flat(t, z, region, stored.astype(self.dtype, copy=False), valid)
+
+    def _stored(self, frame: Frame) -> Array:
+        meta = pydicom.filereader.read_file_meta_info(frame.path)
+        if not (self.palette or self.table or meta.TransferSyntaxUID.is_deflated):
+            return pixels.pixel_array(frame.path, index=frame.number)
+        whole = pydicom.dcmread(frame.path)
+        values = pixels.pixel_array(whole, index=frame.number)
+        if self.palette:
+            return pixels.apply_color_lut(values, whole)[..., :3]
+        return pixels.apply_modality_lut(values, whole) if self.table else values
+
+
+def _can_decode(syntax: uid.UID, bands: int) -> bool:
+    try:
+        decoder = pixels.get_decoder(syntax)
+    except NotImplementedError:
+        return False
+    return decoder.is_available and (bands == 1 or decoder.available_plugins != (dicom_codecs.PLUGIN,))

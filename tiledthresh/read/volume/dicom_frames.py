@@ -1,0 +1,85 @@
+"""The frames of DICOM files, and their order in a series."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pydicom
+
+from tiledthresh.errors import InputError
+
+_SAME_PLACE = 1e-3  # millimetres
+
+
+class Frame(NamedTuple):
+    path: str
+    number: int  # in its file
+    instance: int
+    depth: float | None  # in millimetres along the normal of the slices
+    slope: float
+    intercept: float
+
+
+class Stack(NamedTuple):
+    frames: list[list[Frame]]  # by z, then t
+    step: float = 0  # in millimetres, if known
+    warnings: tuple[str, ...] = ()
+
+
+def attribute(header: pydicom.Dataset, number: int, group: str, name: str) -> list[float]:
+    """A frame's numbers, from its own functional group, the shared one, or the top of the file."""
+    own = header.get("PerFrameFunctionalGroupsSequence", [])[number : number + 1]
+    groups = [
+        item for each in (*own, *header.get("SharedFunctionalGroupsSequence", [])) for item in each.get(group, [])
+    ]
+    found = (each.get(name) for each in (*groups, header))
+    return next((np.array(value, float).ravel().tolist() for value in found if value not in (None, "")), [])
+
+
+def frames_of(path: str, header: pydicom.Dataset) -> Iterator[tuple[tuple[float, ...], Frame]]:
+    """Each frame, after its orientation."""
+    count = int(header.get("NumberOfFrames") or 1)
+    placed = count == 1 or "PerFrameFunctionalGroupsSequence" in header
+    for number in range(count):
+        axes = attribute(header, number, "PlaneOrientationSequence", "ImageOrientationPatient")
+        position = attribute(header, number, "PlanePositionSequence", "ImagePositionPatient")
+        normal = np.cross(axes[:3], axes[3:]) if len(axes) == 6 else (0, 0, 1)
+        depth = float(np.dot(normal, position)) if placed and len(position) == 3 else None
+        [slope] = attribute(header, number, "PixelValueTransformationSequence", "RescaleSlope") or [1]
+        [intercept] = attribute(header, number, "PixelValueTransformationSequence", "RescaleIntercept") or [0]
+        slope *= float(header.get("DoseGridScaling") or 1)
+        yield tuple(axes), Frame(path, number, int(header.get("InstanceNumber") or 0), depth, slope, intercept)
+
+
+def stack_of(name: object, frames: list[Frame], header: pydicom.Dataset) -> Stack:
+    """By rising position, where frames in one place are time points; or by number, if they have no positions."""
+    frames = sorted(frames, key=lambda frame: (frame.instance, frame.path, frame.number))
+    depths = [frame.depth for frame in frames if frame.depth is not None]
+    if len(depths) < len(frames):
+        if "FrameTime" in header or "FrameTimeVector" in header:
+            return Stack([frames])
+        return Stack([[frame] for frame in frames], abs(float(header.get("SpacingBetweenSlices") or 0)))
+    ordered = np.unique(depths)
+    places = ordered[np.diff(ordered, prepend=-np.inf) > _SAME_PLACE]
+    slices: list[list[Frame]] = [[] for _ in places]
+    for frame, z in zip(frames, np.searchsorted(places, depths, side="right") - 1, strict=True):
+        slices[z].append(frame)
+    if len({len(each) for each in slices}) > 1:
+        odd = min(slices, key=len)[0].path
+        raise InputError(f"{name}: DICOM slices are missing or repeated; other positions have more than that of {odd}")
+    return _spaced(name, slices, np.diff(places).tolist())
+
+
+def _spaced(name: object, slices: list[list[Frame]], steps: list[float]) -> Stack:
+    if not steps:
+        return Stack(slices)
+    if max(steps) < 1.1 * min(steps):
+        return Stack(slices, round(sum(steps) / len(steps), 6))
+    pairs = list(itertools.pairwise(each[0] for each in slices))
+    counted = [abs(after.instance - before.instance) for before, after in pairs]
+    widest = steps.index(max(steps))
+    if counted[widest] > min(counted) and steps[widest] > 1.9 * min(steps):
+        before, after = pairs[widest]
+        raise InputError(f"{name}: a DICOM slice is missing between {before.path} and {after.path}; restore it")
+    return Stack(slices, 0, (f"its slices are {min(steps):g} to {max(steps):g} mm apart, so z has no pixel size",))

@@ -1,0 +1,102 @@
+"""Nikon ND2, read by the nd2 package. Each stage position is a series."""
+
+import itertools
+import math
+import mmap
+from collections.abc import Iterator
+
+import numpy as np
+from nd2 import ND2File
+
+from tiledthresh.block import Array, working_dtype
+from tiledthresh.errors import DamagedError
+from tiledthresh.limits import MAX_SIDE
+from tiledthresh.location import Local, Location
+from tiledthresh.options import Reading
+from tiledthresh.read.dataset import Dataset, check_dtype, check_size
+from tiledthresh.read.handles import Handles
+from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.read.volume.described import choose, decoding, grid_of, local
+from tiledthresh.source import Storage
+
+
+def open_nd2(location: Location, reading: Reading) -> Dataset:
+    file = local(location, "ND2")
+    with ND2File(file.path) as nd2:
+        loops = {axis: size for axis, size in nd2.sizes.items() if axis not in "CYXS"}
+        others = {axis: size for axis, size in loops.items() if axis not in "TZ"}
+        places = [dict(zip(others, place, strict=True)) for place in np.ndindex(*others.values())]
+        chosen = choose(file, reading.series, [1] * len(places))
+        raster = Nd2Raster(file, nd2, loops, places[chosen])
+        names = tuple(each.channel.name for each in getattr(nd2.metadata, "channels", None) or ())
+        return Dataset(
+            str(file),
+            "ND2",
+            raster,
+            grid_of(raster.shape, _voxel_size(nd2), "micrometer", _interval(nd2)),
+            names=names if len(names) == raster.shape[1] else (),
+            rgb=raster.colour and raster.shape[1] == 3,
+            series=tuple(f"position {index}" for index in range(len(places))),
+            chosen=chosen,
+            files=(file,),
+        )
+
+
+def _voxel_size(nd2: ND2File) -> dict[str, float]:
+    """The library gives 1 for an axis that is not calibrated."""
+    channels = getattr(nd2.metadata, "channels", None)
+    calibrated = channels[0].volume.axesCalibrated if channels else (False, False, False)
+    return {axis: size for axis, size, known in zip("xyz", nd2.voxel_size(), calibrated, strict=True) if known}
+
+
+def _interval(nd2: ND2File) -> float:
+    return next((loop.parameters.periodMs / 1000 for loop in nd2.experiment if loop.type == "TimeLoop"), 0)
+
+
+class Nd2Raster(Raster):
+    """A frame holds every channel of one t and z. The library maps it, or decodes it whole if it is compressed."""
+
+    def __init__(self, file: Local, nd2: ND2File, loops: dict[str, int], place: dict[str, int]) -> None:
+        t, c, z, y, x, samples = (nd2.sizes.get(axis, 1) for axis in "TCZYXS")
+        self.file, self.loops, self.place, self.colour = file, loops, place, samples == 3
+        self.shape, self.dtype = (t, c * samples, z, y, x), working_dtype(check_dtype(file, nd2.dtype))
+        self.handles = Handles(ND2File, (file.path,), file.stamp())
+        self.row_bytes = c * samples * x * nd2.dtype.itemsize
+        if nd2.is_legacy or nd2.attributes.compressionType == "lossless":
+            check_size(file, self.shape, y * self.row_bytes)
+            self.storage = Storage((1, c * samples, 1, y, x), 3 * y * self.row_bytes + READ_BYTES, costly=True)
+        else:
+            check_size(file, self.shape)
+            self.storage = Storage(buffer=4 * READ_BYTES)
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        rows = max(READ_BYTES // self.row_bytes, self.storage.unit[3])
+        for t, z, region in itertools.product(request.t, request.z, request.region.tiles(rows, MAX_SIDE)):
+            with decoding(self.file, f"the frame t={t} z={z}"), self.handles.borrowed() as nd2:
+                frame = nd2.read_frame(self._index(t, z))
+                owner = _owner(frame)
+                if owner is None and not nd2.is_legacy:  # the library makes up zeros
+                    raise DamagedError(f"{self.file}: the frame t={t} z={z} is missing")
+                inside = (slice(region.y0, region.y1), slice(region.x0, region.x1))
+                values = np.stack([self._band(frame, band)[inside] for band in request.bands])
+                if isinstance(owner, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+                    owner.madvise(mmap.MADV_DONTNEED)  # pages that stay mapped count as our memory
+            yield Piece.flat(t, z, region, values.astype(self.dtype, copy=False))
+
+    def _index(self, t: int, z: int) -> int:
+        at, sizes = {"T": t, "Z": z, **self.place}, list(self.loops.values())
+        return sum(at[axis] * math.prod(sizes[i + 1 :]) for i, axis in enumerate(self.loops))
+
+    def _band(self, frame: Array, band: int) -> Array:
+        """Colour is stored as blue, green, red."""
+        if not self.colour:
+            return frame.reshape(-1, *self.shape[3:])[band]
+        channel, colour = divmod(band, 3)
+        return frame.reshape(-1, *self.shape[3:], 3)[channel, ..., 2 - colour]
+
+
+def _owner(values: object) -> object:
+    """The map or the bytes that an array is a view of, or None."""
+    while isinstance(values, np.ndarray):
+        values = values.base
+    return values
