@@ -67,6 +67,10 @@ class Grid:
         t, c, z = (range(size) for size in self.shape[:3])
         return [(i, j, k) for i in t for j in c for k in z]
 
+    def step(self, axis: str) -> tuple[float, str | None]:
+        """The pixel size along an axis; 1 without a unit if it is not known."""
+        return self.pixel_size.get(axis, (1.0, None))
+
     def squeezed(self, values: Sequence[T]) -> tuple[T, ...]:
         """Of a value for each of t, c, z, y, x, those for the axes that the image has."""
         return tuple(value for axis, value in zip(AXES, values, strict=False) if axis in self.axes)

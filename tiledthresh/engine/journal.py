@@ -1,9 +1,11 @@
 """The results of finished panels, kept so that a run can resume."""
 
 from tiledthresh.graph.blocks import Blocks
+from tiledthresh.graph.tasks import fresh
 from tiledthresh.location import Location
 from tiledthresh.measure import statistic
 from tiledthresh.measure.statistic import Statistic
+from tiledthresh.prepare.damage import Damage
 
 
 class Journal:
@@ -12,6 +14,10 @@ class Journal:
     def __init__(self, location: Location | None = None) -> None:
         self.location = location
         self.entries = set((location / "journal").children()) if location else set()
+        self.damage: set[Damage] = set()  # the tiles that were skipped, in this run and those that it carries on
+        for name in self.entries:
+            if name.startswith("damage-"):
+                self.damage.update(Damage(*each) for each in self._load(name) or ())
 
     def has_begun(self, stage: str) -> bool:
         return any(name.startswith(f"{stage}_") for name in self.entries)
@@ -21,9 +27,17 @@ class Journal:
 
     def get(self, stage: str, panel: Blocks) -> Statistic:
         """The panel's result, or None if it is still to do."""
-        if self.location is None or not self.has(stage, panel):
-            return None
-        data = (self.location / "journal" / _name(stage, panel)).read()
+        return self._load(_name(stage, panel)) if self.has(stage, panel) else None
+
+    def add_damage(self, found: list[Damage]) -> None:
+        if new := set(found) - self.damage:
+            self.damage |= new
+            if self.location is not None:
+                self.location.write(f"journal/{fresh('damage')}.npz", statistic.dumps(list(new)))
+
+    def _load(self, name: str) -> Statistic:
+        assert self.location
+        data = (self.location / "journal" / name).read()
         try:
             return statistic.loads(data)
         except Exception:  # the run was killed while it wrote this entry

@@ -12,30 +12,41 @@ from tiledthresh.graph.reading import overlapped, read_task
 from tiledthresh.graph.tasks import Call, Graph, fresh, tree
 from tiledthresh.measure.groups import BlockTask
 from tiledthresh.measure.statistic import Statistic, merge
+from tiledthresh.prepare.damage import Damage
 from tiledthresh.prepare.record import ImageRecord
 
 
 def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask) -> tuple[Graph, Hashable]:
-    """The graph that puts a panel's blocks through `work` and merges the results, and its last key."""
+    """The graph that puts a panel's blocks through `work` and merges the results, and its last key.
+
+    That holds the merged result, and a list of the damaged tiles that were skipped.
+    """
     reach, whole, name, (planes,) = halo + image.halo, image.grid.whole, fresh("work"), panel.slabs
     places = list(product(*map(range, panel.shape[1:])))
     keys: list[Hashable] = [(name, *place) for place in places]
     graph: Graph = {}
+    damage: list[Hashable] | None = [] if image.origin.reading.skip_damaged else None
     if reach == 0 or len(places) == 1:  # no block needs another
         for key, place in zip(keys, places, strict=True):
             core = panel.region(*place)
             region = core.grown(reach).clipped(whole)
             then = Call(_alone, (work, planes, region, core, image.filters, halo))
-            read_task(graph, key, image.source, planes, region, then)
+            read_task(graph, key, image.source, planes, region, then, damage=damage)
     else:
         wider = panel.with_margin(reach, whole)
         top, left = wider.rows.index(panel.rows[0]), wider.columns.index(panel.columns[0])
-        blocks = overlapped(image, wider, halo)
+        blocks = overlapped(image, wider, halo, damage=damage)
         graph.update(blocks.dask)
         for key, (row, column) in zip(keys, places, strict=True):
             graph[key] = Task(key, work, TaskRef((blocks.name, 0, top + row, left + column)))
-        graph = cull(graph, keys)[0]
-    return graph, tree(graph, keys, merge)
+        graph = cull(graph, [*keys, *(damage or ())])[0]
+    last = fresh("panel")
+    graph[last] = Task(last, _with_damage, *map(TaskRef, [tree(graph, keys, merge), *(damage or ())]))
+    return graph, last
+
+
+def _with_damage(result: Statistic, *skipped: list[Damage]) -> tuple[Statistic, list[Damage]]:
+    return result, [each for part in skipped for each in part]
 
 
 def _alone(

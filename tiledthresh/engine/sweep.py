@@ -130,7 +130,8 @@ class Engine:
                 groups = members(panel.planes, job.group)
                 tasks = {group: job.task(planes, panel.extent) for group, planes in groups.items()}
                 work = Call(_work, (tasks, job.group, scratch))
-                result = self.workers.compute(*panel_graph(image, panel, job.halo, work))
+                result, damage = self.workers.compute(*panel_graph(image, panel, job.halo, work))
+                self.journal.add_damage(damage)
                 journal.put(job.key, panel, result)
             return panel, result
 

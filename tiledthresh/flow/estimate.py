@@ -9,6 +9,7 @@ from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.measure.statistic import Statistic, merge
 from tiledthresh.methods.single import GlobalMethod
 from tiledthresh.options import Execution
+from tiledthresh.prepare.damage import damage_warnings
 from tiledthresh.result import Result
 
 
@@ -35,7 +36,11 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
         main,
         known,
         pixels,
-        [*(note for recipe in recipes for note in (*recipe.image.warnings, *recipe.notes)), *engine.warnings],
+        [
+            *(note for recipe in recipes for note in (*recipe.image.warnings, *recipe.notes)),
+            *damage_warnings(engine.journal.damage),
+            *engine.warnings,
+        ],
     )
 
 

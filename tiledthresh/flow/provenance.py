@@ -9,6 +9,7 @@ from tiledthresh.flow.recipe import Recipe
 from tiledthresh.location import redact
 from tiledthresh.methods.base import parameters
 from tiledthresh.options import OPTIONS, Topic, Writing, changed, is_path
+from tiledthresh.prepare.levels import downsample
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.result import Result
 from tiledthresh.version import __version__
@@ -49,7 +50,11 @@ def _recorded(name: str, value: object) -> object:
 
 def provenance(recipe: Recipe, result: Result) -> dict[str, Any]:
     image = recipe.image
-    about = {"source": image.name, "channels": list(image.channels), "options": options_of(recipe)}
+    about: dict[str, object] = {"source": image.name, "channels": list(image.channels), "options": options_of(recipe)}
+    if level := image.origin.reading.level:
+        main = image.origin.datasets[0]
+        factors = [each / recipe.method.zoom for each in downsample(main, level)]
+        about["level_0"] = {"shape": list(main.levels[0]), "downsample": factors}
     return {"format": FORMAT, "version": __version__, **result.to_dict(), **about}
 
 

@@ -20,6 +20,7 @@ from tiledthresh.kernels import masks
 from tiledthresh.location import Local, Location
 from tiledthresh.measure.profile import Profile, profile
 from tiledthresh.options import Execution, Writing
+from tiledthresh.prepare.damage import damage_warnings
 from tiledthresh.result import Result
 from tiledthresh.write import pyramid
 from tiledthresh.write.destination import check_apart, destination_of
@@ -45,7 +46,9 @@ def run(
         pixels = _write(engine, recipe, levels, known)
         engine.discard_scratch()
         _shrink(engine, recipe, levels)
-        result = report(recipe, known, pixels, [*recipe.image.warnings, *notes])
+        result = report(
+            recipe, known, pixels, [*recipe.image.warnings, *damage_warnings(engine.journal.damage), *notes]
+        )
         result = replace(result, shape=levels.grid.sizes)
         small = max(levels.levels - 3, 0)
         sample = levels.read(small, shown, levels.whole(small)) if shown else None

@@ -3,8 +3,10 @@
 Between tasks a block is a plain array, or a masked one if any of its pixels is invalid.
 """
 
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -12,9 +14,11 @@ from dask.optimization import cull
 from dask.task_spec import Task, TaskRef
 
 from tiledthresh.block import Array, Block, Filter, Pixels, Plane, Region, filtered, portable
+from tiledthresh.errors import TiledThreshWarning
 from tiledthresh.graph.blocks import Blocks
 from tiledthresh.graph.gate import Gate
 from tiledthresh.graph.tasks import Call, Graph, fresh
+from tiledthresh.prepare.damage import DAMAGE, Damage, damage_warnings
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Source
 
@@ -32,8 +36,12 @@ def read_task(
     region: Region,
     then: Callable[[Pixels], object],
     gate: Gate | None = None,
+    damage: list[Hashable] | None = None,
 ) -> None:
-    """Add the task that reads a region and hands its pixels to `then`."""
+    """Add the task that reads a region and hands its pixels to `then`.
+
+    `damage` gains the key of a list of the tiles that were skipped. Without it the task warns of them.
+    """
     feeds = source.feeds(planes, region)
     chunks = []
     for chunk, makers in feeds.items():
@@ -41,7 +49,14 @@ def read_task(
             needed = cull(makers, [chunk])[0]
             graph.update(gate.repeated(needed, graph) if gate else needed)
         chunks.append(TaskRef(gate.renamed(chunk) if gate and gate.renamed(chunk) in graph else chunk))
-    task = Task(key, Call(_read, (source, planes, region, then, list(feeds))), *chunks)
+    read = Call(_read, (source, planes, region, then, list(feeds)))
+    if damage is None:
+        task = Task(key, Call(_warning, (read,)), *chunks)
+    else:
+        both, skipped = fresh("read"), fresh("damage")
+        graph[both], graph[skipped] = Task(both, read, *chunks), Task(skipped, itemgetter(1), TaskRef(both))
+        task = Task(key, itemgetter(0), TaskRef(both))
+        damage.append(skipped)
     graph[key] = task if gate is None else gate.before(task)
 
 
@@ -52,15 +67,25 @@ def _read(
     then: Callable[[Pixels], T],
     keys: list[Hashable],
     *chunks: Array,
-) -> T:
-    return then(source.read(planes, region, dict(zip(keys, chunks, strict=True))))
+) -> tuple[T, list[Damage]]:
+    skipped: list[Damage] = []
+    return then(source.read(planes, region, {**dict(zip(keys, chunks, strict=True)), DAMAGE: skipped})), skipped
+
+
+def _warning(read: Callable[..., tuple[T, list[Damage]]], *chunks: Array) -> T:
+    result, skipped = read(*chunks)
+    for note in damage_warnings(skipped):
+        warnings.warn(note, TiledThreshWarning, stacklevel=1)
+    return result
 
 
 def _masked(pixels: Pixels) -> Array:
     return pixels.values if pixels.valid is None else portable(np.ma.MaskedArray(pixels.values, ~pixels.valid))
 
 
-def overlapped(image: ImageRecord, blocks: Blocks, halo: int, gates: Sequence[Gate] = ()) -> "da.Array":
+def overlapped(
+    image: ImageRecord, blocks: Blocks, halo: int, gates: Sequence[Gate] = (), damage: list[Hashable] | None = None
+) -> "da.Array":
     """A Dask array whose chunks are the filtered `Block`s, each with `halo` pixels of its neighbours'.
 
     `gates` has one for each slab, or none.
@@ -71,7 +96,7 @@ def overlapped(image: ImageRecord, blocks: Blocks, halo: int, gates: Sequence[Ga
     graph: Graph = {}
     for slab, row, column in np.ndindex(blocks.shape):
         key, gate = (name, slab, row, column), gates[slab] if gates else None
-        read_task(graph, key, image.source, blocks.slabs[slab], blocks.region(row, column), _masked, gate)
+        read_task(graph, key, image.source, blocks.slabs[slab], blocks.region(row, column), _masked, gate, damage)
     return da.map_overlap(
         _Assemble(blocks, image.filters, halo, reach),
         da.Array(graph, name, blocks.chunks, meta=np.empty((0, 0, 0), image.source.dtype)),

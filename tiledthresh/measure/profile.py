@@ -36,9 +36,31 @@ def _rim(block: Block, whole: Region) -> Histogram:
 
 
 def fill_warnings(found: Profile) -> tuple[str, ...]:
-    """Warn when an extreme value fills much of the image and its edges, as a collar of no-data does."""
+    """Warn of a value that looks like undeclared no-data."""
     histogram, rim = found
-    if np.count_nonzero(histogram.counts) < 16 or not rim.total:
+    if np.count_nonzero(histogram.counts) < 16:
+        return ()
+    return _collar_warnings(histogram, rim) or _gap_warnings(histogram)
+
+
+def _gap_warnings(histogram: Histogram) -> tuple[str, ...]:
+    """A mosaic's gaps are zeros with hardly a value near them. A background that was clipped at 0 has many."""
+    zero = -histogram.first
+    if not 0 <= zero < histogram.counts.size or histogram.counts[zero] < 0.02 * histogram.total:
+        return ()
+    by_distance = np.bincount(np.abs(np.arange(histogram.counts.size) - zero), histogram.counts)[1:].cumsum()
+    median = int(np.searchsorted(by_distance, by_distance[-1] / 2))
+    if by_distance[median // 4] > 0.02 * by_distance[-1]:
+        return ()
+    return (
+        f"the value 0 fills {histogram.counts[zero] / histogram.total:.0%} of the image and lies apart from the rest, "
+        "as the gaps of a mosaic do; if it means no data, pass --nodata 0",
+    )
+
+
+def _collar_warnings(histogram: Histogram, rim: Histogram) -> tuple[str, ...]:
+    """A collar is an extreme value that fills much of the image and of its edges."""
+    if not rim.total:
         return ()
     return tuple(
         f"the value {value:g} fills {histogram.counts[end] / histogram.total:.0%} of the image and much of its "

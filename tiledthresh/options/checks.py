@@ -37,6 +37,11 @@ def one_of(*allowed: object) -> Check:
     return check
 
 
+def text(flag: str, value: object) -> str:
+    """As the command line has it, where the items of a list have commas between them."""
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
 def several(flag: str, value: object) -> tuple[object, ...]:
     """One item may stand without a list."""
     return tuple(value) if isinstance(value, list | tuple) else (value,)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from tiledthresh.options.checks import not_negative, number_or_none, one_of, several, size_in_bytes, whole
+from tiledthresh.options.checks import not_negative, number_or_none, one_of, several, size_in_bytes, text, whole
 from tiledthresh.options.declaration import Group, Topic, option
 from tiledthresh.options.keywords import Named, PathLike, Progress
 
@@ -51,6 +51,16 @@ class Reading(Group):
     level: int = option(
         0, Topic.READING, "N", "Which pyramid level. Default: 0, full resolution.", kind=int, check=whole(0)
     )
+    resolution: str | None = option(
+        None, Topic.READING, "LENGTH", "Read the coarsest level whose pixels are no larger, such as 8um.", check=text
+    )
+    pixel_size: str | None = option(
+        None,
+        Topic.READING,
+        "LENGTH",
+        "That of level 0, in place of the file's, such as 0.25um; also Y,X and Z,Y,X.",
+        check=text,
+    )
     array: str | None = option(None, Topic.READING, "PATH", "Which array or image in a Zarr store or netCDF file.")
     axes: str | None = option(
         None,
@@ -60,6 +70,9 @@ class Reading(Group):
     )
     nodata: float | str | None = option(
         None, Topic.READING, "VALUE|none", "The value that means no data, in place of the file's.", check=number_or_none
+    )
+    skip_damaged: bool = option(
+        False, Topic.READING, "", "Take a tile that does not decode for no-data, with a warning.", kind=bool
     )
     roi: object = option(
         None, Topic.READING, "MASK", "Only where this mask, which may be coarser, is above 0.", is_source=True

@@ -44,6 +44,9 @@ class ReadOptions(TypedDict, total=False):
     stack: Sequence[SourceLike]
     series: int | None
     level: int
+    resolution: str | None
+    pixel_size: str | Sequence[str] | None
+    skip_damaged: bool
     array: str | None
     nodata: float | str | None
     roi: SourceLike | None

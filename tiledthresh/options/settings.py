@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from tiledthresh.errors import unknown
+from tiledthresh.errors import UsageError, unknown
 from tiledthresh.options.declaration import TAKES, Group, Option, Topic, declared
 from tiledthresh.options.groups import Execution, Processing, Reading, Shorthand, Writing
 from tiledthresh.presets import with_preset
@@ -38,6 +38,8 @@ class Settings:
         for name in given.keys() - known:
             raise unknown("option", name, known)
         explicit = {name: value for name, value in given.items() if value is not None}
+        if {"level", "resolution"} <= explicit.keys():
+            raise UsageError("--level and --resolution both choose the level; give one of them")
         options = {name: value for name, value in with_preset(explicit, general).items() if name in known}
 
         def pick(group: type[G]) -> G:

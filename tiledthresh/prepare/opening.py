@@ -6,7 +6,9 @@ from tiledthresh.grid import AXES, Grid
 from tiledthresh.options import Reading, changed
 from tiledthresh.prepare.bands import Bands
 from tiledthresh.prepare.choice import choose
+from tiledthresh.prepare.damage import forgiving
 from tiledthresh.prepare.labels import Restricted, classes, open_labels
+from tiledthresh.prepare.levels import open_level
 from tiledthresh.prepare.planes import Planes
 from tiledthresh.prepare.radar import in_decibels
 from tiledthresh.prepare.record import ImageRecord, Origin
@@ -21,10 +23,10 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
         own = source.origin.reading
         changes = {name: value for name, value in changed(reading).items() if value is not getattr(own, name)}
         return open_image(source.origin.source, replace(own, **changes)) if changes else source
-    datasets = [
-        open_dataset(source, reading),
-        *(open_dataset(each, Reading(level=reading.level)) for each in reading.stack),
-    ]
+    main, reading = open_level(source, reading)
+    datasets = [main, *(open_dataset(each, Reading(level=reading.level)) for each in reading.stack)]
+    if reading.skip_damaged:
+        datasets = [forgiving(each, each.rgb and reading.channel != "all") for each in datasets]
     main = datasets[0]
     if labels:
         bands, channels = classes(main)

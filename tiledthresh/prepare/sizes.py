@@ -31,7 +31,9 @@ def in_pixels(
     if slide:  # whose cells see to what is too small for these sizes
         notes.extend(_guess_warnings(image, step))
     elif physical and not step:
-        notes.append(f"{image.name} gives no pixel size, so sizes in micrometres assume {USUAL_PIXEL} um a pixel")
+        notes.append(
+            f"{image.name} gives no pixel size, so sizes in micrometres assume {USUAL_PIXEL} um; see --pixel-size"
+        )
     elif idle := [f"{flag(name)} {texts[name]}" for name in physical if pixels[name] <= 1]:
         notes.append(f"{image.name} has pixels of {step:.4g} um, too large for any effect of {', '.join(idle)}")
     return replace(processing, **{name: size if size > 1 else None for name, size in pixels.items()}), tuple(notes)  # type: ignore[arg-type]
@@ -43,7 +45,7 @@ def _guess_warnings(image: ImageRecord, step: float) -> list[str]:
     given = f"a pixel size of {image.micrometres:.4g} um, as for printing" if image.micrometres else "no pixel size"
     return [
         f"{image.name} gives {given}, so it is taken for a whole slide with pixels of {step:.3g} um; if that is far "
-        "out, fat, ink and small pieces may be misjudged, so use a file that has its true pixel size"
+        "out, fat, ink and small pieces may be misjudged, so pass --pixel-size"
     ]
 
 
@@ -54,7 +56,9 @@ def _pixels(name: str, text: str, step: float) -> int:
     if found := re.fullmatch(rf"(\d{{1,15}}\.?\d*) *([nuµμmck]?m){'' if power == 1 else '[2²]'}", text):
         length = MICROMETRES[str(unit_name(found[2]))]
         if not step and length > MICROMETRES["millimeter"]:
-            raise UsageError(f"{flag(name)} {text}: the image gives no pixel size as a length; give a number of pixels")
+            raise UsageError(
+                f"{flag(name)} {text}: the image gives no pixel size as a length; give pixels, or --pixel-size"
+            )
         size = float(found[1]) * (length / (step or USUAL_PIXEL)) ** power
         pixels = round(size) if power == 2 else 2 * math.floor(size / 2) + 1
     elif text.isdecimal():

@@ -62,14 +62,14 @@ def described(
         nodata=dataset.nodata if fill is None else (fill,),
         model=None if (scale, offset) == (1, 0) else Scaled(float(scale), float(offset)),
     )
-    channel, _, y, x = (
+    channel, z, y, x = (
         variable(str(dimensions[each[0]])) if each and dimensions else None for each in axes.dimensions[1:]
     )
     names = _band_names(channel.load().tolist() if channel else [], attributes.get("long_name"))
     if len(names) == axes.shape[1]:
         dataset = replace(dataset, names=names)
     mapping = variable(str(attributes.get("grid_mapping") or "spatial_ref")) or variable("crs")
-    return _placed(dataset, {**attributes, **(mapping.attributes if mapping else {})}, y, x)
+    return _placed(dataset, {**attributes, **(mapping.attributes if mapping else {})}, z, y, x)
 
 
 def _band_names(labels: list[str | bytes | float], listed: object) -> tuple[str, ...]:
@@ -82,8 +82,12 @@ def _band_names(labels: list[str | bytes | float], listed: object) -> tuple[str,
     return tuple(each.decode() if isinstance(each, bytes) else str(each) for each in names)
 
 
-def _placed(dataset: Dataset, attributes: Attributes, y: Variable | None, x: Variable | None) -> Dataset:
+def _placed(
+    dataset: Dataset, attributes: Attributes, z: Variable | None, y: Variable | None, x: Variable | None
+) -> Dataset:
     transform, crs = _declared_transform(attributes), _crs(attributes)
+    if not (crs or "gcps" in attributes or _is_on_earth(x, bool(transform))):
+        return _with_steps(dataset, {"z": z, "y": y, "x": x})
     if y and x and y.is_coordinate and x.is_coordinate:
         steps = [_even_steps(each.load()) for each in (y, x)]
         if steps[0] and steps[1]:
@@ -96,12 +100,8 @@ def _placed(dataset: Dataset, attributes: Attributes, y: Variable | None, x: Var
         elif min(each.values.shape[0] for each in (y, x)) > 1:
             note = "its x and y coordinates are not evenly spaced, so the mask carries none"
             return dataset.warned(note)
-        unit = str(x.attributes.get("units", ""))
-        if crs is None and unit.startswith("degree"):
+        if crs is None and str(x.attributes.get("units", "")).startswith("degree"):
             crs = _crs({"crs": "EPSG:4326"})
-        if crs is None and transform and unit_name(unit) in ("nanometer", "micrometer", "millimeter"):
-            sizes = {"y": (abs(transform[4]), unit_name(unit)), "x": (abs(transform[0]), unit_name(unit))}
-            return replace(dataset, grid=replace(dataset.grid, pixel_size=sizes))
     gcps = _gcps(attributes.get("gcps", {}))
     if not (transform or crs or gcps):
         return dataset
@@ -109,6 +109,30 @@ def _placed(dataset: Dataset, attributes: Attributes, y: Variable | None, x: Var
 
     place = Georeference(crs, None if gcps else transform, gcps)
     return replace(dataset, grid=with_georeference(dataset.grid, place))
+
+
+def _is_on_earth(x: Variable | None, declared: bool) -> bool:
+    """Whether coordinates without a CRS are a map's all the same. `declared` says that a transform comes with them."""
+    unit, meaning = (str(x.attributes.get(key, "")) if x else "" for key in ("units", "standard_name"))
+    if unit_name(unit) in ("nanometer", "micrometer", "millimeter"):
+        return False
+    return declared or unit.startswith("degree") or meaning.startswith("projection_")
+
+
+def _with_steps(dataset: Dataset, coordinates: Mapping[str, Variable | None]) -> Dataset:
+    """Coordinates that are not a map's give the pixel size, and where they rise, the first pixel's place."""
+    sizes, offset = dict(dataset.grid.pixel_size), dict(dataset.grid.offset)
+    for axis, each in coordinates.items():
+        if each is None or not each.is_coordinate or each.values.shape[0] < 2:
+            continue
+        if (even := _even_steps(each.load())) is None:
+            dataset = dataset.warned(f"its {axis} coordinates are not evenly spaced, so the mask carries none")
+            continue
+        first, step = even
+        sizes[axis] = abs(step), unit_name(each.attributes.get("units", ""))
+        if first and step > 0:
+            offset[axis] = first
+    return replace(dataset, grid=replace(dataset.grid, pixel_size=sizes, offset=offset))
 
 
 def _even_steps(centres: Array) -> tuple[float, float] | None:

@@ -95,6 +95,8 @@ def _ome_metadata(pyramid: Pyramid, channels: list[str]) -> dict[str, Any]:
         key = "TimeIncrement" if axis == "t" else f"PhysicalSize{axis.upper()}"
         if unit in _SYMBOLS:
             metadata |= {key: step, f"{key}Unit": _SYMBOLS[unit]}
+        elif unit is None and axis != "t" and step != 1:  # without any unit, OME would mean micrometres
+            metadata |= {key: step, f"{key}Unit": "reference frame"}
     return metadata
 
 
