@@ -52,7 +52,7 @@ def refusal(name: str, recognises: Callable[[Probe], bool], reason: str) -> Read
     return Reader(name, recognises, refuse, EVERY_OPTION)
 
 
-def microscopy(name: str, recognises: Callable[[Probe], bool], takes: Collection[Option] = ("series",)) -> Reader:
+def microscopy(name: str, recognises: Callable[[Probe], bool], *takes: Option) -> Reader:
     """A row for a format of the `microscopy` extra, whose module and opener are named after it."""
 
     def open_or_refuse(location: Location, reading: Reading) -> Dataset:
@@ -81,7 +81,7 @@ def check_options(name: object, reading: Reading, takes: Collection[Option]) -> 
 READERS = (
     # Folders, and names that are no file.
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
-    microscopy("DICOM", signatures.is_dicom),
+    microscopy("DICOM", signatures.is_dicom, "series"),
     refusal("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
     # Files. A format that is built on TIFF, or on an archive, goes before that row.
     Reader("NPY", starts_with(b"\x93NUMPY"), open_npy, ARRAY_OPTIONS),
@@ -91,11 +91,11 @@ READERS = (
         Deferred("tiff.images:open_tiff"),
         ("axes", "series", "level"),
     ),
-    microscopy("ND2", signatures.is_nd2),
-    microscopy("CZI", starts_with(b"ZISRAWFILE")),
-    microscopy("LIF", signatures.is_lif),
-    microscopy("NIfTI", signatures.is_nifti, ()),
-    microscopy("MRC", signatures.is_mrc, ()),
+    microscopy("ND2", signatures.is_nd2, "series"),
+    microscopy("CZI", starts_with(b"ZISRAWFILE"), "series"),
+    microscopy("LIF", signatures.is_lif, "series"),
+    microscopy("NIfTI", signatures.is_nifti),
+    microscopy("MRC", signatures.is_mrc),
     refusal("archive", starts_with(b"\x1f\x8b", b"PK\3\4"), "is an archive; unpack it first"),
     refusal(
         "histogram",

@@ -5,7 +5,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 from uuid import uuid4
 
 import numpy as np
@@ -39,7 +39,7 @@ def _as_array(source: object) -> "Array | da.Array":
     if isinstance(source, np.ndarray) or hasattr(source, "dask"):
         return source
     if type(source).__module__.startswith("nibabel."):
-        return _from_nibabel(getattr(source, "dataobj", source))
+        return _from_nibabel(source)
     if hasattr(source, "dtype") and hasattr(source, "__getitem__") and len(getattr(source, "shape", ())) > 1:
         import dask.array as da
 
@@ -52,10 +52,11 @@ def _as_array(source: object) -> "Array | da.Array":
     raise InputError(f"a {type(source).__name__} is not an image; pass a path, a URL or an array")
 
 
-def _from_nibabel(proxy: "Array") -> "Array | da.Array":
+def _from_nibabel(source: object) -> "Array | da.Array":
     """A proxy states the type that is stored, and gives scaled values of another."""
     import dask.array as da
 
+    proxy = cast(Array, getattr(source, "dataobj", source))
     if isinstance(proxy, np.ndarray):
         return proxy
     meta = np.empty((0,) * len(proxy.shape), proxy[(slice(1),) * len(proxy.shape)].dtype)

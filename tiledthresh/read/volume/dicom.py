@@ -1,6 +1,7 @@
 """DICOM files and folders of them, read by pydicom. Whole slides are OpenSlide's."""
 
 import itertools
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,7 @@ from tiledthresh.errors import InputError
 from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_size
+from tiledthresh.read.handles import Handles
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.raster import Piece, Raster, Request
 from tiledthresh.read.volume import dicom_codecs
@@ -114,9 +116,8 @@ class DicomRaster(Raster):
     """Decodes a whole frame at a time, and rescales it by its own slope and intercept."""
 
     def __init__(self, source: Local, header: pydicom.Dataset, stack: Stack) -> None:
-        self.frames, self.palette = stack.frames, header.PhotometricInterpretation == "PALETTE COLOR"
-        self.table = "ModalityLUTSequence" in header
-        bands = 3 if self.palette else int(header.get("SamplesPerPixel") or 1)
+        self.frames, palette = stack.frames, header.PhotometricInterpretation == "PALETTE COLOR"
+        bands = 3 if palette else int(header.get("SamplesPerPixel") or 1)
         self.shape = (len(stack.frames[0]), bands, len(stack.frames), header.Rows, header.Columns)
         self.dtype = _rescaled_dtype(header, [frame for each in stack.frames for frame in each])
         limits = (header.get("PixelPaddingValue"), header.get("PixelPaddingRangeLimit"))
@@ -134,22 +135,42 @@ class DicomRaster(Raster):
         for t, z in itertools.product(request.t, request.z):
             frame = self.frames[z][t]
             with decoding(frame.path, f"frame {frame.number}"):
-                stored = self._stored(frame).reshape(*self.shape[3:], self.shape[1])
+                instance = Handles(Instance, (frame.path,), Local(frame.path).stamp()).shared()
+                stored = instance.frame(frame.number).reshape(*self.shape[3:], self.shape[1])
             stored = np.moveaxis(stored[region.y0 : region.y1, region.x0 : region.x1, list(request.bands)], -1, 0)
             valid = (stored < min(self.padding)) | (stored > max(self.padding)) if self.padding else None
             if (frame.slope, frame.intercept) != (1, 0):
                 stored = stored.astype(np.float64) * frame.slope + frame.intercept
             yield Piece.flat(t, z, region, stored.astype(self.dtype, copy=False), valid)
 
-    def _stored(self, frame: Frame) -> Array:
-        meta = pydicom.filereader.read_file_meta_info(frame.path)
-        if not (self.palette or self.table or meta.TransferSyntaxUID.is_deflated):
-            return pixels.pixel_array(frame.path, index=frame.number)
-        whole = pydicom.dcmread(frame.path)
-        values = pixels.pixel_array(whole, index=frame.number)
-        if self.palette:
-            return pixels.apply_color_lut(values, whole)[..., :3]
-        return pixels.apply_modality_lut(values, whole) if self.table else values
+
+class Instance:
+    """A file's header, parsed once for all its frames, since it may describe each of them at length."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self.syntax = pydicom.filereader.read_file_meta_info(path).TransferSyntaxUID
+        with open(path, "rb") as file:
+            self.header = pydicom.dcmread(file, stop_before_pixels=True)
+            self.options = pixels.as_pixel_options(self.header)
+            if not self.syntax.is_deflated:
+                group, element, kind = struct.unpack("<HH2s" if self.syntax.is_little_endian else ">HH2s", file.read(6))
+                self.options["pixel_keyword"] = pydicom.datadict.keyword_for_tag((group, element))
+                self.options["pixel_vr"] = "OW" if self.syntax.is_implicit_VR else kind.decode()
+                self.start = file.tell() + (2 if self.syntax.is_implicit_VR else 6)  # after the element's length
+
+    def frame(self, number: int) -> Array:
+        values = self._stored(number)
+        if self.header.PhotometricInterpretation == "PALETTE COLOR":
+            return pixels.apply_color_lut(values, self.header)[..., :3]
+        return pixels.apply_modality_lut(values, self.header) if "ModalityLUTSequence" in self.header else values
+
+    def _stored(self, number: int) -> Array:
+        if self.syntax.is_deflated:
+            return pixels.pixel_array(pydicom.dcmread(self.path), index=number)
+        with open(self.path, "rb") as file:
+            file.seek(self.start)
+            return pixels.get_decoder(self.syntax).as_array(file, index=number, **self.options)[0]
 
 
 def _can_decode(syntax: uid.UID, bands: int) -> bool:

@@ -59,6 +59,7 @@ class Nd2Raster(Raster):
     def __init__(self, file: Local, nd2: ND2File, loops: dict[str, int], place: dict[str, int]) -> None:
         t, c, z, y, x, samples = (nd2.sizes.get(axis, 1) for axis in "TCZYXS")
         self.file, self.loops, self.place, self.colour = file, loops, place, samples == 3
+        self.samples = nd2.components_per_channel
         self.shape, self.dtype = (t, c * samples, z, y, x), working_dtype(check_dtype(file, nd2.dtype))
         self.handles = Handles(ND2File, (file.path,), file.stamp())
         self.row_bytes = c * samples * x * nd2.dtype.itemsize
@@ -89,10 +90,8 @@ class Nd2Raster(Raster):
 
     def _band(self, frame: Array, band: int) -> Array:
         """Colour is stored as blue, green, red."""
-        if not self.colour:
-            return frame.reshape(-1, *self.shape[3:])[band]
-        channel, colour = divmod(band, 3)
-        return frame.reshape(-1, *self.shape[3:], 3)[channel, ..., 2 - colour]
+        channel, sample = divmod(band, self.samples)
+        return frame.reshape(-1, *self.shape[3:], self.samples)[channel, ..., 2 - sample if self.colour else sample]
 
 
 def _owner(values: object) -> object:

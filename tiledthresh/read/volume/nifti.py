@@ -31,7 +31,7 @@ def open_nifti(location: Location, reading: Reading) -> Dataset:
     data = file if single else _partner(file)
     start = header.get_data_offset() or (kind.single_vox_offset if single else 0)
 
-    width, height, depths, times, *others = (*header.get_data_shape(), 1, 1, 1, 1)
+    width, height, depths, times, *others = [int(size) for size in header.get_data_shape()] + [1, 1, 1, 1]
     dtype = header.get_data_dtype()
     colours = len(dtype.names or ())
     if colours and math.prod(others) > 1:
