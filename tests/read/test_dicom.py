@@ -101,3 +101,17 @@ def test_a_damaged_slice_leaves_the_others_readable(tmp_path):
     with pytest.raises(DamagedError, match="8: frame 0"):
         raster.gather(request)
     assert (raster.gather(request._replace(z=range(1))).values == VOLUME[0] * 2).all()
+
+
+@pytest.mark.parametrize("syntax", [uid.JPEGLosslessSV1, uid.JPEGLSLossless])
+def test_lossless_colour(tmp_path, syntax):
+    colours = np.ascontiguousarray(np.moveaxis(VOLUME[:3], 0, -1).astype(np.uint8))
+    dataset = item(SOPClassUID=uid.SecondaryCaptureImageStorage)
+    dataset.set_pixel_data(colours, "RGB", 8)
+    if syntax == uid.JPEGLSLossless:
+        data = imagecodecs.jpegls_encode(colours)
+    else:
+        data = imagecodecs.jpeg8_encode(colours, lossless=True, colorspace="RGB", outcolorspace="RGB")
+    dataset.PixelData, dataset.file_meta.TransferSyntaxUID = pydicom.encaps.encapsulate([bytes(data)]), syntax
+    dataset.save_as(tmp_path / "a", enforce_file_format=True)
+    assert_pixels(pixels_of(tmp_path / "a", channel="red"), colours[..., 0])

@@ -18,8 +18,8 @@ from tiledthresh.read.dataset import Dataset, check_size
 from tiledthresh.read.handles import Handles
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.raster import Piece, Raster, Request
-from tiledthresh.read.volume import dicom_codecs
 from tiledthresh.read.volume.described import choose, decoding, grid_of, local
+from tiledthresh.read.volume.dicom_codecs import can_decode
 from tiledthresh.read.volume.dicom_frames import Frame, Stack, attribute, frames_of, stack_of
 from tiledthresh.read.volume.signatures import is_dicom_file
 from tiledthresh.source import Storage
@@ -124,7 +124,7 @@ class DicomRaster(Raster):
         self.padding = [limit for limit in limits if isinstance(limit, int)]
         samples, syntax = bands * header.Rows * header.Columns, header.file_meta.TransferSyntaxUID
         check_size(source, self.shape, samples * self.dtype.itemsize)
-        if not _can_decode(syntax, bands):
+        if not can_decode(syntax):
             raise InputError(f"{source}: DICOM compressed as {syntax.name} is not read; decompress it first")
         held = int(header.get("NumberOfFrames") or 1) if syntax.is_deflated else 1
         buffer = samples * (16 + 3 * held * max(header.BitsAllocated // 8, 1))
@@ -156,8 +156,9 @@ class Instance:
             if not self.syntax.is_deflated:
                 group, element, kind = struct.unpack("<HH2s" if self.syntax.is_little_endian else ">HH2s", file.read(6))
                 self.options["pixel_keyword"] = pydicom.datadict.keyword_for_tag((group, element))
-                self.options["pixel_vr"] = "OW" if self.syntax.is_implicit_VR else kind.decode()
-                self.start = file.tell() + (2 if self.syntax.is_implicit_VR else 6)  # after the element's length
+                explicit = not self.syntax.is_implicit_VR and kind.isalpha()  # some files are not what they say
+                self.options["pixel_vr"] = kind.decode() if explicit else "OW"
+                self.start = file.tell() + (6 if explicit else 2)  # after the element's length
 
     def frame(self, number: int) -> Array:
         values = self._stored(number)
@@ -171,11 +172,3 @@ class Instance:
         with open(self.path, "rb") as file:
             file.seek(self.start)
             return pixels.get_decoder(self.syntax).as_array(file, index=number, **self.options)[0]
-
-
-def _can_decode(syntax: uid.UID, bands: int) -> bool:
-    try:
-        decoder = pixels.get_decoder(syntax)
-    except NotImplementedError:
-        return False
-    return decoder.is_available and (bands == 1 or decoder.available_plugins != (dicom_codecs.PLUGIN,))

@@ -1,11 +1,10 @@
-"""A pydicom plug-in: imagecodecs decodes the grey images that pydicom would need further packages for."""
+"""A pydicom plug-in: imagecodecs decodes the images that pydicom would need further packages for."""
 
 import imagecodecs
 from pydicom import uid
 from pydicom.pixels import get_decoder
 from pydicom.pixels.decoders.base import DecodeRunner
 
-PLUGIN = "tiledthresh"
 DECODER_DEPENDENCIES: dict[str, tuple[str, ...]] = {}
 _CODECS = {
     **dict.fromkeys((uid.JPEGExtended12Bit, uid.JPEGLossless, uid.JPEGLosslessSV1), "jpeg8_decode"),
@@ -19,10 +18,22 @@ def is_available(syntax: str) -> bool:
 
 
 def decode(data: bytes, runner: DecodeRunner) -> bytes:
-    values = getattr(imagecodecs, _CODECS[runner.transfer_syntax])(data)
+    codec, options = _CODECS[runner.transfer_syntax], {}
+    if runner.samples_per_pixel == 3 and codec == "jpeg8_decode":
+        options = {"colorspace": "RGB", "outcolorspace": "RGB"}  # as stored, since pydicom converts YCbCr itself
+    values = getattr(imagecodecs, codec)(data, **options)
+    if runner.samples_per_pixel == 3:
+        runner.set_option("planar_configuration", int(values.shape != (runner.rows, runner.columns, 3)))
     runner.set_option("bits_allocated", 8 * values.itemsize)
     return values.tobytes()
 
 
+def can_decode(syntax: uid.UID) -> bool:
+    try:
+        return get_decoder(syntax).is_available
+    except NotImplementedError:
+        return False
+
+
 for _syntax in _CODECS:
-    get_decoder(_syntax).add_plugin(PLUGIN, (__name__, "decode"))
+    get_decoder(_syntax).add_plugin("tiledthresh", (__name__, "decode"))
