@@ -23,6 +23,10 @@ def open_dataset(source: object, reading: Reading) -> Dataset:
         if home := home_of(source):
             return _open_file(home, reading)
         dataset = open_zarr_array(source, reading.axes)
+    elif "h5py" in sys.modules and isinstance(source, sys.modules["h5py"].Dataset):
+        from tiledthresh.read.hdf5.images import open_h5py
+
+        dataset = open_h5py(source, reading.axes)
     elif is_xarray(source):
         dataset = open_xarray(source, reading.axes)
     else:

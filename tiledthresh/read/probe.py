@@ -39,5 +39,10 @@ def starts_with(*signatures: bytes) -> Callable[[Probe], bool]:
     return lambda probe: probe.head.startswith(signatures)
 
 
+def is_hdf5(probe: Probe) -> bool:
+    """A block of the user's own may come first, as in MATLAB's files."""
+    return any(probe.head.startswith(b"\x89HDF\r\n\x1a\n", start) for start in (0, 512, 1024, 2048))
+
+
 def holds(*names: str) -> Callable[[Probe], bool]:
     return lambda probe: probe.holds(*names)

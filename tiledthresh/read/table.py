@@ -10,8 +10,9 @@ from tiledthresh.location import Location
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.npy import open_npy
 from tiledthresh.read.dataset import Dataset, no_arrays, pick
-from tiledthresh.read.probe import ZARR_MARKERS, Probe, holds, starts_with
+from tiledthresh.read.probe import ZARR_MARKERS, Probe, holds, is_hdf5, starts_with
 from tiledthresh.read.volume import signatures
+from tiledthresh.read.zarr.archive import is_zipped_zarr
 
 Option = Literal["axes", "array", "series", "level"]
 EVERY_OPTION: tuple[Option, ...] = ("axes", "array", "series", "level")
@@ -81,6 +82,7 @@ def check_options(name: object, reading: Reading, takes: Collection[Option]) -> 
 READERS = (
     # Folders, and names that are no file.
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
+    Reader("N5", holds("attributes.json"), Deferred("n5.images:open_n5"), EVERY_OPTION),
     microscopy("DICOM", signatures.is_dicom, "series"),
     refusal("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
     # Files. A format that is built on TIFF, or on an archive, goes before that row.
@@ -96,6 +98,14 @@ READERS = (
     microscopy("LIF", signatures.is_lif, "series"),
     microscopy("NIfTI", signatures.is_nifti),
     microscopy("MRC", signatures.is_mrc),
+    Reader("HDF5", is_hdf5, Deferred("hdf5.images:open_hdf5"), EVERY_OPTION),
+    Reader(
+        "BigDataViewer",
+        lambda probe: b"<SpimData" in probe.head,
+        Deferred("bigdataviewer:open_bigdataviewer"),
+        ("series", "level"),
+    ),
+    Reader("zipped Zarr", is_zipped_zarr, Deferred("zarr.images:open_zipped_zarr"), EVERY_OPTION),
     refusal("archive", starts_with(b"\x1f\x8b", b"PK\3\4"), "is an archive; unpack it first"),
     refusal(
         "histogram",

@@ -19,8 +19,10 @@ from tiledthresh.read.arrays.pixels import ArrayRaster
 from tiledthresh.read.axes import AxisMap, unit_name
 from tiledthresh.read.dataset import Dataset, pick
 from tiledthresh.read.probe import ZARR_MARKERS
+from tiledthresh.read.zarr.archive import Zipped
+from tiledthresh.read.zarr.ome import described_axes, placement
 from tiledthresh.read.zarr.pixels import ZarrRaster
-from tiledthresh.read.zarr.store import LocationStore
+from tiledthresh.read.zarr.store import LocationStore, Place
 
 
 class Found(NamedTuple):
@@ -42,23 +44,33 @@ def is_zarr(location: Location) -> bool:
     return any((location / name).is_file() for name in ZARR_MARKERS)
 
 
-def open_zarr(location: Location, reading: Reading) -> Dataset:
+def open_zipped_zarr(location: Location, reading: Reading) -> Dataset:
+    top, wanted = Zipped(location, location.stamp()), (reading.array or "").strip("/")
+    stores = top.stores()
+    if named := [store for store in stores if store and f"{wanted}/".startswith(f"{store}/")]:
+        stores, reading = named, replace(reading, array=wanted.removeprefix(named[0]).strip("/") or None)
+    if len(stores) > 1:
+        raise InputError(f"{location} holds several Zarr stores; name one with --array: {', '.join(stores[:20])}")
+    return open_zarr(location, reading, top / stores[0])
+
+
+def open_zarr(location: Location, reading: Reading, zipped: Zipped | None = None) -> Dataset:
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "(?s).*stored chunk shape")  # zarr would guess another
-        return _open(location, reading)
+        return _open(location, reading, zipped)
 
 
-def _open(location: Location, reading: Reading) -> Dataset:
-    root, inside = location, ""
-    node = zarr.open(LocationStore(location), mode="r")
-    if isinstance(node, zarr.Array) and is_zarr(location.parent):  # its coordinates or scale lie beside it
+def _open(location: Location, reading: Reading, zipped: Zipped | None) -> Dataset:
+    root, inside = zipped or location, ""
+    node = zarr.open(LocationStore(root), mode="r")
+    if isinstance(node, zarr.Array) and not zipped and is_zarr(location.parent):  # its coordinates lie beside it
         with suppress(ValueError, OSError, KeyError):
             parent = zarr.open_group(LocationStore(location.parent), mode="r")
             if location.name in parent:
                 root, inside, node = location.parent, location.name, parent
     if isinstance(node, zarr.Array):
         _no_choice(location, reading)
-        return replace(open_zarr_array(node, reading.axes, location), files=(location,))
+        return replace(open_zarr_array(node, reading.axes, location, zipped), files=(location,))
     images = [] if inside else list(_images(node))
     wanted = inside or (reading.array or "").strip("/")
     image, level = _named(location, node, wanted, images) if wanted else (None, 0)
@@ -70,11 +82,19 @@ def _open(location: Location, reading: Reading) -> Dataset:
     level = pick(location, "level", level + reading.level, len(image.paths))
     dataset = _dataset(root, image, level, reading.axes, location)
     if len(images) > 1 and not wanted and reading.series is None:
-        dataset = dataset.warned(
-            f"the store holds {len(images)} images and '{image.name}' was taken; see --series and --array"
-        )
-    return replace(
-        dataset, series=tuple(each.name for each in images), chosen=chosen, files=(root / image.path(level),)
+        dataset = dataset.warned(_others(node, images))
+    stored = location if isinstance(root, Zipped) else root / image.path(level)
+    return replace(dataset, series=tuple(each.name for each in images), chosen=chosen, files=(stored,))
+
+
+def _others(root: zarr.Group, images: list[Found]) -> str:
+    """How to reach the images after the first."""
+    note = f"the store holds {len(images)} images and '{images[0].name}' was taken; see --series and --array"
+    if "plate" not in _ome(root):
+        return note
+    return (
+        f"{note}. They are the fields of a plate: `tiledthresh info` lists them, and --array {images[1].name} "
+        f"(row/column/field) or --series 1 to {len(images) - 1} reads another"
     )
 
 
@@ -145,10 +165,10 @@ def _named(location: Location, root: zarr.Group, path: str, images: list[Found])
     return Found(group, [name]), 0
 
 
-def _dataset(root: Location, image: Found, level: int, override: str | None, name: Location) -> Dataset:
+def _dataset(root: Place, image: Found, level: int, override: str | None, name: Location) -> Dataset:
     arrays = [image.group[path] for path in image.paths]
     array, multiscale = arrays[level], image.multiscale
-    described = [each if isinstance(each, dict) else {"name": each} for each in (multiscale or {}).get("axes", [])]
+    described = described_axes(multiscale or {})
     letters = [{"time": "t", "channel": "c"}.get(each.get("type", ""), each["name"]) for each in described]
     if multiscale and not letters:
         letters = list(AXES[-array.ndim :])
@@ -191,13 +211,7 @@ def _with_cf(dataset: Dataset, array: zarr.Array, variable: cf.Variables) -> Dat
 
 def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, described: Sequence[cf.Attributes]) -> Dataset:
     assert image.multiscale
-    scale, shift = [1.0] * len(axes.stored), [0.0] * len(axes.stored)
-    for owner in (image.multiscale["datasets"][level], image.multiscale):
-        for step in owner.get("coordinateTransformations") or []:
-            for i, factor in enumerate(step.get("scale", ())):
-                scale[i], shift[i] = scale[i] * factor, shift[i] * factor
-            for i, distance in enumerate(step.get("translation", ())):
-                shift[i] += distance
+    scale, shift = placement(image.multiscale, level, len(axes.stored))
     stored = {axis: each[0] for axis, each in zip(AXES, axes.dimensions, strict=True) if each and axis != "c"}
     units = {axis: described[i].get("unit") if described else None for axis, i in stored.items()}
     sizes = {
@@ -215,11 +229,13 @@ def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, describ
     )
 
 
-def open_zarr_array(array: zarr.Array, override: str | None, location: Location | None = None) -> Dataset:
+def open_zarr_array(
+    array: zarr.Array, override: str | None, location: Location | None = None, zipped: Zipped | None = None
+) -> Dataset:
     """An array on its own, with nothing beside it."""
     name = location or "the Zarr array"
     found = labelled(name, array.shape, array.dtype, _dimensions(array), override)
-    raster = ZarrRaster(str(name), found.axes, array, location)
+    raster = ZarrRaster(str(name), found.axes, array, zipped or location)
     dataset = found.dataset(name, f"Zarr {array.metadata.zarr_format}", raster)
     return _with_cf(dataset, array, lambda _: None)
 

@@ -4,15 +4,16 @@ import zarr
 
 from tiledthresh.block import Array
 from tiledthresh.errors import InputError, TiledThreshError, cause
-from tiledthresh.location import Local, Location
+from tiledthresh.location import Local
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
-from tiledthresh.read.zarr.store import LocationStore
+from tiledthresh.read.zarr.archive import Zipped
+from tiledthresh.read.zarr.store import LocationStore, Place
 from tiledthresh.source import Given, Storage
 
 
 class ZarrRaster(ArrayRaster):
-    def __init__(self, name: str, axes: AxisMap, array: zarr.Array, location: Location | None) -> None:
+    def __init__(self, name: str, axes: AxisMap, array: zarr.Array, location: Place | None) -> None:
         if min(array.chunks) < 1:
             raise InputError(f"{name} is damaged: its chunks have no size")
         last = array.compressors[-1] if array.compressors and not array.shards else None
@@ -20,7 +21,8 @@ class ZarrRaster(ArrayRaster):
             store = LocationStore(location, blosc="blosc" in type(last).__name__.lower())
             array = zarr.Array(zarr.AsyncArray(array.metadata, zarr.storage.StorePath(store)))
         self.array = array
-        super().__init__(name, axes, array.dtype, array.chunks, Storage(costly=not isinstance(location, Local)))
+        local = isinstance(location.archive if isinstance(location, Zipped) else location, Local)
+        super().__init__(name, axes, array.dtype, array.chunks, Storage(costly=not local))
 
     def fetch(self, index: Index, given: Given) -> Array:
         try:

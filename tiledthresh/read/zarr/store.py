@@ -8,7 +8,9 @@ from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 
 from tiledthresh.location import Location, Remote
+from tiledthresh.read.zarr.archive import Zipped
 
+Place = Location | Zipped
 _METADATA = (".zarray", ".zgroup", ".zattrs", ".zmetadata", "zarr.json")
 
 
@@ -18,7 +20,7 @@ class LocationStore(Store):
     supports_writes = supports_deletes = supports_partial_writes = False
     supports_listing = True
 
-    def __init__(self, location: Location, blosc: bool = False) -> None:
+    def __init__(self, location: Place, blosc: bool = False) -> None:
         super().__init__(read_only=True)
         self.location, self.blosc = location, blosc
 

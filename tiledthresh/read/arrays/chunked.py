@@ -1,0 +1,108 @@
+"""Arrays that are stored in chunks, alone or as a volume for each time and channel."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.location import Local, Location
+from tiledthresh.read.arrays.pixels import ArrayRaster, Index
+from tiledthresh.read.axes import AxisMap
+from tiledthresh.source import Given, Storage
+
+
+@dataclass(frozen=True)
+class Layout:
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+
+class Container(Protocol):
+    """Arrays by their paths. It is small when pickled."""
+
+    @property
+    def location(self) -> Location: ...
+
+    def read(self, path: str, index: Index) -> Array: ...
+
+
+class Overlap(NamedTuple):
+    """What a chunk has in common with a selection."""
+
+    corner: tuple[int, ...]  # the chunk's first pixel
+    in_chunk: Index
+    in_selection: Index
+
+
+def overlaps(index: Index, chunks: Sequence[int]) -> Iterator[Overlap]:
+    starts = [range(at.start - at.start % step, at.stop, step) for at, step in zip(index, chunks, strict=True)]
+    for corner in itertools.product(*starts):
+        in_chunk, in_selection = [], []
+        for at, first, step in zip(index, corner, chunks, strict=True):
+            low, high = max(at.start, first), min(at.stop, first + step)
+            in_chunk.append(slice(low - first, high - first))
+            in_selection.append(slice(low - at.start, high - at.start))
+        yield Overlap(corner, tuple(in_chunk), tuple(in_selection))
+
+
+def shape_of(index: Index) -> tuple[int, ...]:
+    return tuple(at.stop - at.start for at in index)
+
+
+class ChunkedRaster(ArrayRaster):
+    """One array of a container."""
+
+    def __init__(self, container: Container, path: str, layout: Layout, axes: AxisMap) -> None:
+        self.container, self.path, self.stored_dtype = container, path, layout.dtype
+        storage = Storage(costly=not isinstance(container.location, Local))
+        super().__init__(str(container.location), axes, layout.dtype, layout.chunks, storage)
+
+    def fetch(self, index: Index, given: Given) -> Array:
+        return self.container.read(self.path, index).astype(self.stored_dtype, copy=False)
+
+
+@dataclass(frozen=True)
+class Views:
+    """Where the volume of each time and channel lies. `pattern` has the fields `t` and `c`."""
+
+    pattern: str
+    times: Sequence[int]
+    channels: Sequence[int]
+    missing: frozenset[tuple[int, int]] = frozenset()  # the times and channels that were never recorded
+
+    def path(self, t: int, c: int) -> str | None:
+        time, channel = self.times[t], self.channels[c]
+        return None if (time, channel) in self.missing else self.pattern.format(t=time, c=channel)
+
+    def paths(self) -> list[str]:
+        places = np.ndindex(len(self.times), len(self.channels))
+        return [path for t, c in places if (path := self.path(t, c))]
+
+
+class ViewsRaster(ArrayRaster):
+    """Volumes of one layout, along z, y, x. Missing ones are no-data."""
+
+    def __init__(self, container: Container, views: Views, layout: Layout) -> None:
+        self.container, self.views, self.stored_dtype = container, views, layout.dtype
+        axes = AxisMap.of((len(views.times), len(views.channels), *layout.shape), "tczyx")
+        storage = Storage(costly=not isinstance(container.location, Local), gaps=bool(views.missing))
+        super().__init__(str(container.location), axes, layout.dtype, (1, 1, *layout.chunks), storage)
+
+    @property
+    def long_axes(self) -> str:
+        """The axes that the image can be said to have."""
+        return "".join(axis for axis, size in zip("tcz", self.shape, strict=False) if size > 1) + "yx"
+
+    def fetch(self, index: Index, given: Given) -> Array:
+        times, channels, *inside = index
+        out: Array = np.empty(shape_of(index), self.stored_dtype)
+        if self.views.missing:
+            out = np.ma.MaskedArray(np.zeros_like(out), mask=True)
+        for t, c in np.ndindex(out.shape[:2]):
+            if path := self.views.path(times.start + t, channels.start + c):
+                out[t, c] = self.container.read(path, tuple(inside))
+        return out

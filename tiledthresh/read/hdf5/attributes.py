@@ -1,0 +1,58 @@
+"""What the attributes of an HDF5 dataset say, by the conventions of the programs that write them."""
+
+import json
+import re
+from contextlib import suppress
+
+import h5py
+import numpy as np
+
+from tiledthresh.read.axes import letter
+
+_AXIS_ATTRIBUTES = ("DIMENSION_LABELS", "axes", "axis_order", "dimension_names", "_ARRAY_DIMENSIONS")
+_INTERLACES = {"INTERLACE_PIXEL": "yxs", "INTERLACE_PLANE": "syx"}  # of HDF5's own image convention
+
+
+def text(value: object) -> str:
+    """An attribute as text, even if it is stored as an array of single letters."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "S":
+        value = value.tobytes()
+    elif isinstance(value, np.ndarray):
+        return "".join(map(text, value.ravel()))
+    if isinstance(value, bytes):
+        try:
+            value = value.decode()
+        except UnicodeDecodeError:
+            value = value.decode("latin-1")
+    return str(value).replace("\0", "").strip()
+
+
+def axis_names(dataset: h5py.Dataset) -> list[str]:
+    """The first naming of all its dimensions that is understood, if there is one."""
+    namings = [_names(dataset.attrs[key]) for key in _AXIS_ATTRIBUTES if key in dataset.attrs]
+    with suppress(KeyError, TypeError, ValueError):  # ilastik's and VIGRA's
+        namings.insert(0, [axis["key"] for axis in json.loads(text(dataset.attrs["axistags"]))["axes"]])
+    namings.append(list(_INTERLACES.get(text(dataset.attrs.get("INTERLACE_MODE", "")), "")))
+    fitting = (names for names in namings if len(names) == dataset.ndim)
+    return next((names for names in fitting if any(letter(name) != "?" for name in names)), [])
+
+
+def _names(value: object) -> list[str]:
+    if isinstance(value, np.ndarray) and value.size > 1:
+        return [text(each) for each in value.ravel()]
+    words = re.findall(r"\w+", text(value))
+    return list(words[0]) if len(words) == 1 else words
+
+
+def voxel_size(dataset: h5py.Dataset) -> dict[str, tuple[float, str | None]]:
+    """`element_size_um` runs z, y, x, whatever the order of the dimensions."""
+    sizes = np.ravel(dataset.attrs.get("element_size_um", ()))
+    if sizes.dtype.kind not in "iuf" or len(sizes) not in (2, 3):
+        return {}
+    pairs = zip("zyx"[-len(sizes) :], sizes, strict=True)
+    return {axis: (float(str(size)), "micrometer") for axis, size in pairs if 0 < size < np.inf}
+
+
+def number(dataset: h5py.Dataset, key: str) -> float | None:
+    values = np.ravel(dataset.attrs.get(key, ()))
+    return values.item() if values.size == 1 and values.dtype.kind in "iuf" else None

@@ -1,0 +1,136 @@
+"""An HDF5 file: opening it, reading its datasets, and finding the other files that they lie in."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import h5py
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause
+from tiledthresh.location import Local, Location, Remote
+from tiledthresh.read.arrays.chunked import Layout, overlaps, shape_of
+from tiledthresh.read.arrays.pixels import Index
+from tiledthresh.read.handles import Handles
+from tiledthresh.read.hdf5.filters import decoded, own_filters, require_filters
+
+_SMALL_CHUNK = 2**13  # bytes, under which a loop in Python costs more than h5py's lock
+_LONGEST_ROW = 2**16
+
+
+def _open_remote(location: Remote) -> h5py.File:
+    return h5py.File(location.open(), "r", rdcc_nbytes=0)
+
+
+def _open_local(path: str) -> h5py.File:
+    try:
+        return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+    return h5py.File(path, "r")  # this process has it open already, and HDF5 wants the same settings
+
+
+@dataclass(frozen=True)
+class Hdf5File:
+    location: Location
+    stamp: str
+
+    @classmethod
+    def at(cls, location: Location) -> "Hdf5File":
+        return cls(location, location.stamp())
+
+    @contextmanager
+    def open(self) -> Iterator[h5py.File]:
+        """A local file is not kept open, or its owner could not write to it again."""
+        if isinstance(self.location, Local):
+            with _open_local(self.location.path) as file:
+                yield file
+        else:
+            yield Handles(_open_remote, (self.location,), self.stamp).shared()
+
+    def dataset(self, file: h5py.File, path: str) -> h5py.Dataset:
+        try:
+            return file[path]
+        except KeyError as error:
+            raise InputError(
+                f"{self.location} lacks '{path}', or the file that it links to is missing: {cause(error)}"
+            ) from None
+
+    def layout(self, dataset: h5py.Dataset) -> Layout:
+        if own_filters(dataset) is None:
+            require_filters(self.location, dataset)
+        rows = (*[1] * (dataset.ndim - 1), min(max(dataset.shape[-1], 1), _LONGEST_ROW))
+        return Layout(dataset.shape, dataset.chunks or rows, dataset.dtype)
+
+    def files(self, dataset: h5py.Dataset) -> list[Location]:
+        """The files that hold a dataset's pixels. HDF5 would silently fill in for a missing one."""
+        sources = dataset.virtual_sources() if dataset.is_virtual else []
+        names = {each.file_name for each in sources} - {"."}
+        if isinstance(self.location, Remote):
+            if names or dataset.external:
+                raise InputError(f"{self.location}: '{dataset.name}' lies in other files; download them all first")
+            return [self.location]
+        home = Local(os.path.abspath(dataset.file.filename))
+        found: list[Location] = [self.location, home]
+        found += [self._member([name], name) for name, _, _ in dataset.external or ()]
+        for name, path in dict.fromkeys((each.file_name, each.dset_name) for each in sources):
+            beside = [os.path.join(home.parent.path, each) for each in (name, os.path.basename(name))]
+            member = Hdf5File.at(home if name == "." else self._member([beside[0], name, beside[1]], name))
+            with member.open() as file:
+                found += member.files(member.dataset(file, path))
+        return list(dict.fromkeys(found))
+
+    def _member(self, candidates: list[str], name: str) -> Local:
+        for path in filter(os.path.isfile, candidates):
+            return Local(os.path.abspath(path))
+        raise InputError(f"{self.location} keeps pixels in {name}, which is missing; put it back")
+
+    def read(self, path: str, index: Index) -> Array:
+        try:
+            with self.open() as file:
+                return self._read(self.dataset(file, path), index)
+        except OSError as error:
+            raise InputError(f"cannot read {self.location}: {cause(error)}") from None
+
+    def _read(self, dataset: h5py.Dataset, index: Index) -> Array:
+        filters, chunks, dtype = own_filters(dataset), dataset.chunks, dataset.dtype
+        size = math.prod(chunks or ()) * dtype.itemsize
+        if filters is None or (size < _SMALL_CHUNK and all(map(h5py.h5z.filter_avail, filters))):
+            require_filters(self.location, dataset)
+            with self._blaming(dataset, tuple(at.start for at in index)):
+                return np.asarray(dataset[index])
+        out = np.empty(shape_of(index), dtype)
+        for part in overlaps(index, chunks):
+            with self._blaming(dataset, part.corner):
+                if stored := _stored_chunk(dataset, part.corner):
+                    skipped, data = stored
+                    chunk = decoded(data, filters, skipped, size, dtype.itemsize).view(dtype).reshape(chunks)
+                    out[part.in_selection] = chunk[part.in_chunk]
+                else:
+                    out[part.in_selection] = dataset.fillvalue
+        return out
+
+    @contextmanager
+    def _blaming(self, dataset: h5py.Dataset, corner: tuple[int, ...]) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RuntimeError, ValueError) as error:
+            if isinstance(error, TiledThreshError) or getattr(error, "errno", None):  # the system's failure
+                raise
+            raise DamagedError(
+                f"{self.location} is damaged: '{dataset.name}' cannot be read from pixel {corner}: {cause(error)}"
+            ) from error
+
+
+def _stored_chunk(dataset: h5py.Dataset, corner: tuple[int, ...]) -> tuple[int, bytes] | None:
+    """The mask of skipped filters and the bytes, or None for a chunk that was never written."""
+    try:
+        return dataset.id.read_direct_chunk(corner)
+    except (OSError, RuntimeError, ValueError, MemoryError):
+        if dataset.id.get_chunk_info_by_coord(corner).byte_offset is None:
+            return None
+        raise

@@ -1,0 +1,78 @@
+"""Undoing HDF5's common filters ourselves, since h5py lets only one thread at a time do so."""
+
+import importlib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import h5py
+import imagecodecs
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.errors import InputError
+
+Buffer = bytes | Array
+_SHUFFLE = 2
+
+
+def _blosc(data: Buffer, out: Array) -> Buffer:
+    if int.from_bytes(bytes(data[12:16]), "little") != len(data):  # Blosc trusts its header blindly
+        raise ValueError("its Blosc header is damaged")
+    return imagecodecs.blosc_decode(data, out=out, numthreads=1)
+
+
+# By the numbers that The HDF Group has registered.
+_CODECS: dict[int, Callable[[Buffer, Array], Buffer]] = {
+    1: lambda data, out: imagecodecs.deflate_decode(data, out=out),
+    307: lambda data, out: imagecodecs.bz2_decode(data, out=out),
+    32001: _blosc,
+    32004: lambda data, out: imagecodecs.lz4h5_decode(data, out=out),
+    32015: lambda data, out: imagecodecs.zstd_decode(data, out=out),
+}
+
+
+def _pipeline(dataset: h5py.Dataset) -> dict[int, str]:
+    """The numbers and names of the filters, in the order in which they were applied."""
+    properties = dataset.id.get_create_plist()
+    filters = (properties.get_filter(i) for i in range(properties.get_nfilters()))
+    return {number: name.decode(errors="replace") for number, _, _, name in filters}
+
+
+def own_filters(dataset: h5py.Dataset) -> list[int] | None:
+    """A compressed dataset's filters, if we can undo them all and its numbers are stored as NumPy's are."""
+    numbers = list(_pipeline(dataset))
+    known = numbers and all(number == _SHUFFLE or number in _CODECS for number in numbers)
+    return numbers if known and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype, logical=True) else None
+
+
+def require_filters(name: object, dataset: h5py.Dataset) -> None:
+    """Make sure that h5py can undo a dataset's filters."""
+    for number, title in _pipeline(dataset).items():
+        if not h5py.h5z.filter_avail(number):
+            with suppress(ImportError):
+                importlib.import_module("hdf5plugin")  # which registers its filters
+        if not h5py.h5z.filter_avail(number):
+            raise InputError(
+                f"{name}: '{dataset.name}' needs HDF5 filter {number} ({title[:40] or 'unnamed'}); "
+                "`pip install hdf5plugin` adds most, and HDF5_PLUGIN_PATH names a folder of others"
+            )
+
+
+def decoded(data: Buffer, filters: Sequence[int], skipped: int, size: int, itemsize: int) -> Array:
+    """A chunk's `size` bytes. `skipped` has a bit set for each filter that the writer left out."""
+    for position, number in reversed(list(enumerate(filters))):
+        if not skipped >> position & 1:
+            data = _unshuffled(data, itemsize) if number == _SHUFFLE else _CODECS[number](data, np.empty(size, "u1"))
+    if len(data) != size:
+        raise ValueError(f"it holds {len(data)} bytes, not {size}")
+    return np.frombuffer(data, np.uint8)
+
+
+def _unshuffled(data: Buffer, itemsize: int) -> Array:
+    planes = np.frombuffer(data, np.uint8).reshape(itemsize, -1)
+    if itemsize == 2:  # arithmetic is vectorised, and a strided copy is not
+        pairs = planes[1].astype("<u2")
+        pairs <<= 8
+        pairs |= planes[0]
+        return pairs.view(np.uint8)
+    return np.stack(list(planes), axis=1).ravel()

@@ -1,0 +1,80 @@
+"""Imaris 5.5 and later: a padded volume for each level, time and channel, described by attributes in text."""
+
+import itertools
+from dataclasses import replace
+
+import h5py
+
+from tiledthresh.errors import InputError
+from tiledthresh.grid import Grid
+from tiledthresh.read.arrays.chunked import Views, ViewsRaster
+from tiledthresh.read.axes import unit_name
+from tiledthresh.read.dataset import Dataset, pick
+from tiledthresh.read.hdf5.attributes import text
+from tiledthresh.read.hdf5.files import Hdf5File
+
+_FIRST = "DataSet/ResolutionLevel {}/TimePoint 0/Channel 0"
+
+
+def is_imaris(file: h5py.File) -> bool:
+    return "DataSetInfo" in file and _FIRST.format(0) in file
+
+
+def open_imaris(source: Hdf5File, file: h5py.File, level: int, series: int) -> Dataset:
+    """A file of several images has DataSet1, DataSet2 and so on, after DataSet."""
+    suffixes = ["", *map(str, itertools.takewhile(lambda i: f"DataSet{i}" in file, itertools.count(1)))]
+    suffix = suffixes[pick(source.location, "series", series, len(suffixes))]
+    data, info = file[f"DataSet{suffix}"], file[f"DataSetInfo{suffix}"]
+    shapes = [_shape(source, data, info, each) for each in _numbers(data, "ResolutionLevel")]
+    group = data[f"ResolutionLevel {pick(source.location, 'level', level, len(shapes))}"]
+    times, channels = _numbers(group, "TimePoint"), _numbers(group["TimePoint 0"], "Channel")
+    views = Views(group.name + "/TimePoint {t}/Channel {c}/Data", times, channels)
+    layout = source.layout(source.dataset(file, views.paths()[0]))
+    if any(true > stored for true, stored in zip(shapes[level], layout.shape, strict=True)):
+        raise InputError(f"{source.location} is damaged: it declares {shapes[level]} voxels and holds {layout.shape}")
+    raster = ViewsRaster(source, views, replace(layout, shape=shapes[level]))
+    files = (each for path in views.paths() for each in source.files(source.dataset(file, path)))
+    return Dataset(
+        str(source.location),
+        "Imaris",
+        raster,
+        _placed(Grid(raster.shape, raster.long_axes), _attributes(info, "Image")),
+        names=tuple(_channel_name(info, channel) for channel in channels),
+        levels=tuple((height, width) for _, height, width in shapes),
+        series=tuple(f"DataSet{each}" for each in suffixes),
+        chosen=series,
+        files=tuple(dict.fromkeys(files)),
+    )
+
+
+def _numbers(group: h5py.Group, kind: str) -> range:
+    return range(sum(name.startswith(f"{kind} ") for name in group))
+
+
+def _attributes(group: h5py.Group, path: str) -> dict[str, str]:
+    return {key: text(value) for key, value in group[path].attrs.items()} if path in group else {}
+
+
+def _channel_name(info: h5py.Group, channel: int) -> str:
+    name = _attributes(info, f"Channel {channel}").get("Name", "")
+    return "" if name == "(name not specified)" else name
+
+
+def _shape(source: Hdf5File, data: h5py.Group, info: h5py.Group, level: int) -> tuple[int, ...]:
+    """A level's size without its padding."""
+    own = _attributes(data, f"ResolutionLevel {level}/TimePoint 0/Channel 0")
+    whole = _attributes(info, "Image") if level == 0 else {}
+    sizes = [own.get(f"ImageSize{axis}") or whole.get(axis, "") for axis in "ZYX"]
+    if not all(sizes):
+        raise InputError(f"{source.location}: this Imaris file does not give the size of level {level}")
+    return tuple(int(float(size)) for size in sizes)
+
+
+def _placed(grid: Grid, image: dict[str, str]) -> Grid:
+    """The extents run from the outer edge of the first voxel to that of the last, at every level."""
+    unit, sizes = unit_name(image.get("Unit") or "um"), {}
+    for i, (axis, count) in enumerate(zip("xyz", reversed(grid.shape), strict=False)):
+        low, high = image.get(f"ExtMin{i}"), image.get(f"ExtMax{i}")
+        if axis in grid.axes and low and high and (extent := abs(float(high) - float(low))):
+            sizes[axis] = (extent / count, unit)
+    return replace(grid, pixel_size=dict(reversed(sizes.items())))

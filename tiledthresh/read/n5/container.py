@@ -1,0 +1,101 @@
+"""N5's arrays: a file for each block, with a short header and big-endian values. Its lists run x first."""
+
+import json
+import math
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.errors import DamagedError, InputError, cause
+from tiledthresh.location import Location
+from tiledthresh.read.arrays.chunked import Layout, overlaps, shape_of
+from tiledthresh.read.arrays.pixels import Index
+
+Attributes = dict[str, Any]
+Decoder = Callable[[bytes, int], bytes]  # which is told how many bytes to expect
+_TYPES = ("uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64", "float32", "float64")
+_WITH_COUNT = 1  # the mode of a block whose header ends with the number of its values
+
+
+def _deflate(data: bytes, size: int) -> bytes:
+    decode = imagecodecs.gzip_decode if data.startswith(b"\x1f\x8b") else imagecodecs.deflate_decode
+    return decode(data, out=size)
+
+
+def _blosc(data: bytes, size: int) -> bytes:
+    if int.from_bytes(data[12:16], "little") != len(data):  # Blosc trusts its header blindly
+        raise ValueError("its Blosc header is damaged")
+    return imagecodecs.blosc_decode(data, out=size, numthreads=1)
+
+
+_DECODERS: dict[str, Decoder] = {
+    "raw": lambda data, size: data,
+    "gzip": _deflate,
+    "blosc": _blosc,
+    "bzip2": lambda data, size: imagecodecs.bz2_decode(data, out=size),
+    "xz": lambda data, size: imagecodecs.lzma_decode(data, out=size),
+    "zstd": lambda data, size: imagecodecs.zstd_decode(data, out=size),
+}
+
+
+@dataclass(frozen=True)
+class N5Container:
+    location: Location
+
+    def attributes(self, path: str) -> Attributes:
+        try:
+            return json.loads((self.location / path / "attributes.json").read()) or {}
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
+
+    def layout(self, path: str) -> Layout:
+        layout, _ = self._array(path)
+        return layout
+
+    def _array(self, path: str) -> tuple[Layout, Decoder]:
+        attributes, name = self.attributes(path), self.location / path
+        if "dimensions" not in attributes:
+            raise InputError(f"{name} is missing, or is no N5 array")
+        if attributes["dataType"] not in _TYPES or attributes.get("isLabelMultiset"):
+            raise InputError(f"{name}: this N5 array does not hold plain numbers")
+        compression = attributes.get("compression", {}).get("type") or attributes.get("compressionType", "raw")
+        if compression not in _DECODERS:
+            raise InputError(f"{name}: N5's {compression} compression cannot be read; save it with gzip, Blosc or zstd")
+        shape, chunks = (tuple(reversed(attributes[key])) for key in ("dimensions", "blockSize"))
+        return Layout(shape, chunks, np.dtype(attributes["dataType"])), _DECODERS[compression]
+
+    def read(self, path: str, index: Index) -> Array:
+        """A block that was never written holds zeros."""
+        layout, decoder = self._array(path)
+        out = np.zeros(shape_of(index), layout.dtype)
+        for part in overlaps(index, layout.chunks):
+            numbers = [str(first // step) for first, step in zip(part.corner, layout.chunks, strict=True)]
+            file = self.location / path / "/".join(reversed(numbers))
+            try:
+                data = file.read()
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                raise InputError(f"cannot read {file}: {cause(error)}") from None
+            try:
+                out[part.in_selection] = _block(data, layout, decoder, part.in_chunk)
+            except (ValueError, RuntimeError, struct.error) as error:
+                raise DamagedError(f"{file} (from pixel {part.corner}) is damaged: {cause(error)}") from error
+        return out
+
+
+def _block(data: bytes, layout: Layout, decoder: Decoder, wanted: Index) -> Array:
+    """At the array's edge a block may be cut short, or be whole."""
+    mode, ndim = struct.unpack_from(">HH", data)
+    shape = struct.unpack_from(f">{ndim}I", data, 4)[::-1]
+    fits = (at.stop <= side <= most for at, side, most in zip(wanted, shape, layout.chunks, strict=True))
+    if mode > _WITH_COUNT or not all(fits):
+        raise ValueError("its header does not fit the array")
+    start = 4 + 4 * ndim + (4 if mode == _WITH_COUNT else 0)
+    values = decoder(data[start:], math.prod(shape) * layout.dtype.itemsize)
+    return np.frombuffer(values, layout.dtype.newbyteorder(">")).reshape(shape)[wanted]

@@ -1,0 +1,80 @@
+"""The inside of a zip file, seen as folders and files."""
+
+import posixpath
+import struct
+import zipfile
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+from tiledthresh.location import Location
+from tiledthresh.read.handles import Handles
+from tiledthresh.read.probe import ZARR_MARKERS, Probe
+
+_HEADER = struct.Struct("<26xHH")  # a member's local header ends with the lengths of its name and extra field
+
+
+class _Contents:
+    def __init__(self, archive: Location) -> None:
+        self.file = zipfile.ZipFile(archive.open())
+        # Of members with the same name the last counts, since that is how a zip is updated.
+        members = (each for each in self.file.infolist() if not each.is_dir())
+        self.members = {posixpath.normpath(each.filename.replace("\\", "/")).lstrip("/"): each for each in members}
+        self.folders: dict[str, set[str]] = defaultdict(set)
+        for path in self.members:
+            while path:
+                path, _, name = path.rpartition("/")
+                self.folders[path].add(name)
+
+
+@dataclass(frozen=True)
+class Zipped:
+    """A path inside an archive, with as much of a Location as a Zarr store needs."""
+
+    archive: Location
+    stamp: str
+    path: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.archive}/{self.path}".rstrip("/")
+
+    def __truediv__(self, key: str) -> "Zipped":
+        return replace(self, path=f"{self.path}/{key}".strip("/"))
+
+    @property
+    def _contents(self) -> _Contents:
+        return Handles(_Contents, (self.archive,), self.stamp).shared()
+
+    def is_file(self) -> bool:
+        return self.path in self._contents.members
+
+    def children(self) -> list[str]:
+        return sorted(self._contents.folders.get(self.path, ()))
+
+    def read(self, start: int = 0, end: int | None = None) -> bytes:
+        contents = self._contents
+        if (member := contents.members.get(self.path)) is None:
+            raise FileNotFoundError(str(self))
+        start, end, _ = slice(start, end).indices(member.file_size)
+        if member.compress_type == zipfile.ZIP_STORED and end - start < member.file_size:  # zipfile reads up to it
+            header = self.archive.read(member.header_offset, member.header_offset + _HEADER.size)
+            first = member.header_offset + _HEADER.size + sum(_HEADER.unpack(header))
+            return self.archive.read(first + start, first + end)
+        with contents.file.open(member) as file:
+            file.seek(start)
+            return file.read(end - start)
+
+    def stores(self) -> list[str]:
+        """The paths of the outermost Zarr stores in the archive."""
+        found = {posixpath.dirname(path) for path in self._contents.members if posixpath.basename(path) in ZARR_MARKERS}
+        depths = {path: len(path.split("/")) if path else 0 for path in found}
+        least = min(depths.values(), default=0)
+        return sorted(path for path, depth in depths.items() if depth == least)
+
+
+def is_zipped_zarr(probe: Probe) -> bool:
+    if not probe.head.startswith(b"PK\3\4"):
+        return False
+    try:
+        return bool(Zipped(probe.location, probe.location.stamp()).stores())
+    except zipfile.BadZipFile:
+        return False

@@ -1,0 +1,63 @@
+"""The axes and coordinates of an OME-Zarr image, in the spellings of versions 0.1 to 0.6."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tiledthresh.read.cf import Attributes
+
+
+class Placement(NamedTuple):
+    """Along the stored dimensions."""
+
+    scale: list[float]
+    shift: list[float]
+
+
+def described_axes(multiscale: Attributes) -> list[Attributes]:
+    if "coordinateSystems" in multiscale:
+        return list(_system(multiscale, [*_own(multiscale["datasets"][0]), *_onward(multiscale)])["axes"])
+    return [each if isinstance(each, dict) else {"name": each} for each in multiscale.get("axes", [])]
+
+
+def placement(multiscale: Attributes, level: int, ndim: int) -> Placement:
+    scale, shift = [1.0] * ndim, [0.0] * ndim
+    for step in _steps([*_own(multiscale["datasets"][level]), *_onward(multiscale)]):
+        for i, factor in enumerate(step.get("scale", ())):
+            scale[i], shift[i] = scale[i] * factor, shift[i] * factor
+        for i, distance in enumerate(step.get("translation", ())):
+            shift[i] += distance
+    return Placement(scale, shift)
+
+
+def _own(owner: Attributes) -> list[Attributes]:
+    return owner.get("coordinateTransformations") or []
+
+
+def _steps(transformations: list[Attributes]) -> Iterator[Attributes]:
+    for each in transformations:
+        yield from _steps(each["transformations"]) if each.get("type") == "sequence" else [each]
+
+
+def _name(reference: str | Attributes | None) -> str | None:
+    return reference if reference is None or isinstance(reference, str) else reference.get("name")
+
+
+def _system(multiscale: Attributes, transformations: list[Attributes]) -> Attributes:
+    """The coordinate system in which the transformations end."""
+    systems = multiscale["coordinateSystems"]
+    name = _name(transformations[-1].get("output")) if transformations else None
+    return next((each for each in systems if each["name"] == name), systems[0])
+
+
+def _onward(multiscale: Attributes) -> list[Attributes]:
+    """What applies to every level. From 0.6 on these lead to other spaces, so one counts only to gain units."""
+    if "coordinateSystems" not in multiscale:
+        return _own(multiscale)
+    intrinsic = _system(multiscale, _own(multiscale["datasets"][0]))
+    if any(axis.get("unit") for axis in intrinsic["axes"]):
+        return []
+    for each in _own(multiscale):
+        upright = all(step.get("type") in ("scale", "translation", "identity") for step in _steps([each]))
+        if upright and _name(each.get("input")) == intrinsic["name"]:
+            return [each]
+    return []
