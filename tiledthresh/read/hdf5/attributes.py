@@ -21,9 +21,9 @@ def text(value: object) -> str:
         return "".join(map(text, value.ravel()))
     if isinstance(value, bytes):
         try:
-            value = value.decode()
+            return text(value.decode())
         except UnicodeDecodeError:
-            value = value.decode("latin-1")
+            return text(value.decode("latin-1"))
     return str(value).replace("\0", "").strip()
 
 

@@ -3,7 +3,7 @@
 import zarr
 
 from tiledthresh.block import Array
-from tiledthresh.errors import InputError, TiledThreshError, cause
+from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause
 from tiledthresh.location import Local
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
@@ -30,7 +30,9 @@ class ZarrRaster(ArrayRaster):
         except TiledThreshError:
             raise
         except Exception as error:
-            raise InputError(
+            if isinstance(error, OSError) and (error.errno or isinstance(error, PermissionError)):  # not a codec's
+                raise InputError(f"cannot read {self.name}: {cause(error)}") from error
+            raise DamagedError(
                 f"{self.name} is damaged: {self._culprit(index)} cannot be read: {cause(error)}"
             ) from error
         return values
