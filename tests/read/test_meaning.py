@@ -129,12 +129,13 @@ def test_false_colours_are_for_display(kind, path):
     assert_pixels(pixels_of(path), VALUES)
     table = np.random.default_rng(0).integers(0, 256, (3, 256), "u2")
     tifffile.imwrite(path, VALUES, colormap=table * 257, **{kind: True})
-    assert_pixels(pixels_of(path), luma(table.T[VALUES].astype("u1")))
+    assert_pixels(pixels_of(path), VALUES)
+    assert "LUT is ignored" in tt.open(path).warnings[0]
 
 
 def test_an_inverting_lut_is_named(path):
     tifffile.imwrite(path, VALUES, imagej=True, colormap=np.stack([RAMP[::-1]] * 3))
-    assert_pixels(pixels_of(path), 255 - VALUES)
+    assert_pixels(pixels_of(path), VALUES)
     assert "inverting LUT" in tt.open(path).warnings[0]
 
 

@@ -50,14 +50,13 @@ class Palette(Model):
         return bool((self.table[:3] == self.table[0]).all(axis=0)[self.table[3] > 0].all())
 
     @property
-    def is_ramp(self) -> bool:
-        """Whether the colours change gradually, as in a look-up table for display."""
-        steps = np.abs(np.diff(self.table[:3].astype(int))).max(axis=0)
-        return bool(np.median(steps) > 0 and steps.mean() < 8)
+    def is_ordered(self) -> bool:
+        """Whether the colours change gradually or in a few steps, as in a look-up table for display."""
+        return bool(np.abs(np.diff(self.table[:3].astype(int))).max(axis=0).mean() < 16)
 
     @property
     def is_inverted(self) -> bool:
-        return self.is_grey and self.is_ramp and bool(self.table[0, 0] > self.table[0, -1])
+        return self.is_grey and self.is_ordered and bool(self.table[0, 0] > self.table[0, -1])
 
     def names(self) -> tuple[str, ...]:
         return ("grey", "index") if self.is_grey else ("red", "green", "blue", "index")

@@ -11,6 +11,7 @@ from tiledthresh.options import Reading
 from tiledthresh.read.arrays.npy import open_npy
 from tiledthresh.read.dataset import Dataset, no_arrays, pick
 from tiledthresh.read.probe import ZARR_MARKERS, Probe, holds, is_hdf5, starts_with
+from tiledthresh.read.slices.numbering import are_slices
 from tiledthresh.read.volume import signatures
 from tiledthresh.read.zarr.archive import is_zipped_zarr
 
@@ -84,6 +85,7 @@ READERS = (
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
     Reader("N5", holds("attributes.json"), Deferred("n5.images:open_n5"), EVERY_OPTION),
     microscopy("DICOM", signatures.is_dicom, "series"),
+    Reader("slices", are_slices, Deferred("slices.images:open_slices"), ("series",)),
     refusal("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
     # Files. A format that is built on TIFF, or on an archive, goes before that row.
     Reader("NPY", starts_with(b"\x93NUMPY"), open_npy, ARRAY_OPTIONS),
@@ -106,6 +108,12 @@ READERS = (
         ("series", "level"),
     ),
     Reader("zipped Zarr", is_zipped_zarr, Deferred("zarr.images:open_zipped_zarr"), EVERY_OPTION),
+    Reader(
+        "OME companion",
+        lambda probe: probe.location.name.lower().endswith((".ome", ".ome.xml")) and b"OME" in probe.head,
+        Deferred("tiff.sets:open_companion"),
+        ("series", "level"),
+    ),
     refusal("archive", starts_with(b"\x1f\x8b", b"PK\3\4"), "is an archive; unpack it first"),
     refusal(
         "histogram",

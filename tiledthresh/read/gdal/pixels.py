@@ -1,5 +1,6 @@
 """Reading pixels through GDAL."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,7 +8,7 @@ import rasterio
 from rasterio.enums import MaskFlags
 
 from tiledthresh.block import Pixels, Region, working_dtype
-from tiledthresh.errors import InputError, TiledThreshError, cause
+from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause
 from tiledthresh.location import redact
 from tiledthresh.read.dataset import check_dtype, check_size
 from tiledthresh.read.gdal.files import CACHE_BYTES, Address, Handle
@@ -16,6 +17,11 @@ from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request, read_ste
 from tiledthresh.source import Storage
 
 _TOP_DOWN = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid")
+# GDAL has one class of error for damage and for a file that it cannot get at, such as a VRT's source.
+_OUT_OF_REACH = re.compile(
+    "No such file|does not exist|Permission denied|Too many open|Input/output|Stale file|HTTP|CURL|[Oo]ut of memory"
+    "|[Cc]annot allocate|server answered"
+)
 
 
 class GdalRaster(Raster):
@@ -49,7 +55,9 @@ class GdalRaster(Raster):
             raise
         except Exception as error:  # GDAL's errors have no common base
             reason = redact(cause(error.__cause__ or error))
-            raise InputError(f"{self.address.location} is damaged: {part} cannot be read: {reason}") from None
+            if _OUT_OF_REACH.search(reason):
+                raise InputError(f"cannot read {self.address.location}: {reason}") from None
+            raise DamagedError(f"{self.address.location} is damaged: {part} cannot be read: {reason}") from None
 
     def _read(self, handle: Handle, bands: list[int], part: Region) -> Pixels:
         window = ((part.y0, part.y1), (part.x0, part.x1))

@@ -17,10 +17,13 @@ from tiledthresh.read.developed import Masked
 from tiledthresh.read.raster import Raster
 from tiledthresh.read.resampled import Resampled
 from tiledthresh.read.tiff import metadata
-from tiledthresh.read.tiff.layout import Layout, load_layout, opened
+from tiledthresh.read.tiff.layout import Layout, load_layout, opened, series_of
 from tiledthresh.read.tiff.meaning import needs_gdal, with_colour
+from tiledthresh.read.tiff.ome import set_of
 from tiledthresh.read.tiff.paged import PagedArray
 from tiledthresh.read.tiff.pixels import TiffRaster
+from tiledthresh.read.tiff.segments import FAX
+from tiledthresh.read.tiff.sets import open_set
 
 _GEO_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
 
@@ -28,15 +31,19 @@ _GEO_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
 def open_tiff(location: Location, reading: Reading) -> Dataset:
     stamp = location.stamp()
     with opened(location) as file:
-        if not file.series:
+        if ome := set_of(location, file):
+            return open_set(ome, reading)
+        every = series_of(file)
+        if not every:
             raise InputError(f"{location} is a TIFF without an image")
-        images = [index for index, each in enumerate(file.series) if not each.keyframe.is_mask] or [0]
-        main = max(images, key=lambda index: math.prod(_sides(file.series[index])))
-        index = main if reading.series is None else pick(location, "series", reading.series, len(file.series))
-        series = file.series[index]
+        main = _main_image(file, every)
+        index = main if reading.series is None else pick(location, "series", reading.series, len(every))
+        series = every[index]
         page = series.levels[pick(location, "level", reading.level, len(series.levels))].keyframe
         check_dtype(location, page.dtype)
         if needs_gdal(page):
+            if index != 0:
+                raise InputError(f"{location}: series {index} cannot be read in its colour model or compression")
             return _through_gdal(location, reading, len(series))
         load = load_layout(location, stamp, index, reading.level)
         layout = load()
@@ -54,16 +61,24 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
             replace(full, orientation=int(series.keyframe.tags.valueof(274, 1))),
             names=metadata.channel_names(file, index, c),
             levels=(full.whole.shape, *(_sides(level) for level in series.levels[1:])),
-            series=tuple(f"{each.name or 'image'}: {' x '.join(map(str, each.shape))}" for each in file.series),
+            series=tuple(f"{each.name or 'image'}: {' x '.join(map(str, each.shape))}" for each in every),
             chosen=index,
             masks=("absent tiles",) if raster.storage.gaps else (),
-            warnings=notes + (_twins(file, index) if reading.series is None else ()),
+            warnings=notes + (_others(file, every, index) if reading.series is None else ()),
             files=tuple(dict.fromkeys([location, *(each.location for each in layout.pages if each)])),
         )
         dataset = with_colour(dataset, file, page)
         if index == main:
             dataset = _with_mask(_with_geography(dataset, location, series.keyframe), location, stamp, file)
     return replace(dataset, grid=dataset.grid.resized(*raster.shape[3:]))
+
+
+def _main_image(file: TiffFile, every: list[TiffPageSeries]) -> int:
+    """The largest; of Micro-Manager's positions, the first that this very file holds."""
+    images = [index for index, each in enumerate(every) if not each.keyframe.is_mask]
+    if every[0].kind == "mmstack":
+        images = [index for index in images if any(page is not None and page.parent is file for page in every[index])]
+    return max(images or [0], key=lambda index: math.prod(_sides(every[index])))
 
 
 def _through_gdal(location: Location, reading: Reading, pages: int) -> Dataset:
@@ -96,10 +111,16 @@ def _sides(series: TiffPageSeries) -> tuple[int, int]:
     return int(series.keyframe.imagelength), int(series.keyframe.imagewidth)
 
 
-def _twins(file: TiffFile, index: int) -> tuple[str, ...]:
-    twins = sum(each.shape == file.series[index].shape and not each.keyframe.is_mask for each in file.series)
+def _others(file: TiffFile, every: list[TiffPageSeries], index: int) -> tuple[str, ...]:
+    """A warning of images that the user may have meant as much as the one that was taken."""
+    taken = every[index]
+    twins = sum(each.shape == taken.shape and not each.keyframe.is_mask for each in every)
     if twins > 1:
         return (f"the file holds {twins} images of this size and series {index} was taken; see --series",)
+    if len(every) > 1 and taken.keyframe.compression in FAX:
+        return (f"its pages are of {len(every)} sizes or kinds and series {index} was taken; see --series",)
+    if taken.kind == "mmstack" and int(file.micromanager_metadata["Summary"].get("Positions", 1)) > len(every):
+        return ("the files of the acquisition's other positions were not found",)
     return ()
 
 

@@ -101,29 +101,50 @@ def load_layout(location: Location, stamp: str, series: int, level: int) -> Call
 
 def _layout(location: Location, series: int, level: int) -> Layout:
     with opened(location) as file:
-        image = file.series[series].levels[level]
+        image = series_of(file)[series].levels[level]
         page = image.keyframe
-        layout = Layout(page, [], _axes(image))
-        if min(layout.tile) < 1:
-            raise InputError(f"{location} is damaged: its tiles or strips have no size")
-        check_size(location, layout.axes.shape, layout.tile[0] * layout.step[0] * layout.row_bytes)
+        layout = empty_layout(location, page, image.shape, image.axes)
         count = math.prod(layout.axes.stored[:-4])
-        pages = [_page(location, file, each) for each in (image if len(image) == count else [image[0]])]
+        pages = [page_of(location, file, each) for each in (image if len(image) == count else [image[0]])]
         if len(pages) < count:  # one directory stands for planes that follow each other, as in large ImageJ files
             if image.dataoffset is None or pages[0] is None:
                 raise InputError(f"{location} is damaged: it declares {count} planes and holds {len(image)}")
             pages = [pages[0]._replace(offsets=pages[0].offsets + i * page.nbytes) for i in range(count)]
-        if None in pages and not file.is_ome:  # only OME can declare a plane that was never taken
+        if None in pages and not (file.is_ome or file.is_mmstack):  # only these declare a plane that was never taken
             raise InputError(f"{location} is cut short or damaged: page {pages.index(None)} of {count} is missing")
-        page.decode  # noqa: B018 (built now, while the file is open)
-    _check_extents(pages, layout)
+    check_extents(pages, layout)
     return replace(layout, pages=pages)
 
 
-def _axes(series: TiffPageSeries) -> AxisMap:
-    page = series.keyframe
+def series_of(file: TiffFile) -> list[TiffPageSeries]:
+    """tifffile's series, but with one for each of Micro-Manager's stage positions."""
+    if not file.series or file.series[0].kind != "mmstack" or "R" not in file.series[0].axes:
+        return list(file.series)
+    whole = file.series[0]
+    at, axes = whole.axes.index("R"), whole.axes.replace("R", "")
+    shape = whole.shape[:at] + whole.shape[at + 1 :]
+    numbers = np.arange(len(whole)).reshape(whole.shape[: -whole.keyframe.ndim])
+    positions = [[whole[int(number)] for number in each.flat] for each in np.moveaxis(numbers, at, 0)]
+    return [
+        TiffPageSeries(pages, shape, whole.dtype, axes, parent=file, name=f"position {index}", kind=whole.kind)
+        for index, pages in enumerate(positions)
+        if any(page is not None for page in pages)
+    ]
+
+
+def empty_layout(location: Location, page: TiffPage, shape: tuple[int, ...], axes: str) -> Layout:
+    """The layout, as yet without pages, of an image whose pages are like `page`. Its file must be open."""
+    layout = Layout(page, [], _axes(page, shape, axes))
+    if min(layout.tile) < 1:
+        raise InputError(f"{location} is damaged: its tiles or strips have no size")
+    check_size(location, layout.axes.shape, layout.tile[0] * layout.step[0] * layout.row_bytes)
+    page.decode  # noqa: B018 (built now, while the file is open)
+    return layout
+
+
+def _axes(page: TiffPage, sizes: tuple[int, ...], names: str) -> AxisMap:
     separate, depth, height, width, contiguous = page.shaped
-    inner, leading = math.prod(page.shaped), list(zip(series.shape, series.axes, strict=True))
+    inner, leading = math.prod(page.shaped), list(zip(sizes, names, strict=True))
     while leading and (inner > 1 or leading[-1] in ((1, "Y"), (1, "X"), (1, "S"))):
         inner //= max(leading.pop()[0], 1)
     letters = [letter(name) if name not in "YX" else "?" for _, name in leading]
@@ -138,14 +159,14 @@ def _axes(series: TiffPageSeries) -> AxisMap:
     return AxisMap(tuple(map(int, shape)), tuple(dimensions))
 
 
-def _page(location: Location, file: TiffFile, page: TiffPage | TiffFrame | None) -> Page | None:
+def page_of(location: Location, file: TiffFile, page: TiffPage | TiffFrame | None) -> Page | None:
     if page is None:
         return None
     home = location if page.parent is file else Local(page.parent.filehandle.path)
     return Page(home, np.array(page.dataoffsets, np.int64), np.array(page.databytecounts, np.int64), page.jpegtables)
 
 
-def _check_extents(pages: list[Page | None], layout: Layout) -> None:
+def check_extents(pages: list[Page | None], layout: Layout) -> None:
     """Refuse a cut or damaged file now, and not hours into a run."""
     kind, needed = "tile" if layout.keyframe.is_tiled else "strip", math.prod(layout.grid)
     sizes = {location: location.size() for location in {page.location for page in pages if page}}

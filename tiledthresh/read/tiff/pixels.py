@@ -13,15 +13,17 @@ from tiledthresh.block import (
     Region,
     working_dtype,
 )
-from tiledthresh.errors import InputError, cause
+from tiledthresh.errors import DamagedError, InputError, cause
 from tiledthresh.location import Remote
 from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.tiff.layout import Layout, Page, Place, Stream
 from tiledthresh.read.tiff.log import listening
+from tiledthresh.read.tiff.segments import FAX, decode_fax, without_surplus
 from tiledthresh.source import Storage
 
 _JPEG = (7, 34892, 33007)
 _LERC = 34887
+_BYTE_STREAMS = (5, 8, 32773, 32946, 34925, 50000)  # LZW, Deflate, PackBits, LZMA and Zstandard
 _SMALL_STRIP = 2**16  # bytes
 
 
@@ -111,9 +113,11 @@ class TiffRaster(Raster):
                 encoded = data[segment.offset - start : segment.offset - start + segment.size]
                 try:
                     tile = self._decode(layout, segment, encoded, raw)
+                except MemoryError:
+                    raise
                 except Exception as error:
                     kind = "tile" if layout.keyframe.is_tiled else "strip"
-                    raise InputError(
+                    raise DamagedError(
                         f"{page.location} is damaged: {kind} {segment.number} ({segment.region}, "
                         f"at byte {segment.offset}) cannot be read: {cause(error)}"
                     ) from error
@@ -126,6 +130,8 @@ class TiffRaster(Raster):
         if raw:
             stored = page.dtype.newbyteorder(page.parent.byteorder)
             tile = np.frombuffer(encoded, stored).reshape(1, y1 - y0, page.imagewidth, page.shaped[-1])
+        elif page.compression in FAX:
+            tile = decode_fax(encoded, page, _rows(layout, segment), layout.tile[2])
         elif page.compression == _LERC:
             tile = _decode_lerc(encoded, layout)
         else:
@@ -137,13 +143,31 @@ class TiffRaster(Raster):
                 if page.compression in _JPEG and page.shaped[0] > 1:  # tifffile can take a lone band for RGB
                     tile = imagecodecs.jpeg_decode(encoded, tables=tables)[None, :, :, None]
                 else:
-                    tile = page.decode(encoded, segment.number, jpegtables=tables, jpegheader=page.jpegheader)[0]
+                    tile = _decode_usual(layout, segment, encoded, tables)
             if damage:
                 raise ValueError(damage[0])
         part: Array = tile[:, y0 - segment.top : y1 - segment.top, x0 - segment.left : x1 - segment.left]
         if part.shape[1:3] != segment.region.shape:
             raise ValueError("it holds too few pixels")
         return part.astype(self.dtype, copy=False)
+
+
+def _rows(layout: Layout, segment: _Segment) -> int:
+    """The rows that a segment has to hold: tiles are filled up, and the last strip need not be."""
+    page, tall = layout.keyframe, layout.tile[1]
+    return tall if page.is_tiled else min(tall, int(page.imagelength) - segment.top)
+
+
+def _decode_usual(layout: Layout, segment: _Segment, encoded: bytes, tables: bytes | None) -> Array:
+    page = layout.keyframe
+    try:
+        tile: Array = page.decode(encoded, segment.number, jpegtables=tables, jpegheader=page.jpegheader)[0]
+    except RuntimeError:  # a codec's, which may only have run out of room
+        rows = _rows(layout, segment)
+        if page.is_tiled or page.compression not in _BYTE_STREAMS or rows >= page.tags.valueof(278, 0):
+            raise
+        tile = page.decode(without_surplus(encoded, page, rows), segment.number)[0]
+    return tile
 
 
 def _segments(layout: Layout, stream: Stream, region: Region) -> Iterator[_Segment]:

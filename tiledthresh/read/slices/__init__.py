@@ -1,0 +1,1 @@
+"""A folder or glob of numbered slices, as one stack."""

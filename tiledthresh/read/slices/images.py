@@ -1,0 +1,137 @@
+"""Describing a stack of slices. Every header is looked at, and one slice of each kind is opened in full."""
+
+import pickle
+import re
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+
+from tiledthresh.errors import InputError, TiledThreshError, cause
+from tiledthresh.location import Location
+from tiledthresh.options import Reading
+from tiledthresh.read.dataset import Dataset, check_size, pick
+from tiledthresh.read.members import for_each, joint_stamp
+from tiledthresh.read.raster import Raster
+from tiledthresh.read.slices.numbering import find_slices
+from tiledthresh.read.slices.pixels import SliceRaster
+from tiledthresh.read.tiff.images import open_tiff
+from tiledthresh.read.tiff.layout import load_layout, opened
+from tiledthresh.read.tiff.ome import OmeSet, set_of
+from tiledthresh.read.tiff.pixels import TiffRaster
+from tiledthresh.read.tiff.sets import open_set
+
+_IMAGEJ_MEANING = re.compile(r"^(?:images|cf|c\d)=.*", re.M)
+
+
+def open_slices(location: Location, reading: Reading) -> Dataset:
+    folder, names, notes = find_slices(location)
+    files = [folder / name for name in names]
+    if ome := _whole_set(files):
+        return open_set(ome, reading)
+    pick(location, "series", reading.series or 0, 1)
+    examples: dict[Hashable, Location] = {}
+    for header, file in zip(for_each(_header, files), files, strict=True):
+        examples.setdefault(header, file)
+    kinds = [_open(file) for file in examples.values()]
+    first = kinds[0]
+    for kind in kinds:
+        _check_slice(kind, first)
+    plain = all(isinstance(kind.raster, TiffRaster) and kind.chosen == 0 for kind in kinds)
+    opener = partial(_plain_tiff, stamp=joint_stamp(files)) if plain else _any_raster
+    raster = SliceRaster(folder, names, opener, [kind.raster for kind in kinds])
+    check_size(location, raster.shape)
+    return replace(
+        first,
+        name=str(location),
+        format=f"{first.format} slices",
+        raster=raster,
+        grid=replace(first.grid, shape=raster.shape, axes="czyx" if raster.shape[1] > 1 else "zyx"),
+        levels=(first.grid.whole.shape,),
+        series=(),
+        chosen=0,
+        files=tuple(files),
+    ).warned(*notes)
+
+
+def _is_tiff(file: Location) -> bool:
+    return file.read(0, 2) in (b"II", b"MM")
+
+
+def _whole_set(files: list[Location]) -> OmeSet | None:
+    """The OME-TIFF set that the files make up, which knows their axes better than their names do."""
+    if not _is_tiff(files[0]):
+        return None
+    with opened(files[0]) as file:
+        ome = set_of(files[0], file)
+    if ome and set(files) != {each for series in range(len(ome.images)) for each in ome.files(series)}:
+        raise InputError(f"{files[0]} is part of an OME-TIFF set that is not just these files; name it alone")
+    return ome
+
+
+def _header(file: Location) -> Hashable:
+    """Equal for files that are stored alike and mean the same. One that is not understood is a kind of its own."""
+    try:
+        return _tiff_header(file) if _is_tiff(file) else _picture_header(file)
+    except Exception:  # opening it in full gives the reason
+        return file
+
+
+def _tiff_header(location: Location) -> Hashable:
+    with opened(location) as file:
+        page = file.pages.first
+        table = None if page.colormap is None else page.colormap.tobytes()
+        ends = (offset + size for offset, size in zip(page.dataoffsets, page.databytecounts, strict=True))
+        whole = all(page.databytecounts) and max(ends) <= file.filehandle.size
+        meaning = (table, page.tags.valueof(42113), *_IMAGEJ_MEANING.findall(page.description))
+        return (page.hash, len(file.pages), meaning) if whole else location
+
+
+def _picture_header(location: Location) -> Hashable:
+    from PIL import Image
+
+    with location.open() as file, Image.open(file, formats=("PNG", "JPEG", "BMP")) as image:
+        colours = bytes(image.palette.palette) if image.palette else None
+        return image.format, image.size, image.mode, str(image.tile[0][3]), colours, image.info.get("transparency")
+
+
+def _open(file: Location) -> Dataset:
+    try:
+        if _is_tiff(file):
+            return open_tiff(file, Reading())
+        from tiledthresh.read.gdal.images import open_gdal
+
+        return open_gdal(file, Reading())
+    except (TiledThreshError, MemoryError):
+        raise
+    except Exception as error:  # a parser can fail in any way on damaged bytes
+        raise InputError(f"the slice {file} cannot be read: {cause(error)}") from None
+
+
+def _any_raster(file: Location) -> Raster:
+    return _open(file).raster
+
+
+def _plain_tiff(file: Location, stamp: str) -> Raster:
+    return TiffRaster(str(file), load_layout(file, stamp, 0, 0))
+
+
+def _check_slice(one: Dataset, first: Dataset) -> None:
+    times, _, depths, _, _ = one.raster.shape
+    if times * depths > 1:
+        raise InputError(f"{one.name} is a stack of {times * depths} planes, not a slice; name one file at a time")
+    if one.grid.georeference:
+        raise InputError(f"{one.name} is a map, not a slice; name one file, and add bands with --stack")
+    if _form(one) != _form(first):
+        raise InputError(f"{one.name} is {_form(one)}, but {first.name} is {_form(first)}; slices must be alike")
+    if _meaning(one) != _meaning(first):
+        raise InputError(f"{one.name} differs from {first.name} in palette, calibration or no-data; convert the slices")
+
+
+def _form(dataset: Dataset) -> str:
+    _, bands, _, height, width = dataset.raster.shape
+    return f"{height} x {width} {dataset.raster.dtype}" + (f" in {bands} bands" if bands > 1 else "")
+
+
+def _meaning(dataset: Dataset) -> tuple[object, ...]:
+    nodata = {str(value) for value in dataset.nodata if value is not None}
+    return pickle.dumps(dataset.model), dataset.rgb, dataset.alpha, nodata

@@ -1,0 +1,112 @@
+"""Opening an OME-TIFF that is spread over several files, from any of them or from its companion file."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+
+from tifffile import TiffPage
+
+from tiledthresh.errors import InputError, UsageError
+from tiledthresh.grid import Grid
+from tiledthresh.location import Location
+from tiledthresh.options import Reading
+from tiledthresh.read.dataset import Dataset, check_dtype, check_size, pick
+from tiledthresh.read.handles import Handles
+from tiledthresh.read.members import for_each, joint_stamp
+from tiledthresh.read.tiff import metadata
+from tiledthresh.read.tiff.layout import Layout, Page, check_extents, empty_layout, opened, page_of
+from tiledthresh.read.tiff.meaning import needs_gdal, with_colour
+from tiledthresh.read.tiff.ome import OmeSet, Run, read_set, require
+from tiledthresh.read.tiff.pixels import TiffRaster
+
+
+def open_companion(location: Location, reading: Reading) -> Dataset:
+    return open_set(read_set(location, location), reading)
+
+
+def open_set(ome: OmeSet, reading: Reading) -> Dataset:
+    if reading.axes is not None:
+        raise UsageError(f"--axes does not apply to {ome.named}, an OME-TIFF set that names its own axes")
+    count = len(ome.images)
+    series = ome.usual_series() if reading.series is None else pick(ome.named, "series", reading.series, count)
+    for_each(partial(require, named=ome.named), ome.files(series))
+    files = tuple(dict.fromkeys([ome.named, ome.home, *ome.files(series)]))
+    first, pixels = next(ome.runs(series)), ome.pixels(series)
+    with opened(first.file) as file:
+        page = file.pages.get(first.page).aspage()
+        levels = tuple((int(each.imagelength), int(each.imagewidth)) for each in (page, *(page.pages or ())))
+        if levels[0] != ome.sides(series):
+            raise InputError(f"{first.file} is not of the size that {ome.home} states; is it from another set?")
+        level = pick(ome.named, "level", reading.level, len(levels))
+        load = Handles(_layout, (ome.home, series, level), joint_stamp(files)).shared
+        raster = TiffRaster(str(ome.named), load)
+        full = Grid((*raster.shape[:3], *levels[0]), load().axes.axes, metadata.ome_pixel_size(pixels))
+        dataset = Dataset(
+            str(ome.named),
+            "OME-TIFF",
+            raster,
+            replace(full, orientation=int(page.tags.valueof(274, 1))).resized(*raster.shape[3:]),
+            names=metadata.ome_channel_names(pixels, raster.shape[1]),
+            levels=levels,
+            series=tuple(_title(ome, each) for each in range(count)),
+            chosen=series,
+            masks=("absent tiles",) if raster.storage.gaps else (),
+            files=files,
+        )
+        dataset = with_colour(dataset, file, page, microscope=True)
+    if count > 1 and reading.series is None:
+        return dataset.warned(f"the set holds {count} images or positions and series {series} was taken; see --series")
+    return dataset
+
+
+def _title(ome: OmeSet, series: int) -> str:
+    shape = (*(count for count in ome.counts(series).values() if count > 1), *ome.sides(series))
+    return f"{ome.images[series].get('Name') or 'image'}: {' x '.join(map(str, shape))}"
+
+
+def _layout(home: Location, series: int, level: int) -> Layout:
+    ome = read_set(home, home)
+    counts = {axis: count for axis, count in ome.counts(series).items() if count > 1}
+    check_size(home, (*counts.values(), *ome.sides(series)))
+    runs: dict[Location, list[Run]] = defaultdict(list)
+    for run in ome.runs(series):
+        runs[run.file].append(run)
+    first = next(ome.runs(series))
+    with opened(first.file) as file:
+        key = _at_level(file.pages.get(first.page).aspage(), level, first.file)
+        check_dtype(first.file, key.dtype)
+        if needs_gdal(key):
+            raise InputError(f"{first.file}: a set cannot be read in this colour model or compression; convert it")
+        layout = empty_layout(home, key, (*counts.values(), *key.shape), "".join(counts) + key.axes)
+    found: dict[int, Page | None] = {}
+    for planes in for_each(lambda member: _planes(member, runs[member], level, key), list(runs)):
+        found |= planes
+    pages = [found.get(plane) for plane in range(math.prod(counts.values()))]
+    check_extents(pages, layout)
+    return replace(layout, pages=pages)
+
+
+def _planes(member: Location, runs: list[Run], level: int, key: TiffPage) -> dict[int, Page | None]:
+    planes = {}
+    with opened(member) as file:
+        held = len(file.pages)
+        for run in runs:
+            for step in range(run.length or held - run.page):
+                if run.page + step >= held:
+                    raise InputError(f"{member} is cut short or from another set: it has no page {run.page + step}")
+                page = _at_level(file.pages.get(run.page + step).aspage(), level, member)
+                if page.hash != key.hash:
+                    raise InputError(
+                        f"{member} differs from {key.parent.filename} in size, type, tiling or compression; "
+                        "the files of a set must be stored alike"
+                    )
+                planes[run.plane + step] = page_of(member, file, page)
+    return planes
+
+
+def _at_level(page: TiffPage, level: int, member: Location) -> TiffPage:
+    if not level:
+        return page
+    pick(member, "level", level, 1 + len(page.subifds or ()))
+    return page.pages[level - 1].aspage()
