@@ -85,7 +85,7 @@ READERS = (
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
     Reader("N5", holds("attributes.json"), Deferred("n5.images:open_n5"), EVERY_OPTION),
     microscopy("DICOM", signatures.is_dicom, "series"),
-    Reader("slices", are_slices, Deferred("slices.images:open_slices"), ("series",)),
+    Reader("slices", are_slices, Deferred("slices.images:open_slices"), ("series", "level")),
     refusal("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
     # Files. A format that is built on TIFF, or on an archive, goes before that row.
     Reader("NPY", starts_with(b"\x93NUMPY"), open_npy, ARRAY_OPTIONS),

@@ -29,6 +29,7 @@ def open_slices(location: Location, reading: Reading) -> Dataset:
     if ome := _whole_set(files):
         return open_set(ome, reading)
     pick(location, "series", reading.series or 0, 1)
+    pick(location, "level", reading.level, 1)
     examples: dict[Hashable, Location] = {}
     for header, file in zip(for_each(_header, files), files, strict=True):
         examples.setdefault(header, file)
