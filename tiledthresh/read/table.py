@@ -12,6 +12,7 @@ from tiledthresh.read.arrays.npy import open_npy
 from tiledthresh.read.dataset import Dataset, no_arrays, pick
 from tiledthresh.read.probe import ZARR_MARKERS, Probe, holds, is_hdf5, starts_with
 from tiledthresh.read.slices.numbering import are_slices
+from tiledthresh.read.slide import recognise as slides
 from tiledthresh.read.volume import signatures
 from tiledthresh.read.zarr.archive import is_zipped_zarr
 
@@ -80,19 +81,41 @@ def check_options(name: object, reading: Reading, takes: Collection[Option]) -> 
         pick(name, "level", reading.level, 1)
 
 
+def slide(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader:
+    takes: tuple[Option, ...] = ("level",)
+    return Reader(name, recognises, Deferred(f"slide.images:{opener}"), takes)
+
+
 READERS = (
     # Folders, and names that are no file.
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
     Reader("N5", holds("attributes.json"), Deferred("n5.images:open_n5"), EVERY_OPTION),
+    slide("DICOM slide folder", slides.holds_dicom_slide, "open_dicom_folder"),
+    slide("DICOM slide", slides.is_dicom_slide, "open_dicom"),
+    refusal("slide parts", slides.holds_slide_parts, "holds parts of a slide; name its .mrxs, .vms or .vmu file"),
     microscopy("DICOM", signatures.is_dicom, "series"),
     Reader("slices", are_slices, Deferred("slices.images:open_slices"), ("series", "level")),
     refusal("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
     # Files. A format that is built on TIFF, or on an archive, goes before that row.
+    slide("MIRAX", slides.is_mirax, "open_mirax"),
+    slide("Hamamatsu", slides.is_hamamatsu, "open_hamamatsu"),
+    slide("Sakura", slides.is_sakura, "open_sakura"),
+    slide("Zeiss slide", slides.is_zeiss_slide, "open_zeiss"),
+    refusal(
+        "VSI",
+        slides.is_olympus,
+        "is part of an Olympus (Evident) VSI slide, which cannot be read; convert the .vsi file with bioformats2raw",
+    ),
+    refusal(
+        "iSyntax",
+        slides.is_isyntax,
+        "is a Philips iSyntax slide, which cannot be read; export it as TIFF, or convert it with isyntax2raw",
+    ),
     Reader("NPY", starts_with(b"\x93NUMPY"), open_npy, ARRAY_OPTIONS),
     Reader(
         "TIFF",
         starts_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-        Deferred("tiff.images:open_tiff"),
+        Deferred("slide.vendors:open_tiff_or_slide"),
         ("axes", "series", "level"),
     ),
     microscopy("ND2", signatures.is_nd2, "series"),

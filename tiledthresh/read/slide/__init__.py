@@ -1,0 +1,1 @@
+"""Whole-slide formats, read through OpenSlide."""

@@ -1,0 +1,42 @@
+"""The files that make up a slide. OpenSlide would miss some of them only when it came to their tiles."""
+
+import os
+import re
+from collections.abc import Iterable
+
+from tiledthresh.errors import InputError
+from tiledthresh.location import Local
+from tiledthresh.read.slide.recognise import dicom_instances
+
+_DICOM_HEADER_BYTES = 2**17
+
+
+def mirax_members(slide: Local) -> list[Local]:
+    folder = Local(os.path.splitext(slide.path)[0])
+    (settings,) = _present(slide, "MIRAX", [folder / "Slidedat.ini"])
+    return [settings, *_present(slide, "MIRAX", _listed(settings, rb"INDEXFILE|FILE_\d+"))]
+
+
+def hamamatsu_members(slide: Local) -> list[Local]:
+    hints = [each for each in _listed(slide, rb"OptimisationFile") if each.is_file()]
+    return [*_present(slide, "Hamamatsu", _listed(slide, rb"ImageFile(?:\([\d, ]*\))?|MapFile")), *hints]
+
+
+def dicom_members(folder: Local, series: str) -> list[Local]:
+    """The instances that name this series."""
+    named = re.compile(re.escape(series.encode()) + rb"(?![\d.])")
+    found = (folder / each.name for each in dicom_instances(folder, folder.children()))
+    return [each for each in found if named.search(each.read(0, _DICOM_HEADER_BYTES))]
+
+
+def _listed(settings: Local, keys: bytes) -> list[Local]:
+    names = re.findall(rb"^[ \t]*(?:%b)[ \t]*=[ \t]*(\S.*?)\s*$" % keys, settings.read(), re.MULTILINE)
+    return [settings.parent / os.fsdecode(name) for name in names]
+
+
+def _present(slide: Local, kind: str, members: Iterable[Local]) -> list[Local]:
+    members = list(members)
+    for member in members:
+        if not member.is_file():
+            raise InputError(f"{slide} is only a part of a {kind} slide, and {member} is missing; copy all its files")
+    return members

@@ -1,0 +1,72 @@
+"""Telling slides from other files, without loading OpenSlide for those."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from tiledthresh.location import Local, Location
+from tiledthresh.read.probe import Probe
+
+_WHOLE_SLIDE_CLASS = b"1.2.840.10008.5.1.4.1.1.77.1.6"
+_HAMAMATSU_SECTION = re.compile(rb"\[(Uncompressed )?Virtual Microscope Specimen\]")
+_FILES_TO_TRY = 64  # of a folder: a slide has few instances, and a stack may have thousands of slices
+
+
+def _is_named(probe: Probe, *suffixes: str) -> bool:
+    return probe.location.name.lower().endswith(suffixes)
+
+
+def is_mirax(probe: Probe) -> bool:
+    """Only its name tells it from a JPEG: the file itself is a preview."""
+    return _is_named(probe, ".mrxs")
+
+
+def is_hamamatsu(probe: Probe) -> bool:
+    return b"\0" not in probe.head and bool(_HAMAMATSU_SECTION.search(probe.head))
+
+
+def is_sakura(probe: Probe) -> bool:
+    return probe.head.startswith(b"SQLite format 3\0") and (
+        _is_named(probe, ".svslide") or b"DataManagerSQLiteConfigXPO" in probe.head
+    )
+
+
+def is_dicom_slide(probe: Probe) -> bool:
+    return probe.head[128:132] == b"DICM" and _WHOLE_SLIDE_CLASS in probe.head[:512]
+
+
+def is_zeiss_slide(probe: Probe) -> bool:
+    if not (probe.head.startswith(b"ZISRAWFILE") and isinstance(probe.location, Local)):
+        return False
+    from tiledthresh.read.slide.images import shows_whole_czi
+
+    return shows_whole_czi(probe.location)
+
+
+def is_olympus(probe: Probe) -> bool:
+    return _is_named(probe, ".vsi") or (_is_named(probe, ".ets") and probe.head.startswith(b"SIS\0"))
+
+
+def is_isyntax(probe: Probe) -> bool:
+    return _is_named(probe, ".isyntax", ".i2syntax") or (
+        probe.head.lstrip().startswith(b"<") and b'ObjectType="DPUfsImport"' in probe.head
+    )
+
+
+def holds_dicom_slide(probe: Probe) -> bool:
+    return any(dicom_instances(probe.location, _children(probe)[:_FILES_TO_TRY]))
+
+
+def holds_slide_parts(probe: Probe) -> bool:
+    return any(name == "Slidedat.ini" or name.lower().endswith((".vms", ".vmu")) for name in _children(probe))
+
+
+def dicom_instances(folder: Location, names: Iterable[str]) -> Iterator[Location]:
+    for name in names:
+        with suppress(OSError):
+            if is_dicom_slide(Probe(folder / name)):
+                yield folder / name
+
+
+def _children(probe: Probe) -> list[str]:
+    return probe.location.children() if isinstance(probe.location, Local) else []

@@ -1,0 +1,131 @@
+"""The TIFFs that scanners write in ways of their own, and which of their images need OpenSlide."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from xml.etree import ElementTree
+
+from tifffile import TiffFile, TiffPage
+
+from tiledthresh.errors import UsageError
+from tiledthresh.location import Local, Location
+from tiledthresh.options import Reading
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.tiff.images import open_tiff
+from tiledthresh.read.tiff.layout import opened
+
+_APERIO_YCBCR = 33003
+
+
+@dataclass(frozen=True)
+class Vendor:
+    """`tiles_agree`: the slide's tiles, read as any TIFF's, are its pixels. `composed`: no one series is the slide."""
+
+    name: str
+    wrote: Callable[[TiffPage], bool]  # asked of the first page
+    tiles_agree: bool = False
+    composed: bool = False
+
+
+def _text(page: TiffPage, tag: int) -> str:
+    value = page.tags.valueof(tag, "")
+    return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+
+
+def _is_colour(page: TiffPage) -> bool:
+    return bool(page.is_tiled and page.samplesperpixel == 3 and page.bitspersample == 8)
+
+
+LEICA = Vendor("Leica SCN", lambda page: "leica-microsystems.com/scn" in page.description[:1000], composed=True)
+PHILIPS = Vendor(
+    "Philips", lambda page: page.software.startswith("Philips") and "DPUfsImport" in page.description, tiles_agree=True
+)
+TRESTLE = Vendor("Trestle", lambda page: page.software.startswith("MedScan"))
+VENDORS = (
+    LEICA,
+    PHILIPS,
+    Vendor("Ventana", lambda page: "<iScan" in _text(page, 700)),
+    TRESTLE,
+    Vendor("ARGOS", lambda page: "Argos.Scan.Metadata" in _text(page, 65000), tiles_agree=True, composed=True),
+    Vendor("Huron", lambda page: _text(page, 271).startswith("Huron") and _is_colour(page), tiles_agree=True),
+    Vendor(
+        "Aperio JPEG 2000",
+        lambda page: page.description.startswith("Aperio") and page.compression == _APERIO_YCBCR and _is_colour(page),
+    ),
+)
+
+
+def open_tiff_or_slide(location: Location, reading: Reading) -> Dataset:
+    with opened(location) as file:
+        if file.pages and (vendor := _vendor(file)):
+            return _scanned(location, reading, file, vendor)
+    return open_tiff(location, reading)
+
+
+def _vendor(file: TiffFile) -> Vendor | None:
+    """An export may keep the scanner's tags, but is then OME-TIFF or has no tiles."""
+    vendor = next((each for each in VENDORS if each.wrote(file.pages.first)), None)
+    return vendor if vendor and not file.is_ome and any(page.aspage().is_tiled for page in file.pages) else None
+
+
+def _scanned(location: Location, reading: Reading, file: TiffFile, vendor: Vendor) -> Dataset:
+    """The slide; or, with --series, one of the images that the TIFF holds."""
+    main = _largest(file, list(range(len(file.series))))
+    if reading.series is not None and (vendor.composed or reading.series != main):
+        notes = ["this series is read as stored, with its tiles' overlaps; see --level"] if vendor is TRESTLE else []
+        return open_tiff(location, reading).warned(*notes)
+    if vendor.tiles_agree and (reading.axes or not isinstance(location, Local)):
+        return _stored(location, reading, file, vendor)
+    from tiledthresh.read.slide.images import RejectedError, open_slide
+
+    try:
+        dataset = open_slide(location, vendor.name, reading.level)
+    except RejectedError:
+        if vendor.tiles_agree:
+            return _stored(location, reading, file, vendor)
+        if vendor is LEICA and (scans := _leica_scans(file)):  # fluorescence, or scans that differ in resolution
+            chosen = _largest(file, scans)
+            note = f"OpenSlide cannot put this slide together, so series {chosen} is read alone; see --series"
+            return open_tiff(location, replace(reading, series=chosen)).warned(note)
+        raise
+    if reading.axes is not None:
+        raise UsageError(f"--axes does not apply to {location}, a slide; --channel all takes each colour")
+    names = tuple(f"{each.name or 'image'}: {' x '.join(map(str, each.shape))}" for each in file.series)
+    return replace(dataset, series=names, chosen=_largest(file, _leica_scans(file)) if vendor is LEICA else main)
+
+
+def _largest(file: TiffFile, among: list[int]) -> int:
+    pages = {index: file.series[index].keyframe for index in among}
+    return max(pages, key=lambda index: pages[index].imagelength * pages[index].imagewidth, default=0)
+
+
+def _leica_scans(file: TiffFile) -> list[int]:
+    """The series other than the macro image, which is the one whose view is the whole slide."""
+    macros = set()
+    for collection in ElementTree.fromstring(file.pages.first.description).iterfind("{*}collection"):
+        for image in collection.iterfind("{*}image"):
+            view = image.find("{*}view")
+            if view is not None and all(view.get(key) == collection.get(key) for key in ("sizeX", "sizeY")):
+                macros |= {int(each.attrib["ifd"]) for each in image.iterfind("{*}pixels/{*}dimension")}
+    return [index for index, each in enumerate(file.series) if each.keyframe.index not in macros]
+
+
+def _stored(location: Location, reading: Reading, file: TiffFile, vendor: Vendor) -> Dataset:
+    dataset = open_tiff(location, reading)
+    if vendor is not PHILIPS:
+        return dataset
+    factor = 2 ** round(math.log2(dataset.levels[0][1] / dataset.grid.shape[4]))
+    sizes: dict[str, tuple[float, str | None]] = {
+        axis: (millimetres * 1000 * factor, "micrometer")
+        for axis, millimetres in zip("yx", _philips_spacing(file), strict=False)
+    }
+    return replace(dataset, grid=replace(dataset.grid, pixel_size=sizes))
+
+
+def _philips_spacing(file: TiffFile) -> list[float]:
+    """Between rows and between columns; the resolution tags hold nothing true."""
+    for image in ElementTree.fromstring(file.pages.first.description).iterfind(".//*[@ObjectType='DPScannedImage']"):
+        if image.findtext("*[@Name='PIM_DP_IMAGE_TYPE']") == "WSI":
+            return list(map(float, re.findall(r'[^"\s]+', image.findtext("*[@Name='DICOM_PIXEL_SPACING']", ""))))
+    return []
