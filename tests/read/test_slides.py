@@ -71,10 +71,11 @@ def test_aperio_jpeg_2000_has_its_true_colours(tmp_path):
 
 
 def test_partly_covered_pixels_are_not_darkened(tmp_path):
-    path = build.mirax(tmp_path)
-    alpha = np.asarray(openslide.OpenSlide(path).read_region((0, 0), 0, (300, 300)))[..., 3]
-    red = read(opened(path).raster)[0, :300, :300]
-    assert red[(alpha > 0) & (alpha < 200)].min() > build.PIXELS[..., 0].min() - 10
+    path = build.ventana(tmp_path)
+    assert openslide.OpenSlide(path).read_region((240, 0), 0, (1, 1)).getpixel((0, 0))[3] == 128
+    edge = read(opened(path).raster)[:, :100, -1]
+    assert not edge.mask.any()
+    assert np.abs(edge.astype(int) - build.PIXELS[:100, 255].T).max() <= 2
 
 
 def test_outside_the_scanned_area_nothing_is_read(tmp_path, monkeypatch):
