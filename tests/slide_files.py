@@ -48,7 +48,9 @@ def aperio(folder):
                 file.write(pixels, **options)
                 continue
             planes = (np.asarray(Image.fromarray(tile).convert("YCbCr")) for *_, tile in tiles(pixels))
-            encoded = (imagecodecs.jpeg2k_encode(each, reversible=True, codecformat="j2k", mct=False) for each in planes)
+            encoded = (
+                imagecodecs.jpeg2k_encode(each, reversible=True, codecformat="j2k", mct=False) for each in planes
+            )
             options |= {"shape": pixels.shape, "dtype": "u1", "photometric": "rgb", "compression": 33003}
             file.write(encoded, tile=(TILE, TILE), **options)
     return path

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 from openslide import OpenSlide, OpenSlideError
@@ -57,15 +56,6 @@ def open_dicom_folder(location: Location, reading: Reading) -> Dataset:
             f"{location} holds several DICOM slides, as {first.name} and {strangers[0]}; name a file of one of them"
         )
     return replace(dataset, name=str(location))
-
-
-def shows_whole_czi(file: Local) -> bool:
-    """Whether OpenSlide loses nothing of it. It gives one plane, and the upper 8 bits of deeper samples."""
-    with suppress(OpenSlideError), OpenSlide(file.path) as slide:
-        facts = slide.properties
-        flat = all(facts.get(f"zeiss.Information.Image.Size{axis}", "1") == "1" for axis in "CZT")
-        return flat and facts.get("zeiss.Information.Image.PixelType") != "Bgr48"
-    return False
 
 
 def open_slide(location: Location, kind: str, level: int, members: Sequence[Local] = ()) -> Dataset:

@@ -57,9 +57,9 @@ class SlideRaster(Raster):
         picture = self._read(slide, unit)
         if picture.getbbox() is None:
             return _absent(part, len(bands))
-        *colours, alpha = (np.asarray(band)[part.within(unit)] for band in picture.split())
-        valid = None if alpha.all() else alpha[None] > 0
-        return Piece.flat(0, 0, part, np.stack([colours[band] for band in bands]), valid)
+        planes = np.asarray(picture)[part.within(unit)].transpose(2, 0, 1)
+        colours = planes[:3] if bands == (0, 1, 2) else planes[list(bands)]
+        return Piece.flat(0, 0, part, colours, None if planes[3].all() else planes[3:] > 0)
 
     def _read(self, slide: OpenSlide, unit: Region) -> Image:
         """RGBA, no longer premultiplied."""

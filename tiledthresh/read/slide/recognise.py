@@ -36,11 +36,16 @@ def is_dicom_slide(probe: Probe) -> bool:
 
 
 def is_zeiss_slide(probe: Probe) -> bool:
+    """A CZI of which OpenSlide loses nothing: it gives one plane, and the upper 8 bits of deeper samples."""
     if not (probe.head.startswith(b"ZISRAWFILE") and isinstance(probe.location, Local)):
         return False
-    from tiledthresh.read.slide.images import shows_whole_czi
+    from openslide import OpenSlide, OpenSlideError
 
-    return shows_whole_czi(probe.location)
+    with suppress(OpenSlideError), OpenSlide(probe.location.path) as slide:
+        facts = slide.properties
+        flat = all(facts.get(f"zeiss.Information.Image.Size{axis}", "1") == "1" for axis in "CZT")
+        return flat and facts.get("zeiss.Information.Image.PixelType") != "Bgr48"
+    return False
 
 
 def is_olympus(probe: Probe) -> bool:
