@@ -57,9 +57,12 @@ class SlideRaster(Raster):
         picture = self._read(slide, unit)
         if picture.getbbox() is None:
             return _absent(part, len(bands))
-        planes = np.asarray(picture)[part.within(unit)].transpose(2, 0, 1)
-        colours = planes[:3] if bands == (0, 1, 2) else planes[list(bands)]
-        return Piece.flat(0, 0, part, colours, None if planes[3].all() else planes[3:] > 0)
+        inside = part.within(unit)
+        packed = np.frombuffer(picture.tobytes("raw", "RGB"), np.uint8)  # the layout that the colour kernels take
+        colours = packed.reshape(*unit.shape, 3)[inside].transpose(2, 0, 1)
+        alpha = np.asarray(picture.getchannel("A"))[inside]
+        valid = None if alpha.all() else alpha[None] > 0
+        return Piece.flat(0, 0, part, colours if bands == (0, 1, 2) else colours[list(bands)], valid)
 
     def _read(self, slide: OpenSlide, unit: Region) -> Image:
         """RGBA, no longer premultiplied."""
