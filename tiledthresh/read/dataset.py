@@ -1,6 +1,7 @@
 """What every reader gives: a description of one image with its raster; and the checks that readers share."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,8 +16,31 @@ from tiledthresh.read.raster import Raster
 
 
 @dataclass(frozen=True)
+class Part:
+    """A band in a file of its own, which is opened only if the channel uses it."""
+
+    names: tuple[str, ...]  # its own and then its aliases, all matched without case
+    open: Callable[[], "Dataset"]  # one band on its own grid, at the level asked for, with its model, nodata and files
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """A quality layer, perhaps coarser. A pixel is no-data where it has one of `values` or any of `bits`.
+
+    With neither, that is where it is above 0. The layer's stored values count, whatever no-data value it declares.
+    """
+
+    open: Callable[[], "Dataset"]
+    values: tuple[int, ...] = ()
+    bits: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
 class Dataset:
-    """One image of a file, at one level, as stored."""
+    """One image of a file, at one level, as stored.
+
+    If it has `parts`, they are its bands, and the finest one that is used supplies its raster, grid and levels.
+    """
 
     name: str
     format: str
@@ -35,6 +59,14 @@ class Dataset:
     chosen: int = 0  # among the series
     warnings: tuple[str, ...] = ()
     files: tuple[Location, ...] = field(default=(), compare=False)  # everything that the pixels depend on
+    scales: tuple[tuple[float, float], ...] = ()  # each band's declared scale and offset, which only nd: and db: apply
+    parts: tuple[Part, ...] = ()
+    exclusion: Exclusion | None = None
+
+    @classmethod
+    def of_parts(cls, name: str, format: str, parts: tuple[Part, ...]) -> "Dataset":
+        """With stand-ins for the raster and the grid. `files` is for the metadata: the parts list their own."""
+        return cls(name, format, Raster(), Grid((1, len(parts), 1, 1, 1), "cyx"), parts=parts)
 
     def warned(self, *notes: str) -> "Dataset":
         return replace(self, warnings=(*self.warnings, *notes))
