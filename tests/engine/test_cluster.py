@@ -11,6 +11,7 @@ from contextlib import contextmanager
 
 import dask.array as da
 import distributed
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -102,6 +103,7 @@ def test_presets_on_a_cluster(name, client, tmp_path):
     grey = picture((150, 200))
     pixels = {
         "tissue": np.where(grey[..., None] > 120, np.uint8([200, 120, 180]), np.uint8(240)).repeat(4, 0).repeat(4, 1),
+        "document": np.where(np.arange(200) % 20 < 3, 40, 200 + grey // 40).astype("u1"),
         "water": (grey / 128 - 1).astype("f4"),
         "water-sar": (10 ** (grey / 100 - 2.8)).astype("f4"),
     }.get(name, grey)
@@ -112,6 +114,14 @@ def test_presets_on_a_cluster(name, client, tmp_path):
     assert files(tmp_path / "cluster.zarr") == files(tmp_path / "threads.zarr")
     lazy = tt.threshold(source, preset=name, block=96).compute(scheduler=client)
     np.testing.assert_array_equal(lazy, stored(tmp_path / "cluster.zarr"))
+
+
+def test_an_h5py_dataset_is_read_by_workers_or_refused(client, tmp_path):
+    with h5py.File(tmp_path / "image.h5", "w") as file:
+        tt.run(file.create_dataset("image", data=VALUES), tmp_path / "mask.zarr", scheduler=client)
+    np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), tt.threshold(VALUES))
+    with h5py.File("memory", "w", "core", backing_store=False) as file, pytest.raises(tt.UsageError, match="threads"):
+        tt.run(file.create_dataset("image", data=VALUES), tmp_path / "other.zarr", scheduler=client)
 
 
 def test_local_processes_give_the_same_bytes(source, tmp_path):

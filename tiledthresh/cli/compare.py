@@ -48,7 +48,11 @@ def compare(
         labels = open_beside(truth, image, "the truth") if truth else None
         found = comparing.compare(image, settings, labels, invert_truth)
     estimates = (entry.known.estimate for entry in found.entries if entry.name == settings.processing.method)
-    notes += [*found.image.warnings, *(note for estimate in estimates if estimate for note in estimate.warnings)]
+    notes += [
+        *found.image.warnings,
+        *found.warnings,
+        *(note for estimate in estimates if estimate for note in estimate.warnings),
+    ]
     write_whole(target, page(found, redact(source), _repeated(options), notes).encode(errors="replace"))
     warn(notes)
     if json:

@@ -95,7 +95,7 @@ class Cluster:
     def compute(self, graph: Graph, key: Hashable) -> Statistic:
         future = None
         try:
-            future = self.client.get(graph, [key], sync=False)[0]
+            future = self._submit(graph, key)
             ended = threading.Event()  # `result(timeout=...)` can fail when the timeout and the result coincide
             future.add_done_callback(lambda _: ended.set())
             while not ended.wait(1) and not future.done():
@@ -116,6 +116,17 @@ class Cluster:
         finally:
             if future is not None:
                 future.release()
+
+    def _submit(self, graph: Graph, key: Hashable) -> distributed.Future:
+        try:
+            return self.client.get(graph, [key], sync=False)[0]
+        except TypeError as error:  # Dask's word for what it cannot pickle
+            if "serialize" not in str(error):
+                raise
+            reason = cause(error.__cause__ or error)
+            raise UsageError(
+                f'the array cannot be sent to other processes; use scheduler="threads" ({reason})'
+            ) from None
 
     def stop(self) -> None:
         self.stopping.set()

@@ -18,6 +18,7 @@ from tiledthresh.measure.groups import BlockTask
 from tiledthresh.measure.statistic import Statistic
 from tiledthresh.methods.base import REGISTRY, Method
 from tiledthresh.options import Execution, Settings
+from tiledthresh.prepare.damage import damage_warnings
 from tiledthresh.prepare.labels import Labels
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.report.score import Score, agreement
@@ -53,6 +54,7 @@ class Comparison:
     entries: list[Entry]
     pictures: tuple[Array, Array]
     region: Region  # of the detail
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,10 @@ def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert
     entries = [Entry(recipe, recipe.start()) for recipe in recipes]
     picture = overview(image, SIDE, settings.execution)
     views = View.of(image.grid.whole, SIDE), View(_busiest(picture, image.grid.whole), 1)
-    _run(entries, settings.execution, Showing(views, shown_plane(image), truth, invert))
+    notes = _run(entries, settings.execution, Showing(views, shown_plane(image), truth, invert))
     if truth:
         entries.sort(key=lambda entry: -(entry.score.measures()["f_measure"] or 0) if entry.score else 1)
-    return Comparison(first.image, entries, (picture, detail(image, views[1].region)), views[1].region)
+    return Comparison(first.image, entries, (picture, detail(image, views[1].region)), views[1].region, notes)
 
 
 def _with_method(recipe: Recipe, method: Method, grown: bool) -> Recipe:
@@ -104,8 +106,8 @@ def _busiest(picture: Array, whole: Region) -> Region:
     return Region(y, y + DETAIL, x, x + DETAIL).clipped(whole)
 
 
-def _run(entries: list[Entry], execution: Execution, showing: Showing) -> None:
-    """Measure together, then clean together, then paint together."""
+def _run(entries: list[Entry], execution: Execution, showing: Showing) -> list[str]:
+    """Measure together, then clean together, then paint together. Return the warnings of reading."""
     demands = [entry.recipe.demand() for entry in entries]
     reach, work = max(each.reach for each in demands), max(each.work for each in demands) + 8
     demand = replace(demands[0], reach=reach, work=work, held=max(each.held for each in demands) + 2**27)
@@ -126,6 +128,7 @@ def _run(entries: list[Entry], execution: Execution, showing: Showing) -> None:
             entry.foreground = 1 - counts[0] / counts[1] if counts[1] else 0
             entry.shares = tuple(view.means(pieces) for view, pieces in zip(showing.views, shares, strict=True))
             entry.score = None if agreed is None else Score(*agreed.tolist())
+    return damage_warnings(engine.journal.damage)
 
 
 def _together(

@@ -184,6 +184,9 @@ class _Held:
     def __getitem__(self, index: tuple[slice, ...]) -> object:
         return self.stored[index]
 
+    def __dask_tokenize__(self) -> int:
+        return id(self.stored)
+
     def __reduce__(self) -> NoReturn:
         raise UsageError(
             "other processes cannot open the file of this h5py dataset; "
