@@ -157,3 +157,9 @@ def test_exif_orientation_and_channel_names_reach_the_ome_tiff(path, tmp_path):
     names = ["DAPI", '<b a="é">&']
     tt.run(xr.DataArray(np.stack([VALUES] * 2), {"c": names}, ("c", "y", "x")), path, overwrite=True)
     assert list(tt.open(path).channels) == names
+
+
+def test_the_stored_values_under_a_display_table_answer_to_index(tmp_path):
+    steps = np.tile(np.arange(256) // 16 * 4096, (3, 1)).astype("u2") * np.array([[1], [0], [1]], "u2")
+    tifffile.imwrite(tmp_path / "image.tif", VALUES, imagej=True, colormap=steps)
+    assert_pixels(pixels_of(tmp_path / "image.tif", channel="index"), VALUES)

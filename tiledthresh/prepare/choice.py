@@ -17,7 +17,7 @@ def choose(spec: str | int | None, bands: Bands, source: str) -> tuple[Channel, 
     word = _SPELLINGS.get(text.lower(), text.lower()) or ("grey" if bands.rgb else "all")
     if word == "counterstain":
         return (Counterstain(word, _colours(word, bands, source)),) if bands.rgb else choose(None, bands, source)
-    if word == "all" or (word == "grey" and len(bands.shown) == 1):
+    if word == "all" or (word in ("grey", "index") and len(bands.shown) == 1):  # a display table leaves one band
         return tuple(Channel(bands.names[band], (band,)) for band in bands.shown)
     if word in ("grey", "saturation"):
         return ((Grey if word == "grey" else Saturation)(word, _colours(word, bands, source)),)
