@@ -41,6 +41,18 @@ class Georeference:
                 rpcs[f"{name}_scale"] /= factor
         return Georeference(self.crs, transform, gcps, rpcs)
 
+    def moved(self, top: int, left: int) -> "Georeference":
+        """For an image whose first pixel is this one's at that row and column."""
+        transform = None
+        if self.transform:
+            a, b, c, d, e, f = self.transform
+            transform = (a, b, c + a * left + b * top, d, e, f + d * left + e * top)
+        gcps = tuple((row - top, column - left, px, py, pz) for row, column, px, py, pz in self.gcps)
+        rpcs = self.rpcs
+        if rpcs:
+            rpcs = rpcs | {"line_off": rpcs["line_off"] - top, "samp_off": rpcs["samp_off"] - left}
+        return replace(self, transform=transform, gcps=gcps, rpcs=rpcs)
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -74,6 +86,15 @@ class Grid:
     def squeezed(self, values: Sequence[T]) -> tuple[T, ...]:
         """Of a value for each of t, c, z, y, x, those for the axes that the image has."""
         return tuple(value for axis, value in zip(AXES, values, strict=False) if axis in self.axes)
+
+    def cropped(self, box: Region) -> "Grid":
+        """A part of the grid, which stays where it is in the world."""
+        place, offset = self.georeference, dict(self.offset)
+        for axis, start in (("y", box.y0), ("x", box.x0)):
+            if axis in offset or not (place and place.transform):
+                offset[axis] = offset.get(axis, 0) + start * self.step(axis)[0]
+        place = place and place.moved(box.y0, box.x0)
+        return replace(self, shape=(*self.shape[:3], *box.shape), offset=offset, georeference=place)
 
     def resized(self, height: int, width: int) -> "Grid":
         """The same extent in another number of pixels."""

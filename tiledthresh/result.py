@@ -16,6 +16,8 @@ class Result:
     pixels: dict[str, int]
     warnings: tuple[str, ...]
     shape: tuple[int, ...] | None = None
+    area: float | None = None  # of the foreground in all planes, if the pixel size is known; on a map, on the ground
+    area_unit: str | None = None  # m2 or um2
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -25,5 +27,6 @@ class Result:
             **({} if self.shape is None else {"shape": list(self.shape)}),
             "estimates": [estimate.to_dict() for estimate in self.estimates],
             "pixels": self.pixels,
+            **({} if self.area is None else {"area": {"foreground": self.area, "unit": self.area_unit}}),
             "warnings": list(self.warnings),
         }

@@ -107,6 +107,6 @@ def test_a_coarser_mask_of_ours_as_the_roi(suffix, tmp_path, small_chunks):
 def test_an_roi_of_another_extent_is_refused(tmp_path):
     with pytest.raises(tt.InputError, match="same extent"):
         tt.open(picture(), roi=np.ones((50, 50)))
-    write_raster(tmp_path / "roi.tif", picture(), transform=UTM["transform"] * rasterio.Affine.translation(9, 0))
+    write_raster(tmp_path / "roi.tif", picture(), transform=UTM["transform"] * rasterio.Affine.rotation(9))
     with pytest.raises(tt.InputError, match="same extent"):
         tt.open(write_raster(tmp_path / "image.tif", picture()), roi=tmp_path / "roi.tif")

@@ -124,3 +124,11 @@ def _rows(result: "Result") -> Iterator[tuple[str, str]]:
             "foreground",
             f"{pixels['foreground']:,} ({pixels['foreground'] / max(pixels['valid'], 1):.1%} of the valid)",
         )
+    if result.area is not None:
+        yield "area", _area_text(result.area, str(result.area_unit))
+
+
+def _area_text(area: float, unit: str) -> str:
+    if area >= 1e6:
+        area, unit = area / 1e6, {"m2": "km2", "um2": "mm2"}[unit]
+    return f"{area:,.6g} {unit}" if area < 1e5 else f"{area:,.0f} {unit}"

@@ -10,7 +10,7 @@ from tiledthresh.location import redact
 from tiledthresh.methods.base import parameters
 from tiledthresh.options import OPTIONS, Topic, Writing, changed, is_path
 from tiledthresh.prepare.levels import downsample
-from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.prepare.record import ImageRecord, Origin
 from tiledthresh.result import Result
 from tiledthresh.version import __version__
 
@@ -51,11 +51,18 @@ def _recorded(name: str, value: object) -> object:
 def provenance(recipe: Recipe, result: Result) -> dict[str, Any]:
     image = recipe.image
     about: dict[str, object] = {"source": image.name, "channels": list(image.channels), "options": options_of(recipe)}
-    if level := image.origin.reading.level:
-        main = image.origin.datasets[0]
-        factors = [each / recipe.method.zoom for each in downsample(main, level)]
-        about["level_0"] = {"shape": list(main.levels[0]), "downsample": factors}
+    if image.origin.reading.level or image.origin.crop:
+        about["level_0"] = _level_0(image.origin, recipe.method.zoom)
     return {"format": FORMAT, "version": __version__, **result.to_dict(), **about}
+
+
+def _level_0(origin: Origin, zoom: int) -> dict[str, object]:
+    """Along y and x, a position in the mask is `origin + position * downsample` in the source's level 0."""
+    main, level, crop = origin.datasets[0], origin.reading.level, origin.crop
+    down, across = downsample(main, level)
+    shape = main.levels[0] if level else main.grid.whole.shape
+    corner = {"origin": [crop.y0 * down, crop.x0 * across]} if crop else {}
+    return {"shape": list(shape), "downsample": [down / zoom, across / zoom], **corner}
 
 
 def identity(recipe: Recipe, writing: Writing) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.plan import Demand, Layout, Plan, make_plan
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.workers import workers_for
+from tiledthresh.flow.area import Scales, Weight
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.flow.passes import files_of, learnt, pass_of, report, take
 from tiledthresh.flow.provenance import identity, provenance
@@ -19,8 +20,10 @@ from tiledthresh.graph.tasks import Call
 from tiledthresh.kernels import masks
 from tiledthresh.location import Local, Location
 from tiledthresh.measure.profile import Profile, profile
+from tiledthresh.measure.statistic import merge
 from tiledthresh.options import Execution, Writing
 from tiledthresh.prepare.damage import damage_warnings
+from tiledthresh.prepare.ground import area_unit, pixel_areas
 from tiledthresh.result import Result
 from tiledthresh.write import pyramid
 from tiledthresh.write.destination import check_apart, destination_of
@@ -43,13 +46,19 @@ def run(
         recipe = recipe.fitted(engine.workers.compute)
         known = {group: recipe.start() for group in recipe.groups}
         take(engine, recipe, known)
-        pixels = _write(engine, recipe, levels, known)
+        scales = Scales.of(levels.grid)
+        pixels, weight = _write(engine, recipe, levels, known, scales)
+        if scales and weight.pixels != pixels["foreground"]:
+            weight = _weigh_again(engine, recipe, known, scales)
         engine.discard_scratch()
         _shrink(engine, recipe, levels)
         result = report(
             recipe, known, pixels, [*recipe.image.warnings, *damage_warnings(engine.journal.damage), *notes]
         )
         result = replace(result, shape=levels.grid.sizes)
+        if unit := area_unit(levels.grid):
+            area = weight.total * scales.quantum if scales else pixels["foreground"] * pixel_areas(levels.grid, 0, 0)
+            result = replace(result, area=float(area), area_unit=unit)
         small = max(levels.levels - 3, 0)
         sample = levels.read(small, shown, levels.whole(small)) if shown else None
         staging.commit(_finish(recipe, levels, kind, staging, result))
@@ -99,7 +108,9 @@ def _engine(recipe: Recipe, levels: Pyramid, kind: Output, staging: Staging, exe
         yield Engine(workers, plan, execution.progress, Journal(staging.folder), scratch)
 
 
-def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, Known]) -> dict[str, int]:
+def _write(
+    engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, Known], scales: Scales | None
+) -> tuple[dict[str, int], Weight]:
     """Paint and store every block. A method that measured nothing gets its evidence here."""
     last = levels.reach(0, engine.plan.layout.block * recipe.method.zoom)
     whole = None if recipe.measuring else recipe.image.grid.whole
@@ -107,23 +118,37 @@ def _write(engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, K
     def learn(before: Known, found: Profile | None) -> Known:
         return recipe.decided(recipe.profiled(Known(), found)).warned(before.notes) if found else before
 
-    step = recipe.painting("writing", _store, levels, last, whole, learn=learn)
+    step = recipe.painting("writing", _store, levels, last, whole, scales, learn=learn)
     background = invalid = 0
-    for group, (counts, found) in engine.sweep(recipe.image, pass_of(recipe, "writing", step, known, again=False)):
+    weight = Weight()
+    job = pass_of(recipe, "writing", step, known, again=False)
+    for group, (counts, found, *weighed) in engine.sweep(recipe.image, job):
+        weight = Weight(*merge(weight, *weighed))
         background, invalid = background + counts[0], invalid + counts[1]
         known[group] = learnt(step, known[group], found, len(known))
     valid = math.prod(levels.grid.shape) - invalid
-    return {"valid": valid, "invalid": invalid, "foreground": valid - background}
+    return {"valid": valid, "invalid": invalid, "foreground": valid - background}, weight
+
+
+def _weigh_again(engine: Engine, recipe: Recipe, known: dict[Plane, Known], scales: Scales) -> Weight:
+    """For a resumed run whose journal holds blocks that were counted but not weighed."""
+    job = pass_of(recipe, "weighing", recipe.painting("weighing", _weigh, scales), known, again=False)
+    return Weight(*merge(*(weight for _, weight in engine.sweep(recipe.image, job))))
+
+
+def _weigh(painter: Painter, scales: Scales, block: Block) -> Weight:
+    return scales.weigh(painter.labels(block), block.core.y0 * painter.zoom, block.core.x0 * painter.zoom)
 
 
 def _store(
-    painter: Painter, levels: Pyramid, last: int, whole: Region | None, block: Block
-) -> tuple[tuple[int, int], Profile | None]:
+    painter: Painter, levels: Pyramid, last: int, whole: Region | None, scales: Scales | None, block: Block
+) -> tuple[tuple[int, int], Profile | None, Weight | None]:
     labels = painter.labels(block)
     y, x = block.core.y0 * painter.zoom, block.core.x0 * painter.zoom
     for plane, values in zip(block.planes, painter.output(labels, block), strict=True):
         levels.write(plane, y, x, values, 0, range(last + 1))
-    return masks.tally(as_rows(labels)), profile(block, whole) if whole else None
+    weight = scales.weigh(labels, y, x) if scales else None
+    return masks.tally(as_rows(labels)), profile(block, whole) if whole else None, weight
 
 
 def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid) -> None:

@@ -7,6 +7,7 @@ statistics. None is the empty one.
 import io
 import json
 from dataclasses import fields, is_dataclass
+from itertools import zip_longest
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -23,7 +24,7 @@ def merge(*parts: Statistic) -> Statistic:
     if len(present) < 2:
         return present[0] if present else None
     if isinstance(present[0], tuple):
-        return tuple(merge(*column) for column in zip(*present, strict=True))
+        return tuple(merge(*column) for column in zip_longest(*present))  # an older journal's may be shorter
     if isinstance(present[0], dict):
         keys = dict.fromkeys(key for part in present for key in part)
         return {key: merge(*(part.get(key) for part in present)) for key in keys}

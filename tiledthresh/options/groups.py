@@ -75,8 +75,9 @@ class Reading(Group):
         False, Topic.READING, "", "Take a tile that does not decode for no-data, with a warning.", kind=bool
     )
     roi: object = option(
-        None, Topic.READING, "MASK", "Only where this mask, which may be coarser, is above 0.", is_source=True
+        None, Topic.READING, "FILE", "Only inside these polygons, or where this mask is above 0.", is_source=True
     )
+    crop: bool = option(False, Topic.READING, "", "Read and write only the bounding box of --roi.", kind=bool)
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,7 @@ class ReadOptions(TypedDict, total=False):
     array: str | None
     nodata: float | str | None
     roi: SourceLike | None
+    crop: bool
     axes: str | None
 
 

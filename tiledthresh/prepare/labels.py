@@ -64,9 +64,16 @@ def classes(mask: Dataset) -> tuple[Bands, tuple[Channel, ...]]:
     return bands, choose("index" if coloured else None, bands, mask.name)
 
 
+def mask_dataset(source: object) -> Dataset:
+    return source.origin.datasets[0] if isinstance(source, ImageRecord) else open_dataset(source, Reading())
+
+
 def open_labels(source: object, grid: Grid, name: str, role: str) -> Labels:
     """Open a mask that covers the same extent as `grid`, at any resolution."""
-    dataset = source.origin.datasets[0] if isinstance(source, ImageRecord) else open_dataset(source, Reading())
+    return labels_of(mask_dataset(source), grid, name, role)
+
+
+def labels_of(dataset: Dataset, grid: Grid, name: str, role: str) -> Labels:
     (bands, channels), own = classes(dataset), dataset.grid
     sizes = (own.shape[0], len(channels), own.shape[2])
     (height, width), (tall, wide) = grid.whole.shape, own.whole.shape

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from tiledthresh.errors import UsageError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
+from tiledthresh.prepare.ground import central_sides
 from tiledthresh.read import open_dataset
 from tiledthresh.read.axes import MICROMETRES, unit_name
 from tiledthresh.read.dataset import Dataset
@@ -58,7 +59,7 @@ def open_level(source: object, reading: Reading) -> tuple[Dataset, Reading]:
 
 def _level_for(full: Dataset, resolution: str) -> tuple[int, list[str]]:
     (wanted,) = lengths("--resolution", resolution, 1)
-    steps = [size * MICROMETRES.get(unit or "", 0) for size, unit in (full.grid.step(axis) for axis in "yx")]
+    steps = central_sides(full.grid)
     if not all(steps):
         raise UsageError(
             f"--resolution needs a pixel size, and {full.name} gives none; pass --pixel-size, or use --level"

@@ -7,13 +7,15 @@ from tiledthresh.options import Reading, changed
 from tiledthresh.prepare.bands import Bands
 from tiledthresh.prepare.choice import choose
 from tiledthresh.prepare.damage import forgiving
-from tiledthresh.prepare.labels import Restricted, classes, open_labels
+from tiledthresh.prepare.labels import Restricted, classes
 from tiledthresh.prepare.levels import open_level
 from tiledthresh.prepare.planes import Planes
 from tiledthresh.prepare.radar import in_decibels
 from tiledthresh.prepare.record import ImageRecord, Origin
+from tiledthresh.prepare.regions import open_roi
 from tiledthresh.prepare.sample import Sampler
 from tiledthresh.read import open_dataset
+from tiledthresh.read.placed import Cropped
 from tiledthresh.source import Source
 
 
@@ -34,14 +36,16 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
         bands = Bands.stacked(datasets, reading.nodata)
         channels = in_decibels(choose(reading.channel, bands, main.name), reading.backscatter, main.name)
     grid = _grid(main.grid, len(channels), picked=len(bands.names) > 1 or reading.channel is not None)
+    roi = open_roi(reading, main, grid)
+    if roi and roi.crop:
+        bands, grid = replace(bands, raster=Cropped(bands.raster, roi.crop)), grid.cropped(roi.crop)
     planes: Source = (whole := Planes(bands.raster, channels))
-    if reading.roi is not None:
-        roi = open_labels(reading.roi, grid, main.name, "the ROI")
-        planes, datasets = Restricted(planes, roi), [*datasets, roi.dataset]
+    if roi:
+        planes, datasets = Restricted(planes, roi.labels), [*datasets, roi.labels.dataset]
     nominal = channels[0].limits or bands.limits
     notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings)
     as_stored = main.model is None and channels[0].limits is None
-    origin = Origin(source, reading, tuple(datasets), bands)
+    origin = Origin(source, reading, tuple(datasets), bands, roi.crop if roi else None)
     return ImageRecord(
         main.name,
         planes,

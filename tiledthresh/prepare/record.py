@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Filter, Traits
+from tiledthresh.block import Filter, Region, Traits
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.prepare.bands import Bands
+from tiledthresh.prepare.ground import central_sides
 from tiledthresh.prepare.sample import Sampler
-from tiledthresh.read.axes import MICROMETRES
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.source import Source
 
@@ -24,6 +25,7 @@ class Origin:
     reading: Reading
     datasets: tuple[Dataset, ...]  # the source, those stacked on it, and the ROI
     bands: Bands
+    crop: Region | None = None  # the part of the level that is read, with --crop
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,11 +55,10 @@ class ImageRecord:
         """How far the filters reach."""
         return sum(each.halo for each in self.filters)
 
-    @property
+    @cached_property
     def micrometres(self) -> float | None:
-        """The side of a square of a pixel's area, if the source gives it as a length."""
-        steps = (self.grid.pixel_size.get(axis, (0, None)) for axis in "yx")
-        return math.sqrt(math.prod(size * MICROMETRES.get(unit or "", 0) for size, unit in steps)) or None
+        """The side of a square of the middle pixel's true area, if that is known."""
+        return math.sqrt(math.prod(central_sides(self.grid))) or None
 
     def traits(self, dark: bool = False) -> Traits:
         is_index = any(name.lower().startswith("nd:") for name in self.channels)

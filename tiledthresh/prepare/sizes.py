@@ -4,6 +4,8 @@ import math
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from tiledthresh.block import Filter
 from tiledthresh.errors import UsageError
 from tiledthresh.limits import MAX_PIXELS, MAX_WINDOW
@@ -11,10 +13,12 @@ from tiledthresh.methods.base import Method
 from tiledthresh.methods.tissue import Tissue, slide_pixel
 from tiledthresh.options import Processing, flag
 from tiledthresh.prepare.filters import Flatten, Smooth
+from tiledthresh.prepare.ground import sampled_areas
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read.axes import MICROMETRES, unit_name
 
 USUAL_PIXEL = 0.5  # micrometres, as scanned at 20x
+UNEVEN = 1.1  # the ratio of the largest pixel's area to the smallest's that is worth a warning
 _POWERS = {"smooth": 1, "flatten": 1, "min_size": 2, "fill_holes": 2}
 
 
@@ -36,7 +40,20 @@ def in_pixels(
         )
     elif idle := [f"{flag(name)} {texts[name]}" for name in physical if pixels[name] <= 1]:
         notes.append(f"{image.name} has pixels of {step:.4g} um, too large for any effect of {', '.join(idle)}")
+    if physical and step:
+        notes.extend(_uneven_warnings(image))
     return replace(processing, **{name: size if size > 1 else None for name, size in pixels.items()}), tuple(notes)  # type: ignore[arg-type]
+
+
+def _uneven_warnings(image: ImageRecord) -> list[str]:
+    areas = sampled_areas(image.grid)
+    areas = areas[np.isfinite(areas)]
+    if not areas.size or areas.max() <= UNEVEN * areas.min():
+        return []
+    return [
+        f"the pixels of {image.name} cover from {areas.min():.4g} to {areas.max():.4g} m2 of ground, and sizes are "
+        "true only at its middle; use an equal-area projection, or take it in parts with --roi and --crop"
+    ]
 
 
 def _guess_warnings(image: ImageRecord, step: float) -> list[str]:

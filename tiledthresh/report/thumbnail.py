@@ -77,10 +77,11 @@ def _as_seen(image: ImageRecord, level: int | None = None) -> tuple[ImageRecord,
 def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
     """RGB for the whole image, from the coarsest level that has the pixels for it."""
     origin = image.origin
+    share = max(image.grid.whole.shape) / max(origin.datasets[0].grid.whole.shape) if origin.crop else 1
     ample = [
         index
         for index, level in enumerate(origin.datasets[0].levels)
-        if max(level) >= side and index > origin.reading.level
+        if max(level) * share >= side and index > origin.reading.level
     ]
     seen, planes = _as_seen(image, max(ample) if ample and not origin.reading.stack else None)
     view = View.of(seen.grid.whole, side)
