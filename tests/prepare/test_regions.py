@@ -44,7 +44,8 @@ def features(path, *shapes):
 
 
 def layer(path, shape, crs):
-    pyogrio.raw.write(str(path), shapely.to_wkb([shape]), [], [], geometry_type=shape.geom_type, crs=crs)
+    driver = "KML" if path.suffix == ".kml" else None
+    pyogrio.raw.write(str(path), shapely.to_wkb([shape]), [], [], driver=driver, geometry_type="Polygon", crs=crs)
     return path
 
 
@@ -67,9 +68,11 @@ def box_of(flags):
 @given(seed=st.integers(0, 1000), side=st.integers(7, 100))
 def test_centres_inside_any_polygon_count(tmp_path_factory, seed, side):
     shapes = [PATCH, *shapely.polygons(np.random.default_rng(seed).uniform(-30, 120, (3, 3, 2)))]
-    roi = features(tmp_path_factory.mktemp("roi") / "roi.geojson", *shapes)
+    folder = tmp_path_factory.mktemp("roi")
+    tifffile.imwrite(folder / "a.tif", VALUES)
+    roi = features(folder / "roi.geojson", *shapes)
     expected = shapely.contains_xy(shapely.union_all(shapes), COLUMNS, ROWS)
-    np.testing.assert_array_equal(inside(VALUES, side, roi=roi), expected)
+    np.testing.assert_array_equal(inside(folder / "a.tif", side, roi=roi), expected)
 
 
 @pytest.mark.parametrize("suffix", ["geojson", "gpkg", "shp", "fgb", "kml", "shp.zip"])

@@ -122,7 +122,7 @@ def _occupied(planes: Planes, within: Region, tight: bool) -> Region:
         if found and tile.clipped(found) == tile:
             continue
         if (inside := _above_zero(planes, tile)).any():
-            (y0, y1), (x0, x1) = _span(inside.any(1)), _span(inside.any(0))
+            (y0, y1), (x0, x1) = _span(inside.max(1)), _span(inside.max(0))
             own = Region(tile.y0 + y0, tile.y0 + y1, tile.x0 + x0, tile.x0 + x1)
             found = _around(found or own, own)
             if not tight:
