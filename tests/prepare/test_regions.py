@@ -91,6 +91,18 @@ def test_longitudes_beyond_180(tmp_path):
     np.testing.assert_array_equal(found, (abs(ROWS - 30) < 5) & (abs(COLUMNS - 45) > 40))
 
 
+def test_a_projected_region_across_the_antimeridian(tmp_path):
+    roi = layer(tmp_path / "roi.gpkg", shapely.box(5e5, 0, 1.2e6, 1.1e6), "EPSG:32660")
+    source = write(tmp_path / "a.tif", crs="EPSG:4326", transform=Affine(4, 0, -180, 0, -1, 35))
+    np.testing.assert_array_equal(inside(source, roi=roi), (abs(ROWS - 30) < 5) & (abs(COLUMNS - 45) > 44))
+    source = write(tmp_path / "world.tif", crs="EPSG:4326", transform=Affine(4, 0, -180, 0, -2.5, 87.5))
+    with pytest.raises(tt.InputError, match="round a pole"):
+        tt.open(source, roi=layer(tmp_path / "pole.gpkg", shapely.box(-1e6, -1e6, 1e6, 1e6), "EPSG:3031"))
+    source = write(tmp_path / "b.tif", crs="EPSG:3857", transform=Affine(445000, 0, -2e7, 0, -1e5, 3e6))
+    with pytest.raises(tt.InputError, match="an edge of the map"):
+        tt.open(source, roi=roi)
+
+
 def test_control_points_place_a_region_and_move_with_a_crop(tmp_path):
     points = [GroundControlPoint(y, x, 10 + x / 100, 50 - y / 100) for y in (0, 35, 70) for x in (0, 45, 90)]
     source = write(tmp_path / "a.tif", crs="EPSG:4326", gcps=points)

@@ -28,7 +28,7 @@ class Scales:
 
     rows: Array
     cuts: tuple[int, ...]  # the columns between the strips, with both ends
-    areas: Array  # on the axes strip, row
+    areas: Array  # on the axes strip, row; 0 beyond the Earth's edge
     quantum: float  # the area of a weight of 1
 
     @classmethod
@@ -40,7 +40,7 @@ class Scales:
         rows = np.linspace(0, height - 1, min(_cells(sample, 0) + 1, height))
         cuts = np.linspace(0, width, min(_cells(sample, 1), width) + 1).round().astype(int)
         areas = pixel_areas(grid, rows, (cuts[:-1, None] + cuts[1:, None] - 1) / 2)
-        return cls(rows, tuple(cuts.tolist()), _filled(areas), float(np.nanmax(areas)) / LARGEST)
+        return cls(rows, tuple(cuts.tolist()), np.nan_to_num(areas), float(np.nanmax(areas)) / LARGEST)
 
     def weigh(self, labels: Array, top: int, left: int) -> Weight:
         """The foreground of a mask on the axes plane, y, x, whose first pixel is at `top`, `left`."""
@@ -64,12 +64,3 @@ def _cells(sample: Array, axis: int) -> int:
         return MOST_CELLS_OFF_EARTH
     spread = (np.ptp(sample, axis) / sample.max(axis)).max()
     return min(max(math.ceil(spread / TOLERANCE), 1), MOST_CELLS)
-
-
-def _filled(areas: Array) -> Array:
-    """A cell whose middle is off the Earth takes the nearest known area."""
-    if not np.isnan(areas).any():
-        return areas
-    from scipy.ndimage import distance_transform_edt
-
-    return np.asarray(areas[*distance_transform_edt(np.isnan(areas), return_distances=False, return_indices=True)])

@@ -67,10 +67,12 @@ def outlines(location: Location, stamp: str, frame: Frame) -> Outlines:
     if not layers:
         raise InputError(f"the ROI {location} holds no polygons; points and lines enclose no pixels")
     polygons = np.concatenate([_polygons(_in_pixels(layer, frame, location)) for layer in layers])
-    rings = shapely.get_rings(shapely.orient_polygons(polygons))
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    edges = np.stack([points[:-1], points[1:]], 1)[ring[:-1] == ring[1:]]
-    return Outlines(edges, tuple(_warnings(layers, frame)))
+    return Outlines(_edges(shapely.orient_polygons(polygons)), tuple(_warnings(layers, frame)))
+
+
+def _edges(polygons: Array) -> Array:
+    points, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
+    return np.asarray(np.stack([points[:-1], points[1:]], 1)[ring[:-1] == ring[1:]])
 
 
 def _polygons(shapes: Array) -> Array:
@@ -102,16 +104,39 @@ def _in_crs(layer: Layer, frame: Frame, location: Location) -> Array:
         raise InputError(f"the ROI {location} is not in longitude and latitude, and does not name its CRS")
     if source != target or not frame.transform:
         shapes = _near(shapes, _footprint(frame, layer.crs), source.is_geographic)
-        points = reprojected(layer.crs, frame.crs, shapely.get_coordinates(shapes)) if shapes.size else np.ones((0, 2))
-        if np.isnan(points).any():
-            raise InputError(f"the ROI {location} reaches beyond what the CRS of {frame.name} can show")
-        if target.is_geographic and not source.is_geographic:  # so that no edge jumps at the antimeridian
-            west = (frame.bounds[0] + frame.bounds[2]) / 2 - 180
-            points[:, 0] = (points[:, 0] - west) % 360 + west
-        shapes = shapely.set_coordinates(shapes.copy(), points)
+        shapes = _reprojected(shapes, layer.crs, frame.crs, target.is_geographic) if shapes.size else shapes
+        if _is_torn(shapes, frame):
+            raise InputError(
+                f"the ROI {location} crosses a pole or an edge of the map in the CRS of {frame.name}; give it in "
+                "that CRS"
+            )
     if target.is_geographic and frame.transform:  # whose longitudes may run from 0 to 360
         return np.concatenate([_shifted(shapes, turn) for turn in TURNS])
     return shapes
+
+
+def _reprojected(shapes: Array, source: str, target: str, in_degrees: bool) -> Array:
+    """Longitudes run on across the antimeridian, from each polygon's first point."""
+    points, polygon = shapely.get_coordinates(shapes, return_index=True)
+    points = reprojected(source, target, points)
+    if np.isnan(points).any():
+        raise InputError("the ROI reaches beyond what the image's CRS can show; give a smaller one")
+    if in_degrees:
+        longitudes, first = np.unwrap(points[:, 0], period=360), polygon.searchsorted(polygon)
+        points[:, 0] += 360 * np.rint((longitudes - longitudes[first] + points[first, 0] - points[:, 0]) / 360)
+    try:
+        return np.asarray(shapely.set_coordinates(shapes.copy(), points))
+    except shapely.errors.GEOSException:  # a ring ends a whole turn from its start
+        raise InputError("the ROI goes round a pole; give it in longitude and latitude, as the image is") from None
+
+
+def _is_torn(shapes: Array, frame: Frame) -> bool:
+    """Whether any of the edges, which were all short, now leaps across the map."""
+    leaps = np.abs(np.diff(_edges(shapes)[..., 0]))
+    west, south, east, north = frame.bounds
+    return bool(
+        leaps.size and leaps.max() > max(100 * np.percentile(leaps, 90), (east - west) / 2, (north - south) / 2)
+    )
 
 
 def _shifted(shapes: Array, east: float) -> Array:
