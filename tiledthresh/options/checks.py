@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 
 from tiledthresh.errors import UsageError
@@ -26,6 +26,33 @@ def not_negative(flag: str, value: object) -> float:
     if isinstance(value, Integral):
         return int(value)
     return int(float(value)) if float(value).is_integer() else float(value)
+
+
+def finite(flag: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise UsageError(f"{flag} must be a number, not {value}")
+    return float(value)
+
+
+def not_zero(flag: str, value: object) -> float:
+    if not (number := finite(flag, value)):
+        raise UsageError(f"{flag} must not be 0")
+    return number
+
+
+def integers(signed: bool) -> Check:
+    """One or several, as a list or as text with commas."""
+
+    def check(flag: str, value: object) -> tuple[int, ...]:
+        items = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
+        words = [str(item).strip() for item in items]
+        if not words or not all(re.fullmatch(r"-?\d+" if signed else r"\d+", word) for word in words):
+            raise UsageError(
+                f"{flag} must be whole numbers{'' if signed else ' from 0 up'}, such as 3,8,9; not {value}"
+            )
+        return tuple(sorted(set(map(int, words))))
+
+    return check
 
 
 def one_of(*allowed: object) -> Check:

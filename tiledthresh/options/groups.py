@@ -4,7 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from tiledthresh.options.checks import not_negative, number_or_none, one_of, several, size_in_bytes, text, whole
+from tiledthresh.options.checks import (
+    finite,
+    integers,
+    not_negative,
+    not_zero,
+    number_or_none,
+    one_of,
+    several,
+    size_in_bytes,
+    text,
+    whole,
+)
 from tiledthresh.options.declaration import Group, Topic, option
 from tiledthresh.options.keywords import Named, PathLike, Progress
 
@@ -40,7 +51,7 @@ class Reading(Group):
         (),
         Topic.READING,
         "FILE",
-        "Append another file's bands, on the same grid, as channels. Repeatable.",
+        "Append another file's bands, on the same grid or a whole multiple, as channels. Repeatable.",
         kind=list[str],
         check=several,
         is_source=True,
@@ -70,6 +81,19 @@ class Reading(Group):
     )
     nodata: float | str | None = option(
         None, Topic.READING, "VALUE|none", "The value that means no data, in place of the file's.", check=number_or_none
+    )
+    scale: float | None = option(
+        None, Topic.READING, "S", "Every band becomes value x S + O, before the channel.", kind=float, check=not_zero
+    )
+    offset: float | None = option(None, Topic.READING, "O", "See --scale.", kind=float, check=finite)
+    exclude: object = option(
+        None, Topic.READING, "FILE", "No-data where this file, which may be coarser, is above 0.", is_source=True
+    )
+    exclude_values: tuple[int, ...] | None = option(
+        None, Topic.READING, "N,N", "Exclude where that file has one of these values instead.", check=integers(True)
+    )
+    exclude_bits: tuple[int, ...] | None = option(
+        None, Topic.READING, "N,N", "Exclude where it has any of these bits; 0 is the lowest.", check=integers(False)
     )
     skip_damaged: bool = option(
         False, Topic.READING, "", "Take a tile that does not decode for no-data, with a warning.", kind=bool

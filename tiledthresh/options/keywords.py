@@ -49,6 +49,11 @@ class ReadOptions(TypedDict, total=False):
     skip_damaged: bool
     array: str | None
     nodata: float | str | None
+    scale: float | None
+    offset: float | None
+    exclude: SourceLike | None
+    exclude_values: str | int | Sequence[int] | None
+    exclude_bits: str | int | Sequence[int] | None
     roi: SourceLike | None
     crop: bool
     axes: str | None

@@ -1,7 +1,7 @@
 """The named bands of a source and of the files stacked on it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,15 +18,24 @@ RGB = ("red", "green", "blue")
 
 
 @dataclass(frozen=True)
-class Bands:
-    raster: Raster
+class BandNames:
+    """What a channel is chosen from."""
+
     names: tuple[str, ...]  # empty text for a band without one
     shown: tuple[int, ...]  # those that are the picture: neither alpha nor a palette's index
     rgb: bool  # whether the picture is the first three, as one colour image
     limits: tuple[float, float]
+    aliases: Mapping[str, int] = field(default_factory=dict)  # other names of bands, in lower case
+
+
+@dataclass(frozen=True)
+class Bands(BandNames):
+    raster: Raster = field(kw_only=True)
 
     @classmethod
     def of(cls, dataset: Dataset, nodata: float | str | None) -> "Bands":
+        if dataset.parts:
+            raise InputError(f"{dataset.name} is a product of many bands, and not a mask")
         model = dataset.model or Model()
         raster = Developed(dataset.raster, model, nodata_values(dataset, nodata), dataset.alpha)
         count, modelled = raster.shape[1], model.names()
@@ -35,26 +44,7 @@ class Bands:
         usual = [RGB[i] if rgb and i < 3 else "alpha" if i == hidden else "" for i in range(count)]
         names = modelled or tuple(name or other for name, other in zip(dataset.names or usual, usual, strict=True))
         limits = (0, 2**dataset.bits - 1) if dataset.bits else nominal_limits(raster.dtype)
-        return cls(raster, names, tuple(i for i in range(count) if i != hidden), rgb, limits)
-
-    @classmethod
-    def stacked(cls, datasets: Sequence[Dataset], nodata: float | str | None) -> "Bands":
-        """The bands of several files in turn. A file's only band is named after the file."""
-        parts = [cls.of(dataset, nodata) for dataset in datasets]
-        if len(parts) == 1:
-            return parts[0]
-        names: list[str] = []
-        shown: list[int] = []
-        for dataset, part in zip(datasets, parts, strict=True):
-            if not same_grid(datasets[0].grid, dataset.grid):
-                raise InputError(
-                    f"cannot stack bands on different grids: {datasets[0].name} is {grid_text(datasets[0].grid)}, but "
-                    f"{dataset.name} is {grid_text(dataset.grid)}; resample one onto the other first"
-                )
-            shown += [len(names) + band for band in part.shown]
-            names += [dataset.files[0].name.rsplit(".", 1)[0]] if part.names == ("",) and dataset.files else part.names
-        limits = min(part.limits[0] for part in parts), max(part.limits[1] for part in parts)
-        return cls(Stack([part.raster for part in parts]), tuple(names), tuple(shown), False, limits)
+        return cls(names, tuple(i for i in range(count) if i != hidden), rgb, limits, raster=raster)
 
 
 def nodata_values(dataset: Dataset, override: float | str | None) -> tuple[float | None, ...]:
@@ -62,11 +52,6 @@ def nodata_values(dataset: Dataset, override: float | str | None) -> tuple[float
     if override is None:
         return dataset.nodata
     return () if isinstance(override, str) else (override,)
-
-
-def same_grid(first: Grid, second: Grid) -> bool:
-    sizes = [(grid.shape[0], *grid.shape[2:]) for grid in (first, second)]
-    return sizes[0] == sizes[1] and same_ground(first, second, 0.01)
 
 
 def same_ground(first: Grid, second: Grid, slack: float) -> bool:
@@ -93,6 +78,9 @@ def grid_text(grid: Grid) -> str:
     if place and place.transform:
         a, _, c, _, e, f = place.transform
         text += f" of {a:.10g} x {e:.10g} from ({c:.10g}, {f:.10g})"
+    elif place and place.gcps:
+        _, _, x, y, _ = place.gcps[0]
+        text += f" with {len(place.gcps)} control points from ({x:.10g}, {y:.10g})"
     return text + (f" in {crs_name(place.crs)}" if place and place.crs else "")
 
 
@@ -107,17 +95,24 @@ def crs_name(wkt: str) -> str:
 
 
 class Stack(Raster):
-    """Rasters on one grid, as one."""
+    """Rasters on one grid, as one of `count` bands. Each is keyed by the number of its first band.
 
-    def __init__(self, parts: Sequence[Raster]) -> None:
-        self.parts = parts
-        self.homes = [(index, band) for index, part in enumerate(parts) for band in range(part.shape[1])]
-        t, _, z, y, x = parts[0].shape
-        self.shape, self.dtype = (
-            (t, len(self.homes), z, y, x),
-            np.result_type(*(part.dtype for part in parts)),
-        )
-        self.storage = combined([part.storage for part in parts], len(self.homes) * self.dtype.itemsize)
+    If they are `nested`, the first is the finest, and the stack's units are whole ones of it.
+    """
+
+    def __init__(self, parts: Mapping[int, Raster], count: int, nested: bool) -> None:
+        self.parts = list(parts.values())
+        self.homes = {
+            first + band: (index, band)
+            for index, (first, part) in enumerate(parts.items())
+            for band in range(part.shape[1])
+        }
+        t, _, z, y, x = self.parts[0].shape
+        self.shape, self.dtype = (t, count, z, y, x), np.result_type(*(part.dtype for part in self.parts))
+        storages = [part.storage for part in self.parts]
+        if nested:
+            storages = [_rounded_up(each, storages[0], y, x) for each in storages]
+        self.storage = combined(storages, len(self.homes) * self.dtype.itemsize)
 
     def _asked(self, request: Request) -> Iterator[tuple[Raster, list[int], Request]]:
         for index, part in enumerate(self.parts):
@@ -140,6 +135,11 @@ class Stack(Raster):
                 if present is not None:
                     valid[slots] = present
             yield Piece(each.t.start, each.z.start, each.region, values, None if valid.all() else valid)
+
+
+def _rounded_up(storage: Storage, finest: Storage, height: int, width: int) -> Storage:
+    (t, c, z, y, x), (tall, wide) = storage.unit, finest.unit[3:]
+    return replace(storage, unit=(t, c, z, min(-(-y // tall) * tall, height), min(-(-x // wide) * wide, width)))
 
 
 def combined(parts: Sequence[Storage], pixel_bytes: int) -> Storage:

@@ -2,14 +2,14 @@
 
 from tiledthresh.errors import UsageError, unknown
 from tiledthresh.prepare.absorbance import Absorbance
-from tiledthresh.prepare.bands import RGB, Bands
+from tiledthresh.prepare.bands import RGB, BandNames
 from tiledthresh.prepare.channels import STAINS, Channel, Decibels, Difference, Grey, Saturation, Stain
 from tiledthresh.prepare.counterstain import Counterstain
 
 _SPELLINGS = {"gray": "grey", "haematoxylin": "hematoxylin"}
 
 
-def choose(spec: str | int | None, bands: Bands, source: str) -> tuple[Channel, ...]:
+def choose(spec: str | int | None, bands: BandNames, source: str) -> tuple[Channel, ...]:
     """The channels that a SPEC asks for."""
     text = "" if spec is None else str(spec).strip()
     if (band := _find(text, bands)) is not None:
@@ -35,25 +35,29 @@ def choose(spec: str | int | None, bands: Bands, source: str) -> tuple[Channel, 
     return (Channel(text, (_band(text, bands, source, others),)),)
 
 
-def _find(text: str, bands: Bands) -> int | None:
+def _find(text: str, bands: BandNames) -> int | None:
     if text.isdecimal() and int(text) < len(bands.names):
         return int(text)
     names = [name.casefold() for name in bands.names]
     if text.casefold() in names and text:
         return bands.names.index(text) if text in bands.names else names.index(text.casefold())
+    if text.casefold() in bands.aliases:
+        return bands.aliases[text.casefold()]
     return RGB.index(text.lower()) if bands.rgb and text.lower() in RGB else None
 
 
-def _band(text: str, bands: Bands, source: str, others: tuple[str, ...]) -> int:
+def _band(text: str, bands: BandNames, source: str, others: tuple[str, ...]) -> int:
     if (band := _find(text, bands)) is not None:
         return band
     if text.lstrip("-").isdecimal():
         raise UsageError(f"{source} has no channel {text}; its channels are numbered 0 to {len(bands.names) - 1}")
-    problem = unknown("channel", text, [*filter(None, bands.names), *others] or map(str, range(len(bands.names))))
+    problem = unknown(
+        "channel", text, [*filter(None, bands.names), *bands.aliases, *others] or map(str, range(len(bands.names)))
+    )
     raise UsageError(f"{source}: {problem}")
 
 
-def _colours(word: str, bands: Bands, source: str) -> tuple[int, ...]:
+def _colours(word: str, bands: BandNames, source: str) -> tuple[int, ...]:
     named = tuple(band for name in RGB if (band := _find(name, bands)) is not None)
     if len(named) == 3 or len(bands.shown) == 3:
         return named if len(named) == 3 else bands.shown

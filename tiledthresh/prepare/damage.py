@@ -24,7 +24,7 @@ class Damage(NamedTuple):
 
 def forgiving(dataset: Dataset, colour: bool) -> Dataset:
     """With `colour`, the bands are one picture, so that a pixel is lost with any of them."""
-    return replace(dataset, raster=Forgiving(dataset.raster, dataset.name, colour), masks=(*dataset.masks, "damage"))
+    return replace(dataset, raster=Forgiving(dataset.raster, dataset.name, colour))
 
 
 def damage_warnings(found: Collection[Damage]) -> list[str]:

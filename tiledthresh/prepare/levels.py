@@ -1,6 +1,7 @@
 """Which level is read, how it lies on level 0, and `--pixel-size`."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +9,6 @@ from tiledthresh.errors import UsageError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.prepare.ground import central_sides
-from tiledthresh.read import open_dataset
 from tiledthresh.read.axes import MICROMETRES, unit_name
 from tiledthresh.read.dataset import Dataset
 
@@ -44,16 +44,16 @@ def downsample(dataset: Dataset, level: int) -> tuple[float, float]:
     return height / tall, width / wide
 
 
-def open_level(source: object, reading: Reading) -> tuple[Dataset, Reading]:
+def open_level(open_source: Callable[[Reading], Dataset], reading: Reading) -> tuple[Dataset, Reading]:
     """The dataset, and the options with the level that `--resolution` stands for in its place."""
     if reading.resolution is None and reading.pixel_size is None:
-        return open_dataset(source, reading), reading
-    full = open_dataset(source, replace(reading, level=0))
+        return open_source(reading), reading
+    full = open_source(replace(reading, level=0))
     notes: list[str] = []
     if reading.resolution is not None:
         level, notes = _level_for(_with_pixel_size(full, full, reading, 0), reading.resolution)
         reading = replace(reading, level=level, resolution=None)
-    dataset = open_dataset(source, reading) if reading.level else full
+    dataset = open_source(reading) if reading.level else full
     return _with_pixel_size(dataset, full, reading, reading.level).warned(*notes), reading
 
 

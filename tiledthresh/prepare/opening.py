@@ -1,20 +1,20 @@
 """Opening an image: its files, its bands, the channels made of them, and its region of interest."""
 
 from dataclasses import replace
+from functools import partial
 
 from tiledthresh.grid import AXES, Grid
 from tiledthresh.options import Reading, changed
-from tiledthresh.prepare.bands import Bands
-from tiledthresh.prepare.choice import choose
+from tiledthresh.prepare.assembly import Assembly, assemble, open_main
 from tiledthresh.prepare.damage import forgiving
 from tiledthresh.prepare.labels import Restricted, classes
 from tiledthresh.prepare.levels import open_level
 from tiledthresh.prepare.planes import Planes
-from tiledthresh.prepare.radar import in_decibels
 from tiledthresh.prepare.record import ImageRecord, Origin
 from tiledthresh.prepare.regions import open_roi
 from tiledthresh.prepare.sample import Sampler
-from tiledthresh.read import open_dataset
+from tiledthresh.prepare.scaling import is_given
+from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.placed import Cropped
 from tiledthresh.source import Source
 
@@ -25,17 +25,9 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
         own = source.origin.reading
         changes = {name: value for name, value in changed(reading).items() if value is not getattr(own, name)}
         return open_image(source.origin.source, replace(own, **changes)) if changes else source
-    main, reading = open_level(source, reading)
-    datasets = [main, *(open_dataset(each, Reading(level=reading.level)) for each in reading.stack)]
-    if reading.skip_damaged:
-        datasets = [forgiving(each, each.rgb and reading.channel != "all") for each in datasets]
-    main = datasets[0]
-    if labels:
-        bands, channels = classes(main)
-    else:
-        bands = Bands.stacked(datasets, reading.nodata)
-        channels = in_decibels(choose(reading.channel, bands, main.name), reading.backscatter, main.name)
-    grid = _grid(main.grid, len(channels), picked=len(bands.names) > 1 or reading.channel is not None)
+    main, reading = open_level(partial(open_main, source), reading)
+    datasets, bands, channels, stored, own_notes = _as_mask(main, reading) if labels else assemble(main, reading)
+    grid = _grid(stored, len(channels), picked=len(bands.names) > 1 or reading.channel is not None)
     roi = open_roi(reading, main, grid)
     if roi and roi.crop:
         bands, grid = replace(bands, raster=Cropped(bands.raster, roi.crop)), grid.cropped(roi.crop)
@@ -43,8 +35,8 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
     if roi:
         planes, datasets = Restricted(planes, roi.labels), [*datasets, roi.labels.dataset]
     nominal = channels[0].limits or bands.limits
-    notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings)
-    as_stored = main.model is None and channels[0].limits is None
+    notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings) + own_notes
+    as_stored = main.model is None and channels[0].limits is None and not is_given(reading)
     origin = Origin(source, reading, tuple(datasets), bands, roi.crop if roi else None)
     return ImageRecord(
         main.name,
@@ -58,6 +50,11 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
         as_stored,
         Sampler(bands.raster, channels) if whole.is_fitted else None,
     )
+
+
+def _as_mask(main: Dataset, reading: Reading) -> Assembly:
+    mask = forgiving(main, main.rgb) if reading.skip_damaged else main
+    return Assembly((mask,), *classes(mask), mask.grid)
 
 
 def _grid(stored: Grid, channels: int, picked: bool) -> Grid:

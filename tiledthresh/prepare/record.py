@@ -23,7 +23,7 @@ class Origin:
 
     source: object
     reading: Reading
-    datasets: tuple[Dataset, ...]  # the source, those stacked on it, and the ROI
+    datasets: tuple[Dataset, ...]  # the source, those stacked on it, quality layers, and the ROI
     bands: Bands
     crop: Region | None = None  # the part of the level that is read, with --crop
 

@@ -13,13 +13,14 @@ from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.gdal.files import Address
 
 
-def unapplied_scale(file: DatasetReader) -> tuple[str, ...]:
-    """A warning for bands that declare a scale or an offset, which GDAL leaves to its caller."""
-    for scale, offset in zip(file.scales, file.offsets, strict=True):
-        if (scale, offset) != (1, 0):
-            declared = f"its scale of {scale:g} and offset of {offset:g}"
-            return (f"{declared} are not applied; thresholds and indices use the stored values",)
-    return ()
+def with_scales(dataset: Dataset, file: DatasetReader) -> Dataset:
+    """With the scale and offset that each band declares, which GDAL leaves to its caller."""
+    scales, count = tuple(zip(file.scales, file.offsets, strict=True)), dataset.raster.shape[1]
+    if set(scales) <= {(1, 0)}:
+        return dataset
+    if len(scales) != count and len(set(scales)) > 1:
+        return dataset.warned("the scales and offsets that it declares are not applied")
+    return replace(dataset, scales=scales if len(scales) == count else scales[:1] * count)
 
 
 def with_geography(dataset: Dataset, location: Location) -> Dataset:
@@ -32,7 +33,7 @@ def with_geography(dataset: Dataset, location: Location) -> Dataset:
             dataset = replace(dataset, nodata=tuple(file.nodatavals), names=names)
         else:
             dataset = replace(dataset, nodata=tuple(file.nodatavals[:1]))
-        return dataset.warned(*unapplied_scale(file))
+        return with_scales(dataset, file)
 
 
 def placed(grid: Grid, file: DatasetReader) -> Grid:

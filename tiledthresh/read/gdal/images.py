@@ -15,7 +15,7 @@ from tiledthresh.options import Reading
 from tiledthresh.read.colour import Model, Palette, Scaled
 from tiledthresh.read.dataset import Dataset, no_arrays, pick
 from tiledthresh.read.gdal.files import Address
-from tiledthresh.read.gdal.geography import placed, unapplied_scale
+from tiledthresh.read.gdal.geography import placed, with_scales
 from tiledthresh.read.gdal.pixels import GdalRaster
 
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
@@ -38,10 +38,11 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
             levels=levels,
             series=series,
             chosen=chosen,
-            warnings=() if file.driver == "netCDF" else unapplied_scale(file),
             files=_files(location, file),
         )
         dataset = _with_meaning(dataset, file)
+        if file.driver != "netCDF":  # whose packing is its model
+            dataset = with_scales(dataset, file)
     if len(series) > 1 and reading.series is None and reading.array is None:
         return dataset.warned(f"the file holds {len(series)} arrays and the first was taken; see --array")
     return dataset
