@@ -33,11 +33,11 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
         bands, grid = replace(bands, raster=Cropped(bands.raster, roi.crop)), grid.cropped(roi.crop)
     planes: Source = (whole := Planes(bands.raster, channels))
     if roi:
-        planes, datasets = Restricted(planes, roi.labels), [*datasets, roi.labels.dataset]
+        planes, datasets = Restricted(planes, roi.labels), (*datasets, roi.labels.dataset)
     nominal = channels[0].limits or bands.limits
     notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings) + own_notes
     as_stored = main.model is None and channels[0].limits is None and not is_given(reading)
-    origin = Origin(source, reading, tuple(datasets), bands, roi.crop if roi else None)
+    origin = Origin(source, reading, datasets, bands, roi.crop if roi else None)
     return ImageRecord(
         main.name,
         planes,
