@@ -11,6 +11,7 @@ from tiledthresh.options import Reading
 from tiledthresh.read.arrays.npy import open_npy
 from tiledthresh.read.dataset import Dataset, no_arrays, pick
 from tiledthresh.read.probe import ZARR_MARKERS, Probe, holds, is_hdf5, starts_with
+from tiledthresh.read.products import recognise as products
 from tiledthresh.read.slices.numbering import are_slices
 from tiledthresh.read.slide import recognise as slides
 from tiledthresh.read.volume import signatures
@@ -90,6 +91,8 @@ READERS = (
     # Folders, and names that are no file.
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
     Reader("N5", holds("attributes.json"), Deferred("n5.images:open_n5"), EVERY_OPTION),
+    Reader("Sentinel-2", products.is_sentinel, Deferred("products.sentinel:open_sentinel"), ("level",)),
+    Reader("Landsat", products.is_landsat, Deferred("products.landsat:open_landsat"), ("level",)),
     slide("DICOM slide folder", slides.holds_dicom_slide, "open_dicom_folder"),
     slide("DICOM slide", slides.is_dicom_slide, "open_dicom"),
     refusal("slide parts", slides.holds_slide_parts, "holds parts of a slide; name its .mrxs, .vms or .vmu file"),
@@ -143,6 +146,7 @@ READERS = (
         starts_with(b'{"tiledthresh"'),
         "is a saved histogram, not an image; open it in Python with Histogram.load",
     ),
+    Reader("STAC", products.is_stac, Deferred("products.stac:open_stac"), ("level",)),
     # GDAL is asked about everything else.
     Reader("GDAL", lambda probe: True, Deferred("gdal.images:open_gdal"), ("array", "series", "level")),
 )

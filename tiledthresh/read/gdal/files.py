@@ -14,6 +14,7 @@ import rasterio
 from rasterio import DatasetReader
 
 from tiledthresh.location import Location, Remote
+from tiledthresh.read.packed import Packed
 
 T = TypeVar("T")
 CACHE_BYTES = 2**25
@@ -36,6 +37,19 @@ class Address:
     level: int = 0
     # GDAL looks for some forty sidecars at every opening, and on a server each look is a request.
     absent: set[str] = field(default_factory=set, compare=False, repr=False)
+    packed: Packed | None = None  # if the location is an archive
+
+    def __str__(self) -> str:
+        return f"{self.location}/{self.packed.name}" if self.packed else str(self.location)
+
+    @property
+    def local_name(self) -> str:
+        """What GDAL calls it, if it is on this machine."""
+        if self.packed is None:
+            return self.subdataset or self.location.path
+        if (span := self.packed.span) is None:
+            return f"/vsizip/{{{self.location.path}}}/{self.packed.name}"
+        return f"/vsisubfile/{span.start}_{len(span)},{self.location.path}"
 
     @contextmanager
     def open(self) -> Iterator[DatasetReader]:
@@ -54,23 +68,27 @@ class _Bridge:
     An exception that crosses GDAL aborts the process, so a failure is kept here and GDAL sees a short read.
     """
 
-    def __init__(self, location: Remote, absent: set[str]) -> None:
-        self.location, self.absent = location, absent
+    def __init__(self, address: Address) -> None:
+        self.location, self.absent, self.packed = address.location, address.absent, address.packed
         self.failure: BaseException | None = None
 
     def open(self, path: str, mode: str = "rb") -> io.RawIOBase:
         name = path.partition("/")[2]
         try:
             if name and name not in self.absent and not self.failure:
-                return _QuietFile(
-                    (self.location if name == self.location.name else self.location.parent / name).open(),
-                    self,
-                )
+                return _QuietFile(self._file(name), self)
         except (FileNotFoundError, PermissionError):  # either way, a sidecar that is not there
             self.absent.update({name} - {self.location.name})
         except BaseException as error:
             self.failure = error
         raise FileNotFoundError(path)
+
+    def _file(self, name: str) -> IO[bytes]:
+        if name == self.location.name:
+            return self.packed.open(self.location) if self.packed else self.location.open()
+        if self.packed:
+            raise FileNotFoundError(name)
+        return (self.location.parent / name).open()
 
 
 class _QuietFile(io.RawIOBase):
@@ -93,7 +111,7 @@ class Handle:
 
     def __init__(self, address: Address) -> None:
         self.address, self.context = address, contextvars.copy_context()
-        self.bridge = _Bridge(address.location, address.absent) if isinstance(address.location, Remote) else None
+        self.bridge = _Bridge(address) if isinstance(address.location, Remote) else None
         self.file: DatasetReader = None
         self.row = 0  # where reading stopped
 
@@ -124,7 +142,7 @@ class Handle:
         address = self.address
         options: dict[str, object] = {"overview_level": address.level - 1} if address.level else {}
         if self.bridge is None:
-            name = address.subdataset or address.location.path
+            name = address.local_name
         else:
             name, options["opener"] = f"{id(self)}/{address.location.name}", self.bridge.open
         with _open_lock, warnings.catch_warnings():

@@ -48,6 +48,27 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
     return dataset
 
 
+def open_band(address: Address, level: int, index: int, among: int) -> Dataset:
+    """One band as plain numbers, from a file that should have `among` of them."""
+    stamp = address.location.stamp()
+    with address.open() as file:
+        if file.count != among:
+            raise InputError(f"{address} has {file.count} bands, but its product's metadata describes {among}")
+        levels = (file.shape, *_overviews(address, len(file.overviews(1))))
+        raster = GdalRaster(replace(address, level=pick(address, "level", level, len(levels))), stamp, index)
+        return Dataset(
+            str(address),
+            file.driver,
+            raster,
+            placed(Grid((1, 1, 1, *file.shape), "yx"), file).resized(*raster.shape[3:]),
+            nodata=(file.nodatavals[index],),
+            masks=("mask band",) if raster.masked else (),
+            levels=levels,
+            files=_files(address.location, file),
+            scales=((file.scales[index], file.offsets[index]),),
+        )
+
+
 def _overviews(address: Address, count: int) -> Iterator[tuple[int, int]]:
     for level in range(1, count + 1):
         with replace(address, level=level).open() as overview:

@@ -25,24 +25,26 @@ _OUT_OF_REACH = re.compile(
 
 
 class GdalRaster(Raster):
-    def __init__(self, address: Address, stamp: str) -> None:
+    def __init__(self, address: Address, stamp: str, only: int | None = None) -> None:
+        """With `only`, it is that one band of the file."""
+        self.first = only or 0
         self.address, self.handles = address, Handles(Handle.opened, (address,), stamp)
         with address.open() as file:
             kinds = ["complex64" if name.startswith("complex") else name for name in file.dtypes]
             self.dtype = working_dtype(check_dtype(address.location, np.result_type(*kinds)))
-            self.shape, (tall, wide) = (1, file.count, 1, file.height, file.width), file.block_shapes[0]
+            count = file.count if only is None else 1
+            self.shape, (tall, wide) = (1, count, 1, file.height, file.width), file.block_shapes[0]
             flags = file.mask_flag_enums[0]
             self.masked = MaskFlags.per_dataset in flags and not {MaskFlags.alpha, MaskFlags.nodata} & set(flags)
             together = file.count if file.interleaving == rasterio.enums.Interleaving.pixel else 1
             decoded = tall * wide * together * self.dtype.itemsize
             check_size(address.location, self.shape, decoded)
             buffer = CACHE_BYTES + 2 * READ_BYTES + 4 * decoded
-            self.storage = Storage(
-                (1, together, 1, tall, wide), buffer, costly=True, sequential=file.driver in _TOP_DOWN, gaps=self.masked
-            )
+            unit = (1, min(together, count), 1, tall, wide)
+            self.storage = Storage(unit, buffer, costly=True, sequential=file.driver in _TOP_DOWN, gaps=self.masked)
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        bands = [band + 1 for band in request.bands]
+        bands = [self.first + band + 1 for band in request.bands]
         steps = read_steps(self.storage.unit, request.region.shape[1], len(bands) * self.dtype.itemsize)
         parts = request.region.tiles(*steps)
         part = parts[0]
@@ -56,8 +58,8 @@ class GdalRaster(Raster):
         except Exception as error:  # GDAL's errors have no common base
             reason = redact(cause(error.__cause__ or error))
             if _OUT_OF_REACH.search(reason):
-                raise InputError(f"cannot read {self.address.location}: {reason}") from None
-            raise DamagedError(f"{self.address.location} is damaged: {part} cannot be read: {reason}") from None
+                raise InputError(f"cannot read {self.address}: {reason}") from None
+            raise DamagedError(f"{self.address} is damaged: {part} cannot be read: {reason}") from None
 
     def _read(self, handle: Handle, bands: list[int], part: Region) -> Pixels:
         window = ((part.y0, part.y1), (part.x0, part.x1))

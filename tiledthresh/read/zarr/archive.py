@@ -1,16 +1,14 @@
 """The inside of a zip file, seen as folders and files."""
 
 import posixpath
-import struct
 import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from tiledthresh.location import Location
 from tiledthresh.read.handles import Handles
+from tiledthresh.read.packed import first_byte
 from tiledthresh.read.probe import ZARR_MARKERS, Probe
-
-_HEADER = struct.Struct("<26xHH")  # a member's local header ends with the lengths of its name and extra field
 
 
 class _Contents:
@@ -56,8 +54,7 @@ class Zipped:
             raise FileNotFoundError(str(self))
         start, end, _ = slice(start, end).indices(member.file_size)
         if member.compress_type == zipfile.ZIP_STORED and end - start < member.file_size:  # zipfile reads up to it
-            header = self.archive.read(member.header_offset, member.header_offset + _HEADER.size)
-            first = member.header_offset + _HEADER.size + sum(_HEADER.unpack(header))
+            first = first_byte(self.archive, member)
             return self.archive.read(first + start, first + end)
         with contents.file.open(member) as file:
             file.seek(start)

@@ -1,0 +1,72 @@
+"""The files of a product, alike in a folder, a zip and a tar."""
+
+import posixpath
+import tarfile
+import zipfile
+from dataclasses import dataclass, field
+
+from tiledthresh.errors import InputError
+from tiledthresh.location import Location
+from tiledthresh.read.gdal.files import Address
+from tiledthresh.read.packed import Packed, first_byte
+from tiledthresh.read.probe import Probe
+from tiledthresh.read.products.recognise import MAX_METADATA_BYTES, is_tar, is_zip, names_in
+
+
+@dataclass(frozen=True)
+class Delivery:
+    home: Location  # the folder or the archive
+    names: tuple[str, ...]  # among which the metadata is
+    members: dict[str, zipfile.ZipInfo | tarfile.TarInfo] | None = field(default=None, compare=False)
+
+    @classmethod
+    def at(cls, location: Location) -> "Delivery":
+        """`location` is a folder, an archive, or the metadata file in a folder."""
+        probe = Probe(location)
+        if is_zip(probe) or is_tar(probe):
+            members = _members(location, is_zip(probe))
+            return cls(location, tuple(name for name in members if not name.startswith("__MACOSX/")), members)
+        if probe.is_file and (not probe.may_be_folder or location.name.lower().endswith(".xml")):
+            return cls(location.parent, (location.name,))
+        return cls(location, tuple(names_in(location)))
+
+    def has(self, name: str) -> bool:
+        return (self.home / name).is_file() if self.members is None else name in self.members
+
+    def address(self, name: str) -> Address:
+        if self.members is None:
+            return Address(self.home / name)
+        member = self.members[name]
+        if isinstance(member, tarfile.TarInfo):
+            packed = Packed(name, range(member.offset_data, member.offset_data + member.size))
+        elif member.compress_type == zipfile.ZIP_STORED:
+            start = first_byte(self.home, member)
+            packed = Packed(name, range(start, start + member.file_size))
+        else:
+            packed = Packed(member.filename, None)
+        return Address(self.home, packed=packed)
+
+    def read(self, name: str) -> bytes:
+        address = self.address(name)
+        with address.packed.open(self.home) if address.packed else address.location.open() as file:
+            return file.read(MAX_METADATA_BYTES)
+
+    def file(self, name: str) -> Location:
+        """What has to stay unchanged for `name` to."""
+        return self.home / name if self.members is None else self.home
+
+
+def beside(metadata: str, name: str) -> str:
+    """The path of a file that the metadata names."""
+    if posixpath.isabs(name) or ".." in name.replace("\\", "/").split("/"):
+        raise InputError(f"{metadata} names a file outside the product: {name}")
+    return posixpath.normpath(posixpath.join(posixpath.dirname(metadata), name))
+
+
+def _members(location: Location, zipped: bool) -> dict[str, zipfile.ZipInfo | tarfile.TarInfo]:
+    with location.open() as file:
+        if zipped:
+            entries = zipfile.ZipFile(file).infolist()
+            return {posixpath.normpath(each.filename.replace("\\", "/")): each for each in entries}
+        with tarfile.open(fileobj=file, mode="r:") as archive:
+            return {posixpath.normpath(each.name): each for each in archive if each.isfile()}

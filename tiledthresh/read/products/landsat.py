@@ -1,0 +1,78 @@
+"""Landsat Collection 2 Level 2, from TM, ETM+ and OLI/TIRS."""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import partial
+from xml.etree.ElementTree import fromstring
+
+from tiledthresh.errors import InputError
+from tiledthresh.location import Location
+from tiledthresh.options import Reading
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.products.delivery import Delivery, beside
+from tiledthresh.read.products.product import QA_PIXEL, Band, Calibration, Product, Quality, dataset_of
+from tiledthresh.read.products.recognise import LANDSAT_METADATA
+
+Groups = dict[str, dict[str, str]]  # the same keys stand in the groups of Level 1, with other values
+
+_TM = {"1": "blue", "2": "green", "3": "red", "4": "nir nir08", "5": "swir16", "7": "swir22", "ST_B6": "lwir"}
+_OLI = {
+    "1": "coastal", "2": "blue", "3": "green", "4": "red", "5": "nir nir08", "6": "swir16", "7": "swir22",
+    "ST_B10": "lwir11 lwir",
+}  # fmt: skip
+_SENSORS = {"TM": _TM, "ETM": _TM, "ETM+": _TM, "OLI": _OLI, "OLI_TIRS": _OLI}
+
+
+def open_landsat(location: Location, reading: Reading) -> Dataset:
+    delivery = Delivery.at(location)
+    metadata = _metadata(delivery, location)
+    groups = _groups(delivery.read(metadata))
+    contents = groups.get("PRODUCT_CONTENTS", {})
+    if not contents.get("PROCESSING_LEVEL", "").startswith("L2"):
+        raise InputError(f"{location} is a Landsat product, but not of Collection 2 Level 2; name its bands' files")
+    paths = {key: beside(metadata, name) for key, name in contents.items() if key.startswith("FILE_NAME_")}
+    bands, quality = list(_bands(groups, delivery, paths, location)), None
+    if (path := paths.get("FILE_NAME_QUALITY_L1_PIXEL")) and delivery.has(path):
+        quality = Quality(Band(("QA_PIXEL",), partial(delivery.address, path)), QA_PIXEL)
+        bands.append(quality.band)
+    return dataset_of(Product("Landsat C2 L2", delivery.file(metadata), bands, quality), location, reading)
+
+
+def _metadata(delivery: Delivery, location: Location) -> str:
+    """Any of a scene's three MTL files will do."""
+    scenes = {found["scene"]: found[0] for found in map(LANDSAT_METADATA.fullmatch, delivery.names) if found}
+    names = list(scenes.values()) or delivery.names
+    if len(names) == 1:
+        return names[0]
+    if not scenes:
+        raise InputError(f"{location} lacks the MTL file that describes a Landsat product")
+    raise InputError(f"{location} holds {len(scenes)} Landsat products; name the MTL file of one")
+
+
+def _groups(data: bytes) -> Groups:
+    text = data.decode("utf-8-sig").strip()
+    if text.startswith("{"):
+        return dict(json.loads(text).get("LANDSAT_METADATA_FILE", {}))
+    if text.startswith("<"):
+        return {group.tag: {each.tag: (each.text or "").strip() for each in group} for group in fromstring(data)}
+    groups: Groups = {}
+    group: dict[str, str] = {}
+    for key, value in re.findall(r'^\s*(\w+) *= *"?(.*?)"?\s*$', text, re.M):
+        if key == "GROUP":
+            group = groups.setdefault(value, {})
+        else:
+            group[key] = value
+    return groups
+
+
+def _bands(groups: Groups, delivery: Delivery, paths: dict[str, str], location: Location) -> Iterator[Band]:
+    sensor = groups["IMAGE_ATTRIBUTES"]["SENSOR_ID"]
+    if sensor not in _SENSORS:
+        raise InputError(f"{location}: the bands of the sensor {sensor} are not known")
+    for key, common in _SENSORS[sensor].items():
+        if (path := paths.get(f"FILE_NAME_BAND_{key}")) and delivery.has(path):
+            name, quantity = (f"SR_B{key}", "REFLECTANCE") if key.isdecimal() else (key, "TEMPERATURE")
+            given = groups[f"LEVEL2_SURFACE_{quantity}_PARAMETERS"]
+            calibration = Calibration(*(float(given[f"{quantity}_{term}_BAND_{key}"]) for term in ("MULT", "ADD")))
+            yield Band((name, name.partition("_")[2], *common.split()), partial(delivery.address, path), calibration, 0)

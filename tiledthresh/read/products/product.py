@@ -1,0 +1,97 @@
+"""What every product comes down to, and the dataset that is made of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+from tiledthresh.errors import InputError, TiledThreshError, cause
+from tiledthresh.location import Location, redact
+from tiledthresh.options import Reading
+from tiledthresh.read.colour import Scaled
+from tiledthresh.read.dataset import Dataset, Exclusion, Part
+from tiledthresh.read.gdal.files import Address
+from tiledthresh.read.gdal.images import open_band
+
+Finder = Callable[[], Address]  # finding a member in an archive costs a read, so it waits until the band is used
+
+
+class Calibration(NamedTuple):
+    """The value is the stored one x `scale` + `offset`."""
+
+    scale: float
+    offset: float
+
+
+@dataclass(frozen=True)
+class Band:
+    names: tuple[str, ...]  # its own, and then its aliases
+    find: Finder
+    calibration: Calibration | None = None  # None leaves it to the file, as for `nodata`
+    nodata: float | None = None
+    index: int = 0  # in its file
+    among: int = 1  # the bands that its file should have
+
+
+class Flags(NamedTuple):
+    """What means cloud, shadow or fill in a kind of quality layer."""
+
+    values: tuple[int, ...] = ()
+    bits: tuple[int, ...] = ()
+
+
+# No data, saturated or defective, cloud shadow, cloud of medium and of high probability, and thin cirrus.
+SCL = Flags(values=(0, 1, 3, 8, 9, 10))
+# Fill, dilated cloud, cirrus, cloud and cloud shadow.
+QA_PIXEL = Flags(bits=(0, 1, 2, 3, 4))
+
+
+class Quality(NamedTuple):
+    band: Band
+    flags: Flags
+
+
+@dataclass(frozen=True)
+class Product:
+    format: str
+    metadata: Location
+    bands: Sequence[Band]
+    quality: Quality | None
+    warnings: tuple[str, ...] = ()
+
+
+def dataset_of(product: Product, location: Location, reading: Reading) -> Dataset:
+    if not product.bands:
+        raise InputError(f"{location}: none of the product's bands is there")
+    parts = tuple(Part(band.names, partial(_open, band, reading.level)) for band in product.bands)
+    dataset = Dataset.of_parts(str(location), product.format, parts)
+    dataset = replace(dataset, files=(product.metadata,), warnings=product.warnings)
+    if reading.keep_clouds:
+        return dataset
+    if product.quality is None:
+        return dataset.warned(
+            "it has no cloud mask (SCL or QA_PIXEL), so clouds and their shadows count as ground; "
+            "give one with --exclude, or accept that with --keep-clouds"
+        )
+    band, flags = product.quality
+    # Always level 0, since an overview may hold averages of the classes.
+    layer = partial(_open, replace(band, calibration=Calibration(1, 0)), 0)
+    return replace(dataset, exclusion=Exclusion(layer, flags.values, flags.bits))
+
+
+def _open(band: Band, level: int) -> Dataset:
+    address = band.find()
+    try:
+        dataset = open_band(address, level, band.index, band.among)
+    except TiledThreshError:
+        raise
+    except Exception as error:  # GDAL's errors have no common base
+        raise InputError(f"cannot open the band {band.names[0]}, {address}: {redact(cause(error))}") from None
+    calibration = band.calibration or Calibration(*dataset.scales[0])
+    return replace(
+        dataset,
+        names=band.names[:1],
+        model=None if calibration == (1, 0) else Scaled(*calibration),
+        scales=(),
+        nodata=dataset.nodata if band.nodata is None else (band.nodata,),
+    )

@@ -1,0 +1,67 @@
+"""Telling a product by its names and first bytes."""
+
+import re
+import zipfile
+
+from tiledthresh.location import Location
+from tiledthresh.read.probe import Probe
+
+SENTINEL_METADATA = re.compile(r"(.*/)?MTD_MSIL(1C|2A)\.xml")
+LANDSAT_METADATA = re.compile(r"(?P<scene>(.*/)?L[COTEM]\d\d_[^/]*)_MTL\.(txt|xml|json)")
+MAX_METADATA_BYTES = 2**24
+
+
+def is_zip(probe: Probe) -> bool:
+    return probe.head.startswith(b"PK\3\4")
+
+
+def is_tar(probe: Probe) -> bool:
+    return probe.head.startswith(b"ustar", 257)
+
+
+def is_sentinel(probe: Probe) -> bool:
+    if re.search(rb"<(\w+:)?Level-(1C|2A)_User_Product\b", probe.head):
+        return True
+    return probe.holds("MTD_MSIL2A.xml", "MTD_MSIL1C.xml") or any(map(SENTINEL_METADATA.fullmatch, _zipped(probe)))
+
+
+def is_landsat(probe: Probe) -> bool:
+    if probe.may_be_folder and any(map(LANDSAT_METADATA.fullmatch, names_in(probe.location))):
+        return True
+    if is_tar(probe):
+        return bool(re.search(rb"L[COTEM]\d\d_L[12]", probe.head)) or _holds_landsat(probe)
+    return b"LANDSAT_METADATA_FILE" in probe.head[:256] or any(map(LANDSAT_METADATA.fullmatch, _zipped(probe)))
+
+
+def is_stac(probe: Probe) -> bool:
+    """JSON's keys come in any order, so the telling one may be the last."""
+    if not probe.head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+        return False
+    return b'"stac_version"' in probe.head or b'"stac_version"' in probe.location.read(0, MAX_METADATA_BYTES)
+
+
+def names_in(folder: Location) -> list[str]:
+    """A web server lists nothing, so there the names are those that a product's folder would hold."""
+    if names := folder.children():
+        return names
+    usual = ["MTD_MSIL2A.xml", "MTD_MSIL1C.xml"] if folder.name.upper().endswith(".SAFE") else []
+    if LANDSAT_METADATA.fullmatch(f"{folder.name}_MTL.txt"):
+        usual = [f"{folder.name}_MTL.{ending}" for ending in ("txt", "xml", "json")]
+    return [name for name in usual if (folder / name).is_file()]
+
+
+def _zipped(probe: Probe) -> list[str]:
+    if not is_zip(probe):
+        return []
+    try:
+        with probe.location.open() as file, zipfile.ZipFile(file) as archive:
+            return archive.namelist()
+    except zipfile.BadZipFile:
+        return []
+
+
+def _holds_landsat(probe: Probe) -> bool:
+    import tarfile
+
+    with probe.location.open() as file, tarfile.open(fileobj=file, mode="r:") as archive:
+        return any(LANDSAT_METADATA.fullmatch(member.name) for member in archive)

@@ -1,0 +1,96 @@
+"""Sentinel-2 Level-1C and Level-2A, in the compact SAFE format of December 2016 and later."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from xml.etree.ElementTree import Element, fromstring
+
+from tiledthresh.errors import InputError
+from tiledthresh.location import Location
+from tiledthresh.options import Reading
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.products.delivery import Delivery, beside
+from tiledthresh.read.products.product import SCL, Band, Calibration, Product, Quality, dataset_of
+from tiledthresh.read.products.recognise import SENTINEL_METADATA
+
+# In the order of the metadata's band_id.
+SPECTRAL = {
+    "B01": ("B1", "coastal"),
+    "B02": ("B2", "blue"),
+    "B03": ("B3", "green"),
+    "B04": ("B4", "red"),
+    "B05": ("B5", "rededge1", "rededge071"),
+    "B06": ("B6", "rededge2", "rededge075"),
+    "B07": ("B7", "rededge3", "rededge078"),
+    "B08": ("B8", "nir"),
+    "B8A": ("nir08",),
+    "B09": ("B9", "nir09"),
+    "B10": ("cirrus",),
+    "B11": ("swir16",),
+    "B12": ("swir22",),
+}
+_OTHERS = ("AOT", "WVP", "SCL")
+_IMAGE = re.compile(r".*_(?P<band>B\d[\dA]|AOT|WVP|SCL)(_(?P<metres>\d+)m)?(?P<ending>\.\w+)?")
+_FIRST_WITH_OFFSETS = "04.00"
+
+
+def open_sentinel(location: Location, reading: Reading) -> Dataset:
+    delivery = Delivery.at(location)
+    found = [name for name in delivery.names if SENTINEL_METADATA.fullmatch(name)] or delivery.names
+    if len(found) != 1:
+        raise InputError(f"{location} holds {len(found)} Sentinel-2 products; unpack it and name one")
+    root = fromstring(delivery.read(found[0]))
+    if len({name.partition("/IMG_DATA")[0] for name in _texts(root, "IMAGE_FILE", "IMAGE_FILE_2A")}) != 1:
+        raise InputError(f"{location} is not a Sentinel-2 product of one tile, as those since December 2016 are")
+    bands = {
+        name: Band(
+            (name, *SPECTRAL.get(name, ())), partial(delivery.address, path), _calibration(root, name, location), 0
+        )
+        for name, path in _images(root, delivery, found[0])
+    }
+    level = "L1C" if "Level-1C" in root.tag else "L2A"
+    quality = Quality(bands["SCL"], SCL) if "SCL" in bands else None
+    product = Product(f"Sentinel-2 {level}", delivery.file(found[0]), list(bands.values()), quality)
+    return dataset_of(product, location, reading)
+
+
+def _elements(root: Element, *tags: str) -> list[Element]:
+    return [each for each in root.iter() if each.tag.rpartition("}")[2] in tags]
+
+
+def _texts(root: Element, *tags: str) -> list[str]:
+    return [(each.text or "").strip() for each in _elements(root, *tags)]
+
+
+def _images(root: Element, delivery: Delivery, metadata: str) -> Iterator[tuple[str, str]]:
+    """Each band that is there, with the path of its finest image."""
+    is_tiff = any(each.get("imageFormat") == "GeoTIFF" for each in root.iter())
+    listed = filter(None, map(_IMAGE.fullmatch, _texts(root, "IMAGE_FILE", "IMAGE_FILE_2A")))
+    images = sorted(listed, key=lambda image: int(image["metres"] or 0))
+    usual = ".tif" if is_tiff else ".jp2"
+    for band in (*SPECTRAL, *_OTHERS):
+        names = (image[0] if image["ending"] else image[0] + usual for image in images if image["band"] == band)
+        if path := next(filter(delivery.has, (beside(metadata, name) for name in names)), None):
+            yield band, path
+
+
+def _calibration(root: Element, band: str, location: Location) -> Calibration:
+    if band == "SCL":
+        return Calibration(1, 0)
+    kind = "BOA" if band in SPECTRAL else band
+    tags = (f"{kind}_QUANTIFICATION_VALUE", f"L2A_{kind}_QUANTIFICATION_VALUE")
+    given = _texts(root, *tags) or _texts(root, "QUANTIFICATION_VALUE")
+    if not given:
+        raise InputError(f"{location}: its metadata gives no quantification value for {band}")
+    steps = float(given[0])
+    return Calibration(1 / steps, _offset(root, band, location) / steps if band in SPECTRAL else 0)
+
+
+def _offset(root: Element, band: str, location: Location) -> float:
+    offsets = {each.get("band_id"): each.text for each in _elements(root, "BOA_ADD_OFFSET", "RADIO_ADD_OFFSET")}
+    if offset := offsets.get(str(list(SPECTRAL).index(band))):
+        return float(offset)
+    # Sen2Cor, run by a user, writes the baseline 99.99 whatever its input was.
+    if offsets or any(_FIRST_WITH_OFFSETS <= each < "99" for each in _texts(root, "PROCESSING_BASELINE")):
+        raise InputError(f"{location}: its metadata lacks the radiometric offset of {band}")
+    return 0

@@ -1,0 +1,147 @@
+"""A STAC item, of version 1.0 or 1.1, whose assets are the bands."""
+
+import json
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
+from typing import Any
+from urllib.parse import unquote
+
+from tiledthresh.errors import InputError
+from tiledthresh.location import Local, Location, Remote, locate
+from tiledthresh.options import Reading
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.gdal.files import Address
+from tiledthresh.read.products.product import QA_PIXEL, SCL, Band, Calibration, Product, Quality, dataset_of
+from tiledthresh.read.products.recognise import MAX_METADATA_BYTES
+
+Json = Mapping[str, Any]
+
+_RASTER_TYPE = re.compile(r"tiff|jp2|jpeg2000", re.I)
+_RASTER_NAME = re.compile(r"\.(tiff?|jp2)(\?|$)", re.I)
+_MASKS = {re.compile(r"scl([_-]\d+m)?", re.I): SCL, re.compile("qa_pixel", re.I): QA_PIXEL}
+_INHERITED = ("nodata", "raster:scale", "raster:offset")  # from the item by an asset, and from that by a band
+
+
+def open_stac(location: Location, reading: Reading) -> Dataset:
+    item = _item(location)
+    properties = item.get("properties") or {}
+    assets = {key: asset for key, asset in item["assets"].items() if _is_raster(asset)}
+    if not assets:
+        raise InputError(f"{location}: none of the item's assets is a GeoTIFF or JPEG 2000 image")
+    ranked = sorted(assets, key=lambda key: _rank(assets[key]))
+    own = {key: list(_bands(key, assets[key], properties, location, len(assets) == 1)) for key in ranked}
+    bands = _named_once([band for each in own.values() for band in each])
+    masks = (Quality(own[key][0], flags) for key in ranked for name, flags in _MASKS.items() if name.fullmatch(key))
+    product = Product("STAC item", location, bands, next(masks, None), tuple(_doubts(properties, bands)))
+    return dataset_of(product, location, reading)
+
+
+def _item(location: Location) -> Json:
+    found: Json = json.loads(location.read(0, MAX_METADATA_BYTES))
+    if len(found.get("features", ())) == 1:  # the answer to a search
+        found = found["features"][0]
+    if found.get("type") != "Feature" or "assets" not in found:
+        raise InputError(f"{location} is a STAC {found.get('type', 'catalog')}; name one of its items")
+    return found
+
+
+def _is_raster(asset: Json) -> bool:
+    if "thumbnail" in asset.get("roles", ()):
+        return False
+    return bool(_RASTER_TYPE.search(asset.get("type") or "") or _RASTER_NAME.search(asset.get("href", "")))
+
+
+def _rank(asset: Json) -> tuple[bool, bool, float]:
+    """Of assets that claim one name, data comes before a picture of it, a COG before its original, and fine first."""
+    is_picture = bool({"visual", "overview"} & set(asset.get("roles", ()))) or asset.get("title") == "True color image"
+    return is_picture, _is_jpeg2000(asset), asset.get("gsd") or asset.get("raster:spatial_resolution") or math.inf
+
+
+def _is_jpeg2000(asset: Json) -> bool:
+    return "jp2" in (asset.get("type") or asset["href"].partition("?")[0][-4:]).lower()
+
+
+def _described(asset: Json) -> list[Json]:
+    lists = (asset.get(key) or () for key in ("eo:bands", "raster:bands", "bands"))
+    return [{**eo, **raster, **band} for eo, raster, band in zip_longest(*lists, fillvalue=dict[str, Any]())]
+
+
+def _bands(key: str, asset: Json, properties: Json, item: Location, alone: bool) -> Iterator[Band]:
+    """An asset that lists no bands has one, unless it is `alone`: then it is worth a look."""
+    find = partial(_address, item, asset["href"])
+    described = _described(asset)
+    if not described and alone:
+        described = _described(properties) or _in_file(find())
+    inherited = {name: each[name] for each in (properties, asset) for name in _INHERITED if name in each}
+    is_shifted = bool(properties.get("earthsearch:boa_offset_applied")) and not _is_jpeg2000(asset)
+    for index, own in enumerate(described or [{}]):
+        band = {**inherited, **own}
+        common = band.get("eo:common_name") or band.get("common_name") or asset.get("eo:common_name")
+        label = key if len(described) < 2 else f"{key}.{index}"
+        names = tuple(dict.fromkeys(str(name) for name in (label, band.get("name"), common) if name))
+        nodata = None if band.get("nodata") is None else float(band["nodata"])
+        yield Band(names, find, _calibration(band, is_shifted), nodata, index, len(described) or 1)
+
+
+def _in_file(address: Address) -> list[Json]:
+    with address.open() as file:
+        return [{"name": name} for name in file.descriptions]
+
+
+def _calibration(band: Json, is_shifted: bool) -> Calibration | None:
+    """Earth Search lists Sentinel-2's offset even for the COGs from which it has taken it away."""
+    scale, offset = (band.get(f"raster:{name}", band.get(name)) for name in ("scale", "offset"))
+    if scale is None and offset is None:
+        return None
+    return Calibration(1 if scale is None else float(scale), 0 if is_shifted else float(offset or 0))
+
+
+def _named_once(bands: list[Band]) -> list[Band]:
+    """An asset's key is its own; any other name goes to the first that claims it. Landsat's nir08 is also nir."""
+    taken = {band.names[0].casefold() for band in bands}
+    claims = Counter(name.casefold() for band in bands for name in band.names)
+    named = []
+    for band in bands:
+        wanted = [*band.names[1:], "nir"] if "nir08" in band.names and not claims["nir"] else band.names[1:]
+        aliases = [name for name in wanted if name.casefold() not in taken]
+        taken.update(name.casefold() for name in aliases)
+        named.append(replace(band, names=(band.names[0], *aliases)))
+    return named
+
+
+def _doubts(properties: Json, bands: list[Band]) -> Iterator[str]:
+    if properties.get("earthsearch:boa_offset_applied"):
+        yield "the item says that its COGs have the offset applied, so it is not applied again"
+    elif str(properties.get("s2:processing_baseline", "")) >= "04.00" and not any(band.calibration for band in bands):
+        yield (
+            "the item gives no scale or offset, though Sentinel-2 has had an offset since baseline 04.00; "
+            "unless the files declare it, reflectance needs --scale 0.0001 --offset -0.1"
+        )
+
+
+def _address(item: Location, href: str) -> Address:
+    if "://" not in href:
+        return Address(locate((item.parent / href).path) if isinstance(item, Local) else _joined(item, href))
+    target = locate(href)
+    if isinstance(item, Remote) and isinstance(target, Local):
+        raise InputError(f"{item} is on a server, and may not name a local file: {href}")
+    return Address(target)
+
+
+def _joined(item: Remote, href: str) -> Location:
+    """A relative link keeps the item's credentials, unless it brings its own."""
+    if href.startswith("//"):
+        return locate(f"{item.path.partition(':')[0]}:{href}")
+    path, mark, query = href.partition("?")
+    target = item.parent
+    while path.startswith("/") and target != target.parent:
+        target = target.parent
+    for step in path.split("/"):
+        if step != ".":
+            target = target.parent if step == ".." else target / unquote(step)
+    return locate(f"{target.path}?{query}") if mark else target
