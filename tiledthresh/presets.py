@@ -29,8 +29,8 @@ PRESETS = {
         },
     ),
     "water": Preset(
-        "Open water, on an index such as --channel nd:GREEN,SWIR.",
-        {"method": "index", "foreground": "bright", "hysteresis": 0.35, "min_size": 4, "fill_holes": 4},
+        "Open water, in bands named green and swir16 or nir, or on an index such as --channel nd:GREEN,SWIR.",
+        {"method": "index", "channel": "water-index", "foreground": "bright", "hysteresis": 0.35, "min_size": 4, "fill_holes": 4,},
     ),
     "water-sar": Preset(
         "Open water, on calibrated radar backscatter in VV or HH, as dB or linear power.",
@@ -62,7 +62,8 @@ GENERAL: dict[str, Mapping[str, Any]] = {
     "water-sar": {"method": "otsu", "foreground": "dark", "smooth": 5, "min_size": 10, "fill_holes": 10},
     "document": {"method": "strokes", "foreground": "dark", "min_size": 15},
 }  # fmt: skip
-_FOR_ANY_METHOD = {"backscatter"}  # these stay beside a general set: they only say what the pixels are
+# These stay beside a general set: they only say what the pixels are.
+_FOR_ANY_METHOD = (("backscatter", "auto"), ("channel", "water-index"))
 _GENERAL_PARAMS = {"classes"}  # those that only the general sets' methods have
 
 
@@ -78,7 +79,7 @@ def with_preset(given: Mapping[str, Any], general: bool = False) -> dict[str, An
     if general:
         preset = GENERAL[name]
     elif _rules_out(preset, options):
-        preset = {**GENERAL[name], **{key: preset[key] for key in _FOR_ANY_METHOD & preset.keys()}}
+        preset = {**GENERAL[name], **{key: value for key, value in _FOR_ANY_METHOD if preset.get(key) == value}}
     if isinstance(options.get("method", ""), str):  # an instance brings its own parameters
         options["params"] = {**preset.get("params", {}), **options.get("params", {})}
     return {**preset, **options}
@@ -87,7 +88,7 @@ def with_preset(given: Mapping[str, Any], general: bool = False) -> dict[str, An
 def _rules_out(preset: Mapping[str, Any], given: Mapping[str, Any]) -> bool:
     """Whether another method, side or channel was asked for than those that the preset stands on."""
     own = {"foreground": "bright", **preset}
-    if own.get("channel") == "counterstain":  # it only picks a band, so the user may pick any other
+    if own.get("channel") in ("counterstain", "water-index"):  # they only pick bands, so the user may pick others
         del own["channel"]
     for name in {"method", "foreground", "channel"} & own.keys() & given.keys():
         if str(getattr(given[name], "name", given[name])).strip().lower() != own[name]:

@@ -1,5 +1,6 @@
-"""Map open water from a green and an infrared band, as a COG, and report its area.
+"""Map open water in a satellite scene, as a COG, and report its area.
 
+python workflows/satellite_water.py S2B_MSIL2A.zip water.tif --roi county.gpkg
 python workflows/satellite_water.py B03.jp2 B11.jp2 water.tif --nodata 0
 """
 
@@ -11,13 +12,16 @@ import tiledthresh as tt
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("green")
-    parser.add_argument("infrared", help="short-wave or near infrared, on the same grid")
+    parser.add_argument("scene", help="a Sentinel-2 or Landsat product, a STAC item, or a file of the green band")
+    parser.add_argument("infrared", nargs="?", help="after a green band: short-wave or near infrared")
     parser.add_argument("mask")
-    parser.add_argument("--nodata", help="if the files do not declare it; 0 for Sentinel-2")
-    args = parser.parse_args()
+    parser.add_argument("--roi", help="a boundary, to which the mask is cropped")
+    parser.add_argument("--nodata", help="if loose bands do not declare it; 0 for Sentinel-2")
+    args = parser.parse_intermixed_args()
 
-    index = tt.open(args.green, stack=[args.infrared], channel="nd:0,1", nodata=args.nodata)
+    bands = {"stack": [args.infrared], "channel": "nd:0,1"} if args.infrared else {}
+    region = {"roi": args.roi, "crop": True} if args.roi else {}
+    index = tt.open(args.scene, preset="water", nodata=args.nodata, **bands, **region)
     result = tt.run(index, args.mask, preset="water")
     for warning in result.warnings:
         print("warning:", warning, file=sys.stderr)

@@ -133,7 +133,7 @@ def _as_gdal_places(location: Location, reading: Reading) -> Dataset | None:
 def _picks_planes(reading: Reading, stored: h5py.Dataset) -> bool:
     """Whether --channel makes sense only if the planes are channels: it has numbers, or wants three colours."""
     spec = "all" if reading.channel is None else str(reading.channel).strip().lower()
-    return spec[-1:].isdecimal() or (len(stored) == 3 and spec not in ("", "all", "counterstain"))
+    return spec[-1:].isdecimal() or (len(stored) == 3 and spec not in ("", "all", "counterstain", "water-index"))
 
 
 def stored_layout(source: Hdf5File, stored: h5py.Dataset, setup: str | None = None) -> Layout:
