@@ -92,7 +92,15 @@ def make(folder: Path, side: int) -> Path:
         for band, size in METRES.items():
             values, place = pixels(band, side), rasterio.Affine(size, 0, WEST, 0, -size, NORTH)
             with rasterio.open(
-                image, "w", width=len(values), height=len(values), count=1, crs=CRS, transform=place, dtype=values.dtype, **options
+                image,
+                "w",
+                width=len(values),
+                height=len(values),
+                count=1,
+                crs=CRS,
+                transform=place,
+                dtype=values.dtype,
+                **options,
             ) as file:
                 file.write(values, 1)
             archive.write(image, f"{SAFE}/{IMAGES[band]}.jp2")

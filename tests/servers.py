@@ -18,12 +18,13 @@ class Handler(BaseHTTPRequestHandler):
         fault = server.fault(self)
         if isinstance(fault, int) or not path.is_file():
             return self.send_error(fault if isinstance(fault, int) else 404)
-        data = path.read_bytes()
         span = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", "")) if server.ranges else None
         self.send_response(206 if span else 200)
+        start, size = int(span[1]) if span else 0, path.stat().st_size
+        with path.open("rb") as file:
+            file.seek(min(start, size))
+            data = file.read(min(int(span[2] or size), size) + 1 - min(start, size) if span else size)
         if span:
-            start, size = int(span[1]), len(data)
-            data = data[start : int(span[2] or size) + 1]
             self.send_header("Content-Range", f"bytes {start}-{start + len(data) - 1}/{size}")
         self.send_header("Content-Length", str(len(data)))
         self.end_headers()

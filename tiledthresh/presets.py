@@ -30,7 +30,14 @@ PRESETS = {
     ),
     "water": Preset(
         "Open water, in bands named green and swir16 or nir, or on an index such as --channel nd:GREEN,SWIR.",
-        {"method": "index", "channel": "water-index", "foreground": "bright", "hysteresis": 0.35, "min_size": 4, "fill_holes": 4,},
+        {
+            "method": "index",
+            "channel": "water-index",
+            "foreground": "bright",
+            "hysteresis": 0.35,
+            "min_size": 4,
+            "fill_holes": 4,
+        },
     ),
     "water-sar": Preset(
         "Open water, on calibrated radar backscatter in VV or HH, as dB or linear power.",
