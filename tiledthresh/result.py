@@ -18,6 +18,7 @@ class Result:
     shape: tuple[int, ...] | None = None
     area: float | None = None  # of the foreground in all planes, if the pixel size is known; on a map, on the ground
     area_unit: str | None = None  # m2 or um2
+    clouds: float | None = None  # the share of a scene, or of its ROI, that the product's own quality mask took out
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -28,5 +29,6 @@ class Result:
             "estimates": [estimate.to_dict() for estimate in self.estimates],
             "pixels": self.pixels,
             **({} if self.area is None else {"area": {"foreground": self.area, "unit": self.area_unit}}),
+            **({} if self.clouds is None else {"clouds": self.clouds}),
             "warnings": list(self.warnings),
         }

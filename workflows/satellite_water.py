@@ -30,9 +30,10 @@ def main() -> None:
     print(
         f"thresholds {result.estimates[0].thresholds}: {water:,} of {result.pixels['valid']:,} valid pixels are water"
     )
-    (height, unit), (width, _) = (index.pixel_size.get(axis, (0, None)) for axis in "yx")
-    if unit == "meter":
-        print(f"{water * height * width / 1e6:.3f} km2")
+    if result.clouds is not None:
+        print(f"{result.clouds:.1%} is hidden by clouds, their shadows and fill")
+    if result.area_unit == "m2":
+        print(f"{result.area / 1e6:.3f} km2")
 
 
 if __name__ == "__main__":

@@ -98,14 +98,14 @@ def item(folder, assets, **properties):
 
 @pytest.mark.parametrize("remote", [False, True])
 @pytest.mark.parametrize("form", ["scene.SAFE", "scene.SAFE/MTD_MSIL2A.xml", "stored.zip", "deflated.zip"])
-def test_sentinel(form, remote, tmp_path, server):
+def test_sentinel(form, remote, tmp_path, http):
     safe = sentinel(tmp_path)
     shutil.make_archive(tmp_path / "deflated", "zip", tmp_path, safe.name)
     with zipfile.ZipFile(tmp_path / "stored.zip", "w") as archive:
         for path in safe.rglob("*"):
             archive.write(path, path.relative_to(tmp_path))
     expected = index(GREEN - 1200.0, doubled(SWIR) - 2100.0)
-    check(f"{server.url if remote else tmp_path}/{form}", expected, doubled(CLEAR) & (GREEN > 0), preset="water")
+    check(f"{http.url if remote else tmp_path}/{form}", expected, doubled(CLEAR) & (GREEN > 0), preset="water")
 
 
 def test_a_band_is_on_its_own_grid_and_no_other_is_opened(tmp_path):
@@ -159,7 +159,7 @@ def test_landsat_refusals(tmp_path):
 
 @pytest.mark.parametrize("remote", [False, True])
 @pytest.mark.parametrize("version", ["1.0", "1.1"])
-def test_stac(version, remote, tmp_path, server):
+def test_stac(version, remote, tmp_path, http):
     for name, values in {"both": np.stack([NIR, GREEN]), "swir": SWIR, "scl": SCL}.items():
         band(tmp_path / f"data/{name}.tif", values)
 
@@ -173,11 +173,11 @@ def test_stac(version, remote, tmp_path, server):
     assets = {
         "visual": asset("absent.tif", "red", "green", "blue") | {"roles": ["visual"]},
         "image": asset("../data/both.tif", "nir", "green"),
-        "B11": asset(f"{server.url}/data/swir.tif", "swir16"),
+        "B11": asset(f"{http.url}/data/swir.tif", "swir16"),
         "SCL": {"href": "./../data/scl.tif"},
     }
     path = item(tmp_path, assets)
-    source = f"{server.url}/items/item.json" if remote else path
+    source = f"{http.url}/items/item.json" if remote else path
     check(source, index(GREEN - 1000.0, doubled(SWIR) - 1000.0), doubled(CLEAR) & (GREEN > 0), preset="water")
     check(source, NIR / 1e4 - 0.1, NIR > 0, channel="image.0", keep_clouds=True)
 
@@ -192,13 +192,13 @@ def test_stac_offsets_that_catalogues_misstate(tmp_path):
     assert "not applied again" in check(path, NIR / 1e4, NIR > 0).warnings[0]
 
 
-def test_stac_refusals(tmp_path, server):
+def test_stac_refusals(tmp_path, http):
     band(tmp_path / "two.tif", np.stack([NIR, GREEN]))
     path = item(tmp_path, {"a": {"href": (tmp_path / "two.tif").as_uri()}, "b": {"href": "b.tif"}})
     with pytest.raises(tt.InputError, match="has 2 bands"):
         tt.open(path, channel="a")
     with pytest.raises(tt.InputError, match="may not name a local file"):
-        tt.open(f"{server.url}/items/item.json", channel="a")
+        tt.open(f"{http.url}/items/item.json", channel="a")
     path.write_text('{"stac_version": "1.1.0", "type": "Collection"}')
     with pytest.raises(tt.InputError, match="name one of its items"):
         tt.open(path)

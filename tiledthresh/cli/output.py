@@ -119,6 +119,8 @@ def _rows(result: "Result") -> Iterator[tuple[str, str]]:
         yield "threshold", "one for each pixel" if method_class(result.method).family == "local" else "none"
     pixels = result.pixels
     yield "pixels", f"{pixels['valid']:,} valid, {pixels['invalid']:,} invalid"
+    if result.clouds is not None:
+        yield "clouds", f"{result.clouds:.1%} of the pixels, with their shadows and fill; they are no-data"
     if "foreground" in pixels:
         yield (
             "foreground",

@@ -1,9 +1,11 @@
 """Thresholds without a mask, for one image or pooled over several."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from tiledthresh.block import Plane
 from tiledthresh.errors import UsageError
+from tiledthresh.flow.clouds import cloud_share
 from tiledthresh.flow.passes import learnt, pass_of, reading_engine, report
 from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.measure.statistic import Statistic, merge
@@ -32,7 +34,8 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
                     pooled[group] = merge(pooled.get(group), statistic)
                     if recipe is recipes[-1]:
                         known[group] = learnt(steps[0], known[group], pooled.pop(group), len(known))
-    return report(
+        clouds = cloud_share(engine, images)
+    result = report(
         main,
         known,
         pixels,
@@ -42,6 +45,7 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
             *engine.warnings,
         ],
     )
+    return replace(result, clouds=clouds)
 
 
 def _steps(recipe: Recipe, pooled: bool) -> list[Step]:

@@ -12,6 +12,7 @@ from tiledthresh.engine.plan import Demand, Layout, Plan, make_plan
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.workers import workers_for
 from tiledthresh.flow.area import Scales, Weight
+from tiledthresh.flow.clouds import cloud_share
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.flow.passes import files_of, learnt, pass_of, report, take
 from tiledthresh.flow.provenance import identity, provenance
@@ -55,7 +56,7 @@ def run(
         result = report(
             recipe, known, pixels, [*recipe.image.warnings, *damage_warnings(engine.journal.damage), *notes]
         )
-        result = replace(result, shape=levels.grid.sizes)
+        result = replace(result, shape=levels.grid.sizes, clouds=cloud_share(engine, [recipe.image]))
         if unit := area_unit(levels.grid):
             area = weight.total * scales.quantum if scales else pixels["foreground"] * pixel_areas(levels.grid, 0, 0)
             result = replace(result, area=float(area), area_unit=unit)

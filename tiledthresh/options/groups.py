@@ -38,7 +38,8 @@ class Reading(Group):
         None,
         Topic.READING,
         "SPEC",
-        "An index or name, grey, saturation, absorbance, counterstain, hematoxylin, eosin, dab, nd:A,B, db:A or all.",
+        "An index or name, grey, saturation, absorbance, counterstain, hematoxylin, eosin, dab, nd:A,B, water-index, "
+        "db:A or all.",
     )
     backscatter: str = option(
         "db",
@@ -94,6 +95,9 @@ class Reading(Group):
     )
     exclude_bits: tuple[int, ...] | None = option(
         None, Topic.READING, "N,N", "Exclude where it has any of these bits; 0 is the lowest.", check=integers(False)
+    )
+    keep_clouds: bool = option(
+        False, Topic.READING, "", "Do not apply a satellite product's own mask of clouds and shadows.", kind=bool
     )
     skip_damaged: bool = option(
         False, Topic.READING, "", "Take a tile that does not decode for no-data, with a warning.", kind=bool

@@ -54,6 +54,7 @@ class ReadOptions(TypedDict, total=False):
     exclude: SourceLike | None
     exclude_values: str | int | Sequence[int] | None
     exclude_bits: str | int | Sequence[int] | None
+    keep_clouds: bool
     roi: SourceLike | None
     crop: bool
     axes: str | None

@@ -17,6 +17,7 @@ from tiledthresh.prepare.scaling import scale_notes
 from tiledthresh.prepare.stacking import finest_grid, layers_of, names_of, stacked, with_used_parts
 from tiledthresh.read import open_dataset
 from tiledthresh.read.dataset import Dataset, Exclusion
+from tiledthresh.read.raster import Raster
 
 
 class Assembly(NamedTuple):
@@ -25,6 +26,7 @@ class Assembly(NamedTuple):
     channels: tuple[Channel, ...]
     grid: Grid
     notes: tuple[str, ...] = ()
+    clear: Raster | None = None  # 1 where the source's own quality layer lets a pixel be used
 
 
 def open_main(source: object, reading: Reading) -> Dataset:
@@ -47,16 +49,20 @@ def assemble(main: Dataset, reading: Reading) -> Assembly:
     bands = stacked(layers, names, reading, physical)
     if not main.parts:
         datasets[0] = layers[0].dataset
+    clear = None
     for rule in _exclusions(datasets, reading):
         datasets.append(quality := rule.open())
-        bands = replace(bands, raster=excluding(bands.raster, grid, quality, rule, reading))
+        screened = excluding(bands.raster, grid, quality, rule, reading)
+        bands = replace(bands, raster=screened)
+        if rule is main.exclusion:
+            clear = screened.kept
     notes = scale_notes([layer.dataset for layer in layers if layer.used], reading, physical)
     channels = _channels(bands, reading, main.name)  # a stain's white is known only now
-    return Assembly(tuple(datasets), bands, channels, grid, tuple(notes))
+    return Assembly(tuple(datasets), bands, channels, grid, tuple(notes), clear)
 
 
 def _open_stack(reading: Reading) -> list[Dataset]:
-    return [open_dataset(each, Reading(level=reading.level)) for each in reading.stack]
+    return [open_dataset(each, Reading(level=reading.level, keep_clouds=reading.keep_clouds)) for each in reading.stack]
 
 
 def _channels(names: BandNames, reading: Reading, source: str) -> tuple[Channel, ...]:

@@ -17,6 +17,8 @@ def choose(spec: str | int | None, bands: BandNames, source: str) -> tuple[Chann
     word = _SPELLINGS.get(text.lower(), text.lower()) or ("grey" if bands.rgb else "all")
     if word == "counterstain":
         return (Counterstain(word, _colours(word, bands, source)),) if bands.rgb else choose(None, bands, source)
+    if word == "water-index":
+        return choose(_water_index(bands), bands, source)
     if word == "all" or (word in ("grey", "index") and len(bands.shown) == 1):  # a display table leaves one band
         return tuple(Channel(bands.names[band], (band,)) for band in bands.shown)
     if word in ("grey", "saturation"):
@@ -33,6 +35,12 @@ def choose(spec: str | int | None, bands: BandNames, source: str) -> tuple[Chann
         return (kind(text, tuple(_band(part.strip(), bands, source, ()) for part in parts)),)
     others = ("grey", "saturation", "absorbance", *STAINS, "all") if len(bands.shown) >= 3 else ("all",)
     return (Channel(text, (_band(text, bands, source, others),)),)
+
+
+def _water_index(bands: BandNames) -> str | None:
+    """Without such bands, the image is taken to be an index already."""
+    infrared = next((name for name in ("swir16", "nir") if _find(name, bands) is not None), None)
+    return f"nd:green,{infrared}" if infrared and _find("green", bands) is not None else None
 
 
 def _find(text: str, bands: BandNames) -> int | None:

@@ -19,7 +19,7 @@ from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.source import Feeds
 
 
-def excluding(raster: Raster, grid: Grid, layer: Dataset, rule: Exclusion, reading: Reading) -> Raster:
+def excluding(raster: Raster, grid: Grid, layer: Dataset, rule: Exclusion, reading: Reading) -> "Screened":
     """The raster, which is on `grid`, without the pixels that the rule finds in its opened layer."""
     _check_rule(layer, rule)
     stored = layer.raster

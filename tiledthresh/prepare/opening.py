@@ -6,16 +6,18 @@ from functools import partial
 from tiledthresh.grid import AXES, Grid
 from tiledthresh.options import Reading, changed
 from tiledthresh.prepare.assembly import Assembly, assemble, open_main
+from tiledthresh.prepare.channels import Channel
 from tiledthresh.prepare.damage import forgiving
 from tiledthresh.prepare.labels import Restricted, classes
 from tiledthresh.prepare.levels import open_level
 from tiledthresh.prepare.planes import Planes
 from tiledthresh.prepare.record import ImageRecord, Origin
-from tiledthresh.prepare.regions import open_roi
+from tiledthresh.prepare.regions import Roi, open_roi
 from tiledthresh.prepare.sample import Sampler
 from tiledthresh.prepare.scaling import is_given
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.placed import Cropped
+from tiledthresh.read.raster import Raster
 from tiledthresh.source import Source
 
 
@@ -26,7 +28,7 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
         changes = {name: value for name, value in changed(reading).items() if value is not getattr(own, name)}
         return open_image(source.origin.source, replace(own, **changes)) if changes else source
     main, reading = open_level(partial(open_main, source), reading)
-    datasets, bands, channels, stored, own_notes = _as_mask(main, reading) if labels else assemble(main, reading)
+    datasets, bands, channels, stored, own_notes, clear = _as_mask(main, reading) if labels else assemble(main, reading)
     grid = _grid(stored, len(channels), picked=len(bands.names) > 1 or reading.channel is not None)
     roi = open_roi(reading, main, grid)
     if roi and roi.crop:
@@ -37,7 +39,7 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
     nominal = channels[0].limits or bands.limits
     notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings) + own_notes
     as_stored = main.model is None and channels[0].limits is None and not is_given(reading)
-    origin = Origin(source, reading, datasets, bands, roi.crop if roi else None)
+    origin = Origin(source, reading, datasets, bands, roi.crop if roi else None, _over(clear, roi) if clear else None)
     return ImageRecord(
         main.name,
         planes,
@@ -50,6 +52,12 @@ def open_image(source: object, reading: Reading, labels: bool = False) -> ImageR
         as_stored,
         Sampler(bands.raster, channels) if whole.is_fitted else None,
     )
+
+
+def _over(layer: Raster, roi: Roi | None) -> Source:
+    """A layer of one band, cut as the image is."""
+    planes = Planes(Cropped(layer, roi.crop) if roi and roi.crop else layer, (Channel("", (0,)),))
+    return Restricted(planes, roi.labels) if roi else planes
 
 
 def _as_mask(main: Dataset, reading: Reading) -> Assembly:

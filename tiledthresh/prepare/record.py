@@ -26,6 +26,7 @@ class Origin:
     datasets: tuple[Dataset, ...]  # the source, those stacked on it, quality layers, and the ROI
     bands: Bands
     crop: Region | None = None  # the part of the level that is read, with --crop
+    clear: Source | None = None  # 0 where a product's own quality mask applies; invalid outside the ROI
 
 
 @dataclass(frozen=True, eq=False, repr=False)
