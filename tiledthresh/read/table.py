@@ -87,12 +87,17 @@ def slide(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader
     return Reader(name, recognises, Deferred(f"slide.images:{opener}"), takes)
 
 
+def product(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader:
+    takes: tuple[Option, ...] = ("level",)
+    return Reader(name, recognises, Deferred(f"products.{opener}"), takes)
+
+
 READERS = (
     # Folders, and names that are no file.
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
     Reader("N5", holds("attributes.json"), Deferred("n5.images:open_n5"), EVERY_OPTION),
-    Reader("Sentinel-2", products.is_sentinel, Deferred("products.sentinel:open_sentinel"), ("level",)),
-    Reader("Landsat", products.is_landsat, Deferred("products.landsat:open_landsat"), ("level",)),
+    product("Sentinel-2", products.is_sentinel, "sentinel:open_sentinel"),
+    product("Landsat", products.is_landsat, "landsat:open_landsat"),
     slide("DICOM slide folder", slides.holds_dicom_slide, "open_dicom_folder"),
     slide("DICOM slide", slides.is_dicom_slide, "open_dicom"),
     refusal("slide parts", slides.holds_slide_parts, "holds parts of a slide; name its .mrxs, .vms or .vmu file"),
@@ -146,7 +151,7 @@ READERS = (
         starts_with(b'{"tiledthresh"'),
         "is a saved histogram, not an image; open it in Python with Histogram.load",
     ),
-    Reader("STAC", products.is_stac, Deferred("products.stac:open_stac"), ("level",)),
+    product("STAC", products.is_stac, "stac:open_stac"),
     # GDAL is asked about everything else.
     Reader("GDAL", lambda probe: True, Deferred("gdal.images:open_gdal"), ("array", "series", "level")),
 )

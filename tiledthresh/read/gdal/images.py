@@ -60,7 +60,7 @@ def open_band(address: Address, level: int, index: int, among: int) -> Dataset:
             str(address),
             file.driver,
             raster,
-            placed(Grid((1, 1, 1, *file.shape), "yx"), file).resized(*raster.shape[3:]),
+            placed(Grid((1, 1, 1, file.height, file.width), "yx"), file).resized(*raster.shape[3:]),
             nodata=(file.nodatavals[index],),
             masks=("mask band",) if raster.masked else (),
             levels=levels,
