@@ -166,6 +166,11 @@ def test_bad_options_are_refused(options, message):
         tt.open(band(), **options)
 
 
+def test_an_opened_image_can_exclude():
+    clouds = band(seed=1) > 6000
+    assert_pixels(pixels_of(band(), exclude=tt.open(clouds)), band(), ~clouds)
+
+
 def test_a_band_tagged_as_alpha_is_no_mask_where_it_is_used(write):
     bands = np.stack([band(seed=seed, low=1, high=200, dtype="u1") for seed in range(4)])
     bands[3, :9] = 0

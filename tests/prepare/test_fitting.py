@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import tiledthresh as tt
 from tests.helpers import cases, picture, stored
-from tiledthresh.prepare import opening, sample
+from tiledthresh.prepare import assembly, sample
 from tiledthresh.prepare.channels import Computed, Fit, Fitted
 
 
@@ -37,7 +37,7 @@ class Centred(Fitted):
 @pytest.fixture(autouse=True)
 def centred(monkeypatch):
     """Every band is centred, on a lattice of 2 x 2 patches of 4 pixels."""
-    monkeypatch.setattr(opening, "choose", lambda _, bands, *__: tuple(Centred("", (band,)) for band in bands.shown))
+    monkeypatch.setattr(assembly, "choose", lambda _, bands, *__: tuple(Centred("", (band,)) for band in bands.shown))
     monkeypatch.setattr(sample, "PATCH", 4)
     monkeypatch.setattr(sample, "LATTICE", 2)
 

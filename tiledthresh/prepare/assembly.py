@@ -12,6 +12,7 @@ from tiledthresh.prepare.bands import BandNames, Bands
 from tiledthresh.prepare.channels import Channel, Decibels, Difference
 from tiledthresh.prepare.choice import choose
 from tiledthresh.prepare.exclusion import excluding
+from tiledthresh.prepare.labels import mask_dataset
 from tiledthresh.prepare.radar import in_decibels
 from tiledthresh.prepare.scaling import scale_notes
 from tiledthresh.prepare.stacking import finest_grid, layers_of, names_of, stacked, with_used_parts
@@ -77,7 +78,7 @@ def _exclusions(datasets: Sequence[Dataset], reading: Reading) -> list[Exclusion
     rules = [each.exclusion for each in datasets if each.exclusion]
     values, bits = reading.exclude_values or (), reading.exclude_bits or ()
     if reading.exclude is not None:
-        rules.append(Exclusion(partial(open_dataset, reading.exclude, Reading()), values, bits))
+        rules.append(Exclusion(partial(mask_dataset, reading.exclude), values, bits))
     elif values or bits:
         raise UsageError(f"--exclude-{'values' if values else 'bits'} needs --exclude FILE")
     return rules
