@@ -187,6 +187,9 @@ def test_stac_offsets_that_catalogues_misstate(tmp_path):
     plain = {"href": "nir.tif"}
     path = item(tmp_path, {"nir": plain}, **{"s2:processing_baseline": "05.10"})
     assert "--offset -0.1" in check(path, NIR, NIR > 0).warnings[0]
+    path = item(tmp_path, {"nir": plain}, **{"landsat:correction": "L2SP"})
+    assert "--offset -0.2" in tt.open(path).warnings[0]
+    assert not check(path, NIR * 2.75e-5 - 0.2, NIR > 0, scale=2.75e-5, offset=-0.2, keep_clouds=True).warnings
     scaled = plain | {"raster:bands": [{"scale": 1e-4, "offset": -0.1}]}
     path = item(tmp_path, {"nir": scaled}, **{"earthsearch:boa_offset_applied": True})
     assert "not applied again" in check(path, NIR / 1e4, NIR > 0).warnings[0]

@@ -24,7 +24,7 @@ class Packed:
     def open(self, archive: Location) -> IO[bytes]:
         if self.span is None:
             return zipfile.ZipFile(archive.open()).open(self.name)
-        return io.BufferedReader(_Span(archive, self.span), 2**14)
+        return io.BufferedReader(_Span(archive, self.span), 2**12)  # JPEG 2000 hops from tile header to tile header
 
 
 def first_byte(archive: Location, member: zipfile.ZipInfo) -> int:

@@ -37,7 +37,8 @@ def open_stac(location: Location, reading: Reading) -> Dataset:
     own = {key: list(_bands(key, assets[key], properties, location, len(assets) == 1)) for key in ranked}
     bands = _named_once([band for each in own.values() for band in each])
     masks = (Quality(own[key][0], flags) for key in ranked for name, flags in _MASKS.items() if name.fullmatch(key))
-    product = Product("STAC item", location, bands, next(masks, None), tuple(_doubts(properties, bands)))
+    is_scaled = reading.scale is not None or any(band.calibration for band in bands)
+    product = Product("STAC item", location, bands, next(masks, None), tuple(_doubts(properties, is_scaled)))
     return dataset_of(product, location, reading)
 
 
@@ -114,14 +115,20 @@ def _named_once(bands: list[Band]) -> list[Band]:
     return named
 
 
-def _doubts(properties: Json, bands: list[Band]) -> Iterator[str]:
+def _doubts(properties: Json, is_scaled: bool) -> Iterator[str]:
     if properties.get("earthsearch:boa_offset_applied"):
         yield "the item says that its COGs have the offset applied, so it is not applied again"
-    elif str(properties.get("s2:processing_baseline", "")) >= "04.00" and not any(band.calibration for band in bands):
-        yield (
-            "the item gives no scale or offset, though Sentinel-2 has had an offset since baseline 04.00; "
-            "unless the files declare it, reflectance needs --scale 0.0001 --offset -0.1"
-        )
+    elif not is_scaled and (usual := _usual_scaling(properties)):
+        yield f"the item gives no scale or offset; unless its files do, reflectance needs {usual}"
+
+
+def _usual_scaling(properties: Json) -> str | None:
+    """Of the products that have an offset, without which even an index is wrong."""
+    if str(properties.get("s2:processing_baseline") or "") >= "04.00":
+        return "--scale 0.0001 --offset -0.1"
+    if str(properties.get("landsat:correction")).startswith("L2"):
+        return "--scale 0.0000275 --offset -0.2"
+    return None
 
 
 def _address(item: Location, href: str) -> Address:
