@@ -55,6 +55,15 @@ class Georeference:
 
 
 @dataclass(frozen=True)
+class Times:
+    """The dates along t, as CF counts them."""
+
+    values: tuple[float, ...]
+    units: str  # such as "days since 2021-06-01"
+    calendar: str
+
+
+@dataclass(frozen=True)
 class Grid:
     """An image's axes and its place in the world."""
 
@@ -64,6 +73,7 @@ class Grid:
     offset: dict[str, float] = field(default_factory=dict)  # of the first pixel, in the same units
     georeference: Georeference | None = None
     orientation: int = 1  # the TIFF tag
+    times: Times | None = None
 
     @property
     def whole(self) -> Region:

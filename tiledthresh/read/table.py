@@ -131,6 +131,7 @@ READERS = (
     microscopy("LIF", signatures.is_lif, "series"),
     microscopy("NIfTI", signatures.is_nifti),
     microscopy("MRC", signatures.is_mrc),
+    Reader("netCDF", starts_with(b"CDF\1", b"CDF\2", b"CDF\5"), Deferred("netcdf.images:open_classic"), EVERY_OPTION),
     Reader("HDF5", is_hdf5, Deferred("hdf5.images:open_hdf5"), EVERY_OPTION),
     Reader(
         "BigDataViewer",

@@ -13,6 +13,7 @@ from tiledthresh.write.zarr import METADATA
 _PICTURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff")
 _OURS = {
     *METADATA,
+    "t",
     "x",
     "y",
     "spatial_ref",

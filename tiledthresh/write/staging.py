@@ -131,6 +131,8 @@ class Staging:
             with writing(self.output):
                 if self.output.exists() and not (staged.is_file() and self.output.is_file()):
                     os.rename(self.output.path, (self.folder / "old").path)
+                if staged.is_file():
+                    _move_sidecar(staged, self.output)
                 os.replace(staged.path, self.output.path)
 
     def __exit__(
@@ -164,6 +166,15 @@ class Staging:
                 (self.folder / "scratch" if keep else self.folder).remove()
         finally:
             self.lock.release()
+
+
+def _move_sidecar(staged: Location, output: Location) -> None:
+    """GDAL believes a sidecar before the file itself, so an earlier result's must go. A copy can be made again."""
+    new, place = (each.parent / f"{each.name}.aux.xml" for each in (staged, output))
+    if new.is_file():
+        output.parent.write(place.name, new.read())
+    elif place.is_file():
+        place.remove()
 
 
 def _publish(staged: Remote, output: Remote) -> None:

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from tiledthresh.errors import RunError, cause
+from tiledthresh.grid import Georeference
 from tiledthresh.location import Local, Location, writing
+from tiledthresh.write.dates import dates, plane_labels
 from tiledthresh.write.pictures import greys, pixels_per_centimetre
 from tiledthresh.write.pyramid import Pyramid
 
@@ -34,7 +36,7 @@ def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: 
         _write_levels(pyramid, target, classes, provenance)
     else:
         _write_levels(pyramid, plain := target.parent / "plain.tif", classes, provenance)
-        _write_cog(pyramid, plain, target)
+        _write_cog(pyramid, plain, target, classes, provenance["channels"])
         plain.remove()
 
 
@@ -91,6 +93,8 @@ def _ome_metadata(pyramid: Pyramid, channels: list[str]) -> dict[str, Any]:
     metadata: dict[str, Any] = {"axes": pyramid.grid.axes.upper(), "Name": "mask"}
     if all(name and name.isprintable() for name in channels):
         metadata["Channel"] = {"Name": channels}
+    if pyramid.grid.times:
+        metadata["Description"] = "Dates along T: " + ", ".join(dates(pyramid.grid.times))
     for axis, (step, unit) in pyramid.grid.pixel_size.items():
         key = "TimeIncrement" if axis == "t" else f"PhysicalSize{axis.upper()}"
         if unit in _SYMBOLS:
@@ -100,7 +104,17 @@ def _ome_metadata(pyramid: Pyramid, channels: list[str]) -> dict[str, Any]:
     return metadata
 
 
-def _write_cog(pyramid: Pyramid, plain: Local, target: Local) -> None:
+def _write_sidecar(place: Georeference, target: Local) -> None:
+    """GDAL's place for a CRS that GeoTIFF's keys cannot express, such as a rotated pole."""
+    wkt = escape(place.crs or "")
+    body = f"<SRS>{wkt}</SRS>"
+    if place.gcps and not place.transform:
+        points = (f'<GCP Line="{row}" Pixel="{col}" X="{x}" Y="{y}" Z="{z}"/>' for row, col, x, y, z in place.gcps)
+        body = f'<GCPList Projection="{wkt}">{"".join(points)}</GCPList>'
+    target.parent.write(f"{target.name}.aux.xml", f"<PAMDataset>{body}</PAMDataset>".encode())
+
+
+def _write_cog(pyramid: Pyramid, plain: Local, target: Local, classes: int | None, channels: list[str]) -> None:
     """Only GDAL's driver orders directories and tiles as a COG must."""
     import rasterio
     import rasterio.shutil
@@ -122,7 +136,16 @@ def _write_cog(pyramid: Pyramid, plain: Local, target: Local) -> None:
                     file.transform = rasterio.Affine(*place.transform)
                 if place.rpcs:
                     file.rpcs = RPC(**place.rpcs)
+                for band, label in enumerate(plane_labels(pyramid.grid, channels), 1):
+                    if label:
+                        file.set_band_description(band, label)
+                    if classes and file.count > 1:  # several bands can have no palette, so a GIS needs their range
+                        file.update_tags(band, STATISTICS_MINIMUM=0, STATISTICS_MAXIMUM=classes - 1)
             options = {"compress": "deflate", "level": 1, "bigtiff": "if_safer", "resampling": "nearest"}
             rasterio.shutil.copy(plain.path, target.path, driver="COG", blocksize=pyramid.chunk, **options)
+            with rasterio.open(target.path) as file:
+                kept = file.crs or file.gcps[1]
+            if crs and kept != crs:
+                _write_sidecar(place, target)
     except Exception as error:  # GDAL's errors have no common base
         raise RunError(f"cannot write {target}: {cause(error)}; is the disk full?") from error

@@ -13,6 +13,10 @@ from tiledthresh.write.pyramid import Pyramid, json_number
 METADATA = (".zarray", ".zattrs", ".zgroup", ".zmetadata", "zarr.json")
 _TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 _COLOURS = ((255, 196, 0), (0, 158, 255), (230, 60, 130), (40, 200, 120), (160, 110, 255), (255, 110, 40))
+_CONVENTIONS = (  # GeoZarr's. The UUID identifies one, whatever its version and address.
+    {"uuid": "f17cb550-5864-4468-aeb7-f3180cfb622f", "name": "proj"},
+    {"uuid": "689b58e2-cf7b-45e0-9fff-9cfc0883d6b4", "name": "spatial"},
+)
 _BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
 
 
@@ -34,7 +38,7 @@ def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: 
     documents: dict[str, Any] = {}
     for level in range(pyramid.levels):
         documents |= _level(pyramid, level)
-    for name, values, attributes in _coordinates(grid):
+    for name, values, attributes in (*_dates(grid), *_coordinates(grid)):
         documents |= _small_array(pyramid, name, values, attributes)
     ome: dict[str, Any] = {"multiscales": [_multiscale(pyramid)]}
     if classes:
@@ -119,7 +123,37 @@ def _placement(place: Georeference, zarr_format: int) -> dict[str, Any]:
         attributes["proj:wkt2"] = CRS.from_wkt(place.crs).to_wkt(version="WKT2_2019")
     if zarr_format == 3 and place.transform:
         attributes |= {"spatial:dimensions": ["y", "x"], "spatial:transform": list(place.transform)}
+    if used := [entry for entry in _CONVENTIONS if any(key.startswith(f"{entry['name']}:") for key in attributes)]:
+        attributes["zarr_conventions"] = used
     return attributes
+
+
+def _dates(grid: Grid) -> list[tuple[str, Array, dict[str, Any]]]:
+    if grid.times is None or "t" not in grid.axes:
+        return []
+    attributes = {"axis": "T", "standard_name": "time", "units": grid.times.units, "calendar": grid.times.calendar}
+    return [("t", np.array(grid.times.values, np.float64), attributes)]
+
+
+def _axis_attributes(wkt: str | None) -> dict[str, dict[str, str]]:
+    """CF's names and units of x and y."""
+    described = {"x": {"axis": "X"}, "y": {"axis": "Y"}}
+    if wkt:
+        from pyproj import CRS
+
+        crs = CRS.from_wkt(wkt)
+        if crs.is_geographic and crs.axis_info[0].unit_name.lower().startswith("degree"):
+            names = ("grid_longitude", "grid_latitude") if crs.is_derived else ("longitude", "latitude")
+            units = ("degrees", "degrees") if crs.is_derived else ("degrees_east", "degrees_north")
+        elif crs.is_projected:
+            metres = crs.axis_info[0].unit_conversion_factor
+            unit = "m" if metres == 1 else f"{metres!r} m"
+            names, units = ("projection_x_coordinate", "projection_y_coordinate"), (unit, unit)
+        else:
+            return described
+        for axis, name, unit in zip("xy", names, units, strict=True):
+            described[axis] |= {"standard_name": name, "units": unit}
+    return described
 
 
 def _coordinates(grid: Grid) -> list[tuple[str, Array, dict[str, Any]]]:
@@ -133,8 +167,9 @@ def _coordinates(grid: Grid) -> list[tuple[str, Array, dict[str, Any]]]:
         a, b, c, d, e, f = place.transform
         mapping["GeoTransform"] = " ".join(repr(float(term)) for term in (c, a, b, f, d, e))
         if place.is_upright:
-            variables.append(("x", c + a * (np.arange(grid.shape[4]) + 0.5), {"axis": "X"}))
-            variables.append(("y", f + e * (np.arange(grid.shape[3]) + 0.5), {"axis": "Y"}))
+            described = _axis_attributes(place.crs)
+            variables.append(("x", c + a * (np.arange(grid.shape[4]) + 0.5), described["x"]))
+            variables.append(("y", f + e * (np.arange(grid.shape[3]) + 0.5), described["y"]))
     if place.gcps:  # GeoJSON, as rioxarray keeps them
         features = [
             {

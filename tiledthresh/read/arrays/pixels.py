@@ -50,7 +50,8 @@ class ArrayRaster(Raster):
     def _indices(self, request: Request) -> Iterator[tuple[range, list[Index]]]:
         """Runs of t that one slice covers, each with the index of every run of consecutive bands."""
         folded = len(self.axes.dimensions[0]) > 1
-        runs = _consecutive(request.bands)
+        apart = len(self.axes.dimensions[1]) > 1
+        runs = [range(band, band + 1) for band in request.bands] if apart else _consecutive(request.bands)
         for times in [range(t, t + 1) for t in request.t] if folded else [request.t]:
             yield times, [self._index(times, bands, request.z, request.region) for bands in runs]
 

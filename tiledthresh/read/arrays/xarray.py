@@ -1,11 +1,17 @@
 """An xarray DataArray, with its names and coordinates."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, TypeGuard
 
-from tiledthresh.read import cf
+import numpy as np
+
 from tiledthresh.read.arrays.memory import open_array
 from tiledthresh.read.arrays.pixels import ArrayRaster
+from tiledthresh.read.cf.describe import axis_names, described
+from tiledthresh.read.cf.repacked import Repacked, fits
+from tiledthresh.read.cf.values import RANGE_KEYS, decoded, default_fill
+from tiledthresh.read.cf.variables import Attributes, Variable, numbers, packing
 from tiledthresh.read.dataset import Dataset
 
 if TYPE_CHECKING:
@@ -24,20 +30,59 @@ def is_loaded(array: "DataArray") -> bool:
 def open_xarray(array: "DataArray", override: str | None) -> Dataset:
     if array.chunks is None and not is_loaded(array):
         array = array.chunk("16MiB")
-    dataset = open_array(
-        array.data, override, array.dims, "the array" if array.name is None else f"the array '{array.name}'"
-    )
-
-    def variable(name: str) -> cf.Variable | None:
-        return cf.Variable(array.coords[name].variable, array.coords[name].attrs) if name in array.coords else None
-
-    attributes = {"grid_mapping": array.encoding.get("grid_mapping"), **array.attrs}
+    variable = partial(_coordinate, array)
+    name = "the array" if array.name is None else f"the array '{array.name}'"
+    dataset = open_array(array.data, override, axis_names(array.dims, variable), name)
+    listed = " ".join(map(str, array.coords))
+    attributes = {"grid_mapping": array.encoding.get("grid_mapping"), "coordinates": listed, **array.attrs}
     assert isinstance(dataset.raster, ArrayRaster)
-    dataset = replace(cf.described(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray")
-    # Attributes outlive arithmetic and comparisons, so only integers can be trusted to be still packed.
-    if array.dtype.kind == "b":
-        return replace(dataset, model=None, nodata=())
-    if array.dtype.kind == "f" and dataset.model:
-        note = "it holds floats, so its scale_factor and add_offset are not applied"
-        return replace(dataset, model=None).warned(note)
-    return dataset
+    dataset = replace(described(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray")
+    return dataset if array.dtype.kind == "b" else _with_values(dataset, array)
+
+
+def _coordinate(array: "DataArray", name: str) -> Variable | None:
+    if name not in array.coords:
+        return None
+    found = array.coords[name]
+    if found.ndim == 1 and found.size and (found.dtype.kind == "M" or hasattr(found.values[0], "calendar")):
+        from xarray.coders import CFDatetimeCoder
+
+        counted = CFDatetimeCoder().encode(found.variable.to_base_variable())
+        return Variable(counted, counted.attrs)
+    return Variable(found.variable, found.attrs)
+
+
+def _with_values(dataset: Dataset, array: "DataArray") -> Dataset:
+    """Attributes outlive arithmetic, so those of floats count only as far as the values are still the file's."""
+    stored, encoding = np.dtype(array.encoding.get("dtype", array.dtype)), array.encoding
+    attributes = {key: encoding[key] for key in ("_FillValue", "missing_value") if key in encoding} | array.attrs
+    if str(encoding.get("source", "")).endswith((".nc", ".nc4")):
+        attributes = default_fill(stored) | attributes
+    if array.dtype.kind != "f":
+        return decoded(dataset, array.dtype, attributes)
+    if stored.kind in "iu" and "rasterio_dtype" not in encoding and fits(_sample(array), encoding):
+        repacked = replace(dataset, raster=Repacked(dataset.name, dataset.raster, encoding))
+        return decoded(repacked, stored, {**attributes, **encoding})
+    if packing(attributes) != (1, 0):
+        dataset = dataset.warned("it holds floats, so its scale_factor and add_offset are not applied")
+    own = attributes if stored.kind == "f" and packing(encoding) == (1, 0) else array.attrs
+    own = _without(own, "scale_factor", "add_offset")
+    ends = [end for key in RANGE_KEYS for end in numbers(own.get(key))]
+    is_stale = packing(encoding) != (1, 0) or ("dtype" not in encoding and all(isinstance(end, int) for end in ends))
+    if ends and is_stale:
+        own = _without(own, *RANGE_KEYS)
+        dataset = dataset.warned("its valid range is of stored values, which it no longer holds, and is not applied")
+    elif ends and "dtype" not in encoding:
+        dataset = dataset.warned("values outside its valid range are no-data; drop that attribute if it is outdated")
+    return decoded(dataset, array.dtype, own)
+
+
+def _without(attributes: Attributes, *keys: str) -> Attributes:
+    return {key: value for key, value in attributes.items() if key not in keys}
+
+
+def _sample(array: "DataArray") -> np.ndarray:
+    """A few values from the middle."""
+    sides = [1] * (array.ndim - 2) + [64, 64]
+    middle = tuple(slice(size // 2, size // 2 + side) for size, side in zip(array.shape, sides, strict=True))
+    return np.asarray(array.variable[middle].compute(scheduler="synchronous"))

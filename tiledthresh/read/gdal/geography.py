@@ -11,6 +11,7 @@ from tiledthresh.location import Location
 from tiledthresh.read.axes import unit_name
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.gdal.files import Address
+from tiledthresh.read.gdal.keyed import with_nodata_colour
 
 
 def with_scales(dataset: Dataset, file: DatasetReader) -> Dataset:
@@ -33,6 +34,7 @@ def with_geography(dataset: Dataset, location: Location) -> Dataset:
             dataset = replace(dataset, nodata=tuple(file.nodatavals), names=names)
         else:
             dataset = replace(dataset, nodata=tuple(file.nodatavals[:1]))
+        dataset = with_nodata_colour(dataset, file)
         return with_scales(dataset, file)
 
 

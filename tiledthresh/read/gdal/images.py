@@ -12,10 +12,11 @@ from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
 from tiledthresh.location import Local, Location, locate
 from tiledthresh.options import Reading
-from tiledthresh.read.colour import Model, Palette, Scaled
+from tiledthresh.read.colour import Model, Palette
 from tiledthresh.read.dataset import Dataset, no_arrays, pick
 from tiledthresh.read.gdal.files import Address
 from tiledthresh.read.gdal.geography import placed, with_scales
+from tiledthresh.read.gdal.keyed import with_nodata_colour
 from tiledthresh.read.gdal.pixels import GdalRaster
 
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
@@ -40,7 +41,7 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
             chosen=chosen,
             files=_files(location, file),
         )
-        dataset = _with_meaning(dataset, file)
+        dataset = with_nodata_colour(_with_meaning(dataset, file), file)
         if file.driver != "netCDF":  # whose packing is its model
             dataset = with_scales(dataset, file)
     if len(series) > 1 and reading.series is None and reading.array is None:
@@ -90,7 +91,7 @@ def _files(location: Location, file: DatasetReader) -> tuple[Location, ...]:
 
 
 def _chosen(address: Address, reading: Reading) -> tuple[Address, tuple[str, ...], int]:
-    """The array to read in a container such as netCDF, the names of all of them, and its number."""
+    """The array to read in a container such as a GeoPackage, the names of all of them, and its number."""
     try:
         with address.open() as file:
             inner = [] if file.count else file.subdatasets
@@ -112,9 +113,7 @@ def _with_meaning(dataset: Dataset, file: DatasetReader) -> Dataset:
     """The dataset with what its bands hold."""
     kinds = list(file.colorinterp)
     model: Model | None = None
-    if file.driver == "netCDF" and (file.scales[0], file.offsets[0]) != (1, 0):
-        model = Scaled(file.scales[0], file.offsets[0])
-    elif kinds[0] == ColorInterp.palette and "tiledthresh" not in file.tags():  # our masks' is for display
+    if kinds[0] == ColorInterp.palette and "tiledthresh" not in file.tags():  # our masks' is for display
         colours = file.colormap(1)
         model = Palette(np.array([colours[index] for index in range(len(colours))], np.uint8).T)
     names = [

@@ -27,6 +27,7 @@ _NETCDF_SUFFIXES = (".nc", ".nc2", ".nc3", ".nc4", ".cdf", ".grd", ".gmac")
 _EARTH_SIGNS = {
     "HDFEOS", "HDFEOS INFORMATION", "BAG_root", "BAND1", "productSpecification", "Mission ID", "where", "Latitude",
 }  # fmt: skip
+_open_netcdf = Deferred("netcdf.images:open_netcdf4")
 _open_gdal = Deferred("gdal.images:open_gdal")
 
 
@@ -52,11 +53,6 @@ def open_hdf5(location: Location, reading: Reading) -> Dataset:
         count, taken = len(dataset.series), dataset.series[dataset.chosen]
         return dataset.warned(f"the file holds {count} arrays and '{taken}' was taken; see --series and --array")
     return dataset
-
-
-def _open_netcdf(location: Location, reading: Reading) -> Dataset:
-    check_options(location, reading, ("array", "series", "level"))
-    return _open_gdal(location, reading)
 
 
 def _open_plain(source: Hdf5File, file: h5py.File, reading: Reading) -> Dataset:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import zarr
@@ -13,10 +14,12 @@ from tiledthresh.errors import InputError
 from tiledthresh.grid import AXES
 from tiledthresh.location import Location, locate
 from tiledthresh.options import Reading
-from tiledthresh.read import cf
 from tiledthresh.read.arrays.naming import labelled
 from tiledthresh.read.arrays.pixels import ArrayRaster
 from tiledthresh.read.axes import AxisMap, unit_name
+from tiledthresh.read.cf import describe
+from tiledthresh.read.cf.values import decoded
+from tiledthresh.read.cf.variables import Attributes, Variable, Variables
 from tiledthresh.read.dataset import Dataset, pick
 from tiledthresh.read.probe import ZARR_MARKERS
 from tiledthresh.read.zarr.archive import Zipped
@@ -30,7 +33,7 @@ class Found(NamedTuple):
 
     group: zarr.Group
     paths: list[str]
-    multiscale: cf.Attributes | None = None
+    multiscale: Attributes | None = None
 
     @property
     def name(self) -> str:
@@ -105,7 +108,7 @@ def _no_choice(name: object, reading: Reading) -> None:
         raise InputError(f"{name} is a single array, so it has no '{reading.array}' inside")
 
 
-def _ome(node: zarr.Group) -> cf.Attributes:
+def _ome(node: zarr.Group) -> Attributes:
     attributes = dict(node.attrs)
     return attributes.get("ome") or attributes
 
@@ -172,14 +175,17 @@ def _dataset(root: Place, image: Found, level: int, override: str | None, name: 
     letters = [{"time": "t", "channel": "c"}.get(each.get("type", ""), each["name"]) for each in described]
     if multiscale and not letters:
         letters = list(AXES[-array.ndim :])
-    found = labelled(name, array.shape, array.dtype, letters or _dimensions(array), override)
+
+    @cache
+    def variable(key: str) -> Variable | None:
+        node = image.group.get(key) if key else None
+        return Variable(node, dict(node.attrs)) if isinstance(node, zarr.Array) else None
+
+    names = letters or describe.axis_names(_dimensions(array), variable)
+    found = labelled(name, array.shape, array.dtype, names, override)
     axes, raster = found.axes, ZarrRaster(str(name), found.axes, array, root / image.path(level))
     dataset = found.dataset(name, f"Zarr {array.metadata.zarr_format}", raster)
     dataset = replace(dataset, levels=tuple(axes.sizes(each.shape)[3:] for each in arrays))
-
-    def variable(key: str) -> cf.Variable | None:
-        node = image.group.get(key) if key else None
-        return cf.Variable(node, dict(node.attrs)) if isinstance(node, zarr.Array) else None
 
     if not multiscale:
         return _with_cf(dataset, array, variable)
@@ -187,11 +193,12 @@ def _dataset(root: Place, image: Found, level: int, override: str | None, name: 
     if "tiledthresh" in image.group.attrs:
         declared = image.group.attrs["tiledthresh"].get("options", {}).get("values", "mask") == "mask"
         dataset = replace(dataset, nodata=(255,) if declared else ())
-    if "grid_mapping" in arrays[0].attrs:  # a label image that is a CF dataset too, as ours are
+    if "grid_mapping" in arrays[0].attrs or ("tiledthresh" in image.group.attrs and "t" in dataset.grid.axes):
+        # A label image that is a CF dataset too, as ours are.
         full = replace(dataset, grid=dataset.grid.resized(*dataset.levels[0]))
-        at_full = cf.described(full, axes, _dimensions(arrays[0]), dict(arrays[0].attrs), variable).grid.georeference
-        place = at_full.scaled(2**level, 2**level) if at_full else None
-        dataset = replace(dataset, grid=replace(dataset.grid, georeference=place))
+        at_full = describe.described(full, axes, _dimensions(arrays[0]), dict(arrays[0].attrs), variable).grid
+        place = at_full.georeference and at_full.georeference.scaled(2**level, 2**level)
+        dataset = replace(dataset, grid=replace(dataset.grid, georeference=place, times=at_full.times))
     return dataset
 
 
@@ -199,17 +206,18 @@ def _dimensions(array: zarr.Array) -> list[str | None]:
     return list(getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ())
 
 
-def _with_cf(dataset: Dataset, array: zarr.Array, variable: cf.Variables) -> Dataset:
+def _with_cf(dataset: Dataset, array: zarr.Array, variable: Variables) -> Dataset:
     """Only xarray's format-2 stores mean no-data by the fill value; format 3 has `_FillValue` for that."""
     if "_ARRAY_DIMENSIONS" in array.attrs and array.metadata.fill_value is not None and array.dtype.kind != "b":
         dataset = replace(dataset, nodata=(array.metadata.fill_value.item(),))
     if not _dimensions(array):
         return dataset
     assert isinstance(dataset.raster, ArrayRaster)
-    return cf.described(dataset, dataset.raster.axes, _dimensions(array), dict(array.attrs), variable)
+    dataset = describe.described(dataset, dataset.raster.axes, _dimensions(array), dict(array.attrs), variable)
+    return decoded(dataset, array.dtype, dict(array.attrs))
 
 
-def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, described: Sequence[cf.Attributes]) -> Dataset:
+def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, described: Sequence[Attributes]) -> Dataset:
     assert image.multiscale
     scale, shift = placement(image.multiscale, level, len(axes.stored))
     stored = {axis: each[0] for axis, each in zip(AXES, axes.dimensions, strict=True) if each and axis != "c"}

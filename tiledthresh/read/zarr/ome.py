@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tiledthresh.read.cf import Attributes
+from tiledthresh.read.cf.variables import Attributes
 
 
 class Placement(NamedTuple):

@@ -1,0 +1,1 @@
+"""The CF conventions, for netCDF, Zarr and xarray alike."""

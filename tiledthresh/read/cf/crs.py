@@ -1,0 +1,89 @@
+"""The CRS that attributes declare, and the units of coordinates in it."""
+
+import math
+import re
+from contextlib import suppress
+
+from tiledthresh.read.axes import MICROMETRES, unit_name
+from tiledthresh.read.cf.variables import Attributes, Variable, Variables, number
+
+_TEXT_KEYS = ("crs_wkt", "spatial_ref", "proj:wkt2", "proj:code", "_CRS", "crs")
+_LAST_RESORTS = ("epsg_code", "proj4", "proj4text", "proj4_params", "proj4string")
+_METRES = {"us_survey_foot": 1200 / 3937, "us_survey_feet": 1200 / 3937}
+
+
+def grid_mapping(attributes: Attributes, variable: Variables) -> Attributes:
+    """The attributes of the grid mapping. The long form, "crs: x y other: lat lon", names one for each pair."""
+    text = str(attributes.get("grid_mapping") or "spatial_ref")
+    pairs = re.findall(r"(\S+):\s+(\S+)", text)
+    axial = [name for name, first in pairs if (found := variable(first)) and found.is_coordinate]
+    mapping = variable(axial[0] if axial else text) or variable("crs")
+    return mapping.attributes if mapping else {}
+
+
+def is_longitude(x: Variable) -> bool:
+    """Whether these are true longitudes. A rotated pole's are in plain degrees."""
+    meaning = x.text("standard_name")
+    return meaning == "longitude" or (not meaning and bool(re.fullmatch("degrees?_?e(ast)?", x.text("units").lower())))
+
+
+def crs_of(attributes: Attributes, x: Variable | None) -> str | None:
+    """As WKT."""
+    return (
+        _spelt_out(attributes, _TEXT_KEYS) or _from_parameters(attributes, x) or _spelt_out(attributes, _LAST_RESORTS)
+    )
+
+
+def _spelt_out(attributes: Attributes, keys: tuple[str, ...]) -> str | None:
+    for text in filter(None, (attributes.get(key) for key in keys)):
+        from rasterio import CRS, Env
+
+        with suppress(ValueError), Env():
+            spelt = text.get("wkt") or text.get("url") if isinstance(text, dict) else text
+            return str(CRS.from_user_input(spelt).to_wkt())
+    return None
+
+
+def _from_parameters(attributes: Attributes, x: Variable | None) -> str | None:
+    """The CRS is in metres, whereas a false origin is in the coordinates' unit."""
+    if "grid_mapping_name" not in attributes:
+        return None
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    parameters = {key: value for key, value in attributes.items() if key not in _TEXT_KEYS}
+    for key in {"false_easting", "false_northing"} & set(parameters):
+        parameters[key] = (number(parameters[key]) or 0) * (_metres(x.text("units") if x else "") or 1)
+    if "semi_major_axis" in parameters and not (
+        parameters.get("inverse_flattening") or "semi_minor_axis" in parameters
+    ):
+        parameters["earth_radius"] = parameters.pop("semi_major_axis")
+        parameters.pop("inverse_flattening", None)
+    with suppress(CRSError, KeyError, TypeError, ValueError):
+        return _spelt_out({"crs": CRS.from_cf(parameters).to_wkt()}, ("crs",))
+    return None
+
+
+def unit_factor(coordinate: Variable, wkt: str | None, attributes: Attributes) -> float | None:
+    """What turns the coordinates into the unit of the CRS; None if nothing does."""
+    unit = coordinate.text("units").lower()
+    if not wkt or unit in ("", "unknown"):
+        return 1
+    from rasterio import CRS
+
+    crs = CRS.from_wkt(wkt)
+    if unit in ("rad", "radian", "radians"):  # a geostationary satellite's are scanning angles
+        return math.degrees(1) if crs.is_geographic else number(attributes.get("perspective_point_height"))
+    if crs.is_geographic:
+        return None if _metres(unit) else 1
+    if not (metres := _metres(unit)):
+        return None
+    factor = metres / crs.units_factor[1]
+    return 1 if math.isclose(factor, 1, rel_tol=1e-5) else factor  # "feet" are the CRS's own kind of feet
+
+
+def _metres(unit: str) -> float | None:
+    """The length of a unit such as "km" or "100 m"."""
+    count, _, word = unit.lower().rpartition(" ")
+    size = _METRES.get(word) or MICROMETRES.get(unit_name(word) or "", 0) / 1e6
+    return size * (number(count or 1) or 0) or None

@@ -1,0 +1,65 @@
+"""What an array's attributes, and the variables beside it, say of its axes, bands and dates."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tiledthresh.grid import Times
+from tiledthresh.read.axes import AxisMap, letter
+from tiledthresh.read.cf.place import placed
+from tiledthresh.read.cf.variables import Attributes, Variable, Variables
+from tiledthresh.read.dataset import Dataset
+
+_MEANINGS = {
+    "x": ("longitude", "grid_longitude", "projection_x_coordinate", "degrees_east", "degree_east"),
+    "y": ("latitude", "grid_latitude", "projection_y_coordinate", "degrees_north", "degree_north"),
+    "t": ("time",),
+}
+
+
+def axis_names(dimensions: Sequence[object], variable: Variables) -> list[object]:
+    """The dimensions' names. One that says nothing gives way to the axis that its coordinates declare."""
+    return [name if letter(name) != "?" else _declared_axis(variable(str(name))) or name for name in dimensions]
+
+
+def _declared_axis(coordinate: Variable | None) -> str | None:
+    if coordinate is None:
+        return None
+    if (axis := coordinate.text("axis").lower()) in ("t", "z", "y", "x"):
+        return axis
+    if _holds_dates(coordinate):
+        return "t"
+    words = {coordinate.text("standard_name"), coordinate.text("units")}
+    return next((axis for axis, meanings in _MEANINGS.items() if words.intersection(meanings)), None)
+
+
+def _holds_dates(coordinate: Variable) -> bool:
+    return coordinate.is_coordinate and " since " in coordinate.text("units")
+
+
+def described(
+    dataset: Dataset, axes: AxisMap, dimensions: Sequence[object], attributes: Attributes, variable: Variables
+) -> Dataset:
+    """The dataset with its bands' names, its dates and its place."""
+    time, channel, z, y, x = (
+        variable(str(dimensions[each[0]])) if len(each) == 1 and dimensions else None for each in axes.dimensions
+    )
+    names = _band_names(channel.load().tolist() if channel else [], attributes.get("long_name"))
+    if len(names) == axes.shape[1]:
+        dataset = replace(dataset, names=names)
+    if time and _holds_dates(time) and time.values.shape == axes.shape[:1]:
+        steps = tuple(time.load().astype(np.float64).tolist())
+        times = Times(steps, time.text("units"), time.text("calendar") or "standard")
+        dataset = replace(dataset, grid=replace(dataset.grid, times=times))
+    return placed(dataset, attributes, variable, z, y, x)
+
+
+def _band_names(labels: list[str | bytes | float], listed: object) -> tuple[str, ...]:
+    """The bands' labels if they are text. rioxarray numbers them from 1, and lists the whole file's names."""
+    names = listed if isinstance(listed, list | tuple) else ()
+    if labels and all(isinstance(label, str | bytes) for label in labels):
+        names = labels
+    elif labels and len(set(labels) & set(range(1, len(names) + 1))) == len(labels):
+        names = [names[int(label) - 1] for label in labels]
+    return tuple(each.decode() if isinstance(each, bytes) else str(each) for each in names)

@@ -1,0 +1,114 @@
+"""Where an array lies: its coordinates as a pixel size, or as a georeference."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.grid import Georeference, Transform
+from tiledthresh.read.axes import unit_name
+from tiledthresh.read.cf.crs import crs_of, grid_mapping, is_longitude, unit_factor
+from tiledthresh.read.cf.variables import Attributes, Variable, Variables
+from tiledthresh.read.dataset import Dataset
+
+
+def placed(
+    dataset: Dataset, own: Attributes, variable: Variables, z: Variable | None, y: Variable | None, x: Variable | None
+) -> Dataset:
+    attributes = {**own, **grid_mapping(own, variable)}
+    transform, crs, gcps = _declared_transform(attributes), crs_of(attributes, x), _gcps(attributes.get("gcps", {}))
+    if not (crs or transform or gcps) and (name := attributes.get("grid_mapping_name") or own.get("grid_mapping")):
+        dataset = dataset.warned(f"its grid mapping '{name}' is missing or not understood, so the mask has no CRS")
+    elif not (crs or gcps) and x and is_longitude(x) and "grid_mapping_name" not in attributes:
+        crs = crs_of({"crs": "EPSG:4326"}, x)
+    if not (crs or gcps or _is_on_earth(x, bool(transform))):
+        return _with_steps(dataset, {"z": z, "y": y, "x": x}).warned(*_swath_warning(own, variable))
+    if y and x and y.is_coordinate and x.is_coordinate and min(y.values.shape + x.values.shape) > 1:
+        factors = [unit_factor(each, crs, attributes) for each in (y, x)]
+        if factors[0] is None or factors[1] is None:
+            note = f"its coordinates in '{x.text('units')}' do not fit its CRS, so the mask has no georeference"
+            return dataset.warned(note)
+        rows, columns = _even_steps(y.load(), factors[0]), _even_steps(x.load(), factors[1])
+        if not (rows and columns):
+            return dataset.warned("its x and y coordinates are not evenly spaced, so the mask carries none")
+        transform = _transform(rows, columns, transform)
+    if not (transform or gcps):
+        dataset = dataset.warned("it has no x and y coordinates that place it, so the mask carries none")
+    if not (transform or crs or gcps):
+        return dataset
+    from tiledthresh.read.gdal.geography import with_georeference
+
+    place = Georeference(crs, None if gcps else transform, gcps)
+    return replace(dataset, grid=with_georeference(dataset.grid, place))
+
+
+def _transform(rows: tuple[float, float], columns: tuple[float, float], declared: Transform | None) -> Transform:
+    """The declared transform is more precise than the coordinates, but goes stale when the array is sliced."""
+    (top, tall), (left, wide) = rows, columns
+    measured = (wide, 0.0, left - wide / 2, 0.0, tall, top - tall / 2)
+    slack = np.array([1e-6, 1e-6, 1e-2] * 2) * max(abs(wide), abs(tall))
+    return declared if declared and (np.abs(np.subtract(declared, measured)) <= slack).all() else measured
+
+
+def _swath_warning(attributes: Attributes, variable: Variables) -> list[str]:
+    listed = filter(None, map(variable, str(attributes.get("coordinates", "")).split()))
+    if any(is_longitude(each) and len(each.values.shape) > 1 for each in listed):
+        return ["it is placed by a longitude and latitude for each pixel, which the mask cannot carry"]
+    return []
+
+
+def _is_on_earth(x: Variable | None, declared: bool) -> bool:
+    """Whether coordinates without a CRS are a map's all the same. `declared` says that a transform comes with them."""
+    unit, meaning = (str(x.attributes.get(key, "")) if x else "" for key in ("units", "standard_name"))
+    if unit_name(unit) in ("nanometer", "micrometer", "millimeter"):
+        return False
+    return declared or unit.startswith("degree") or meaning.startswith("projection_")
+
+
+def _with_steps(dataset: Dataset, coordinates: Mapping[str, Variable | None]) -> Dataset:
+    """Coordinates that are not a map's give the pixel size, and where they rise, the first pixel's place."""
+    sizes, offset = dict(dataset.grid.pixel_size), dict(dataset.grid.offset)
+    for axis, each in coordinates.items():
+        if each is None or not each.is_coordinate or each.values.shape[0] < 2:
+            continue
+        if (even := _even_steps(each.load())) is None:
+            dataset = dataset.warned(f"its {axis} coordinates are not evenly spaced, so the mask carries none")
+            continue
+        first, step = even
+        sizes[axis] = abs(step), unit_name(each.attributes.get("units", ""))
+        if first and step > 0:
+            offset[axis] = first
+    return replace(dataset, grid=replace(dataset.grid, pixel_size=sizes, offset=offset))
+
+
+def _even_steps(centres: Array, factor: float = 1) -> tuple[float, float] | None:
+    """The first coordinate and the step, if the rest follow from them."""
+    if centres.size < 2:
+        return None
+    exact = centres.astype(np.float64)
+    step = float(exact[-1] - exact[0]) / (exact.size - 1)
+    slack = 0.05 * abs(step) + 2 * float(np.spacing(np.abs(centres).max()))
+    even = step != 0 and np.abs(exact[0] + step * np.arange(exact.size) - exact).max() <= slack
+    return (float(exact[0]) * factor, step * factor) if even else None
+
+
+def _declared_transform(attributes: Attributes) -> Transform | None:
+    with suppress(KeyError, ValueError, TypeError):
+        c, a, b, f, d, e = map(float, str(attributes["GeoTransform"]).split())
+        return a, b, c, d, e, f
+    with suppress(KeyError, ValueError, TypeError):
+        a, b, c, d, e, f = map(float, attributes["spatial:transform"][:6])
+        return a, b, c, d, e, f
+    return None
+
+
+def _gcps(collection: str | Attributes) -> tuple[tuple[float, float, float, float, float], ...]:
+    """Control points as rioxarray keeps them: GeoJSON, perhaps as text."""
+    with suppress(KeyError, TypeError, ValueError):
+        features = (json.loads(collection) if isinstance(collection, str) else collection)["features"]
+        points = ((each["properties"], [*each["geometry"]["coordinates"], 0]) for each in features)
+        return tuple((at["row"], at["col"], xyz[0], xyz[1], xyz[2] or 0.0) for at, xyz in points)
+    return ()

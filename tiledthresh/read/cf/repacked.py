@@ -1,0 +1,46 @@
+"""The integers of a file, from the floats that xarray made of them. Floats would get another histogram."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tiledthresh.block import Array, both_valid, working_dtype
+from tiledthresh.errors import InputError
+from tiledthresh.read.cf.values import meant_dtype
+from tiledthresh.read.cf.variables import Attributes, packing
+from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.source import Feeds
+
+
+def _packed(values: Array, encoding: Attributes) -> Array | None:
+    """The stored integers, with 0 for NaN; None if unpacking cannot have given these values."""
+    (scale, offset), stored = packing(encoding), np.dtype(encoding["dtype"])
+    meant = meant_dtype(stored, encoding)
+    exact = np.nan_to_num((values.astype(np.float64) - offset) / scale, copy=False, posinf=np.inf, neginf=-np.inf)
+    whole, limits = np.rint(exact), np.iinfo(meant)
+    if not limits.min <= whole.min() <= whole.max() <= limits.max:
+        return None
+    rounding = 4 * float(np.finfo(values.dtype).eps) * (np.abs(whole).max() + abs(offset / scale))
+    return whole.astype(meant).astype(stored) if np.abs(exact - whole).max() <= rounding else None
+
+
+def fits(values: Array, encoding: Attributes) -> bool:
+    return _packed(values, encoding) is not None
+
+
+class Repacked(Raster):
+    def __init__(self, name: str, inner: Raster, encoding: Attributes) -> None:
+        self.name, self.inner, self.encoding = name, inner, dict(encoding)
+        self.shape, self.dtype = inner.shape, working_dtype(np.dtype(encoding["dtype"]))
+        self.storage = replace(inner.storage, gaps=True, buffer=inner.storage.buffer + 8 * READ_BYTES)
+
+    def feeds(self, request: Request) -> Feeds:
+        return self.inner.feeds(request)
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        for piece in self.inner.pieces(request):
+            if (values := _packed(piece.values, self.encoding)) is None:
+                raise InputError(f"{self.name} no longer holds what its encoding says; pass array.drop_encoding()")
+            valid = both_valid(piece.valid, ~np.isnan(piece.values))
+            yield piece._replace(values=values.astype(self.dtype, copy=False), valid=valid)

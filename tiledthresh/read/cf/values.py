@@ -1,0 +1,100 @@
+"""What stored values mean: their sign, their packing, and which of them are missing."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import both_valid, working_dtype
+from tiledthresh.read.cf.variables import Attributes, number, numbers, packing
+from tiledthresh.read.colour import Scaled
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.source import Feeds
+
+RANGE_KEYS = ("valid_range", "valid_min", "valid_max")
+_EVERYTHING = (-math.inf, math.inf)
+_DEFAULT_FILLS = {
+    "i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": -(2**63) + 2, "u8": 2**64 - 2,
+    "f4": 9.969209968386869e36, "f8": 9.969209968386869e36,
+}  # fmt: skip
+
+
+def default_fill(stored: np.dtype[Any]) -> dict[str, Any]:
+    """What netCDF leaves where nothing was written. Bytes have no value to spare."""
+    fill = _DEFAULT_FILLS.get(stored.str[1:])
+    return {} if fill is None else {"default_fill": fill}
+
+
+def meant_dtype(stored: np.dtype[Any], attributes: Attributes) -> np.dtype[Any]:
+    """Classic netCDF has only signed integers, and marks those that are not meant so."""
+    kind = {"true": "u", "false": "i"}.get(str(attributes.get("_Unsigned")).lower())
+    if not kind and stored == np.int8 and numbers(attributes.get("valid_range")) == [0, 255]:
+        kind = "u"
+    return np.dtype(f"{kind}{stored.itemsize}") if kind and stored.kind in "iu" else stored.newbyteorder("=")
+
+
+def decoded(dataset: Dataset, stored: np.dtype[Any], attributes: Attributes) -> Dataset:
+    """The first missing value becomes the dataset's no-data value; others, and the valid range, mask its raster."""
+    dtype, (scale, offset) = meant_dtype(stored, attributes), packing(attributes)
+    fills = numbers(attributes.get("_FillValue")) or numbers(dataset.nodata)
+    declared = [*fills, *numbers(attributes.get("missing_value")), *numbers(attributes.get("nodata"))]
+    if not fills and dtype.kind == stored.kind:
+        declared += numbers(attributes.get("default_fill"))
+    missing = list(dict.fromkeys(_signed_as(value, stored, dtype) for value in declared))
+    others, ends = [value for value in missing[1:] if not math.isnan(value)], _valid_range(attributes, stored, dtype)
+    causes = ("missing values",) * bool(others) + ("valid range",) * (ends != _EVERYTHING)
+    if causes or dtype.kind != stored.kind:
+        dataset = replace(dataset, raster=Screened(dataset.raster, dtype, others, ends), masks=dataset.masks + causes)
+    model = None if (scale, offset) == (1, 0) else Scaled(scale, offset)
+    return replace(dataset, nodata=tuple(missing[:1]), model=model)
+
+
+def _signed_as(value: float, stored: np.dtype[Any], dtype: np.dtype[Any]) -> float:
+    """An attribute that has the stored type, with the sign that is meant."""
+    span = 256**stored.itemsize
+    if (stored.kind, dtype.kind) == ("i", "u") and -span // 2 <= value < 0:
+        return value + span
+    if (stored.kind, dtype.kind) == ("u", "i") and span // 2 <= value < span:
+        return value - span
+    return value
+
+
+def _valid_range(attributes: Attributes, stored: np.dtype[Any], dtype: np.dtype[Any]) -> tuple[float, float]:
+    """In stored values. Packed integers with a range in floats have it in unpacked ones."""
+    pair, (scale, offset) = numbers(attributes.get("valid_range")), packing(attributes)
+    given = pair if len(pair) == 2 else [number(attributes.get(key)) for key in ("valid_min", "valid_max")]
+    low, high = (default if end is None else end for end, default in zip(given, _EVERYTHING, strict=True))
+    if dtype.kind in "iu" and (scale, offset) != (1, 0) and any(isinstance(end, float) for end in given):
+        low, high = sorted((end - offset) / scale for end in (low, high))
+        return low - 0.5, high + 0.5  # packing rounds
+    low, high = _signed_as(low, stored, dtype), _signed_as(high, stored, dtype)
+    return (low, high) if low <= high else _EVERYTHING
+
+
+class Screened(Raster):
+    """A raster in the type that is meant, which is invalid at the `missing` values and beyond the `ends`."""
+
+    def __init__(self, inner: Raster, meant: np.dtype[Any], missing: list[float], ends: tuple[float, float]) -> None:
+        self.inner, self.meant, self.missing, self.ends = inner, meant, missing, ends
+        self.shape, self.dtype = inner.shape, working_dtype(meant)
+        self.screens = bool(missing) or ends != _EVERYTHING
+        gaps = inner.storage.gaps or self.screens
+        self.storage = replace(inner.storage, gaps=gaps, buffer=inner.storage.buffer + 3 * READ_BYTES)
+
+    def feeds(self, request: Request) -> Feeds:
+        return self.inner.feeds(request)
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        low, high = self.ends
+        for piece in self.inner.pieces(request):
+            values, valid = piece.values.astype(self.meant, copy=False), piece.valid
+            if self.screens:
+                with np.errstate(over="ignore"):
+                    present = (values >= low) & (values <= high)
+                    for value in self.missing:
+                        present &= values != value
+                valid = both_valid(valid, present)
+            yield piece._replace(values=values.astype(self.dtype, copy=False), valid=valid)

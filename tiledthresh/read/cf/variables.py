@@ -1,0 +1,72 @@
+"""Variables and their attributes, whichever container holds them."""
+
+import base64
+import struct
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple, Protocol, SupportsFloat
+
+import numpy as np
+
+from tiledthresh.block import Array
+
+Attributes = Mapping[str, Any]  # as the file has them
+
+
+class Lazy(Protocol):
+    """An array that is read when it is sliced."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, index: slice, /) -> object: ...
+
+
+class Variable(NamedTuple):
+    values: Lazy
+    attributes: Attributes
+
+    def load(self) -> Array:
+        values, (scale, offset) = np.asarray(self.values[:]), packing(self.attributes)
+        return values if (scale, offset) == (1, 0) else values * np.float64(scale) + offset
+
+    def text(self, key: str) -> str:
+        return str(self.attributes.get(key, "")).strip()
+
+    @property
+    def is_coordinate(self) -> bool:
+        return self.values.dtype.kind in "iuf" and len(self.values.shape) == 1
+
+
+Variables = Callable[[str], Variable | None]  # by name
+
+
+def packing(attributes: Attributes) -> tuple[float, float]:
+    """The scale and the offset."""
+    return float(number(attributes.get("scale_factor")) or 1), float(number(attributes.get("add_offset")) or 0)
+
+
+def numbers(value: object) -> list[float]:
+    """An attribute as numbers, of which integers stay integers."""
+    items = list(value) if isinstance(value, list | tuple) else np.ravel(np.array(value, object)).tolist()
+    return [found for item in items if (found := _number(item)) is not None]
+
+
+def number(value: object) -> float | None:
+    return next(iter(numbers(value)), None)
+
+
+def _number(value: object) -> float | None:
+    """In Zarr 3, xarray writes a float fill value as base64."""
+    if isinstance(value, int | np.integer):
+        return int(value)
+    if isinstance(value, str | bytes | SupportsFloat):
+        with suppress(TypeError, ValueError):
+            return float(value)
+    if isinstance(value, str | bytes):
+        with suppress(ValueError, struct.error):
+            return float(struct.unpack("<d", base64.b64decode(value))[0])
+    return None

@@ -1,0 +1,33 @@
+"""GDAL's NODATA_VALUES: a colour that is no-data where every band matches it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from rasterio import DatasetReader
+
+from tiledthresh.block import both_valid
+from tiledthresh.read.cf.variables import numbers
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request, read_parts
+
+
+def with_nodata_colour(dataset: Dataset, file: DatasetReader) -> Dataset:
+    colour = numbers(file.tags().get("NODATA_VALUES", "").split())
+    if len(colour) != dataset.raster.shape[1]:
+        return dataset
+    return replace(dataset, raster=Keyed(dataset.raster, colour), nodata=(), masks=(*dataset.masks, "no-data colour"))
+
+
+class Keyed(Raster):
+    def __init__(self, inner: Raster, colour: list[float]) -> None:
+        self.inner, self.colour, self.shape, self.dtype = inner, colour, inner.shape, inner.dtype
+        self.storage = replace(inner.storage, gaps=True, buffer=inner.storage.buffer + 3 * READ_BYTES)
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        wanted, every = list(request.bands), request._replace(bands=tuple(range(self.shape[1])))
+        for part in read_parts(every, self.storage.unit, self.dtype.itemsize):
+            values, valid = self.inner.gather(part)
+            differs = np.any([band != key for band, key in zip(values, self.colour, strict=True)], axis=0)
+            valid = both_valid(None if valid is None else valid[wanted], differs[None])
+            yield Piece(part.t.start, part.z.start, part.region, values[wanted], valid)

@@ -1,0 +1,43 @@
+"""netCDF-4, which is HDF5 with dimension scales."""
+
+from collections.abc import Iterator
+
+import h5py
+
+from tiledthresh.location import Location
+from tiledthresh.read.arrays.chunked import Layout
+from tiledthresh.read.hdf5.files import Hdf5File
+from tiledthresh.read.netcdf.stored import Stored, plain, unchunked
+
+_LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+
+
+def variables(location: Location) -> list[Stored]:
+    source = Hdf5File.at(location)
+    with source.open() as file:
+        return list(_below(source, file, {file.id}))
+
+
+def _below(source: Hdf5File, group: h5py.Group, seen: set[object]) -> Iterator[Stored]:
+    """A group's variables in the order of their making, then those of its groups."""
+    nodes = [group.get(name) for name in group]
+    for node in nodes:
+        if isinstance(node, h5py.Dataset) and node.shape is not None:
+            attributes = {key: plain(node.attrs[key]) for key in node.attrs if key not in _LINKS}
+            if not str(attributes.get("NAME")).startswith(_BARE_DIMENSION):
+                layout = (
+                    Layout(node.shape, node.chunks, node.dtype) if node.chunks else unchunked(node.shape, node.dtype)
+                )
+                yield Stored(source, node.name.lstrip("/"), _dimensions(node), layout, attributes)
+    for node in nodes:
+        if isinstance(node, h5py.Group) and node.id not in seen:
+            seen.add(node.id)
+            yield from _below(source, node, seen)
+
+
+def _dimensions(node: h5py.Dataset) -> tuple[str, ...]:
+    if "DIMENSION_LIST" not in node.attrs:
+        return ("",) * node.ndim
+    scales = (node.file[links[0]].name if len(links) else "" for links in node.attrs["DIMENSION_LIST"])
+    return tuple(name.rpartition("/")[2] for name in scales)

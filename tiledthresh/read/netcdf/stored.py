@@ -1,0 +1,46 @@
+"""A variable of a netCDF file, in either format."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.read.arrays.chunked import Container, Layout
+from tiledthresh.read.cf.variables import Attributes
+
+
+@dataclass(frozen=True)
+class Stored:
+    container: Container
+    path: str
+    dimensions: tuple[str, ...]
+    layout: Layout
+    attributes: Attributes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.layout.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.layout.dtype
+
+    def __getitem__(self, index: slice, /) -> Array:
+        return self.container.read(self.path, tuple(slice(0, size) for size in self.shape))[index]
+
+
+def plain(value: object) -> object:
+    """An attribute as text, a number, or a list of either."""
+    items = [each.decode(errors="replace").strip("\0") if isinstance(each, bytes) else each for each in _items(value)]
+    return items[0] if len(items) == 1 else items
+
+
+def _items(value: object) -> list[object]:
+    return list(np.ravel(np.asarray(value)).tolist())
+
+
+def unchunked(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Layout:
+    """Such a variable is read by rows."""
+    row = [min(max(size, 1), 2**16) for size in shape[-1:]]
+    return Layout(shape, (*[1] * (len(shape) - 1), *row), dtype)
