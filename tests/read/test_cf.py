@@ -9,6 +9,7 @@ import zarr
 
 import tiledthresh as tt
 from tiledthresh.block import Region
+from tiledthresh.methods import Manual
 from tiledthresh.options import Reading
 from tiledthresh.read import open_dataset
 from tiledthresh.read.raster import Request
@@ -66,7 +67,7 @@ def test_one_mask_by_every_route(attributes, missing, tmp_path):
 def test_unsigned_and_unwritten_values(tmp_path):
     path = saved(series((VALUES + 100).astype("i1"), _Unsigned="true", missing_value=np.int8(-106)), tmp_path)
     for source in (path, xr.open_dataarray(path, mask_and_scale=False)):
-        assert np.array_equal(mask_of(source, method="manual", value=170), np.where(VALUES == 50, 255, VALUES > 70))
+        assert np.array_equal(mask_of(source, method=Manual(value=170)), np.where(VALUES == 50, 255, VALUES > 70))
     path = saved(series(np.where(VALUES == 5, -32767, VALUES)), tmp_path)
     assert np.array_equal(mask_of(path) == 255, VALUES == 5)
 
@@ -145,5 +146,5 @@ def test_a_nodata_colour(tmp_path):
     with rasterio.open(tmp_path / "v.tif", "w", "GTiff", 11, 9, 3, dtype="uint8", **grid) as file:
         file.write(values)
         file.update_tags(NODATA_VALUES="0 1 0")
-    found = mask_of(tmp_path / "v.tif", channel=1, method="manual", value=0)
+    found = mask_of(tmp_path / "v.tif", channel=1, method=Manual(value=0))
     assert np.array_equal(found == 255, (values.transpose(1, 2, 0) == (0, 1, 0)).all(-1))

@@ -145,7 +145,7 @@ def _write_cog(pyramid: Pyramid, plain: Local, target: Local, classes: int | Non
             rasterio.shutil.copy(plain.path, target.path, driver="COG", blocksize=pyramid.chunk, **options)
             with rasterio.open(target.path) as file:
                 kept = file.crs or file.gcps[1]
-            if crs and kept != crs:
+            if crs and not (kept and (kept == crs or kept.to_dict() == crs.to_dict())):
                 _write_sidecar(place, target)
     except Exception as error:  # GDAL's errors have no common base
         raise RunError(f"cannot write {target}: {cause(error)}; is the disk full?") from error

@@ -1,11 +1,17 @@
 """The CRS that attributes declare, and the units of coordinates in it."""
 
+import json
 import math
 import re
+import warnings
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from tiledthresh.read.axes import MICROMETRES, unit_name
 from tiledthresh.read.cf.variables import Attributes, Variable, Variables, number
+
+if TYPE_CHECKING:
+    from pyproj import CRS
 
 _TEXT_KEYS = ("crs_wkt", "spatial_ref", "proj:wkt2", "proj:code", "_CRS", "crs")
 _LAST_RESORTS = ("epsg_code", "proj4", "proj4text", "proj4_params", "proj4string")
@@ -60,8 +66,20 @@ def _from_parameters(attributes: Attributes, x: Variable | None) -> str | None:
         parameters["earth_radius"] = parameters.pop("semi_major_axis")
         parameters.pop("inverse_flattening", None)
     with suppress(CRSError, KeyError, TypeError, ValueError):
-        return _spelt_out({"crs": CRS.from_cf(parameters).to_wkt()}, ("crs",))
+        return _spelt_out({"crs": _conventional(CRS.from_cf(parameters))}, ("crs",))
     return None
+
+
+def _conventional(crs: "CRS") -> str:
+    """With the axes and the name for no datum that GDAL and PROJ use, or it would not equal their reading."""
+    if crs.is_projected and (crs.datum is None or crs.datum.name == "undefined"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # that names are lost, of which there are none
+            return crs.to_proj4()
+    document = crs.to_json_dict()
+    if crs.is_geographic and "coordinate_system" in document:
+        document["coordinate_system"]["axis"].sort(key=lambda axis: axis["direction"] != "north")
+    return crs.from_json(json.dumps(document).replace('"undefined"', '"unknown"')).to_wkt()
 
 
 def unit_factor(coordinate: Variable, wkt: str | None, attributes: Attributes) -> float | None:

@@ -42,8 +42,7 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
             files=_files(location, file),
         )
         dataset = with_nodata_colour(_with_meaning(dataset, file), file)
-        if file.driver != "netCDF":  # whose packing is its model
-            dataset = with_scales(dataset, file)
+        dataset = with_scales(dataset, file)
     if len(series) > 1 and reading.series is None and reading.array is None:
         return dataset.warned(f"the file holds {len(series)} arrays and the first was taken; see --array")
     return dataset
