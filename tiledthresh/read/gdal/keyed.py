@@ -7,13 +7,15 @@ import numpy as np
 from rasterio import DatasetReader
 
 from tiledthresh.block import both_valid
-from tiledthresh.read.cf.variables import numbers
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request, read_parts
 
 
 def with_nodata_colour(dataset: Dataset, file: DatasetReader) -> Dataset:
-    colour = numbers(file.tags().get("NODATA_VALUES", "").split())
+    try:
+        colour = [float(word) for word in file.tags().get("NODATA_VALUES", "").split()]
+    except ValueError:
+        return dataset.warned("its NODATA_VALUES are not numbers, and are not applied")
     if len(colour) != dataset.raster.shape[1]:
         return dataset
     return replace(dataset, raster=Keyed(dataset.raster, colour), nodata=(), masks=(*dataset.masks, "no-data colour"))
