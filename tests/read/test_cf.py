@@ -148,3 +148,9 @@ def test_a_nodata_colour(tmp_path):
         file.update_tags(NODATA_VALUES="0 1 0")
     found = mask_of(tmp_path / "v.tif", channel=1, method=Manual(value=0))
     assert np.array_equal(found == 255, (values.transpose(1, 2, 0) == (0, 1, 0)).all(-1))
+
+
+def test_longitudes_without_units_keep_their_transform(tmp_path):
+    path = saved(series(units=("", "")).rename(x="lon", y="lat"), tmp_path)
+    place = open_dataset(path, Reading()).grid.georeference
+    assert (place.crs, place.transform) == (None, (1, 0, -0.5, 0, -1, 8.5))

@@ -37,6 +37,8 @@ def open_xarray(array: "DataArray", override: str | None) -> Dataset:
     attributes = {"grid_mapping": array.encoding.get("grid_mapping"), "coordinates": listed, **array.attrs}
     assert isinstance(dataset.raster, ArrayRaster)
     dataset = replace(described(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray")
+    if "grid_mapping" in array.attrs and not (dataset.grid.georeference and dataset.grid.georeference.crs):
+        dataset = dataset.warned('xarray keeps a grid mapping with an array that is opened with decode_coords="all"')
     return dataset if array.dtype.kind == "b" else _with_values(dataset, array)
 
 

@@ -29,8 +29,14 @@ def grid_mapping(attributes: Attributes, variable: Variables) -> Attributes:
 
 def is_longitude(x: Variable) -> bool:
     """Whether these are true longitudes. A rotated pole's are in plain degrees."""
-    meaning = x.text("standard_name")
-    return meaning == "longitude" or (not meaning and bool(re.fullmatch("degrees?_?e(ast)?", x.text("units").lower())))
+    if meaning := x.text("standard_name"):
+        return meaning == "longitude"
+    unit = x.text("units").lower()
+    return bool(re.fullmatch("degrees?_?e(ast)?", unit)) or (unit.startswith("degree") and is_called_longitude(x))
+
+
+def is_called_longitude(x: Variable) -> bool:
+    return x.name.lower() in ("lon", "long", "longitude") or x.text("long_name").lower() == "longitude"
 
 
 def crs_of(attributes: Attributes, x: Variable | None) -> str | None:

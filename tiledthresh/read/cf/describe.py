@@ -52,6 +52,7 @@ def described(
         steps = tuple(time.load().astype(np.float64).tolist())
         times = Times(steps, time.text("units"), time.text("calendar") or "standard")
         dataset = replace(dataset, grid=replace(dataset.grid, times=times))
+    x = x and x._replace(name=str(dimensions[axes.dimensions[4][0]]))
     return placed(dataset, attributes, variable, z, y, x)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.grid import Georeference, Transform
 from tiledthresh.read.axes import unit_name
-from tiledthresh.read.cf.crs import crs_of, grid_mapping, is_longitude, unit_factor
+from tiledthresh.read.cf.crs import crs_of, grid_mapping, is_called_longitude, is_longitude, unit_factor
 from tiledthresh.read.cf.variables import Attributes, Variable, Variables
 from tiledthresh.read.dataset import Dataset
 
@@ -65,6 +65,8 @@ def _is_on_earth(x: Variable | None, declared: bool) -> bool:
     unit, meaning = (str(x.attributes.get(key, "")) if x else "" for key in ("units", "standard_name"))
     if unit_name(unit) in ("nanometer", "micrometer", "millimeter"):
         return False
+    if x and (is_called_longitude(x) or (x.text("axis") == "X" and unit_name(unit) in ("meter", "kilometer"))):
+        return True
     return declared or unit.startswith("degree") or meaning.startswith("projection_")
 
 

@@ -28,6 +28,7 @@ class Lazy(Protocol):
 class Variable(NamedTuple):
     values: Lazy
     attributes: Attributes
+    name: str = ""
 
     def load(self) -> Array:
         values, (scale, offset) = np.asarray(self.values[:]), packing(self.attributes)
