@@ -40,9 +40,10 @@ def pass_rates(method, values):
     """MPx/s of each pass; the first fills the plain histogram too."""
     block, findings = Block.of([Section.of(values)]), Findings()
     for index, survey in enumerate(method.passes(Traits(values.dtype, values.shape, nominal_limits(values.dtype)))):
-        arguments = survey.given(findings), None if index else block.region, block
+        arguments = survey.given(findings) if survey else None, None if index else block.region, block
         yield f"{values.size / 1e6 / best_of(lambda arguments=arguments: measure(*arguments)):.0f}"
-        findings = Findings(statistics=(measure(*arguments)[1],))
+        profile, found = measure(*arguments)
+        findings = Findings(profile[0] if profile else findings.histogram, (found,) if survey else ())
 
 
 def main():
