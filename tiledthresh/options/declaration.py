@@ -21,6 +21,7 @@ class Topic(Flag):
     POOLING = auto()
     SAMPLING = auto()
     CLEANING = auto()  # anything that acts on the mask once the thresholds are known
+    CONNECTING = auto()
     READING = auto()
     VALUES = auto()
     STORING = auto()  # the form of the output: a run resumes only with the same
@@ -32,14 +33,15 @@ class Topic(Flag):
 
 _PREPARING = Topic.READING | Topic.PRESET | Topic.SIDE | Topic.FILTERING
 _CHOOSING = Topic.METHOD | Topic.POOLING | Topic.SAMPLING
+_TIDYING = Topic.CLEANING | Topic.CONNECTING
 _EXECUTING = Topic.BLOCKS | Topic.RUNNING
 
 TAKES = {  # by command or function; `histogram` and `estimate_all` go with `estimate`
     "run": ~Topic(0),
     "estimate": _PREPARING | _CHOOSING | _EXECUTING,
-    "threshold": _PREPARING | _CHOOSING | Topic.CLEANING | Topic.VALUES | Topic.BLOCKS,
+    "threshold": _PREPARING | _CHOOSING | _TIDYING | Topic.VALUES | Topic.BLOCKS,
     "open": Topic.READING | Topic.PRESET,
-    "compare": _PREPARING | Topic.CLEANING | Topic.OVERWRITING | _EXECUTING,
+    "compare": _PREPARING | _TIDYING | Topic.OVERWRITING | _EXECUTING,
     "info": Topic.READING,
     "score": _EXECUTING,
 }

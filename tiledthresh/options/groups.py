@@ -165,6 +165,17 @@ class Processing(Group):
     fill_holes: int | str | None = option(
         None, Topic.CLEANING, "N", "Fill holes of fewer than N pixels, or under an area such as 500um2."
     )
+    connect: str = option(
+        "yx",
+        Topic.CONNECTING,
+        "yx|zyx",
+        "Find objects and holes in each plane (the default), or through z, where sizes are volumes such as 500um3.",
+        check=one_of("yx", "zyx"),
+    )
+
+    @property
+    def through_z(self) -> bool:
+        return self.connect == "zyx"
 
     @property
     def dark(self) -> bool:

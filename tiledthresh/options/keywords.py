@@ -72,6 +72,7 @@ class Options(ReadOptions, total=False):
     hysteresis: float
     min_size: int | str | None
     fill_holes: int | str | None
+    connect: str
     block: int | None
     workers: int | None
     memory: int | str | None
