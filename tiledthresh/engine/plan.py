@@ -35,6 +35,7 @@ class Demand:
     held: int = 0  # bytes kept outside tasks
     zoom: int = 1
     filters: tuple[Filter, ...] = ()
+    finishing: int = 0  # bytes taken once the last task has ended
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,8 @@ def _refusal(plan: Plan, image: ImageRecord, demand: Demand, resources: Resource
         f"Python and its libraries in {processes}": fixed,
         "decoding one tile or strip": buffer,
         "tables and buffers outside the blocks": demand.held,
-        block: needed - fixed - buffer - demand.held,
+        "making the output": demand.finishing,
+        block: footprint(plan, image, replace(demand, finishing=0), 0) - buffer - demand.held,
     }
     return UsageError(
         f"{image.name} needs at least {size_text(needed)} of memory and has {size_text(resources.memory)}; {advice}\n"
@@ -163,7 +165,8 @@ def footprint(plan: Plan, image: ImageRecord, demand: Demand, processes: int) ->
         faces = 1 + 4 * plan.reach / layout.block
         in_flight = plan.in_flight(layout.panel**2) * volume(layout.block * layout.panel)
         panels = min(in_flight, math.prod(image.grid.shape)) * pixel * faces
-    return int(PROCESS_BYTES * processes + demand.held + panels + min(plan.threads, count) * (task + storage.buffer))
+    running = panels + min(plan.threads, count) * (task + storage.buffer)
+    return int(PROCESS_BYTES * processes + demand.held + max(running, demand.finishing))
 
 
 def _work(image: ImageRecord, demand: Demand) -> float:

@@ -84,7 +84,7 @@ def _pyramid(recipe: Recipe, location: Location, kind: Output, writing: Writing)
 def _demand(recipe: Recipe, levels: Pyramid, kind: Output) -> Demand:
     demand = recipe.demand()
     return replace(
-        demand, align=levels.align // math.gcd(levels.align, demand.zoom), held=demand.held + kind.writer.memory(levels)
+        demand, align=levels.align // math.gcd(levels.align, demand.zoom), finishing=kind.writer.memory(levels)
     )
 
 

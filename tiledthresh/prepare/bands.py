@@ -1,5 +1,6 @@
 """The named bands of a source and of the files stacked on it."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -112,7 +113,7 @@ class Stack(Raster):
         storages = [part.storage for part in self.parts]
         if nested:
             storages = [_rounded_up(each, storages[0], y, x) for each in storages]
-        self.storage = combined(storages, len(self.homes) * self.dtype.itemsize)
+        self.storage = combined(storages, len(self.homes) * (self.dtype.itemsize + 3))
 
     def _asked(self, request: Request) -> Iterator[tuple[Raster, list[int], Request]]:
         for index, part in enumerate(self.parts):
@@ -128,12 +129,17 @@ class Stack(Raster):
         return {key: graph for part, _, asked in self._asked(request) for key, graph in part.feeds(asked).items()}
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        for each in read_parts(request, self.storage.unit, self.dtype.itemsize):
-            values, valid = np.empty(each.shape, self.dtype), np.ones(each.shape, bool)
+        """Each piece takes the memory of the one before."""
+        parts = list(read_parts(request, self.storage.unit, self.dtype.itemsize))
+        room = np.empty(max(math.prod(each.shape) for each in parts), self.dtype)
+        for each in parts:
+            values, valid = room[: math.prod(each.shape)].reshape(each.shape), np.ones(each.shape, bool)
             for part, slots, asked in self._asked(each):
-                values[slots], present = part.gather(asked)
-                if present is not None:
-                    valid[slots] = present
+                for piece in part.pieces(asked):
+                    at = (slots, *piece.within(asked)[1:])
+                    values[at] = piece.values
+                    if piece.valid is not None:
+                        valid[at] = piece.valid
             yield Piece(each.t.start, each.z.start, each.region, values, None if valid.all() else valid)
 
 
@@ -143,8 +149,8 @@ def _rounded_up(storage: Storage, finest: Storage, height: int, width: int) -> S
 
 
 def combined(parts: Sequence[Storage], pixel_bytes: int) -> Storage:
-    """The storage of sources that are read together."""
+    """The storage of sources that are read together, with `pixel_bytes` for their values and validity."""
     t, c, z, y, x = (max(sizes) for sizes in zip(*(part.unit for part in parts), strict=True))
     flags = {name: any(getattr(part, name) for part in parts) for name in ("costly", "sequential", "gaps", "foreign")}
-    own = 0 if all(part.foreign for part in parts) else 3 * max(y * x * pixel_bytes, READ_BYTES)
+    own = 0 if all(part.foreign for part in parts) else max(t * z * y * x * pixel_bytes, 4 * READ_BYTES)
     return Storage((t, c, z, y, x), max(part.buffer for part in parts) + own, **flags)

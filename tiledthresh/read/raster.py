@@ -70,7 +70,7 @@ class Raster:
     storage: Storage
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        """Pieces that cover the request exactly once. They may be views, and must not be written to."""
+        """Pieces that cover the request once. They may be views: use each before the next, and write to none."""
         raise NotImplementedError
 
     def feeds(self, request: Request) -> Feeds:
