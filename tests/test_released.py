@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -42,4 +43,13 @@ def test_an_unfinished_run(tmp_path, small_chunks):
         assert all((staging / "journal" / name).read_bytes() == content for name, content in entries.items())
 
     tt.run(source, tmp_path / "mask.zarr", resume=True, progress=check, **OPTIONS)
+    np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source, **OPTIONS))
+
+
+def test_an_unfinished_run_on_a_source_that_was_misread_begins_anew(tmp_path, small_chunks):
+    shutil.copytree(FORMAT_1 / "unfinished", tmp_path / ".mask.zarr.partial")
+    with h5py.File(source := tmp_path / "image.h5", "w") as file:
+        file["image"] = np.load(FORMAT_1 / "image.npy")[::-1]
+    result = tt.run(source, tmp_path / "mask.zarr", resume=True, **OPTIONS)
+    assert "began anew" in result.warnings[-1]
     np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source, **OPTIONS))

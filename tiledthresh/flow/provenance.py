@@ -72,15 +72,19 @@ def identity(recipe: Recipe, writing: Writing) -> dict[str, Any]:
     storing = {"zarr_format": writing.zarr_format} | {
         name: _recorded(name, value) for name, value in changed(writing).items() if OPTIONS[name].topic is Topic.STORING
     }
-    return {"options": options_of(recipe) | storing | _declared_scale(recipe.image), "sources": sources}
+    return {"options": options_of(recipe) | storing, "sources": sources}
 
 
-def _declared_scale(image: ImageRecord) -> dict[str, object]:
-    """The first release formed `nd:` and `db:` from stored values, so its blocks cannot join scaled ones."""
-    origin = image.origin
+def was_misread(image: ImageRecord) -> bool:
+    """Whether the first release may have read other pixels, so that its unfinished blocks cannot join ours."""
     physical = any(name.lower().startswith(("nd:", "db:")) for name in image.channels)
-    declared = any(dataset.scales for dataset in origin.datasets[: 1 + len(origin.reading.stack)])
-    return {"scale": "the file's own"} if physical and declared and origin.reading.scale is None else {}
+    return any(
+        each.format in ("netCDF", "HDF5", "Imaris", "LSM")
+        or each.format.endswith(" slide")
+        or (each.format == "ImageJ TIFF" and each.model is not None)
+        or (physical and (bool(each.scales) or each.alpha is not None))
+        for each in image.origin.datasets
+    )
 
 
 def _token(image: ImageRecord) -> str:

@@ -15,7 +15,7 @@ from tiledthresh.flow.area import Scales, Weight
 from tiledthresh.flow.clouds import cloud_share
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.flow.passes import files_of, learnt, pass_of, report, take
-from tiledthresh.flow.provenance import identity, provenance
+from tiledthresh.flow.provenance import identity, provenance, was_misread
 from tiledthresh.flow.recipe import Known, Recipe
 from tiledthresh.graph.tasks import Call
 from tiledthresh.kernels import masks
@@ -39,7 +39,7 @@ def run(
     """Return the report and, for a preview, a small level of the plane `shown`."""
     output, kind = destination_of(target)
     check_apart(output, files_of(recipe.image))
-    staging = Staging(output, identity(recipe, writing), writing)
+    staging = Staging(output, identity(recipe, writing), writing, was_misread(recipe.image))
     levels = _pyramid(recipe, staging.store, kind, writing)
     notes = kind.writer.check(levels, output)
     staging.check()

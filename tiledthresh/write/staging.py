@@ -40,8 +40,9 @@ def recorded_options(output: Location) -> dict[str, object]:
 class Staging:
     """A context manager. After an interruption or a passing failure it leaves what `--resume` needs."""
 
-    def __init__(self, output: Location, identity: dict[str, Any], options: Writing) -> None:
-        self.output, self.options = output, options
+    def __init__(self, output: Location, identity: dict[str, Any], options: Writing, misread: bool = False) -> None:
+        """`misread` says that a run of format 1 saw other pixels in this source."""
+        self.output, self.options, self.misread = output, options, misread
         self.identity = json.loads(json.dumps(identity))
         self.folder = folder_of(output)
         self.store = self.folder / "store"
@@ -69,6 +70,11 @@ class Staging:
     def _adopt(self) -> None:
         """Take up what an earlier run left, or clear it away."""
         earlier, moving = self._read("run.json"), self._read("done.json") is not None
+        if earlier and self.options.resume and self.misread and earlier.get("format") == 1 and not moving:
+            self.warnings.append(
+                "an older tiledthresh began this run and may have misread the source, so it began anew"
+            )
+            earlier = None
         if earlier and self.options.resume:
             self._compare(earlier)
             plan = earlier["plan"]
