@@ -1,0 +1,1 @@
+"""From a mask to its objects: their ids, measurements and outlines."""
