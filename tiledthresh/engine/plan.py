@@ -14,6 +14,7 @@ MIB = 2**20
 PROCESS_BYTES = 300 * MIB  # Python with every library loaded and kernels being compiled
 PANEL = 8  # blocks a side, at most, where they overlap: the larger, the less of the margin is decoded twice
 PLAIN_PANEL = 4  # where they do not
+SEAM_BYTES = 0.5  # for each pixel of a seam through z: enough for a run of foreground in every hundred pixels or so
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Demand:
     zoom: int = 1
     filters: tuple[Filter, ...] = ()
     finishing: int = 0  # bytes taken once the last task has ended
+    z_seams: float = 0  # bytes kept for each pixel at which one block lies on another
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,9 @@ def make_plan(
             plan = Plan(layout, demand.reach, threads)
             if footprint(plan, image, demand, resources.processes) <= resources.memory:
                 return plan
+    if demand.z_seams:  # the thinnest blocks have the most seams
+        plans = [Plan(layout, demand.reach, threads) for layout in layouts]
+        plan = min(plans, key=lambda each: footprint(each, image, demand, resources.processes))
     advice = "raise --memory or lower --block" if block and not kept else "raise --memory"
     raise _refusal(plan, image, demand, resources, advice)
 
@@ -93,11 +98,24 @@ def _layouts(image: ImageRecord, demand: Demand, resources: Resources, block: in
     """From the quickest to the smallest."""
     wanted = [block] if block else [side // demand.zoom for side in _sides(image, resources.threads)]
     sides = [demand.align * math.ceil(max(side, demand.reach) / demand.align) for side in wanted]
+    if demand.z_seams:
+        yield from _deep_layouts(image, sides[-1])
     for side in sides:
         for panel in range(PANEL, 2, -1):
             for depth in _depths(image, side, demand.zoom, resources.scratch):
                 yield Layout(side, panel, depth)
     yield Layout(sides[-1], 1)
+
+
+def _deep_layouts(image: ImageRecord, side: int) -> Iterator[Layout]:
+    """Narrow and deep blocks, which have few seams through z. Where they can, they hold whole stored chunks."""
+    height, width = (min(side, size) for size in image.grid.whole.shape)
+    for pixels in (4 * BLOCK**2, 2 * BLOCK**2):
+        planes, unit = max(pixels // (height * width), 1), image.source.storage.unit[2]
+        if unit <= planes:
+            planes -= planes % unit
+        for panel in (PANEL, 3, 1):
+            yield Layout(side, panel, (1, 1, min(planes, image.grid.shape[2])))
 
 
 def _sides(image: ImageRecord, threads: int) -> list[int]:
@@ -132,12 +150,14 @@ def _refusal(plan: Plan, image: ImageRecord, demand: Demand, resources: Resource
     fixed, buffer = PROCESS_BYTES * resources.processes, image.source.storage.buffer
     processes = "1 process" if resources.processes == 1 else f"{resources.processes} processes"
     block = f"one block of {plan.layout.block} pixels a side with a halo of {plan.reach}"
+    seams = _z_seams(plan.layout, image, demand)
     parts = {
         f"Python and its libraries in {processes}": fixed,
         "decoding one tile or strip": buffer,
         "tables and buffers outside the blocks": demand.held,
         "making the output": demand.finishing,
-        block: footprint(plan, image, replace(demand, finishing=0), 0) - buffer - demand.held,
+        "the objects that --connect zyx follows from block to block": seams,
+        block: footprint(plan, image, replace(demand, finishing=0), 0) - buffer - demand.held - seams,
     }
     return UsageError(
         f"{image.name} needs at least {size_text(needed)} of memory and has {size_text(resources.memory)}; {advice}\n"
@@ -165,8 +185,14 @@ def footprint(plan: Plan, image: ImageRecord, demand: Demand, processes: int) ->
         faces = 1 + 4 * plan.reach / layout.block
         in_flight = plan.in_flight(layout.panel**2) * volume(layout.block * layout.panel)
         panels = min(in_flight, math.prod(image.grid.shape)) * pixel * faces
-    running = panels + min(plan.threads, count) * (task + storage.buffer)
+    running = panels + min(plan.threads, count) * (task + storage.buffer) + _z_seams(layout, image, demand)
     return int(PROCESS_BYTES * processes + demand.held + max(running, demand.finishing))
+
+
+def _z_seams(layout: Layout, image: ImageRecord, demand: Demand) -> int:
+    """The bytes for all the seams between slabs."""
+    t, c, z = image.grid.shape[:3]
+    return int(t * c * ((z - 1) // layout.depth[2]) * image.grid.whole.area * demand.z_seams)
 
 
 def _work(image: ImageRecord, demand: Demand) -> float:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tiledthresh.block import Block, Region
+from tiledthresh.block import Block
 from tiledthresh.components.cleaner import Cleaner
 from tiledthresh.components.grower import Grower, Growth
 from tiledthresh.components.pieces import Pieces
 from tiledthresh.components.space import Space
 from tiledthresh.errors import UsageError
 from tiledthresh.flow.painter import Painter
+from tiledthresh.grid import Grid
 from tiledthresh.methods.base import Method
 from tiledthresh.options import Processing
 
@@ -47,15 +48,27 @@ class Sizing:
 Cleaning = Growing | Sizing
 
 
-def cleanings(processing: Processing, whole: Region) -> list[Cleaning]:
+def depth_of(processing: Processing, grid: Grid) -> int | None:
+    """The number of planes that the cleanings join, if they do. A single plane is no volume: it has no cavities."""
+    return grid.shape[2] if processing.through_z and processing.cleans and grid.shape[2] > 1 else None
+
+
+def cleanings(processing: Processing, grid: Grid) -> list[Cleaning]:
     """In the order in which they act. Sizes must be in pixels by now."""
-    objects, holes = Space(whole), Space(whole, holes=True)
+    depth = depth_of(processing, grid)
+    objects, holes = Space(grid.whole, depth=depth), Space(grid.whole, holes=True, depth=depth)
     limits = {objects: processing.min_size, holes: processing.fill_holes}
     sizings = [Sizing(Cleaner(space, int(limit))) for space, limit in limits.items() if limit]
     return [Growing(Grower(objects)), *sizings] if processing.hysteresis else [*sizings]
 
 
-def check_cleaning(method: Method, processing: Processing) -> None:
+def check_cleaning(method: Method, processing: Processing, grid: Grid) -> None:
+    if processing.per_plane and depth_of(processing, grid):
+        raise UsageError(
+            "--per-plane finishes each plane alone, so --min-size, --fill-holes and --hysteresis cannot follow "
+            "objects through z with it; leave out --per-plane or --connect zyx, or store the mask uncleaned "
+            "and clean that with -m manual -p value=0 --connect zyx"
+        )
     sizing = processing.min_size or processing.fill_holes
     if method.zoom > 1 and (processing.values != "mask" or sizing):
         raise UsageError("--values, --min-size and --fill-holes need a mask of the image's size; pass -p expand=false")

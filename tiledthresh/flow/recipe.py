@@ -7,9 +7,9 @@ from functools import cached_property, reduce
 import numpy as np
 
 from tiledthresh.block import Array, Block, Filter, Plane, Region, Traits, as_rows
-from tiledthresh.engine.plan import Demand
+from tiledthresh.engine.plan import SEAM_BYTES, Demand
 from tiledthresh.errors import NoThresholdError, UsageError
-from tiledthresh.flow.cleaning import Cleaning, check_cleaning, cleanings
+from tiledthresh.flow.cleaning import Cleaning, check_cleaning, cleanings, depth_of
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.graph.fitting import Compute, fitted
 from tiledthresh.graph.tasks import Call
@@ -87,7 +87,7 @@ class Recipe:
     def of(cls, plain: ImageRecord, processing: Processing) -> "Recipe":
         method = build(processing.method, processing.params)
         processing, notes = in_pixels(processing, plain, method)
-        _check(method, processing)
+        _check(method, processing, plain)
         notes += polarisation_notes(plain, parameters(method))
         plain, filters = replace(plain, warnings=plain.warnings + notes), filters_for(processing, plain)
         image = replace(plain, filters=filters)
@@ -145,7 +145,8 @@ class Recipe:
         seams = planes * self.image.grid.whole.area // 500 * len(self._cleanings)
         held = self.method.held(self.traits) * planes + self.method.deciding(self.traits) + seams
         filters = self.late or self.image.filters
-        return Demand(reach, work, held=held, zoom=self.method.zoom, filters=filters)
+        between = SEAM_BYTES if depth_of(self.processing, self.image.grid) else 0
+        return Demand(reach, work, held=held, zoom=self.method.zoom, filters=filters, z_seams=between)
 
     def start(self) -> Known:
         return Known() if self.measuring else self.decided(Known())
@@ -203,7 +204,7 @@ class Recipe:
 
     @property
     def _cleanings(self) -> list[Cleaning]:
-        return cleanings(self.processing, self.image.grid.whole)
+        return cleanings(self.processing, self.image.grid)
 
     @property
     def steps(self) -> list[Step]:
@@ -215,8 +216,8 @@ class Recipe:
         return steps
 
 
-def _check(method: Method, processing: Processing) -> None:
-    check_cleaning(method, processing)
+def _check(method: Method, processing: Processing, image: ImageRecord) -> None:
+    check_cleaning(method, processing, image.grid)
     if processing.estimate_level is not None and not isinstance(method, GlobalMethod):
         raise UsageError(
             f"--estimate-level is for methods with one threshold, and {method.name} has one for each pixel"

@@ -178,6 +178,10 @@ class Processing(Group):
         return self.connect == "zyx"
 
     @property
+    def cleans(self) -> bool:
+        return bool(self.hysteresis or self.min_size or self.fill_holes)
+
+    @property
     def dark(self) -> bool:
         return self.foreground == "dark"
 

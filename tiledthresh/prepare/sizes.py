@@ -19,6 +19,8 @@ from tiledthresh.read.axes import MICROMETRES, unit_name
 
 USUAL_PIXEL = 0.5  # micrometres, as scanned at 20x
 UNEVEN = 1.1  # the ratio of the largest pixel's area to the smallest's that is worth a warning
+_AMOUNT = r"(\d{1,15}\.?\d*) *([nuµμmck]?m)"
+_VOLUME = re.compile(f"{_AMOUNT}[3³]")
 _POWERS = {"smooth": 1, "flatten": 1, "min_size": 2, "fill_holes": 2}
 
 
@@ -29,9 +31,13 @@ def in_pixels(
     slide = isinstance(method, Tissue)
     step = slide_pixel(image.traits()) if slide else image.micrometres or 0
     texts = {name: str(getattr(processing, name) or 0).strip().lower() for name in _POWERS}
+    voxels = {name: _voxels(name, text, processing, image) for name, text in texts.items() if _is_volume(name, text)}
+    texts |= {name: str(count) for name, count in voxels.items()}
     pixels = {name: _pixels(name, text, step) for name, text in texts.items()}
     physical = [name for name, text in texts.items() if not text.isdecimal()]
-    notes = []
+    notes = _connect_warnings(processing, image, {name: pixels[name] for name in physical if _POWERS[name] == 2})
+    if small := [f"{flag(name)} {getattr(processing, name)}" for name, count in voxels.items() if count <= 1]:
+        notes.append(f"{image.name} has voxels too large for any effect of {', '.join(small)}")
     if slide:  # whose cells see to what is too small for these sizes
         notes.extend(_guess_warnings(image, step))
     elif physical and not step:
@@ -43,6 +49,38 @@ def in_pixels(
     if physical and step:
         notes.extend(_uneven_warnings(image))
     return replace(processing, **{name: size if size > 1 else None for name, size in pixels.items()}), tuple(notes)  # type: ignore[arg-type]
+
+
+def _is_volume(name: str, text: str) -> bool:
+    return _POWERS[name] == 2 and bool(_VOLUME.fullmatch(text))
+
+
+def _voxels(name: str, text: str, processing: Processing, image: ImageRecord) -> int:
+    """A volume is never converted by a guess: the step between planes differs too much from stack to stack."""
+    given, found = f"{flag(name)} {text}", _VOLUME.fullmatch(text)
+    assert found
+    if not processing.through_z:
+        raise UsageError(f"{given} is a volume, which needs --connect zyx; in each plane, give an area such as 25um2")
+    if image.grid.shape[2] == 1:
+        raise UsageError(f"{given} is a volume, but {image.name} has one plane along z; give an area, or --axes")
+    step, unit = image.grid.step("z")
+    voxel = abs(step) * MICROMETRES.get(unit or "", 0) * (image.micrometres or 0) ** 2
+    if not voxel:
+        raise UsageError(f"{given}: {image.name} gives no voxel size as lengths; give voxels, or --pixel-size Z,Y,X")
+    return round(float(found[1]) * MICROMETRES[str(unit_name(found[2]))] ** 3 / voxel)
+
+
+def _connect_warnings(processing: Processing, image: ImageRecord, areas: dict[str, int]) -> list[str]:
+    """`areas` has the pixels of the sizes that were given as areas."""
+    if not (processing.through_z and processing.cleans):
+        return []
+    if image.grid.shape[2] == 1:
+        return [f"{image.name} has one plane along z, so --connect zyx has no effect; see --axes"]
+    return [
+        f"{flag(name)} {getattr(processing, name)} is an area of {count} pixels, so through z it stands for "
+        f"{count} voxels; give a volume such as 500um3"
+        for name, count in areas.items()
+    ]
 
 
 def _uneven_warnings(image: ImageRecord) -> list[str]:
@@ -70,7 +108,7 @@ def _pixels(name: str, text: str, step: float) -> int:
     """`step` is the pixel's side in micrometres, or 0 if it is not known."""
     power = _POWERS[name]
     unit = "um" if power == 1 else "um2"
-    if found := re.fullmatch(rf"(\d{{1,15}}\.?\d*) *([nuµμmck]?m){'' if power == 1 else '[2²]'}", text):
+    if found := re.fullmatch(_AMOUNT if power == 1 else f"{_AMOUNT}[2²]", text):
         length = MICROMETRES[str(unit_name(found[2]))]
         if not step and length > MICROMETRES["millimeter"]:
             raise UsageError(
