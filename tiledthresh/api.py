@@ -17,7 +17,7 @@ from tiledthresh.methods.estimate import Estimate
 from tiledthresh.options import Options, Reading, ReadOptions, Settings, SourceLike, Topic, changed, is_path, options_in
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.result import Result
+from tiledthresh.result import Patches, Result
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -123,6 +123,15 @@ def run(
     if picture and sample is not None:
         write_preview(picture, recipe, result, sample, settings.execution)
     return result
+
+
+def patches(
+    mask: SourceLike, out: str | os.PathLike[str], size: int = 256, min_cover: float = 0.5, **options: Unpack[Options]
+) -> Patches:
+    """List in a .h5 or .csv the squares of `size` level-0 pixels whose foreground share is at least `min_cover`."""
+    from tiledthresh.patching.flow import patches as write
+
+    return write(unwrapped(mask), out, size, min_cover, Settings.of(options, "patches"))
 
 
 def _opened(source: object, reading: Reading) -> ImageRecord:

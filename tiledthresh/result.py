@@ -32,3 +32,18 @@ class Result:
             **({} if self.clouds is None else {"clouds": self.clouds}),
             "warnings": list(self.warnings),
         }
+
+
+@dataclass(frozen=True)
+class Patches:
+    """How many `patches` were listed, of the `squares` that lie wholly inside the source."""
+
+    patches: int
+    squares: int
+    size: int
+    min_cover: float
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {**vars(self), "warnings": list(self.warnings)}

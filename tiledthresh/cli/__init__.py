@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from tiledthresh.cli import compare, demo, estimate, info, methods, run, score
+from tiledthresh.cli import compare, demo, estimate, info, methods, patches, run, score
 from tiledthresh.cli.output import guarded
 from tiledthresh.cli.process import tune
 from tiledthresh.version import __version__
@@ -23,7 +23,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (run.run, estimate.estimate, compare.compare, score.score, info.info, methods.methods, demo.demo):
+for command in (
+    run.run,
+    estimate.estimate,
+    compare.compare,
+    score.score,
+    patches.patches,
+    info.info,
+    methods.methods,
+    demo.demo,
+):
     app.command()(guarded(command))
 
 

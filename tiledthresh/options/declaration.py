@@ -44,6 +44,7 @@ TAKES = {  # by command or function; `histogram` and `estimate_all` go with `est
     "compare": _PREPARING | _TIDYING | Topic.OVERWRITING | _EXECUTING,
     "info": Topic.READING,
     "score": _EXECUTING,
+    "patches": Topic.OVERWRITING | _EXECUTING,
 }
 
 

@@ -2,7 +2,9 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 
 from tiledthresh.errors import UsageError
 from tiledthresh.location import Local, Location, Remote, locate, writing
@@ -72,16 +74,24 @@ def check_free(location: Location, overwrite: bool) -> None:
         raise UsageError(f"{location} already exists; choose another name or pass --overwrite")
 
 
-def write_whole(location: Local, data: bytes) -> None:
-    """Write a small file under another name, and move it into place."""
-    staged = location.parent / f".{location.name}.{os.getpid()}.partial"
+@contextmanager
+def staged(location: Local) -> Iterator[Local]:
+    """Another name to write a file under. It moves into place if all goes well."""
+    partial = location.parent / f".{location.name}.{os.getpid()}.partial"
     location.parent.make()
     try:
-        location.parent.write(staged.name, data)
         with writing(location):
-            os.replace(staged.path, location.path)
+            Path(partial.path).touch()  # so that a folder which takes no file is found before the work is done
+        yield partial
+        with writing(location):
+            os.replace(partial.path, location.path)
     finally:
-        staged.remove()
+        partial.remove()
+
+
+def write_whole(location: Local, data: bytes) -> None:
+    with staged(location) as partial:
+        location.parent.write(partial.name, data)
 
 
 def _is_replaceable(location: Location) -> bool:

@@ -1,0 +1,1 @@
+"""From a mask to the squares of its source that are worth looking at."""
