@@ -13,4 +13,20 @@ class Table(NamedTuple):
     starts: tuple[bytes, ...]  # --overwrite replaces only a file that starts with one of these
 
 
-TABLES = (Table(".csv", CsvWriter, (b"id,class,",)),)
+def _geojson(request: Request) -> Writer:
+    from tiledthresh.objects.outlines.geojson import GeoJsonWriter
+
+    return GeoJsonWriter(request)
+
+
+def _geopackage(request: Request) -> Writer:
+    from tiledthresh.objects.outlines.geopackage import GeoPackageWriter
+
+    return GeoPackageWriter(request)
+
+
+TABLES = (
+    Table(".csv", CsvWriter, (b"id,class,",)),
+    Table(".geojson", _geojson, (b"{", b"[")),
+    Table(".gpkg", _geopackage, (b"SQLite format 3",)),
+)

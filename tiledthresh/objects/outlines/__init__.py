@@ -1,0 +1,1 @@
+"""Objects as polygons: traced in blocks, joined, placed and written."""
