@@ -105,6 +105,14 @@ def test_refusals(options, message):
         tt.threshold(fibre_and_tubes(), BRIGHT, **{"axes": "zyx", "connect": "zyx", **options})
 
 
+def test_a_mask_made_per_plane_is_cleaned_in_a_second_run(tmp_path):
+    volume = fibre_and_tubes()
+    volume[2, 2, 9] = 0
+    tt.run(volume, tmp_path / "first.zarr", axes="zyx", nodata=0, per_plane=True)
+    found = mask_of(tmp_path / "first.zarr", Manual(value=0), connect="zyx", min_size=7, fill_holes=9)
+    np.testing.assert_array_equal(found, cleaned(volume, min_size=7, fill_holes=9))
+
+
 def test_an_area_counts_as_so_many_voxels_with_a_warning():
     with pytest.warns(tt.TiledThreshWarning, match="stands for 7 voxels"):
         mask = mask_of(fibre_and_tubes(), BRIGHT, axes="zyx", connect="zyx", min_size="7um2", pixel_size="1um")

@@ -92,6 +92,11 @@ def test_no_patch_is_an_empty_file_and_a_warning(tmp_path, size, message):
     assert message in found.warnings[-1]
 
 
+def test_a_picture_in_place_of_a_mask_is_warned_of(tmp_path):
+    assert "every square" in tt.patches(picture(), tmp_path / "out.csv", 16).warnings[-1]
+    assert not tt.patches(picture() > 120, tmp_path / "out.h5", 16).warnings
+
+
 @pytest.mark.parametrize("name", ["out.h5", "out.csv"])
 def test_only_patches_are_replaced_and_only_when_asked(tmp_path, name):
     mask, out = np.ones((8, 8), bool), tmp_path / name

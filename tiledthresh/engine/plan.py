@@ -14,7 +14,7 @@ MIB = 2**20
 PROCESS_BYTES = 300 * MIB  # Python with every library loaded and kernels being compiled
 PANEL = 8  # blocks a side, at most, where they overlap: the larger, the less of the margin is decoded twice
 PLAIN_PANEL = 4  # where they do not
-SEAM_BYTES = 0.5  # for each pixel of a seam through z: enough for a run of foreground in every hundred pixels or so
+SEAM_BYTES = 1  # for each pixel of a seam through z: enough for a run of foreground in every fifty pixels or so
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,7 @@ def check_cleaning(method: Method, processing: Processing, grid: Grid) -> None:
         raise UsageError(
             "--per-plane finishes each plane alone, so --min-size, --fill-holes and --hysteresis cannot follow "
             "objects through z with it; leave out --per-plane or --connect zyx, or store the mask uncleaned "
-            "and clean that with -m manual -p value=0 --connect zyx"
+            "and apply the sizes to that with -m manual -p value=0 --connect zyx"
         )
     sizing = processing.min_size or processing.fill_holes
     if method.zoom > 1 and (processing.values != "mask" or sizing):

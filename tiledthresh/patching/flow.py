@@ -31,6 +31,8 @@ def patches(source: object, target: object, size: int, min_cover: float, setting
     notes = [*mask.image.warnings, *engine.warnings]
     if not count:
         notes.append(_why_none(squares, min_cover))
+    elif count == squares.count and min_cover and mask.provenance is None:
+        notes.append(f"every square is a patch; check that {mask.image.name} is a mask whose background is 0")
     return Patches(count, squares.count, size, min_cover, tuple(notes))
 
 
