@@ -13,6 +13,7 @@ from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.workers import workers_for
 from tiledthresh.flow.area import Scales, Weight
 from tiledthresh.flow.clouds import cloud_share
+from tiledthresh.flow.labels import full_level, store_upper_levels
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.flow.passes import files_of, learnt, pass_of, report, take
 from tiledthresh.flow.provenance import identity, provenance, was_misread
@@ -27,7 +28,9 @@ from tiledthresh.prepare.damage import damage_warnings
 from tiledthresh.prepare.ground import area_unit, pixel_areas
 from tiledthresh.result import Result
 from tiledthresh.write import pyramid
-from tiledthresh.write.destination import check_apart, destination_of
+from tiledthresh.write.destination import check_apart, destination_of, is_label_image
+from tiledthresh.write.labels.metadata import describe
+from tiledthresh.write.labels.staging import LabelStaging
 from tiledthresh.write.outputs import Output
 from tiledthresh.write.pyramid import Pyramid, StoredLevel
 from tiledthresh.write.staging import Staging
@@ -39,8 +42,12 @@ def run(
     """Return the report and, for a preview, a small level of the plane `shown`."""
     output, kind = destination_of(target)
     check_apart(output, files_of(recipe.image))
-    staging = Staging(output, identity(recipe, writing), writing, was_misread(recipe.image))
+    staging = (LabelStaging if is_label_image(output) else Staging)(
+        output, identity(recipe, writing), writing, was_misread(recipe.image)
+    )
     levels = _pyramid(recipe, staging.store, kind, writing)
+    if isinstance(staging, LabelStaging):
+        levels = full_level(staging.host, recipe, levels)
     notes = kind.writer.check(levels, output)
     staging.check()
     with _engine(recipe, levels, kind, staging, execution) as engine:
@@ -52,7 +59,7 @@ def run(
         if scales and weight.pixels != pixels["foreground"]:
             weight = _weigh_again(engine, recipe, known, scales)
         engine.discard_scratch()
-        _shrink(engine, recipe, levels)
+        _shrink(engine, recipe, levels, staging)
         result = report(
             recipe, known, pixels, [*recipe.image.warnings, *damage_warnings(engine.journal.damage), *notes]
         )
@@ -60,8 +67,7 @@ def run(
         if unit := area_unit(levels.grid):
             area = weight.total * scales.quantum if scales else pixels["foreground"] * pixel_areas(levels.grid, 0, 0)
             result = replace(result, area=float(area), area_unit=unit)
-        small = max(levels.levels - 3, 0)
-        sample = levels.read(small, shown, levels.whole(small)) if shown else None
+        sample = levels.overview(shown) if shown else None
         staging.commit(_finish(recipe, levels, kind, staging, result))
     return replace(result, warnings=(*result.warnings, *engine.warnings, *staging.warnings)), sample
 
@@ -152,11 +158,13 @@ def _store(
     return masks.tally(as_rows(labels)), profile(block, whole) if whole else None, weight
 
 
-def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid) -> None:
+def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid, staging: Staging) -> None:
     """Make the levels on which one stored object spans several blocks, each from the last one written."""
     level = levels.reach(0, engine.plan.layout.block * recipe.method.zoom)
     block = max(levels.align, 4 * levels.chunk)
     shrinker = replace(engine, plan=Plan(Layout(block, 1), 0, engine.plan.threads), progress=None)
+    if isinstance(staging, LabelStaging):
+        store_upper_levels(shrinker, recipe.image, staging.host, levels)
     while level < levels.levels - 1:
         source, last = StoredLevel(levels, level), levels.reach(level, block)
         image = replace(recipe.image, source=source, grid=levels.grid.resized(*levels.whole(level).shape), filters=())
@@ -168,6 +176,10 @@ def _finish(recipe: Recipe, levels: Pyramid, kind: Output, staging: Staging, res
     """Complete the staged result, and return where it is."""
     staged = staging.store if kind.is_store else staging.folder / "file"
     classes = recipe.method.class_count if recipe.processing.values == "mask" else None
-    if not staging.is_moving:
+    if staging.is_moving:
+        return staged
+    if isinstance(staging, LabelStaging):
+        describe(staging.host, staging.output.name, levels, recipe.method.class_count, provenance(recipe, result))
+    else:
         kind.writer.finish(levels, staged, classes, provenance(recipe, result))
     return staged

@@ -9,6 +9,7 @@ from pathlib import Path
 from tiledthresh.errors import UsageError
 from tiledthresh.location import Local, Location, Remote, locate, writing
 from tiledthresh.options import is_path
+from tiledthresh.write.labels.place import label_place
 from tiledthresh.write.outputs import OUTPUTS, Output
 from tiledthresh.write.zarr import METADATA
 
@@ -30,10 +31,19 @@ def destination_of(target: object) -> tuple[Location, Output]:
     if not is_path(target):
         raise UsageError(f"the output must be a path or URL, not a {type(target).__name__}")
     location = locate(target)
+    if is_label_image(location):
+        return label_place(location), OUTPUTS[0]
     kind = _kind_of(location)
     if isinstance(location, Remote) and not (location.is_s3 and kind.is_store and location.parent != location):
         raise UsageError(f"{location}: the only remote output is a .zarr store in an S3 bucket")
     return Local(os.path.realpath(location.path)) if isinstance(location, Local) else location, kind
+
+
+def is_label_image(location: Location) -> bool:
+    """Whether it is IMAGE/labels/NAME. A name with an output's suffix asks for that output, wherever it lies."""
+    return location.parent.name == "labels" and not any(
+        location.name.lower().endswith(kind.suffixes) for kind in OUTPUTS
+    )
 
 
 def _kind_of(location: Location) -> Output:

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class Pyramid:
     zarr_format: int = 2
     deflate: bool = False  # so that the chunks can become a TIFF's tiles as they are
     chunk: int = CHUNK
+    only: int | None = None  # if set, there is no level but 0, and it is stored under this number
 
     @cached_property
     def codec(self) -> Codec:
@@ -39,6 +40,8 @@ class Pyramid:
 
     @property
     def levels(self) -> int:
+        if self.only is not None:
+            return 1
         return 1 + (-(-max(self.grid.whole.shape) // self.chunk) - 1).bit_length()
 
     def whole(self, level: int) -> Region:
@@ -63,9 +66,12 @@ class Pyramid:
             last += 1
         return last
 
+    def path(self, level: int) -> str:
+        return str(level if self.only is None else self.only)
+
     def _key(self, level: int, plane: Plane, y: int, x: int) -> str:
         index = (*self.grid.squeezed(plane), y // self.side(level), x // self.side(level))
-        folder = f"{level}/c" if self.zarr_format == 3 else str(level)
+        folder = f"{self.path(level)}/c" if self.zarr_format == 3 else self.path(level)
         return "/".join([folder, *map(str, index)])
 
     def write(self, plane: Plane, y: int, x: int, values: Array, level: int, levels: range) -> None:
@@ -134,6 +140,27 @@ class Pyramid:
                     top, left = row * self.chunk, column * self.chunk
                     out[part.within(region)] = chunk[part.within(Region(top, top, left, left))]
         return out
+
+    def picked(self, plane: Plane, rows: Array, columns: Array) -> Array:
+        """Level 0 at these ascending rows and columns, read one stored object at a time."""
+        out = np.empty((len(rows), len(columns)), self.dtype)
+        for down, across in product(_by_object(rows, self.side(0)), _by_object(columns, self.side(0))):
+            y, x = rows[down], columns[across]
+            values = self.read(0, plane, Region(int(y[0]), int(y[-1]) + 1, int(x[0]), int(x[-1]) + 1))
+            out[down, across] = values[y - y[0]].take(x - x[0], axis=1)
+        return out
+
+    def overview(self, plane: Plane) -> Array:
+        """A plane at the size of a full pyramid's third level from the top."""
+        level = max(replace(self, only=None).levels - 3, 0)
+        if self.only is None:
+            return self.read(level, plane, self.whole(level))
+        return self.picked(plane, *(np.arange(0, side, 2**level) for side in self.grid.whole.shape))
+
+
+def _by_object(indices: Array, side: int) -> list[slice]:
+    starts = np.flatnonzero(np.diff(indices // side, prepend=-1)).tolist()
+    return [slice(start, end) for start, end in pairwise([*starts, len(indices)])]
 
 
 @dataclass(frozen=True)

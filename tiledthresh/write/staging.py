@@ -19,7 +19,8 @@ from tiledthresh.errors import InputError, NoThresholdError, RunError, UsageErro
 from tiledthresh.graph.blocks import FLAT
 from tiledthresh.location import Local, Location, Remote, writing
 from tiledthresh.options import Writing, flag
-from tiledthresh.write.destination import check_free
+from tiledthresh.write.destination import check_free, is_label_image
+from tiledthresh.write.labels.place import working_folder
 from tiledthresh.write.locks import FileLock, Lease
 from tiledthresh.write.zarr import METADATA
 
@@ -27,6 +28,8 @@ FORMAT = 2  # in format 1 every block is one plane deep
 
 
 def folder_of(output: Location) -> Location:
+    if isinstance(output, Local) and is_label_image(output):
+        return working_folder(output)
     return output.parent / f".{output.name}.partial"
 
 

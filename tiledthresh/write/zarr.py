@@ -37,14 +37,12 @@ def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: 
     grid, version = pyramid.grid, "0.4" if pyramid.zarr_format == 2 else "0.5"
     documents: dict[str, Any] = {}
     for level in range(pyramid.levels):
-        documents |= _level(pyramid, level)
+        documents |= level_documents(pyramid, level, _dimension_names(pyramid, level))
     for name, values, attributes in (*_dates(grid), *_coordinates(grid)):
         documents |= _small_array(pyramid, name, values, attributes)
     ome: dict[str, Any] = {"multiscales": [_multiscale(pyramid)]}
     if classes:
-        colours = [(0, 0, 0, 0), *((*_COLOURS[i % len(_COLOURS)], 255) for i in range(classes - 1))]
-        labels = [*enumerate(colours), (255, (128, 128, 128, 0))]
-        ome["image-label"] = {"colors": [{"label-value": value, "rgba": list(rgba)} for value, rgba in labels]}
+        ome["image-label"] = image_label(classes)
     if pyramid.zarr_format == 3:
         attributes = {"ome": {"version": version, **ome}, "tiledthresh": provenance}
         documents["zarr.json"] = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
@@ -53,6 +51,16 @@ def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: 
             part["version"] = version
         documents |= {".zattrs": {**ome, "tiledthresh": provenance}, ".zgroup": {"zarr_format": 2}}
         documents[".zmetadata"] = {"zarr_consolidated_format": 1, "metadata": dict(documents)}
+    write_documents(target, documents)
+
+
+def image_label(classes: int) -> dict[str, Any]:
+    colours = [(0, 0, 0, 0), *((*_COLOURS[i % len(_COLOURS)], 255) for i in range(classes - 1))]
+    labels = [*enumerate(colours), (255, (128, 128, 128, 0))]
+    return {"colors": [{"label-value": value, "rgba": list(rgba)} for value, rgba in labels]}
+
+
+def write_documents(target: Location, documents: dict[str, Any]) -> None:
     for key, document in documents.items():
         target.write(key, json.dumps(document, indent=1, allow_nan=False).encode())
 
@@ -79,7 +87,14 @@ def _multiscale(pyramid: Pyramid) -> dict[str, Any]:
     }
 
 
-def _level(pyramid: Pyramid, level: int) -> dict[str, Any]:
+def _dimension_names(pyramid: Pyramid, level: int) -> list[str]:
+    """xarray refuses one name with several sizes, which format 3 of OME-Zarr requires."""
+    numbered = level and pyramid.zarr_format == 2
+    return [f"{axis}{level}" if numbered and axis in "yx" else axis for axis in pyramid.grid.axes]
+
+
+def level_documents(pyramid: Pyramid, level: int, names: list[str]) -> dict[str, Any]:
+    path = pyramid.path(level)
     grid, ones = pyramid.grid, [1] * (len(pyramid.grid.axes) - 2)
     shape, chunks = (
         [*grid.squeezed(grid.shape[:3]), *pyramid.whole(level).shape],
@@ -87,10 +102,9 @@ def _level(pyramid: Pyramid, level: int) -> dict[str, Any]:
     )
     attributes = _placement(grid.georeference, pyramid.zarr_format) if grid.georeference and level == 0 else {}
     blosc = {"cname": "zstd", "clevel": 1, "blocksize": 0}
-    if pyramid.zarr_format == 2:  # xarray refuses one dimension name with several sizes
-        names = [f"{axis}{level}" if level and axis in "yx" else axis for axis in grid.axes]
+    if pyramid.zarr_format == 2:
         compressor = {"id": "blosc", "shuffle": 2, **blosc}
-        return _array_2(str(level), shape, chunks, pyramid.dtype, pyramid.nodata, compressor, names, attributes)
+        return _array_2(path, shape, chunks, pyramid.dtype, pyramid.nodata, compressor, names, attributes)
     inner = [
         _BYTES,
         {
@@ -110,7 +124,7 @@ def _level(pyramid: Pyramid, level: int) -> dict[str, Any]:
         [*ones, pyramid.side(level), pyramid.side(level)],
         {"name": "sharding_indexed", "configuration": sharding},
     )
-    return _array_3(str(level), shape, shards, pyramid.dtype, pyramid.codec.fill, codec, list(grid.axes), attributes)
+    return _array_3(path, shape, shards, pyramid.dtype, pyramid.codec.fill, codec, names, attributes)
 
 
 def _placement(place: Georeference, zarr_format: int) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""A mask as a label image inside the OME-Zarr image that it was made from."""

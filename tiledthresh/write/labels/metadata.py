@@ -1,0 +1,51 @@
+"""A label image's own metadata, which repeats the image's axes and transformations."""
+
+from dataclasses import replace
+
+from tiledthresh.read.zarr.ome import described_axes
+from tiledthresh.write import zarr
+from tiledthresh.write.labels.image import Host
+from tiledthresh.write.labels.levels import upper_levels
+from tiledthresh.write.labels.place import Document
+from tiledthresh.write.pyramid import Pyramid
+
+
+def describe(host: Host, name: str, full: Pyramid, classes: int, provenance: Document) -> None:
+    """Complete the store of `full`."""
+    kept = [host.axes.index(axis) for axis in full.grid.axes]
+    names = [each["name"] for each in described_axes(host.multiscale)] or list(host.axes)
+    documents: Document = {}
+    for level in (full, *(each.target for each in upper_levels(full, host.levels))):
+        plain = replace(level, grid=replace(level.grid, georeference=None))
+        documents |= zarr.level_documents(plain, 0, [names[i] for i in kept])
+    label = {**zarr.image_label(classes), "source": {"image": "../../"}}
+    if "version" in host.multiscale:
+        label["version"] = host.multiscale["version"]
+    ome = {"multiscales": [_multiscale(host.multiscale, name, kept)], "image-label": label}
+    zarr.write_documents(full.location, documents | group_documents(host, ome, {"tiledthresh": provenance}))
+
+
+def group_documents(host: Host, ome: Document, others: Document) -> Document:
+    """A new group's files, by name."""
+    attributes = {"ome": {"version": host.version, **ome}} if host.version else ome
+    if host.zarr_format == 2:
+        return {".zattrs": attributes | others, ".zgroup": {"zarr_format": 2}}
+    return {"zarr.json": {"zarr_format": 3, "node_type": "group", "attributes": attributes | others}}
+
+
+def _multiscale(image: Document, name: str, kept: list[int]) -> Document:
+    datasets = [{"path": str(i), **_transformations(each, kept)} for i, each in enumerate(image["datasets"])]
+    multiscale = {"name": name, "type": "nearest", "datasets": datasets, **_transformations(image, kept)}
+    if "version" in image:
+        multiscale["version"] = image["version"]
+    if "axes" in image:
+        multiscale["axes"] = [image["axes"][i] for i in kept]
+    return multiscale
+
+
+def _transformations(owner: Document, kept: list[int]) -> Document:
+    steps = [
+        {key: [value[i] for i in kept] if key in ("scale", "translation") else value for key, value in step.items()}
+        for step in owner.get("coordinateTransformations") or []
+    ]
+    return {"coordinateTransformations": steps} if steps else {}

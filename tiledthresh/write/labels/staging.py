@@ -1,0 +1,86 @@
+"""Moving a label image into its image and listing it: all of that, or nothing."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+from uuid import uuid4
+
+from tiledthresh.errors import UsageError
+from tiledthresh.location import Local, Location, writing
+from tiledthresh.write.labels.image import Host
+from tiledthresh.write.labels.listing import consolidated, listed
+from tiledthresh.write.labels.place import Document, groups_around, hidden_beside
+from tiledthresh.write.staging import Staging
+
+
+class LabelStaging(Staging):
+    output: Local
+    folder: Local
+
+    @cached_property
+    def host(self) -> Host:
+        return Host.of(self.output.parent.parent)
+
+    def check(self) -> None:
+        if self.output.is_file():
+            raise UsageError(f"{self.output} is a file, which not even --overwrite replaces; choose another name")
+        if self.options.zarr_format > self.host.zarr_format:
+            raise UsageError(
+                f"labels take the Zarr format of {self.host.location}, which is 2; leave out --zarr-format"
+            )
+        listed(self.host, self.output)  # damaged metadata is refused before the work, not after it
+        list(consolidated(self.host, self.output))
+        super().check()
+
+    def commit(self, staged: Location) -> None:
+        labels = self.output.parent
+        with writing(self.output), _turn(groups_around(self.output)[-1]), ExitStack() as undo:
+            if not labels.exists():
+                labels.make()
+                undo.callback(os.rmdir, labels.path)
+            if staged.exists():
+                undo.callback(self._take_back, staged)
+            super().commit(staged)
+            for file, document in listed(self.host, self.output).items():
+                self._replace(file, document, undo)
+            for file, document in consolidated(self.host, self.output):
+                self._replace(file, document, undo)
+            undo.pop_all()
+
+    def _take_back(self, staged: Location) -> None:
+        if not staged.exists():
+            os.rename(self.output.path, staged.path)
+        self._undo_move(moving=True)
+
+    def _replace(self, file: Local, document: Document, undo: ExitStack) -> None:
+        """In one step, so that a reader sees the old file or the new."""
+        new, old = (self.folder / uuid4().hex for _ in range(2))
+        self.folder.write(new.name, json.dumps(document, indent=2).encode())
+        if file.exists():
+            shutil.copy2(file.path, old.path)
+            shutil.copymode(file.path, new.path)
+        os.replace(new.path, file.path)
+        if old.exists():
+            undo.callback(os.replace, old.path, file.path)
+        else:
+            undo.callback(file.remove)
+
+
+@contextmanager
+def _turn(root: Local) -> Iterator[None]:
+    """Wait until no other run is changing the metadata of this store."""
+    import filelock
+
+    path = hidden_beside(root, "labels.lock").path
+    while True:
+        with open(path, "ab") as file, filelock.FileLock(path):
+            if os.fstat(file.fileno()).st_nlink:  # or else the run before has removed it, and the lock is of no use
+                try:
+                    yield
+                finally:
+                    with suppress(OSError):
+                        os.unlink(path)
+                return
