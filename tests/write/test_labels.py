@@ -172,6 +172,12 @@ def test_a_run_killed_between_moving_and_listing_resumes(monkeypatch):
     np.testing.assert_array_equal(labels["cells/0"][...], values > 100)
 
 
+def test_a_series_with_several_channels_warns_of_napari():
+    image("tcyx", (2, 2, 10, 10), [])
+    assert any("napari" in note for note in add().warnings)
+    assert not any("napari" in note for note in add("one", channel="0").warnings)
+
+
 def test_runs_at_once_are_all_listed():
     image(shape=(10, 10))
     with ThreadPoolExecutor(6) as pool:

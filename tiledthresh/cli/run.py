@@ -10,7 +10,9 @@ from tiledthresh.options import Options
 @with_options
 def run(
     source: Annotated[str, typer.Argument(metavar="SRC", help="An image: a path, or an http(s) or s3 URL.")],
-    destination: Annotated[str, typer.Argument(metavar="DST", help="The mask: *.zarr, *.tif or *.png.")],
+    destination: Annotated[
+        str, typer.Argument(metavar="DST", help="The mask: *.zarr, *.tif, *.png, or SRC/labels/NAME.")
+    ],
     *,
     options: Options,
     json: Json = False,

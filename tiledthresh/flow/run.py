@@ -46,9 +46,9 @@ def run(
         output, identity(recipe, writing), writing, was_misread(recipe.image)
     )
     levels = _pyramid(recipe, staging.store, kind, writing)
-    if isinstance(staging, LabelStaging):
-        levels = full_level(staging.host, recipe, levels)
     notes = kind.writer.check(levels, output)
+    if isinstance(staging, LabelStaging):
+        levels, notes = full_level(staging.host, recipe, levels), staging.host.warnings(levels.grid.shape[1])
     staging.check()
     with _engine(recipe, levels, kind, staging, execution) as engine:
         recipe = recipe.fitted(engine.workers.compute)

@@ -9,7 +9,7 @@ from pathlib import Path
 from tiledthresh.errors import UsageError
 from tiledthresh.location import Local, Location, Remote, locate, writing
 from tiledthresh.options import is_path
-from tiledthresh.write.labels.place import label_place
+from tiledthresh.write.label_place import label_place
 from tiledthresh.write.outputs import OUTPUTS, Output
 from tiledthresh.write.zarr import METADATA
 

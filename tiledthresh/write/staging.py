@@ -20,7 +20,7 @@ from tiledthresh.graph.blocks import FLAT
 from tiledthresh.location import Local, Location, Remote, writing
 from tiledthresh.options import Writing, flag
 from tiledthresh.write.destination import check_free, is_label_image
-from tiledthresh.write.labels.place import working_folder
+from tiledthresh.write.label_place import working_folder
 from tiledthresh.write.locks import FileLock, Lease
 from tiledthresh.write.zarr import METADATA
 

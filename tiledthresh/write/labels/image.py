@@ -10,7 +10,7 @@ from tiledthresh.location import Local
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read.axes import AxisMap, letter
 from tiledthresh.read.zarr.ome import described_axes, placement
-from tiledthresh.write.labels.place import Document, ome_of, read_document
+from tiledthresh.write.label_place import Document, ome_of, read_document
 
 _INSTEAD = "or write the mask to a .zarr of its own"
 
@@ -69,12 +69,16 @@ class Host:
                 f"labels have one channel or the image's {full[1]}, and this mask has {c}; choose one with --channel"
             )
 
+    def warnings(self, channels: int) -> list[str]:
+        if channels == 1 or self.levels[0].shape[0] == 1:
+            return []
+        return ["napari pairs the channels of these labels with the image's time points; add one --channel at a time"]
+
     def _check_source(self, image: ImageRecord) -> None:
+        levels = [self.location / each["path"] for each in self.multiscale["datasets"]]  # which may be links
+        own = tuple(os.path.realpath(each.path) + os.sep for each in (self.location, *levels))
         for file in image.origin.datasets[0].files:
-            if not f"{os.path.realpath(file.path)}{os.sep}".startswith(f"{self.location}{os.sep}") and not any(
-                os.path.realpath((self.location / each["path"]).path) == os.path.realpath(file.path)
-                for each in self.multiscale["datasets"]
-            ):
+            if not (os.path.realpath(file.path) + os.sep).startswith(own):
                 raise UsageError(
                     f"the source {file} is not the image {self.location}; name that as the source, {_INSTEAD}"
                 )
