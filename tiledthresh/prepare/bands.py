@@ -136,10 +136,10 @@ class Stack(Raster):
             values, valid = room[: math.prod(each.shape)].reshape(each.shape), np.ones(each.shape, bool)
             for part, slots, asked in self._asked(each):
                 for piece in part.pieces(asked):
-                    at = (slots, *piece.within(asked)[1:])
-                    values[at] = piece.values
+                    _, t, z, y, x = piece.within(asked)
+                    values[slots, t, z, y, x] = piece.values
                     if piece.valid is not None:
-                        valid[at] = piece.valid
+                        valid[slots, t, z, y, x] = piece.valid
             yield Piece(each.t.start, each.z.start, each.region, values, None if valid.all() else valid)
 
 
