@@ -47,3 +47,14 @@ class Patches:
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
         return {**vars(self), "warnings": list(self.warnings)}
+
+
+@dataclass(frozen=True)
+class Objects:
+    """What `objects` found."""
+
+    objects: int  # how many
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"objects": self.objects, "warnings": list(self.warnings)}
