@@ -16,7 +16,18 @@ from tiledthresh.flow.recipe import Recipe
 from tiledthresh.location import Local
 from tiledthresh.methods import Otsu
 from tiledthresh.methods.base import param, parameters
-from tiledthresh.options import OPTIONS, TAKES, Options, Processing, Reading, ReadOptions, Topic, Writing, options_in
+from tiledthresh.options import (
+    OPTIONS,
+    TAKES,
+    Options,
+    Processing,
+    Reading,
+    ReadOptions,
+    Topic,
+    Writing,
+    options_in,
+    taken_by,
+)
 from tiledthresh.options.declaration import declared, option
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.write.staging import Staging
@@ -43,7 +54,7 @@ def test_every_option_is_in_the_docs(name):
 def test_a_command_shows_the_options_that_it_takes(command):
     shown = set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", cli(command, "--help").output, re.M))
     every = {each.flags[-1] for each in OPTIONS.values() if each.flags}
-    assert shown & every == {each.flags[-1] for each in options_in(TAKES[command]) if each.flags}
+    assert shown & every == {each.flags[-1] for each in taken_by(command) if each.flags}
 
 
 @dataclass(frozen=True)

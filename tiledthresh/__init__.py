@@ -19,11 +19,13 @@ if TYPE_CHECKING:
         Estimate,
         Histogram,
         Image,
+        Objects,
         Patches,
         Result,
         estimate,
         estimate_all,
         histogram,
+        objects,
         open,
         patches,
         run,
@@ -36,6 +38,7 @@ __all__ = [
     "Image",
     "InputError",
     "NoThresholdError",
+    "Objects",
     "Patches",
     "Result",
     "RunError",
@@ -47,11 +50,16 @@ __all__ = [
     "estimate_all",
     "histogram",
     "methods",
+    "objects",
     "open",
     "patches",
     "run",
     "threshold",
 ]
+
+# `objects` is the function. A package binds its name here only when it is first imported, so have that over with.
+import_module("tiledthresh.objects")
+del globals()["objects"]
 
 
 def __getattr__(name: str) -> object:

@@ -17,7 +17,7 @@ from tiledthresh.methods.estimate import Estimate
 from tiledthresh.options import Options, Reading, ReadOptions, Settings, SourceLike, Topic, changed, is_path, options_in
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.result import Patches, Result
+from tiledthresh.result import Objects, Patches, Result
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -123,6 +123,22 @@ def run(
     if picture and sample is not None:
         write_preview(picture, recipe, result, sample, settings.execution)
     return result
+
+
+def objects(
+    mask: SourceLike,
+    out: str | os.PathLike[str],
+    *,
+    intensity: SourceLike | None = None,
+    intensity_channel: str | int | None = None,
+    simplify: float | None = None,
+    **options: Unpack[Options],
+) -> Objects:
+    """Write a mask's objects as a table (.csv), as outlines (.geojson, .gpkg) or as a label image (.zarr, .tif)."""
+    from tiledthresh.objects.run import Extras, write_objects
+
+    extras = Extras(unwrapped(intensity), intensity_channel, simplify or 0)
+    return write_objects(unwrapped(mask), out, extras, Settings.of(options, "objects"))
 
 
 def patches(

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from tiledthresh.cli import compare, demo, estimate, info, methods, patches, run, score
+from tiledthresh.cli import compare, demo, estimate, info, methods, objects, patches, run, score
 from tiledthresh.cli.output import guarded
 from tiledthresh.cli.process import tune
 from tiledthresh.version import __version__
@@ -28,6 +28,7 @@ for command in (
     estimate.estimate,
     compare.compare,
     score.score,
+    objects.objects,
     patches.patches,
     info.info,
     methods.methods,

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from tiledthresh.errors import UsageError
-from tiledthresh.options import TAKES, Option, options_in
+from tiledthresh.options import Option, taken_by
 
 Command = Callable[..., None]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
@@ -21,7 +21,7 @@ def with_options(command: Command) -> Command:
 
     That parameter receives those that were given, as the Python functions take them.
     """
-    flagged = [each for each in options_in(TAKES[command.__name__]) if each.flags]
+    flagged = [each for each in taken_by(command.__name__) if each.flags]
 
     @functools.wraps(command)
     def wrapper(**arguments: object) -> None:

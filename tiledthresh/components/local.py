@@ -28,6 +28,17 @@ class Runs(NamedTuple):
         kernels.find_runs(rows, holes, firsts, np.empty(rows.shape[1] + 1, np.int32), runs.spans, runs.classes)
         return runs
 
+    @classmethod
+    def of_any(cls, rows: Array) -> "Runs":
+        """Of every class above 0, in any integer type. It is slower than `of`."""
+        is_cut = np.ones((len(rows), rows.shape[1] + 1), bool)
+        np.not_equal(rows[:, 1:], rows[:, :-1], out=is_cut[:, 1:-1])
+        is_object = rows != 0
+        starts, lasts = np.flatnonzero(is_cut[:, :-1] & is_object), np.flatnonzero(is_cut[:, 1:] & is_object)
+        spans = np.empty((starts.size, 2), np.int32)
+        spans[:, 0], spans[:, 1] = starts % rows.shape[1], lasts % rows.shape[1] + 1
+        return cls(starts.searchsorted(np.arange(len(rows) + 1) * rows.shape[1]), spans, rows.ravel()[starts])
+
 
 class Contact(NamedTuple):
     """The runs that touch one side of a block, and the row of each."""
@@ -50,8 +61,11 @@ class Components:
     @classmethod
     def of(cls, labels: Array, planes: Sequence[Plane], core: Region, space: Space) -> "Components":
         """`labels` is a mask of uint8 on the axes plane, y, x."""
-        box, runs = space.box(planes, core), Runs.of(as_rows(labels), space.holes)
-        owners = np.arange(len(runs.spans), dtype=np.uint32)
+        return cls.of_runs(Runs.of(as_rows(labels), space.holes), planes, core, space)
+
+    @classmethod
+    def of_runs(cls, runs: Runs, planes: Sequence[Plane], core: Region, space: Space) -> "Components":
+        box, owners = space.box(planes, core), np.arange(len(runs.spans), dtype=np.uint32)
         for rows, back in _neighbours(_row_numbers(runs, box), corners=not space.holes):
             kernels.join_rows(runs.firsts, runs.spans, runs.classes, rows.ravel(), back, space.reach, owners)
         return cls(space, planes[0], box, runs, owners, kernels.number_components(owners))
@@ -70,6 +84,10 @@ class Components:
     def at_edge(self) -> Array:
         """Whether each touches the image's edge."""
         return self._touching(self.space.edges(self.box))
+
+    def at_seam(self) -> Array:
+        """Whether each touches another block."""
+        return self._touching(self.space.seams(self.box))
 
     def pieces(self, decided: Array, facts: Facts) -> list[Pieces]:
         """The block's report, as a statistic: an empty one if it has no seam."""
@@ -96,7 +114,7 @@ class Components:
         kernels.paint_runs(as_rows(out), self.runs.firsts, self.runs.spans, self.owners, chosen, values)
 
     def _pieces(self, decided: Array) -> Array:
-        return np.flatnonzero(self._touching(self.space.seams(self.box)) & ~decided)
+        return np.flatnonzero(self.at_seam() & ~decided)
 
     def _touching(self, sides: Sequence[Side]) -> Array:
         flags = np.zeros(self.count, bool)

@@ -20,6 +20,7 @@ FACE_RUN = np.dtype(
         ("piece", "<i4"),
     ]
 )
+WIDE_FACE_RUN = np.dtype([(name, "<u4" if name == "class" else FACE_RUN[name]) for name in FACE_RUN.names or ()])
 
 
 @storable
@@ -47,14 +48,14 @@ def face_runs(side: Side, starts: Array, lengths: Array, classes: Array, pieces:
     is_new = np.ones(starts.size, bool)
     is_new[1:] = (np.diff(starts) != lengths[:-1]) | (np.diff(classes) != 0) | (np.diff(pieces) != 0)
     new = np.flatnonzero(is_new)
-    runs = np.empty(new.size, FACE_RUN)
+    runs = np.empty(new.size, FACE_RUN if classes.itemsize == 1 else WIDE_FACE_RUN)
     runs["side"], runs["start"], runs["length"] = SIDES.index(side), starts[new], np.add.reduceat(lengths, new)
     runs["class"], runs["piece"] = classes[new], pieces[new]
     return runs
 
 
 def all_faces(faces: Sequence[Array]) -> Array:
-    return np.concatenate(faces, dtype=FACE_RUN) if faces else np.empty(0, FACE_RUN)
+    return np.concatenate(faces, dtype=faces[0].dtype) if faces else np.empty(0, FACE_RUN)
 
 
 @dataclass(frozen=True, eq=False)

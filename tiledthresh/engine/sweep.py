@@ -49,6 +49,7 @@ class Pass:
     group: Grouping = pooled
     any_blocks: bool = False  # whether blocks need not be the plan's
     again: bool = False  # whether the image will be read once more
+    alone: bool = False  # whether each block is a panel of its own
 
 
 @dataclass
@@ -74,6 +75,22 @@ class Engine:
         if scratch:
             self._kept[image] = replace(current, source=scratch, filters=())
 
+    def stream(self, image: ImageRecord, stage: str, task: TaskFor) -> Iterator[Statistic]:
+        """Yield each block's result as it comes, unmerged. `task` is asked for one block at a time."""
+        current, job = self.in_blocks(image), Pass("", stage, task, group=_together, alone=True)
+        for panel, result in self._run(current, job, self.plan.blocks(current), None, Journal()):
+            yield result[_together(panel.planes[0])]
+
+    def in_blocks(self, image: ImageRecord) -> ImageRecord:
+        """The image in a form that reads well block by block."""
+        current = self._kept.get(image, image)
+        if is_awkward(current, self.plan):
+            current = self._kept[image] = self._copied(current)
+        return current
+
+    def narrowed(self, threads: int) -> "Engine":
+        return replace(self, plan=replace(self.plan, threads=threads))
+
     def discard_scratch(self) -> None:
         """Delete the kept pixels, on several threads: freeing a gigabyte of file cache takes a noticeable time."""
         self._kept.clear()
@@ -86,6 +103,8 @@ class Engine:
         return all(self.journal.has(job.key, panel) for panel in blocks.panels(self._side(image, job, blocks)))
 
     def _side(self, image: ImageRecord, job: Pass, blocks: Blocks) -> int:
+        if job.alone:
+            return 1
         if job.any_blocks and (image.source.storage.sequential or math.prod(blocks.depth) > 4):
             return 1  # so that blocks start in order, or that few of their many statistics wait to be merged
         return self.plan.side
@@ -181,6 +200,10 @@ def _work(
     if scratch:
         scratch.save(block)
     return by_group(tasks, grouping, block)
+
+
+def _together(plane: Plane) -> Plane:
+    return 0, 0, 0
 
 
 def _nothing(block: Block) -> None:

@@ -26,6 +26,7 @@ from tiledthresh.measure.statistic import merge
 from tiledthresh.options import Execution, Writing
 from tiledthresh.prepare.damage import damage_warnings
 from tiledthresh.prepare.ground import area_unit, pixel_areas
+from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.result import Result
 from tiledthresh.write import pyramid
 from tiledthresh.write.destination import check_apart, destination_of, is_label_image
@@ -59,7 +60,7 @@ def run(
         if scales and weight.pixels != pixels["foreground"]:
             weight = _weigh_again(engine, recipe, known, scales)
         engine.discard_scratch()
-        _shrink(engine, recipe, levels, staging)
+        shrink(engine, recipe.image, levels, staging, levels.reach(0, engine.plan.layout.block * recipe.method.zoom))
         result = report(
             recipe, known, pixels, [*recipe.image.warnings, *damage_warnings(engine.journal.damage), *notes]
         )
@@ -158,16 +159,15 @@ def _store(
     return masks.tally(as_rows(labels)), profile(block, whole) if whole else None, weight
 
 
-def _shrink(engine: Engine, recipe: Recipe, levels: Pyramid, staging: Staging) -> None:
-    """Make the levels on which one stored object spans several blocks, each from the last one written."""
-    level = levels.reach(0, engine.plan.layout.block * recipe.method.zoom)
+def shrink(engine: Engine, original: ImageRecord, levels: Pyramid, staging: Staging, level: int) -> None:
+    """Make the levels above `level`, on which one stored object spans several blocks, each from the last written."""
     block = max(levels.align, 4 * levels.chunk)
     shrinker = replace(engine, plan=Plan(Layout(block, 1), 0, engine.plan.threads), progress=None)
     if isinstance(staging, LabelStaging):
-        store_upper_levels(shrinker, recipe.image, staging.host, levels)
+        store_upper_levels(shrinker, original, staging.host, levels)
     while level < levels.levels - 1:
         source, last = StoredLevel(levels, level), levels.reach(level, block)
-        image = replace(recipe.image, source=source, grid=levels.grid.resized(*levels.whole(level).shape), filters=())
+        image = replace(original, source=source, grid=levels.grid.resized(*levels.whole(level).shape), filters=())
         list(shrinker.sweep(image, Pass(f"shrink{level}", "shrinking", everywhere(Call(source.shrink, (last,))))))
         level = last
 

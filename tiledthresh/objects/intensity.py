@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from dask.optimization import cull
 
 from tiledthresh.block import Array, Block, Plane, Region, as_rows
 from tiledthresh.components.facts import Columns, Facts
@@ -60,12 +61,14 @@ class Intensity(NamedTuple):
         return 10 + self.image.dtype.itemsize
 
     def ready(self, engine: Engine) -> "Intensity":
-        return self._replace(image=engine.in_blocks(fitted(self.image, engine.workers.compute)))
+        image, notes = fitted(self.image, engine.workers.compute)
+        engine.warnings.extend(notes)
+        return self._replace(image=engine.in_blocks(image))
 
     def under(self, engine: Engine, planes: Sequence[Plane], core: Region) -> Patch:
         region = Region(core.y0 + self.top, core.y1 + self.top, core.x0 + self.left, core.x1 + self.left)
         feeds = self.image.source.feeds(planes, region)
-        given = {key: engine.workers.compute(dict(graph), key) for key, graph in feeds.items()}
+        given = {key: engine.workers.compute(cull(graph, [key])[0], key) for key, graph in feeds.items()}
         return Patch(self.image.source, region, given)
 
 

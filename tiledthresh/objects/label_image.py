@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from tiledthresh.engine.plan import Demand
 from tiledthresh.errors import UsageError
 from tiledthresh.flow.passes import files_of, reading_engine
 from tiledthresh.flow.run import shrink
 from tiledthresh.graph.tasks import Call
 from tiledthresh.objects.mask import Mask, Provenance
-from tiledthresh.objects.passes import WORK, Survey
+from tiledthresh.objects.passes import Survey, demand_of
 from tiledthresh.objects.stream import Found
 from tiledthresh.options import Settings
 from tiledthresh.result import Objects
 from tiledthresh.version import __version__
 from tiledthresh.write import pyramid
-from tiledthresh.write.destination import check_apart, destination_of
+from tiledthresh.write.destination import check_apart, destination_of, is_label_image
 from tiledthresh.write.pyramid import Pyramid
 from tiledthresh.write.staging import Staging
 
@@ -26,12 +25,14 @@ MOST = 2**32 - 1
 def write_label_image(mask: Mask, target: object, settings: Settings, through_z: bool) -> Objects:
     (output, kind), image = destination_of(target), mask.image
     check_apart(output, files_of(image))
+    if is_label_image(output):
+        raise UsageError(f"{output}: only `run` adds labels to an OME-Zarr image; write the ids beside it")
     staging = Staging(output, {"options": {}, "sources": {}}, settings.writing)
     zarr_format = settings.writing.zarr_format if kind.is_store else 2
     levels = Pyramid(staging.store, image.grid, np.dtype(np.uint32), None, zarr_format, kind.deflate, pyramid.CHUNK)
     notes = kind.writer.check(levels, output)
     staging.check()
-    demand = Demand(work=WORK + 6, align=levels.align, finishing=kind.writer.memory(levels))
+    demand = demand_of(through_z, 6, kind.writer.memory(levels), levels.align)
     with staging, reading_engine([image], demand, settings.execution) as engine:
         staging.begin(engine.plan.layout)
         engine.workers.check([staging.folder / "run.json"])
@@ -41,7 +42,7 @@ def write_label_image(mask: Mask, target: object, settings: Settings, through_z:
         last = levels.reach(0, engine.plan.layout.block)
         for _ in survey.visit("writing", lambda planes, core: Call(_store, (levels, last))):
             pass
-        shrink(engine, image, levels, last)
+        shrink(engine, image, levels, staging, last)
         staged = staging.store if kind.is_store else staging.folder / "file"
         kind.writer.finish(levels, staged, None, _provenance(mask, count, settings.processing.connect))
         staging.commit(staged)

@@ -12,7 +12,7 @@ import numpy as np
 from tiledthresh.block import NODATA, Array, Block
 from tiledthresh.errors import InputError, TiledThreshError
 from tiledthresh.location import Location
-from tiledthresh.options import Reading
+from tiledthresh.options import Reading, changed
 from tiledthresh.prepare.levels import downsample
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
@@ -80,7 +80,7 @@ def open_mask(source: object, reading: Reading | None = None) -> Mask:
     """255 is no-data in a mask of ours. In another it is a class, unless the file or `reading` says otherwise."""
     reading = reading or Reading()
     if isinstance(source, ImageRecord):
-        source, reading = source.origin.source, source.origin.reading
+        source, reading = source.origin.source, replace(source.origin.reading, **changed(reading))
     image = open_image(source, reading, labels=True)
     about = _provenance(image)
     values = about.get("options", {}).get("values", "mask") if about else None

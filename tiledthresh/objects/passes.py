@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from tiledthresh.block import NODATA, Block, Plane, Region
 from tiledthresh.components.space import Space
-from tiledthresh.engine.plan import Demand, footprint
+from tiledthresh.engine.plan import SEAM_BYTES, Demand, footprint
 from tiledthresh.engine.sweep import Engine, everywhere
 from tiledthresh.errors import UsageError
 from tiledthresh.graph.tasks import Call
@@ -16,12 +16,17 @@ from tiledthresh.objects.mask import Mask
 from tiledthresh.objects.numbering import Census, Numbering, Place, Stretches, census, components_of, numbered
 from tiledthresh.objects.stream import Found
 
-WORK = 24  # bytes for each pixel of a block: its classes and runs
+WORK = 16  # bytes for each pixel of a block: its classes and runs
 JOINING = 4  # the most memory that numbering takes, as a multiple of the reports' own
 REPORT_BYTES = 2500  # of a report's Python objects
 COMPONENT_BYTES = 400  # while a task measures one and hands it over
 
 Visit = Callable[[Found], Statistic]
+
+
+def demand_of(through_z: bool, work: float, finishing: int, align: int = 1) -> Demand:
+    """That of both passes, if the second's visitor takes `work` bytes for each pixel."""
+    return Demand(work=WORK + work, align=align, finishing=finishing, z_seams=SEAM_BYTES if through_z else 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,7 @@ class Survey:
     def of(cls, engine: Engine, mask: Mask, through_z: bool, demand: Demand) -> "Survey":
         grid = mask.image.grid
         space = Space(grid.whole, depth=grid.shape[2] if through_z else None)
+        demand = replace(demand, z_seams=0)  # from here on the seams are counted, not guessed
         reports, held = _reports(engine, mask, space, demand)
         densest = max(int(each.lengths.sum()) for each in reports) * COMPONENT_BYTES
         engine = _fitted(engine, mask, replace(demand, held=demand.held + held // JOINING), densest)
@@ -46,7 +52,7 @@ class Survey:
     def visit(self, stage: str, visitor: Callable[[Sequence[Plane], Region], Visit]) -> Iterator[Statistic]:
         """What each block's visitor returns, in any order."""
 
-        def task(planes: Sequence[Plane], core: Region) -> Call:
+        def task(planes: Sequence[Plane], core: Region) -> Call[Statistic]:
             return Call(_visit, (self.space, self.numbering.blocks[Place.of(planes, core)], visitor(planes, core)))
 
         return self.engine.stream(self.mask.image, stage, task)
@@ -98,5 +104,5 @@ def _fitted(engine: Engine, mask: Mask, demand: Demand, densest: int) -> Engine:
 def _doubts(mask: Mask, reports: Sequence[Census]) -> tuple[str, ...]:
     seen = {value for each in reports for value in each.classes}
     if seen == {1, NODATA} and mask.image.dtype.itemsize == 1 and mask.image.origin.reading.nodata is None:
-        return (f"{mask.image.name} has both 1 and 255, and 255 was taken for a class; if it is not, pass --nodata 255",)
+        return (f"{mask.image.name} has both 1 and 255, taken for two classes; if 255 is no class, pass --nodata 255",)
     return ()

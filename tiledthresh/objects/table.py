@@ -6,14 +6,14 @@ from contextlib import contextmanager
 
 from tiledthresh.block import Plane, Region
 from tiledthresh.components.facts import Facts
-from tiledthresh.engine.plan import MIB, Demand
+from tiledthresh.engine.plan import MIB
 from tiledthresh.errors import UsageError
 from tiledthresh.flow.passes import files_of, reading_engine
 from tiledthresh.graph.tasks import Call
 from tiledthresh.location import Local, writing
 from tiledthresh.objects.intensity import Intensity, Patch
 from tiledthresh.objects.measuring import Ruler
-from tiledthresh.objects.passes import WORK, Survey
+from tiledthresh.objects.passes import Survey, demand_of
 from tiledthresh.objects.spill import NO_PARTS, Measured, Spill
 from tiledthresh.objects.stream import Batch, Found, Parts, Request
 from tiledthresh.objects.tables import Table
@@ -36,7 +36,7 @@ def write_table(
     check_apart(output, [file for image in images for file in files_of(image)])
     _check_free(output, table, overwrite)
     ruler = Ruler.of(mask.image.grid, request.through_z)
-    demand = Demand(work=WORK + writer.work + (intensity.work if intensity else 0), finishing=BATCH_BYTES)
+    demand = demand_of(request.through_z, writer.work + (intensity.work if intensity else 0), BATCH_BYTES)
     with _staged(output) as folder:
         with reading_engine(images, demand, settings.execution) as engine:
             survey = Survey.of(engine, mask, request.through_z, demand)
@@ -55,7 +55,7 @@ def write_table(
 def _measure_all(
     survey: Survey, ruler: Ruler, intensity: Intensity | None, tracer: Tracer | None, spill: Spill
 ) -> None:
-    def visitor(planes: Sequence[Plane], core: Region) -> Call:
+    def visitor(planes: Sequence[Plane], core: Region) -> Call[list[tuple[int, Measured]]]:
         return Call(_measure, (ruler, intensity.under(survey.engine, planes, core) if intensity else None, tracer))
 
     spill.folder.make()

@@ -44,8 +44,10 @@ TAKES = {  # by command or function; `histogram` and `estimate_all` go with `est
     "compare": _PREPARING | _TIDYING | Topic.OVERWRITING | _EXECUTING,
     "info": Topic.READING,
     "score": _EXECUTING,
+    "objects": Topic.CONNECTING | Topic.STORING | Topic.OVERWRITING | _EXECUTING,
     "patches": Topic.OVERWRITING | _EXECUTING,
 }
+ALSO_TAKES = {"objects": ("series", "pixel_size", "array", "axes", "nodata")}  # single options of other topics
 
 
 class Option(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from tiledthresh.errors import UsageError, unknown
-from tiledthresh.options.declaration import TAKES, Group, Option, Topic, declared
+from tiledthresh.options.declaration import ALSO_TAKES, TAKES, Group, Option, Topic, declared
 from tiledthresh.options.groups import Execution, Processing, Reading, Shorthand, Writing
 from tiledthresh.presets import with_preset
 
@@ -18,6 +18,11 @@ OPTIONS = {
 def options_in(topics: Topic) -> list[Option]:
     """In the order of `--help`."""
     return [each for topic in Topic if topic in topics for each in OPTIONS.values() if each.topic is topic]
+
+
+def taken_by(taker: str) -> list[Option]:
+    """The options of a command or function."""
+    return [*(OPTIONS[name] for name in ALSO_TAKES.get(taker, ())), *options_in(TAKES[taker])]
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Settings:
 
         With `general`, the preset stands for its general set.
         """
-        known = [each.name for each in options_in(TAKES[taker])]
+        known = [each.name for each in taken_by(taker)]
         for name in given.keys() - known:
             raise unknown("option", name, known)
         explicit = {name: value for name, value in given.items() if value is not None}

@@ -54,12 +54,12 @@ class Labels:
         return as_planes(repeated(found.values), None if found.valid is None else repeated(found.valid))
 
 
-def classes(mask: Dataset) -> tuple[Bands, tuple[Channel, ...]]:
+def classes(mask: Dataset, nodata: float | str | None = None) -> tuple[Bands, tuple[Channel, ...]]:
     """A mask's classes: the index, and not the colour, of a coloured palette.
 
     Zero is its background, even though rasterised labels often declare it no-data.
     """
-    bands = Bands.of(replace(mask, nodata=tuple(None if value == 0 else value for value in mask.nodata)), None)
+    bands = Bands.of(replace(mask, nodata=tuple(None if value == 0 else value for value in mask.nodata)), nodata)
     coloured = isinstance(mask.model, Palette) and not mask.model.is_grey
     return bands, choose("index" if coloured else None, bands, mask.name)
 

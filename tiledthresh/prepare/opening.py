@@ -62,7 +62,7 @@ def _over(layer: Raster, roi: Roi | None) -> Source:
 
 def _as_mask(main: Dataset, reading: Reading) -> Assembly:
     mask = forgiving(main, main.rgb) if reading.skip_damaged else main
-    return Assembly((mask,), *classes(mask), mask.grid)
+    return Assembly((mask,), *classes(mask, reading.nodata), mask.grid)
 
 
 def _grid(stored: Grid, channels: int, picked: bool) -> Grid:
