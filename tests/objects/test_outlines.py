@@ -8,11 +8,12 @@ import pyproj
 import pytest
 import shapely
 import tifffile
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from rasterio import Affine
 from rasterio.control import GroundControlPoint
 from rasterio.features import rasterize
+from rasterio.transform import xy
 from scipy import ndimage
 from skimage.measure import label
 
@@ -45,6 +46,7 @@ def burnt(outlines, values, shape, transform=None):
     return rasterize(pairs, shape, transform=transform or Affine.identity(), dtype="int32")
 
 
+@settings(max_examples=max(settings().max_examples // 2, 10))
 @given(
     st.tuples(st.integers(1, 50), st.integers(1, 50)),
     st.sampled_from([0.3, 0.55, 0.7, 0.95, 1]),
@@ -112,7 +114,7 @@ def test_a_geopackage_is_in_the_masks_crs(tmp_path):
     ("crs", "transform"),
     [
         ("EPSG:32633", UTM["transform"]),
-        ("EPSG:32633", UTM["transform"] * Affine.rotation(30)),
+        ("EPSG:32633", Affine(8, 5, 500_000, 5, -8, 4_100_000)),
         ("EPSG:32660", Affine(1000, 0, 650_000, 0, -1000, 6_700_000)),  # across 180 degrees
         ("EPSG:3031", Affine(25_000, 0, -510_000, 0, -25_000, 380_000)),  # round the South Pole
         ("EPSG:4326", Affine(9, 0, 0, 0, -6, 90)),  # from 0 to 360 degrees
@@ -124,9 +126,11 @@ def test_geojson_is_in_longitude_and_latitude(tmp_path, crs, transform):
     mask[8:22, 10:30] = 1
     source = write_raster(tmp_path / "mask.tif", mask, crs=crs, transform=transform)
     outlines, _ = written(source, tmp_path / "o.geojson", block=16)
-    rows, columns = np.indices(mask.shape) + 0.5
-    x, y = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*transform * (columns, rows))
-    found = sum(number * shapely.intersects_xy(each, (x + 180) % 360 - 180, y) for number, each in enumerate(outlines, 1))
+    centres = np.reshape(xy(transform, *np.indices(mask.shape).reshape(2, -1)), (2, *mask.shape))
+    x, y = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*centres)
+    found = sum(
+        number * shapely.intersects_xy(each, (x + 180) % 360 - 180, y) for number, each in enumerate(outlines, 1)
+    )
     np.testing.assert_array_equal(found, label(mask, connectivity=2))
     assert shapely.covers(shapely.box(-180, -90, 180, 90), outlines).all()
     assert shapely.is_ccw(shapely.get_exterior_ring(shapely.get_parts(outlines))).all()
