@@ -12,6 +12,7 @@ import pytest
     [
         ("end_to_end --quick", "ours / floor"),
         ("kernels --side 300 --rounds 1", "scikit-image"),
+        ("batch --side 2048 --count 2 --rounds 1", "with previews"),
         ("methods", "tissue"),
         ("scaling --side 1024 --wide 5000 strips", "bradley"),
     ],

@@ -17,3 +17,9 @@ def size_text(count: float) -> str:
             return f"{count:.4g} {unit}" if count >= 1000 else f"{count:.3g} {unit}"
         count /= 1024
     return f"{count:.4g} TiB"
+
+
+def area_text(area: float, unit: str) -> str:
+    if area >= 1e6:
+        area, unit = area / 1e6, {"m2": "km2", "um2": "mm2"}[unit]
+    return f"{area:,.6g} {unit}" if area < 1e5 else f"{area:,.0f} {unit}"

@@ -14,7 +14,7 @@ from pathlib import PurePosixPath
 from distributed import Client, LocalCluster
 
 import tiledthresh as tt
-from tiledthresh.methods import Manual
+from tiledthresh.batch import Item, run_batch
 
 
 def main() -> None:
@@ -24,19 +24,22 @@ def main() -> None:
     parser.add_argument("--scheduler")
     parser.add_argument("--foreground", default="bright")
     args = parser.parse_args()
+    images = [Item(image, f"{n}-{PurePosixPath(image.partition('?')[0]).stem}") for n, image in enumerate(args.images)]
 
     with ExitStack() as stack:
         local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         stack.enter_context(Client(args.scheduler or stack.enter_context(LocalCluster(**local))))  # used from here on
-        thresholds = tt.estimate(args.images).thresholds
-        if not thresholds:
-            sys.exit("the images are blank")
-        print(f"threshold {thresholds[0]} for {len(args.images)} images")
-        for number, image in enumerate(args.images):
-            mask = f"{args.out}/{number}-{PurePosixPath(image.partition('?')[0]).stem}.zarr"
-            options = {"foreground": args.foreground, "zarr_format": 3, "resume": True, "overwrite": True}
-            result = tt.run(image, mask, Manual(value=thresholds[0]), **options)
-            print(f"{mask}: {result.pixels['foreground']:,} foreground pixels")
+        options = {"foreground": args.foreground, "zarr_format": 3, "resume": True, "overwrite": True}
+        cohort = run_batch(images, args.out, pooled=True, **options)
+    done = [row for row in cohort.rows if row.status == "done"]
+    if done and not done[0].thresholds:
+        sys.exit("the images are blank")
+    if done:
+        print(f"threshold {done[0].thresholds[0]} for {len(done)} images")
+    for row in done:
+        print(f"{args.out}/{row.mask}: {row.foreground_pixels:,} foreground pixels")
+    if cohort.failed:
+        sys.exit("\n".join(f"error: {row.error}" for row in cohort.failed))
 
 
 if __name__ == "__main__":

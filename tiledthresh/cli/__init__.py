@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from tiledthresh.cli import compare, demo, estimate, info, methods, objects, patches, run, score
+from tiledthresh.cli import batch, compare, demo, estimate, info, methods, objects, patches, run, score
 from tiledthresh.cli.output import guarded
 from tiledthresh.cli.process import tune
 from tiledthresh.version import __version__
@@ -25,6 +25,7 @@ app = typer.Typer(
 )
 for command in (
     run.run,
+    batch.batch,
     estimate.estimate,
     compare.compare,
     score.score,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from tiledthresh.errors import TiledThreshError
+from tiledthresh.limits import area_text
 from tiledthresh.options import Progress
 
 if TYPE_CHECKING:
@@ -60,8 +61,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @contextmanager
-def progress_bars(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
-    """A callback that draws a bar for each stage, if stderr is a terminal."""
+def progress_bars(quiet: bool, counting: bool = False) -> Iterator[Callable[[Progress], None] | None]:
+    """A callback that draws a bar for each stage, if stderr is a terminal. `counting` is of sources, not pixels."""
     if quiet or not sys.stderr.isatty():
         yield None
         return
@@ -83,11 +84,9 @@ def progress_bars(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
                 bars.add_task(event.stage, total=event.total, rate="")
             else:
                 task = bars.tasks[-1]
-                bars.update(
-                    task.id,
-                    completed=event.done,
-                    rate=f"{event.done / 1e6 / max(task.elapsed or 0, 1e-3):,.0f} MPx/s",
-                )
+                speed = event.done / 1e6 / max(task.elapsed or 0, 1e-3)
+                rate = f"{event.done} of {event.total}" if counting else f"{speed:,.0f} MPx/s"
+                bars.update(task.id, completed=event.done, rate=rate)
 
         yield show
 
@@ -127,10 +126,4 @@ def _rows(result: "Result") -> Iterator[tuple[str, str]]:
             f"{pixels['foreground']:,} ({pixels['foreground'] / max(pixels['valid'], 1):.1%} of the valid)",
         )
     if result.area is not None:
-        yield "area", _area_text(result.area, str(result.area_unit))
-
-
-def _area_text(area: float, unit: str) -> str:
-    if area >= 1e6:
-        area, unit = area / 1e6, {"m2": "km2", "um2": "mm2"}[unit]
-    return f"{area:,.6g} {unit}" if area < 1e5 else f"{area:,.0f} {unit}"
+        yield "area", area_text(result.area, str(result.area_unit))

@@ -17,6 +17,11 @@ from tiledthresh.result import Result
 
 def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
     """The recipes differ only in their images."""
+    return measured(recipes, execution)[0]
+
+
+def measured(recipes: Sequence[Recipe], execution: Execution) -> tuple[Result, dict[Plane, Known]]:
+    """The report, and what was learnt of each group."""
     main, images = recipes[0], [recipe.measured for recipe in recipes]
     _check_cohort(recipes)
     known = {group: Known() for group in main.groups}
@@ -45,7 +50,7 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
             *engine.warnings,
         ],
     )
-    return replace(result, clouds=clouds)
+    return replace(result, clouds=clouds), known
 
 
 def _steps(recipe: Recipe, pooled: bool) -> list[Step]:

@@ -27,6 +27,7 @@ class Topic(Flag):
     STORING = auto()  # the form of the output: a run resumes only with the same
     OVERWRITING = auto()
     WRITING = auto()
+    PREVIEW = auto()
     BLOCKS = auto()
     RUNNING = auto()
 
@@ -38,6 +39,7 @@ _EXECUTING = Topic.BLOCKS | Topic.RUNNING
 
 TAKES = {  # by command or function; `histogram` and `estimate_all` go with `estimate`
     "run": ~Topic(0),
+    "batch": ~Topic.PREVIEW,
     "estimate": _PREPARING | _CHOOSING | _EXECUTING,
     "threshold": _PREPARING | _CHOOSING | _TIDYING | Topic.VALUES | Topic.BLOCKS,
     "open": Topic.READING | Topic.PRESET,

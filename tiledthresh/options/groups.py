@@ -232,5 +232,5 @@ class Writing(Group):
     )
     resume: bool = option(False, Topic.WRITING, "", "Carry on an unfinished run, if there is one.", kind=bool)
     preview: PathLike | None = option(
-        None, Topic.WRITING, "FILE.png", "Also draw the mask over the image, with the histogram."
+        None, Topic.PREVIEW, "FILE.png", "Also draw the mask over the image, with the histogram."
     )

@@ -1,4 +1,4 @@
-"""Drawing overlays and histograms."""
+"""Drawing histograms."""
 
 import io
 from collections.abc import Sequence
@@ -7,21 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tiledthresh.block import Array
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.levels import Levels
 
-TINT, NO_DATA, INK = np.array([0.0, 0.78, 0.62]), np.array([0.23, 0.24, 0.30]), "#b4232c"
-
-
-def overlay(picture: Array, share: Array | None = None) -> Array:
-    """RGB bytes: the picture, tinted by each pixel's share of foreground. The two may differ in size."""
-    if share is not None:
-        rows, columns = (
-            (2 * np.arange(n) + 1) * m // (2 * n) for n, m in zip(picture.shape, share.shape, strict=False)
-        )
-        picture = picture + (TINT - picture) * 0.62 * share[np.ix_(rows, columns)][..., None]
-    return np.asarray(np.where(np.isfinite(picture), picture, NO_DATA) * 255 + 0.5, np.uint8)
+INK = "#b4232c"
 
 
 def draw_histogram(axes: Axes, histogram: Histogram, thresholds: Sequence[float] = ()) -> None:

@@ -15,7 +15,8 @@ from tiledthresh.block import Array
 from tiledthresh.options import as_flags
 from tiledthresh.presets import with_preset
 from tiledthresh.report.compare import Comparison, Entry
-from tiledthresh.report.figures import INK, TINT, draw_histogram, overlay, png_bytes
+from tiledthresh.report.figures import INK, draw_histogram, png_bytes
+from tiledthresh.report.thumbnail import TINT, overlay
 
 MARK = '<!doctype html><html lang="en" data-made-by="tiledthresh">'
 _STYLE = """

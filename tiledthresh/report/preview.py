@@ -1,7 +1,9 @@
-"""`--preview`: the image, the mask over it, and the histogram."""
+"""Previews: the image and the mask over it; for `--preview`, also the histogram."""
 
+import io
 import os
 import warnings
+import zlib
 
 import numpy as np
 
@@ -11,11 +13,11 @@ from tiledthresh.flow.passes import files_of
 from tiledthresh.flow.recipe import Recipe
 from tiledthresh.location import Local
 from tiledthresh.options import Execution
-from tiledthresh.report.thumbnail import View, overview, shown_plane
+from tiledthresh.report.thumbnail import View, overlay, overview, shown_plane
 from tiledthresh.result import Result
 from tiledthresh.write.destination import check_apart, check_free, destination_of, write_whole
 
-SIDE = 900
+SIDE, SMALL_SIDE = 900, 512
 
 
 def preview_path(
@@ -37,12 +39,11 @@ def write_preview(location: Local, recipe: Recipe, result: Result, sample: Array
     """`sample` is a small level of the result."""
     from matplotlib.figure import Figure
 
-    from tiledthresh.report.figures import INK, draw_histogram, overlay, png_bytes
+    from tiledthresh.report.figures import INK, draw_histogram, png_bytes
 
     image, picture = recipe.image, overview(recipe.image, SIDE, execution)
     estimate = result.estimates[recipe.groups.index(recipe.group(shown_plane(image)))]
-    view = View.of(whole := Region(0, sample.shape[0], 0, sample.shape[1]), SIDE)
-    share = view.means(view.pieces(*_strength(sample, recipe), whole))
+    share = _share(sample, recipe, SIDE)
     height = 5.8 * min(max(picture.shape[0] / picture.shape[1], 0.25), 1.3)
     figure = Figure((12, height + 2.7), dpi=110, layout="constrained")
     axes = figure.subplot_mosaic("ab\ncc", height_ratios=[height, 1.7])
@@ -61,6 +62,22 @@ def write_preview(location: Local, recipe: Recipe, result: Result, sample: Array
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         write_whole(location, png_bytes(figure))
+
+
+def small_preview(recipe: Recipe, sample: Array, execution: Execution) -> bytes:
+    """A PNG of the image beside the mask over it. Without matplotlib, it costs a fraction of a small run."""
+    import PIL.Image
+
+    picture, buffer = overview(recipe.image, SMALL_SIDE, execution), io.BytesIO()
+    gap = np.full((len(picture), 4, 3), 255, np.uint8)
+    pixels = np.hstack([overlay(picture), gap, overlay(picture, _share(sample, recipe, SMALL_SIDE))])
+    PIL.Image.fromarray(pixels).save(buffer, "png", compress_level=1, compress_type=zlib.Z_RLE)
+    return buffer.getvalue()
+
+
+def _share(sample: Array, recipe: Recipe, side: int) -> Array:
+    view = View.of(whole := Region(0, sample.shape[0], 0, sample.shape[1]), side)
+    return view.means(view.pieces(*_strength(sample, recipe), whole))
 
 
 def _strength(sample: Array, recipe: Recipe) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from tiledthresh.options import Execution
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 
+TINT, NO_DATA = np.array([0.0, 0.78, 0.62]), np.array([0.23, 0.24, 0.30])
 Pieces = list[tuple[int, int, Array]]
 
 
@@ -105,6 +106,16 @@ def detail(image: ImageRecord, region: Region) -> Array:
     seen, planes = _as_seen(image)
     values, valid = fitted(seen, get)[0].source.read(planes, region, {})
     return _displayed(list(np.where(True if valid is None else valid, values, np.nan)), seen)
+
+
+def overlay(picture: Array, share: Array | None = None) -> Array:
+    """RGB bytes: the picture, tinted by each pixel's share of foreground. The two may differ in size."""
+    if share is not None:
+        rows, columns = (
+            (2 * np.arange(n) + 1) * m // (2 * n) for n, m in zip(picture.shape, share.shape, strict=False)
+        )
+        picture = picture + (TINT - picture) * 0.62 * share[np.ix_(rows, columns)][..., None]
+    return np.asarray(np.where(np.isfinite(picture), picture, NO_DATA) * 255 + 0.5, np.uint8)
 
 
 def _displayed(planes: Sequence[Array], image: ImageRecord) -> Array:

@@ -1,0 +1,69 @@
+import os
+
+import numpy as np
+import pytest
+import tifffile
+import zarr
+
+from tests.helpers import picture, write_raster
+from tiledthresh.batch import find_sources
+
+
+def names(folder, *given):
+    return [os.path.relpath(each, folder) for each in find_sources(given or [folder]).sources]
+
+
+def image(path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    tifffile.imwrite(path, picture())
+    return path
+
+
+def test_a_folder_gives_its_images_and_no_strays(tmp_path):
+    for name in ("s1.tif", "s2.tif", "s2.tif.ovr", "._s1.tif", "case/s1.tif", "unnamed", "old/m.tif"):
+        image(tmp_path / name)
+    zarr.save_array(tmp_path / "store.zarr", picture())
+    (tmp_path / "old/.tiledthresh-batch").mkdir()
+    (tmp_path / "old/.tiledthresh-batch/README").touch()
+    (tmp_path / "case/loop").symlink_to(tmp_path)
+    for name in ("notes.txt", "Thumbs.db", "grid.csv", "cut.svs"):
+        (tmp_path / name).write_text("0,0,1\n1,0,2\n0,1,3\n1,1,4\n")
+    assert names(tmp_path) == ["case/s1.tif", "cut.svs", "s1.tif", "s2.tif", "store.zarr", "unnamed"]
+    assert names(tmp_path, tmp_path / "store.zarr", tmp_path / "s1.tif", tmp_path / "s1.tif") == [
+        "store.zarr",
+        "s1.tif",
+    ]
+
+
+def test_the_parts_of_an_image_are_not_sources(tmp_path):
+    for name in ("a.tif", "b.tif"):
+        write_raster(tmp_path / name, picture())
+    (tmp_path / "mosaic.vrt").write_text(
+        '<VRTDataset rasterXSize="130" rasterYSize="90"><VRTRasterBand dataType="Byte" band="1"><SimpleSource>'
+        '<SourceFilename relativeToVRT="1">a.tif</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>'
+    )
+    assert names(tmp_path) == names(tmp_path, *sorted(tmp_path.iterdir())) == ["b.tif", "mosaic.vrt"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("list.txt", 'path\r\n\r\n"s/\u00e9, 1.tif"\r\n # later\r\n  s/b.tif \r\ns/gone.tif'),
+        ("list", "s/\u00e9, 1.tif\n's/b.tif'\ns/gone.tif\n"),
+        ("list.csv", 'case,slide\ns,"s/\u00e9, 1.tif"\n2,s/b.tif\n,\n3,s/gone.tif\n'),
+        ("list.csv", "slide;age\rs/\u00e9, 1.tif;4,5\rs/b.tif;5\rs/gone.tif;6\r"),
+    ],
+)
+def test_lists_as_people_save_them(tmp_path, name, text, encoding):
+    expected = ["s/\u00e9, 1.tif", "s/b.tif", "s/gone.tif"]
+    for each in expected[:2]:
+        image(tmp_path / each)
+    (tmp_path / name).write_bytes(text.encode(encoding))
+    assert names(tmp_path, tmp_path / name) == expected
+
+
+def test_an_array_is_no_list(tmp_path):
+    with open(tmp_path / "array", "wb") as file:
+        np.save(file, picture())
+    assert names(tmp_path, tmp_path / "array") == ["array"]

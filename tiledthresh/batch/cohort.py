@@ -1,0 +1,110 @@
+"""A batch from beginning to end."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Unpack
+
+from tiledthresh.batch import sheet, summary
+from tiledthresh.batch.job import FORMATS, OBJECTS, Job
+from tiledthresh.batch.kinds import has_image_suffix
+from tiledthresh.batch.lanes import each
+from tiledthresh.batch.pooling import is_poolable, pool
+from tiledthresh.batch.records import RECORDS, Folder, Item, Row, shown
+from tiledthresh.batch.sources import find_sources
+from tiledthresh.errors import InputError, UsageError, unknown
+from tiledthresh.location import Local, Remote
+from tiledthresh.methods.base import Method, build
+from tiledthresh.options import Options, Settings, is_path
+
+SUMMARY, SHEET = "summary.csv", "index.html"
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """A row for each source, in the order given, and the stray files that were passed over."""
+
+    folder: str
+    rows: tuple[Row, ...]
+    strays: tuple[str, ...] = ()
+
+    @property
+    def failed(self) -> list[Row]:
+        return [row for row in self.rows if row.status == "failed"]
+
+    def to_dict(self) -> dict[str, object]:
+        """The object that `--json` prints."""
+        return {
+            "folder": self.folder,
+            "done": len(self.rows) - len(self.failed),
+            "failed": len(self.failed),
+            "skipped": sum(row.skipped for row in self.rows),
+            "sources": [asdict(row) for row in self.rows],
+            "strays": list(self.strays),
+        }
+
+
+def run_batch(
+    sources: str | os.PathLike[str] | Sequence[str | os.PathLike[str] | Item],
+    out: str | os.PathLike[str],
+    method: str | Method | None = None,
+    *,
+    format: str = "zarr",
+    objects: str | None = None,
+    pooled: bool = False,
+    **options: Unpack[Options],
+) -> Cohort:
+    """Threshold every image in these files, folders and lists. An `Item` is one image, with a name of your choice."""
+    settings = Settings.of({**options, "method": method}, "batch")
+    folder = Folder(os.fspath(out))
+    job = Job(folder, settings.reading, settings.processing, settings.writing, format, objects)
+    given = [sources] if is_path(sources) else list(sources)  # type: ignore[arg-type]
+    paths = [os.fspath(each) for each in given if not isinstance(each, Item)]
+    _check_options(job)
+    _check_folder(folder, paths, settings.writing.overwrite)
+    pooled = pooled and is_poolable(job)
+    found = find_sources(paths, settings.reading)
+    items = [*(each for each in given if isinstance(each, Item)), *folder.named(found.sources)]
+    if not items:
+        raise InputError(f"there is no image in {', '.join(map(shown, paths)) or 'an empty list of sources'}")
+    folder.write(f"{RECORDS}/README", b"What `tiledthresh batch` has done here. Without it, all is done again.\n")
+    job, errors = pool(job, items, settings.execution) if pooled else (job, {})
+    readable = [item for item in items if item not in errors]
+    outcomes = each(job, readable, "sources", settings.execution, folder.location / RECORDS)
+    errors |= {item: outcome.error for item, outcome in outcomes.items() if outcome.error}
+    done = {item: outcome.value for item, outcome in outcomes.items()}
+    rows = tuple(done.get(item) or Row(item.shown, "failed", error=errors[item]) for item in items)
+    folder.write(SUMMARY, summary.table(rows, folder.location))
+    folder.write(SHEET, sheet.page(rows, folder.location.name))
+    return Cohort(folder.location.path, rows, tuple(found.skipped))
+
+
+def _check_options(job: Job) -> None:
+    """A mistake that would fail every source is refused once."""
+    build(job.processing.method, job.processing.params)
+    if job.format not in FORMATS:
+        raise unknown("format", job.format, FORMATS)
+    if job.objects not in (None, *OBJECTS):
+        raise unknown("format of objects", str(job.objects), OBJECTS)
+    if job.objects and job.processing.values != "mask":
+        raise UsageError(f"--objects needs masks, not --values {job.processing.values}")
+    place = job.folder.location
+    if isinstance(place, Remote) and not (place.is_s3 and job.format == "zarr" and not job.objects):
+        raise UsageError(f"{place}: the only remote output is Zarr in an S3 bucket, without --objects")
+
+
+def _check_folder(folder: Folder, sources: Sequence[str], overwrite: bool) -> None:
+    place = folder.location
+    if place.is_file():
+        raise UsageError(f"--out must be a folder, and {place} is a file")
+    real = os.path.realpath if isinstance(place, Local) else str
+    for source in map(shown, sources):
+        if real(source) == real(place.path):
+            raise UsageError(f"--out must not be the folder of sources {place}; a folder inside it will do")
+        if real(place.path).startswith(f"{real(source)}/") and has_image_suffix(source):
+            raise UsageError(f"--out {place} lies inside the source {source}; choose another folder")
+    for name in (SUMMARY, SHEET):
+        if real((place / name).path) in map(real, map(shown, sources)):
+            raise UsageError(f"the list {place / name} would be replaced; copy it, or choose another folder")
+        if (place / name).exists() and not overwrite and not (place / RECORDS).exists():
+            raise UsageError(f"{place / name} already exists; choose another folder or pass --overwrite")

@@ -1,0 +1,116 @@
+"""What is done for one source: its mask, its preview and its objects, unless they are there already."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from tiledthresh import api
+from tiledthresh.batch.lanes import Lane
+from tiledthresh.batch.records import Folder, Item, Record, Row, digest
+from tiledthresh.flow.passes import files_of
+from tiledthresh.flow.pooled import sharing
+from tiledthresh.flow.provenance import identity
+from tiledthresh.flow.recipe import Recipe
+from tiledthresh.flow.run import run
+from tiledthresh.methods.base import Findings
+from tiledthresh.options import Execution, Processing, Reading, Writing
+from tiledthresh.prepare.opening import open_image
+from tiledthresh.report.preview import small_preview
+from tiledthresh.report.thumbnail import shown_plane
+from tiledthresh.result import Result
+from tiledthresh.write.destination import check_apart, check_free
+
+FORMATS = ("zarr", "tif", "png")
+OBJECTS = ("geojson", "gpkg", "csv")
+
+
+@dataclass(frozen=True)
+class Job:
+    folder: Folder
+    reading: Reading
+    processing: Processing
+    writing: Writing
+    format: str
+    objects: str | None
+    shared: Findings | None = None  # of the whole cohort, if it is pooled
+    cohort: str = ""  # the key of the sources that were pooled
+
+    @property
+    def _afresh(self) -> bool:
+        return self.writing.overwrite and not self.writing.resume
+
+    def recipe(self, item: Item) -> Recipe:
+        recipe = Recipe.of(open_image(item.source, self.reading), self.processing)
+        return sharing(recipe, self.shared) if self.shared else recipe
+
+    def key(self, recipe: Recipe) -> str:
+        return digest([identity(recipe, self.writing), self.format, self.cohort])
+
+    def finished(self, item: Item, key: str) -> Row | None:
+        """The row of an earlier run with the same key, if its mask and preview are still there."""
+        record = self.folder.record(item.name)
+        if self._afresh or not record or not record.row or record.key != key:
+            return None
+        present = all((self.folder.location / name).exists() for name in (record.row.mask, record.row.preview))
+        return replace(record.row, skipped=True) if present else None
+
+    def __call__(self, item: Item, lane: Lane) -> Row:
+        recipe = self.recipe(item)
+        key = self.key(recipe)
+        row = self.finished(item, key)
+        if row is None or (self.objects and not self._has_objects(item, row)):
+            lane.admit(recipe.image)
+            row = row or self._make_mask(item, recipe, key, lane.execution)
+            return self._make_objects(item, row, lane.execution) if self.objects else row
+        return row
+
+    def _make_mask(self, item: Item, recipe: Recipe, key: str, execution: Execution) -> Row:
+        mask, preview = f"{item.name}.{self.format}", item.name + item.preview_suffix
+        earlier = self.folder.record(item.name) or Record(item.shown)
+        for name in (mask, preview):
+            check_apart(self.folder.location / name, files_of(recipe.image))
+            check_free(self.folder.location / name, self.writing.overwrite or name in earlier.files)
+        record = Record(item.shown, key, sorted({*earlier.files, mask, preview}))
+        self.folder.keep(item.name, record)
+        writing = replace(self.writing, overwrite=True, resume=earlier.key == key)
+        result, sample = run(recipe, self.folder.address_of(mask), execution, writing, shown_plane(recipe.image))
+        assert sample is not None
+        self.folder.write(preview, small_preview(recipe, sample, execution))
+        for name in set(record.files) & {f"{item.name}.{kind}" for kind in OBJECTS}:
+            (self.folder.location / name).remove()  # those of the mask that was replaced
+        row = _row(item, mask, preview, result)
+        self.folder.keep(item.name, replace(record, row=row))
+        return row
+
+    def _has_objects(self, item: Item, row: Row) -> bool:
+        record, name = self.folder.record(item.name), f"{item.name}.{self.objects}"
+        made = record is not None and name in record.files and row.objects is not None
+        return made and (self.folder.location / name).exists()
+
+    def _make_objects(self, item: Item, row: Row, execution: Execution) -> Row:
+        record, name = self.folder.record(item.name), f"{item.name}.{self.objects}"
+        assert record
+        overwrite = self.writing.overwrite or name in record.files
+        if not (self.folder.location / name).exists():
+            self.folder.keep(item.name, replace(record, files=sorted({*record.files, name})))
+        options: Mapping[str, object] = {**vars(execution), "overwrite": overwrite, "connect": self.processing.connect}
+        found = api.objects(self.folder.address_of(row.mask), self.folder.address_of(name), **options)
+        row = replace(row, objects=found.objects, warnings=tuple(dict.fromkeys((*row.warnings, *found.warnings))))
+        row = replace(row, skipped=False)
+        self.folder.keep(item.name, replace(record, files=sorted({*record.files, name}), row=row))
+        return row
+
+
+def _row(item: Item, mask: str, preview: str, result: Result) -> Row:
+    pixels = result.pixels
+    return Row(
+        item.shown,
+        "done",
+        mask,
+        preview,
+        thresholds=[each for estimate in result.estimates for each in estimate.thresholds],
+        foreground_share=pixels["foreground"] / pixels["valid"] if pixels["valid"] else None,
+        foreground_pixels=pixels["foreground"],
+        area=result.area,
+        area_unit=result.area_unit,
+        warnings=result.warnings,
+    )

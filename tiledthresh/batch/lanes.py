@@ -1,0 +1,123 @@
+"""Small sources run side by side, each whole in a lane. Large ones follow one at a time, each with all the workers."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, TypeVar
+
+from dask.task_spec import Task
+
+from tiledthresh.batch.records import Item
+from tiledthresh.engine.plan import MIB, PROCESS_BYTES, Resources
+from tiledthresh.engine.threads import Threads
+from tiledthresh.engine.workers import Workers, workers_for
+from tiledthresh.errors import RunError, TiledThreshError, UsageError, cause
+from tiledthresh.graph.tasks import Call, fresh
+from tiledthresh.location import Location, redact
+from tiledthresh.options import Execution, Progress
+from tiledthresh.prepare.record import ImageRecord
+
+T = TypeVar("T")
+LARGE = 2**27  # pixels: enough blocks to keep many workers busy
+LEAST_SHARE = 96 * MIB  # of a lane, beside Python itself
+
+
+class Lane(NamedTuple):
+    execution: Execution
+    most: float = math.inf  # pixels
+
+    def admit(self, image: ImageRecord) -> None:
+        if math.prod(image.grid.shape) > self.most:
+            raise UsageError(f"{image.name} is too large for a lane")
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[T]):
+    item: Item
+    value: T | None = None
+    error: str = ""
+    refused: bool = False  # which all the workers and memory together may not be
+
+
+Work = Callable[[Item, Lane], T]
+
+
+def each(
+    work: Work[T], items: Sequence[Item], stage: str, execution: Execution, shared: Location
+) -> dict[Item, Outcome[T]]:
+    """Progress is reported in sources. Every worker must see `shared`."""
+    outcomes: dict[Item, Outcome[T]] = {}
+
+    def collect(outcome: Outcome[T] | None) -> None:
+        if outcome:
+            outcomes[outcome.item] = outcome
+        if execution.progress:
+            execution.progress(Progress(stage, len(outcomes), len(items)))
+
+    collect(None)
+    if len(items) > 1:
+        _side_by_side(work, items, execution, shared, collect)
+    for item in items:
+        if item not in outcomes:
+            collect(_attempt(work, item, Lane(replace(execution, progress=None))))
+    return outcomes
+
+
+def _side_by_side(
+    work: Work[T], items: Sequence[Item], execution: Execution, shared: Location, collect: Callable[[Outcome[T]], None]
+) -> None:
+    stopping = threading.Event()
+    with workers_for(execution) as workers:
+        count, lane = _lanes(workers.resources, len(items), execution)
+        if isinstance(workers, Threads):  # which cannot be killed
+            lane = Lane(replace(lane.execution, progress=Call(_stop_if, (stopping,))), lane.most)
+        workers.start(count)
+        workers.check([shared])
+        drivers = ThreadPoolExecutor(count, "tiledthresh-lane")
+        try:
+            for future in as_completed([drivers.submit(_send, workers, work, item, lane) for item in items]):
+                if not future.result().refused:
+                    collect(future.result())
+        finally:
+            stopping.set()
+            drivers.shutdown(wait=False, cancel_futures=True)
+
+
+def _lanes(resources: Resources, sources: int, execution: Execution) -> tuple[int, Lane]:
+    """As many as there are workers, sources and memory for. Lanes in one process pay for Python once."""
+    if resources.fixed:
+        count, threads, processes = resources.threads, 1, resources.processes
+    elif resources.processes > 1:
+        count = max(min(resources.threads, sources, resources.memory // (PROCESS_BYTES + LEAST_SHARE) - 1), 1)
+        threads, processes = max(resources.threads // count, 1), count + 1
+    else:
+        count = max(min(resources.threads, sources, (resources.memory - PROCESS_BYTES) // LEAST_SHARE), 1)
+        threads, processes = resources.threads // count, 1
+    memory = PROCESS_BYTES + (resources.memory - PROCESS_BYTES * processes) // count
+    own = Execution(execution.block, threads, max(memory, MIB), "threads")
+    return count, Lane(own, LARGE)
+
+
+def _stop_if(stopping: threading.Event, event: Progress) -> None:
+    if stopping.is_set():
+        raise CancelledError
+
+
+def _send(workers: Workers, work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
+    key = fresh("source")
+    try:
+        outcome: Outcome[T] = workers.compute({key: Task(key, Call(_attempt, (work, item, lane)))}, key)
+    except RunError as error:
+        return Outcome(item, error=str(error))
+    return outcome
+
+
+def _attempt(work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
+    try:
+        return Outcome(item, work(item, lane))
+    except TiledThreshError as error:
+        return Outcome(item, error=str(error), refused=isinstance(error, UsageError))
+    except Exception as error:  # whatever one source does, the rest go on
+        return Outcome(item, error=f"{type(error).__name__}: {redact(cause(error))}")

@@ -1,0 +1,177 @@
+"""From files, folders and lists to the images in them, each once."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tiledthresh.batch.kinds import has_image_suffix, is_meant_as_image, is_stray, reader_of
+from tiledthresh.batch.lists import is_list, read_list
+from tiledthresh.batch.records import RECORDS, below
+from tiledthresh.errors import TiledThreshError
+from tiledthresh.location import Local, Location, locate, redact
+from tiledthresh.options import Reading
+from tiledthresh.read import open_dataset
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.probe import Probe
+from tiledthresh.read.products.recognise import LANDSAT_METADATA
+
+_STORES = ("Zarr", "N5", "Sentinel-2")  # a folder that is one image, whatever else it holds
+_GROUPS = ("Landsat", "DICOM slide folder", "DICOM")  # one that may as well hold several
+_SYSTEM = (".", "__MACOSX", "@eaDir", "$RECYCLE.BIN")
+
+
+class Found(NamedTuple):
+    sources: list[str]
+    skipped: list[str]  # stray files, and earlier results; not the parts of a source
+
+
+class _Image(NamedTuple):
+    source: str
+    files: frozenset[str]
+    format: str = ""
+    series: int | None = None  # if its files hold several
+
+    def covers(self, other: "_Image") -> bool:
+        """The positions of one set share the file that describes them, and are images of their own."""
+        siblings = self.format == other.format and None not in (self.series, other.series)
+        return other.files <= self.files and not (siblings and self.series != other.series)
+
+
+def find_sources(given: Sequence[str | os.PathLike[str]], reading: Reading | None = None) -> Found:
+    """Folders are searched at any depth. What is named outright is a source even if it is missing or damaged."""
+    search = _Search(reading or Reading())
+    images = [image for each in given for image in search.named(os.fspath(each), lists=True)]
+    return Found([image.source for image in _without_parts(images)], search.skipped)
+
+
+@dataclass
+class _Search:
+    reading: Reading
+    skipped: list[str] = field(default_factory=list)
+    parts: set[str] = field(default_factory=set)  # of images found so far, so that a set is opened only once
+    visited: set[str] = field(default_factory=set)  # folders, against links that lead in a circle
+
+    def named(self, source: str, lists: bool) -> Iterator[_Image]:
+        try:
+            probe = Probe(location := locate(source))
+            is_local = isinstance(location, Local)
+            if not has_image_suffix(location.name) or (is_local and not probe.is_file):
+                if location.children() or (is_local and os.path.isdir(location.path)):
+                    yield from self._folder(source, probe)
+                    return
+                if lists and isinstance(location, Local) and is_list(probe):
+                    yield from self._listed(location)
+                    return
+            yield from self._file(source, probe, named=True) if is_local else [_alone(source)]
+        except (TiledThreshError, OSError):  # running it gives the reason
+            yield _alone(source)
+
+    def _listed(self, file: Local) -> Iterator[_Image]:
+        for entry in read_list(file):
+            yield from self.named(entry, lists=False)
+
+    def _folder(self, source: str, probe: Probe) -> Iterator[_Image]:
+        folder, reader = probe.location, reader_of(probe)
+        if (real := os.path.realpath(folder.path)) in self.visited:
+            return
+        self.visited.add(real)
+        if reader in _STORES or has_image_suffix(folder.name):
+            yield _alone(source)
+        elif whole := self._as_one(source, folder) if reader in _GROUPS else None:
+            yield whole
+        elif not (folder / "Slidedat.ini").is_file():  # which makes it the inside of a MIRAX slide
+            for name in folder.children():
+                if not name.startswith(_SYSTEM):
+                    yield from self._entry(below(source, name))
+
+    def _entry(self, source: str) -> Iterator[_Image]:
+        probe = Probe(location := locate(source))
+        try:
+            if probe.is_file:
+                yield from self._file(source, probe, named=False)
+            elif (location / RECORDS).children():
+                self.skipped.append(redact(source))
+            elif location.children() or has_image_suffix(location.name):
+                yield from self._folder(source, probe)
+        except (TiledThreshError, OSError):
+            yield _alone(source)
+
+    def _file(self, source: str, probe: Probe, named: bool) -> Iterator[_Image]:
+        location = probe.location
+        if location.path in self.parts:
+            return
+        if is_stray(location.name):
+            self.skipped.append(redact(source))
+        elif dataset := self._opened(source):
+            yield self._image(source, dataset)
+        elif named or is_meant_as_image(probe):
+            yield _alone(source)
+        else:
+            self.skipped.append(redact(source))
+
+    def _as_one(self, source: str, folder: Location) -> _Image | None:
+        """The folder as one image, unless it holds others too, or a series in each file."""
+        dataset = self._opened(source)
+        if dataset is None or (len(dataset.series) > 1 and len(dataset.files) == 1):
+            return None
+        own = _files(dataset)
+        for name in folder.children():
+            other = Probe(folder / name)
+            is_other = not name.startswith(_SYSTEM) and other.location.path not in own
+            if is_other and (other.location.children() or (is_meant_as_image(other) and reader_of(other) != "DICOM")):
+                return None
+        return _Image(source, frozenset({folder.path, *own}))
+
+    def _opened(self, source: str) -> Dataset | None:
+        with suppress(TiledThreshError):
+            return open_dataset(source, Reading(array=self.reading.array, axes=self.reading.axes))
+        return None
+
+    def _image(self, source: str, dataset: Dataset) -> _Image:
+        files = frozenset({locate(source).path, *_files(dataset)})
+        if len(dataset.series) > 1:
+            return _Image(source, files, dataset.format, dataset.chosen)
+        self.parts |= files
+        return _Image(source, files)
+
+
+def _alone(source: str) -> _Image:
+    with suppress(TiledThreshError):
+        return _Image(source, frozenset({locate(source).path}))
+    return _Image(source, frozenset({source}))
+
+
+def _files(dataset: Dataset) -> set[str]:
+    """Those that the pixels depend on, and those that are delivered with them."""
+    files = {file.path for file in dataset.files}
+    for file in dataset.files:
+        if scene := LANDSAT_METADATA.fullmatch(file.name):
+            files |= {(file.parent / name).path for name in file.parent.children() if name.startswith(scene["scene"])}
+        elif file.name.lower().endswith((".vms", ".vmu")):
+            files.add(f"{file.path[:-4]}_macro.jpg")
+    if dataset.parts and dataset.name.lower().endswith(".json"):
+        files |= _assets(dataset.files[0])
+    return files
+
+
+def _assets(item: Location) -> set[str]:
+    """The files that a STAC item names beside itself."""
+    with suppress(ValueError, KeyError, TypeError, AttributeError):
+        links = [asset["href"] for asset in json.loads(item.read())["assets"].values()]
+        return {(item.parent / link.removeprefix("./")).path for link in links}
+    return set()
+
+
+def _without_parts(images: list[_Image]) -> list[_Image]:
+    """In their order, without any whose files all belong to a larger one, or to an equal one before it."""
+    holders: dict[str, list[_Image]] = {}
+    kept = set()
+    for index, image in sorted(enumerate(images), key=lambda each: -len(each[1].files)):
+        if not any(other.covers(image) for other in holders.get(min(image.files), ())):
+            kept.add(index)
+            for file in image.files:
+                holders.setdefault(file, []).append(image)
+    return [image for index, image in enumerate(images) if index in kept]

@@ -1,0 +1,35 @@
+"""summary.csv"""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+from tiledthresh.batch.records import Row
+from tiledthresh.location import Location
+
+COLUMNS = (
+    "source", "mask", "status", "thresholds", "foreground_share", "foreground_pixels", "area", "area_unit", "objects",
+    "warnings", "error",
+)  # fmt: skip
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?")
+
+
+def table(rows: Sequence[Row], folder: Location) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(COLUMNS)
+    for row in rows:
+        cells = vars(row) | {
+            "mask": (folder / row.mask).path if row.mask else "",
+            "thresholds": " ".join(map(str, row.thresholds)),
+            "warnings": " | ".join(row.warnings),
+        }
+        writer.writerow(as_text(cells[name]) if isinstance(cells[name], str) else cells[name] for name in COLUMNS)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def as_text(cell: str) -> str:
+    """With an apostrophe before what a spreadsheet would evaluate."""
+    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
