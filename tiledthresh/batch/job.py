@@ -1,7 +1,7 @@
 """What is done for one source: its mask, its preview and its objects, unless they are there already."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import cast
 
 from tiledthresh import api
 from tiledthresh.batch.lanes import Lane
@@ -12,7 +12,7 @@ from tiledthresh.flow.provenance import identity
 from tiledthresh.flow.recipe import Recipe
 from tiledthresh.flow.run import run
 from tiledthresh.methods.base import Findings
-from tiledthresh.options import Execution, Processing, Reading, Writing
+from tiledthresh.options import Execution, Options, Processing, Reading, Writing
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.report.preview import small_preview
 from tiledthresh.report.thumbnail import shown_plane
@@ -92,10 +92,10 @@ class Job:
         overwrite = self.writing.overwrite or name in record.files
         if not (self.folder.location / name).exists():
             self.folder.keep(item.name, replace(record, files=sorted({*record.files, name})))
-        options: Mapping[str, object] = {**vars(execution), "overwrite": overwrite, "connect": self.processing.connect}
+        options = cast(Options, {**vars(execution), "overwrite": overwrite, "connect": self.processing.connect})
         found = api.objects(self.folder.address_of(row.mask), self.folder.address_of(name), **options)
-        row = replace(row, objects=found.objects, warnings=tuple(dict.fromkeys((*row.warnings, *found.warnings))))
-        row = replace(row, skipped=False)
+        warnings = tuple(dict.fromkeys((*row.warnings, *found.warnings)))
+        row = replace(row, objects=found.objects, warnings=warnings, skipped=False)
         self.folder.keep(item.name, replace(record, files=sorted({*record.files, name}), row=row))
         return row
 

@@ -103,7 +103,7 @@ class _Search:
         location = probe.location
         if location.path in self.parts:
             return
-        if is_stray(location.name):
+        if (is_stray(location.name) and probe.is_file) or (not named and is_list(probe)):
             self.skipped.append(redact(source))
         elif dataset := self._opened(source):
             yield self._image(source, dataset)
