@@ -172,6 +172,29 @@ def test_a_run_killed_between_moving_and_listing_resumes(monkeypatch):
     np.testing.assert_array_equal(labels["cells/0"][...], values > 100)
 
 
+def test_version_0_6_keeps_its_coordinate_systems():
+    values = image(zarr_format=3)
+    systems = [{"name": name, "axes": [{"name": axis, "type": "space"} for axis in "yx"]} for name in ("own", "stage")]
+    onward = {"type": "translation", "translation": [4, 5], "input": {"name": "own"}, "output": {"name": "stage"}}
+    stored = {"type": "affine", "path": "matrix", "input": {"name": "own"}, "output": {"name": "stage"}}
+
+    def described(paths, *transformations):
+        steps = [
+            {"type": "scale", "scale": [2**i, 2**i], "input": {"path": path}, "output": {"name": "own"}}
+            for i, path in enumerate(paths)
+        ]
+        datasets = [{"path": step["input"]["path"], "coordinateTransformations": [step]} for step in steps]
+        return {"coordinateSystems": systems, "datasets": datasets, "coordinateTransformations": list(transformations)}
+
+    root = zarr.open_group("image.zarr")
+    root.attrs["ome"] = {"version": "0.6", "multiscales": [described(["s0", "s1"], onward, stored)]}
+    add()
+    label = root["labels/cells"]
+    assert ome(label)["version"] == ome(root["labels"])["version"] == "0.6"
+    assert ome(label)["multiscales"] == [{"name": "cells", "type": "nearest", **described("01", onward)}]
+    np.testing.assert_array_equal(label["1"][...], values[::2, ::2] > 100)
+
+
 def test_a_series_with_several_channels_warns_of_napari():
     image("tcyx", (2, 2, 10, 10), [])
     assert any("napari" in note for note in add().warnings)

@@ -42,10 +42,6 @@ class Host:
     def _read(cls, location: Local) -> "Host":
         ome, zarr_format = ome_of(location), 3 if (location / "zarr.json").is_file() else 2
         multiscale = ome["multiscales"][0]
-        if "coordinateSystems" in multiscale:
-            raise UsageError(
-                f"labels can be added to OME-Zarr up to 0.5, and {location} is newer; convert it, {_INSTEAD}"
-            )
         name = "zarr.json" if zarr_format == 3 else ".zarray"
         shapes = [read_document(location / each["path"] / name)["shape"] for each in multiscale["datasets"]]
         axes = _axes(location, multiscale, shapes[0])
@@ -70,9 +66,10 @@ class Host:
             )
 
     def warnings(self, channels: int) -> list[str]:
-        if channels == 1 or self.levels[0].shape[0] == 1:
+        if "c" not in self.label_axes(channels) or self.levels[0].shape[0] == 1:
             return []
-        return ["napari pairs the channels of these labels with the image's time points; add one --channel at a time"]
+        advice = "add one --channel at a time" if "axes" in self.multiscale else "convert the image to OME-Zarr 0.5"
+        return [f"napari pairs the channel axis of these labels with the image's time points; {advice}"]
 
     def _check_source(self, image: ImageRecord) -> None:
         levels = [self.location / each["path"] for each in self.multiscale["datasets"]]  # which may be links

@@ -21,7 +21,9 @@ def describe(host: Host, name: str, full: Pyramid, classes: int, provenance: Doc
     label = {**zarr.image_label(classes), "source": {"image": "../../"}}
     if "version" in host.multiscale:
         label["version"] = host.multiscale["version"]
-    ome = {"multiscales": [_multiscale(host.multiscale, name, kept)], "image-label": label}
+    image = host.multiscale
+    placed = _with_systems(image) if "coordinateSystems" in image else _with_axes(image, kept)
+    ome = {"multiscales": [{"name": name, "type": "nearest", **placed}], "image-label": label}
     zarr.write_documents(full.location, documents | group_documents(host, ome, {"tiledthresh": provenance}))
 
 
@@ -33,9 +35,31 @@ def group_documents(host: Host, ome: Document, others: Document) -> Document:
     return {"zarr.json": {"zarr_format": 3, "node_type": "group", "attributes": attributes | others}}
 
 
-def _multiscale(image: Document, name: str, kept: list[int]) -> Document:
+def _with_systems(image: Document) -> Document:
+    """From version 0.6 on. A transformation that names a path leads out of the image's group, and stays there."""
+    datasets = []
+    for number, level in enumerate(image["datasets"]):
+        path = str(number)
+        steps = [
+            step | {"input": path if isinstance(step.get("input"), str) else {"path": path}}
+            for step in level["coordinateTransformations"]
+        ]
+        datasets.append({"path": path, "coordinateTransformations": steps})
+    multiscale = {"coordinateSystems": image["coordinateSystems"], "datasets": datasets}
+    if onward := [step for step in image.get("coordinateTransformations") or [] if not _names_a_path(step)]:
+        multiscale["coordinateTransformations"] = onward
+    return multiscale
+
+
+def _names_a_path(value: object) -> bool:
+    if isinstance(value, dict):
+        return bool(value.get("path")) or _names_a_path(list(value.values()))
+    return isinstance(value, list) and any(map(_names_a_path, value))
+
+
+def _with_axes(image: Document, kept: list[int]) -> Document:
     datasets = [{"path": str(i), **_transformations(each, kept)} for i, each in enumerate(image["datasets"])]
-    multiscale = {"name": name, "type": "nearest", "datasets": datasets, **_transformations(image, kept)}
+    multiscale = {"datasets": datasets, **_transformations(image, kept)}
     if "version" in image:
         multiscale["version"] = image["version"]
     if "axes" in image:
