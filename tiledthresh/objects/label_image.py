@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiledthresh.errors import UsageError
+from tiledthresh.errors import InputError, UsageError
 from tiledthresh.flow.passes import files_of, reading_engine
 from tiledthresh.flow.run import shrink
 from tiledthresh.graph.tasks import Call
@@ -13,7 +13,7 @@ from tiledthresh.options import Settings
 from tiledthresh.result import Objects
 from tiledthresh.version import __version__
 from tiledthresh.write import pyramid
-from tiledthresh.write.destination import check_apart, destination_of, is_label_image
+from tiledthresh.write.destination import check_apart, destination_of
 from tiledthresh.write.pyramid import Pyramid
 from tiledthresh.write.staging import Staging
 
@@ -25,8 +25,6 @@ MOST = 2**32 - 1
 def write_label_image(mask: Mask, target: object, settings: Settings, through_z: bool) -> Objects:
     (output, kind), image = destination_of(target), mask.image
     check_apart(output, files_of(image))
-    if is_label_image(output):
-        raise UsageError(f"{output}: only `run` adds labels to an OME-Zarr image; write the ids beside it")
     staging = Staging(output, {"options": {}, "sources": {}}, settings.writing)
     zarr_format = settings.writing.zarr_format if kind.is_store else 2
     levels = Pyramid(staging.store, image.grid, np.dtype(np.uint32), None, zarr_format, kind.deflate, pyramid.CHUNK)
@@ -57,13 +55,10 @@ def _store(levels: Pyramid, last: int, found: Found) -> None:
 
 def _provenance(mask: Mask, count: int, connect: str) -> Provenance:
     """It lies on the mask's source as the mask does."""
-    about = mask.provenance or {}
-    return {
-        "format": FORMAT,
-        "version": __version__,
-        "objects": count,
-        "source": mask.image.name,
-        "channels": list(mask.image.channels),
-        "options": {"values": "ids", "connect": connect},
-        **({"level_0": mask.level_0()._asdict()} if "level_0" in about else {}),
-    }
+    about = {"format": FORMAT, "version": __version__, "objects": count, "channels": list(mask.image.channels)}
+    options = {"values": "ids", "connect": connect}
+    try:
+        return about | {"source": mask.image.name, "options": options, "level_0": mask.level_0()._asdict()}
+    except InputError:  # the ids do not need the scale; whatever does will look for the source again
+        earlier = mask.provenance or {}
+        return about | {"source": earlier["source"], "options": earlier["options"] | options}

@@ -43,6 +43,8 @@ def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: 
     ome: dict[str, Any] = {"multiscales": [_multiscale(pyramid)]}
     if classes:
         ome["image-label"] = image_label(classes)
+    elif "objects" in provenance:  # ids, which a viewer colours as it likes
+        ome["image-label"] = {}
     if pyramid.zarr_format == 3:
         attributes = {"ome": {"version": version, **ome}, "tiledthresh": provenance}
         documents["zarr.json"] = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
