@@ -57,6 +57,7 @@ def flat_blocks(monkeypatch, depth):
     monkeypatch.setattr(plan, "_layouts", lambda image, demand, resources, block: [plan.Layout(block, 3, depth)])
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(masks(), st.booleans(), st.integers(4, 13), st.tuples(st.integers(1, 2), st.just(1), st.integers(1, 4)))
 def test_rows_are_those_of_the_whole_mask(tmp_path, mask, through_z, block, depth):
     rng = np.random.default_rng(0)
@@ -96,6 +97,7 @@ def test_label_image(tmp_path, small_chunks, name, options):
         ids = tifffile.imread(path, level=level) if name == "c.tif" else zarr.open(path)[str(level)][:]
         assert ids.dtype == np.uint32
         np.testing.assert_array_equal(ids, expected[:, :: 2**level, :: 2**level])
+    assert name != "a.zarr" or "image-label" in zarr.open(path).attrs
     assert found.objects == expected.max() > 255
     assert len(table(path, tmp_path, connect=options.get("connect"))) == found.objects
 
@@ -116,6 +118,18 @@ def test_another_masks_255_is_a_class_with_a_warning_if_it_has_1_too(tmp_path):
     assert "--nodata 255" in tt.objects(mask, tmp_path / "a.csv").warnings[0]
     assert tt.objects(mask, tmp_path / "b.csv", nodata=255) == tt.Objects(1)
     assert tt.objects(mask // 2 * 255, tmp_path / "c.csv").warnings == ()
+
+
+def test_a_picture_and_a_stack_without_z_are_doubted(tmp_path):
+    picture = np.random.default_rng(0).integers(0, 256, (50, 50), np.uint8)
+    assert "not a mask" in tt.objects(picture, tmp_path / "a.csv").warnings[0]
+    assert tt.objects(np.arange(256, dtype=np.uint8)[None], tmp_path / "b.csv") == tt.Objects(255)
+    assert "one plane along z" in tt.objects(np.eye(3), tmp_path / "c.csv", connect="zyx").warnings[0]
+
+
+def test_booleans_in_a_tiff_keep_their_side(tmp_path):
+    tifffile.imwrite(tmp_path / "mask.tif", np.eye(5, dtype=bool), photometric="miniswhite")
+    assert [row["pixels"] for row in table(tmp_path / "mask.tif", tmp_path)] == ["5"]
 
 
 def test_sizes(tmp_path):

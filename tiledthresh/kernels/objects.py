@@ -1,7 +1,5 @@
 """Measuring components, run by run. The runs are laid out as in `components`."""
 
-import math
-
 import numpy as np
 
 from tiledthresh.block import Array
@@ -50,11 +48,11 @@ def add_ranges(values: Array, firsts: Array, spans: Array, owners: Array, low: A
 
 
 @bare_kernel
-def add_digits(values: Array, firsts: Array, spans: Array, owners: Array, places: Array, sums: Array) -> None:
-    """Sum the values digit by digit, in base 2**BITS and without carry, from each component's leading place down."""
+def add_digits(values: Array, firsts: Array, spans: Array, owners: Array, scales: Array, sums: Array) -> None:
+    """Sum the values digit by digit, in base 2**BITS and without carry. `scales` bring the leading digit to units."""
     for row in range(firsts.size - 1):
         for run in range(firsts[row], firsts[row + 1]):
-            own, scale = sums[owners[run]], math.ldexp(1.0, np.int32(-BITS * places[owners[run]]))
+            own, scale = sums[owners[run]], scales[owners[run]]
             for value in values[row, spans[run, 0] : spans[run, 1]]:
                 rest, place = value * scale, 0
                 while abs(rest) > 0 and place < DIGITS:

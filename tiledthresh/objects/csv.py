@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
 from tiledthresh.errors import UsageError
 from tiledthresh.kernels import text
@@ -34,7 +35,8 @@ class CsvWriter:
 
 def _lines(rows: Columns) -> memoryview:
     """The unit is the same in every row, so it is part of what follows the number before it."""
-    numbers, endings = [], []
+    numbers: list[Array] = []
+    endings: list[str] = []
     for name, column in rows.items():
         if name == "unit":
             endings[-1] = f",{column[0]},"

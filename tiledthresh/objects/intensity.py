@@ -45,8 +45,8 @@ class Patch:
         runs = as_rows(values), found.runs.firsts, found.runs.spans, found.owners
         low, high, count = np.full(found.count, np.inf), np.full(found.count, -np.inf), np.zeros(found.count, np.int64)
         kernels.add_ranges(*runs, low, high, count)
-        places, sums = _places(low, high), np.zeros((found.count, DIGITS), np.int64)
-        kernels.add_digits(*runs, places, sums)
+        sums = np.zeros((found.count, DIGITS), np.int64)
+        kernels.add_digits(*runs, np.ldexp(1.0, -BITS * _places(low, high)), sums)
         return Facts({"valid": count, **dict(zip(_DIGITS, sums.T, strict=True))}, {"min": low}, {"max": high})
 
 

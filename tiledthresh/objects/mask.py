@@ -63,7 +63,8 @@ class Mask:
 
     def _from_source(self, source: str, options: dict[str, Any]) -> Level0:
         """The first release recorded only the level's number."""
-        reading = Reading(**{name: options.get(name) for name in ("series", "level", "array", "axes")})
+        chosen: dict[str, Any] = {name: options.get(name) for name in ("series", "level", "array", "axes")}
+        reading = Reading(**chosen)
         problem = f"{self.image.name} was made at level {reading.level} of {source} and does not record that scale"
         advice = "make the mask again, or put its source back"
         try:
@@ -80,8 +81,8 @@ def open_mask(source: object, reading: Reading | None = None) -> Mask:
     """255 is no-data in a mask of ours. In another it is a class, unless the file or `reading` says otherwise."""
     reading = reading or Reading()
     if isinstance(source, ImageRecord):
-        source, reading = source.origin.source, replace(source.origin.reading, **changed(reading))
-    image = open_image(source, reading, labels=True)
+        return open_mask(source.origin.source, replace(source.origin.reading, **changed(reading)))
+    image = open_image(source, reading, labels=True, uninverted=True)  # tifffile marks booleans MINISWHITE
     about = _provenance(image)
     values = about.get("options", {}).get("values", "mask") if about else None
     if values in ("semi", "means"):

@@ -50,7 +50,8 @@ class Census:
     lengths: Array
     is_piece: Array
     pieces: list[Pieces]
-    classes: frozenset[int]  # those of 1 and 255 that occur
+    classes: Array  # whether each of 0 to 255 is the lowest byte of a class here
+    largest_class: int
 
     @property
     def size(self) -> int:
@@ -92,9 +93,12 @@ def census(space: Space, grid: Grid, block: Block) -> list[Census]:
     is_new[1:] |= is_piece[:-1]
     new = np.flatnonzero(is_new)
     pieces = found.pieces(np.zeros(found.count, bool), Facts(minima={"start": starts}))
-    seen = frozenset(value for value in (1, NODATA) if value in found.runs.classes)
+    own = found.runs.classes[runs]
+    seen = np.bincount(own & 255, minlength=256) > 0
     lengths = np.diff(new, append=found.count).astype(np.int32)
-    return [Census(Place.of(block.planes, core), starts[new], lengths, is_piece[new], pieces, seen)]
+    return [
+        Census(Place.of(block.planes, core), starts[new], lengths, is_piece[new], pieces, seen, int(own.max(initial=0)))
+    ]
 
 
 def numbered(reports: Sequence[Census], space: Space) -> Numbering:

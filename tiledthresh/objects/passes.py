@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from tiledthresh.block import NODATA, Block, Plane, Region
+from tiledthresh.block import Block, Plane, Region
 from tiledthresh.components.space import Space
 from tiledthresh.engine.plan import SEAM_BYTES, Demand, footprint
 from tiledthresh.engine.sweep import Engine, everywhere
@@ -12,13 +12,14 @@ from tiledthresh.errors import UsageError
 from tiledthresh.graph.tasks import Call
 from tiledthresh.limits import size_text
 from tiledthresh.measure.statistic import Statistic
+from tiledthresh.objects.doubts import doubts
 from tiledthresh.objects.mask import Mask
 from tiledthresh.objects.numbering import Census, Numbering, Place, Stretches, census, components_of, numbered
 from tiledthresh.objects.stream import Found
 
 WORK = 16  # bytes for each pixel of a block: its classes and runs
 JOINING = 4  # the most memory that numbering takes, as a multiple of the reports' own
-REPORT_BYTES = 2500  # of a report's Python objects
+REPORT_BYTES = 3000  # of a report's Python objects
 COMPONENT_BYTES = 400  # while a task measures one and hands it over
 
 Visit = Callable[[Found], Statistic]
@@ -47,7 +48,8 @@ class Survey:
         reports, held = _reports(engine, mask, space, demand)
         densest = max(int(each.lengths.sum()) for each in reports) * COMPONENT_BYTES
         engine = _fitted(engine, mask, replace(demand, held=demand.held + held // JOINING), densest)
-        return cls(engine, mask, space, numbered(reports, space), _doubts(mask, reports))
+        numbering = numbered(reports, space)
+        return cls(engine, mask, space, numbering, tuple(doubts(mask, reports, numbering.objects)))
 
     def visit(self, stage: str, visitor: Callable[[Sequence[Plane], Region], Visit]) -> Iterator[Statistic]:
         """What each block's visitor returns, in any order."""
@@ -99,10 +101,3 @@ def _fitted(engine: Engine, mask: Mask, demand: Demand, densest: int) -> Engine:
         f"one block of {mask.image.name} holds {densest // COMPONENT_BYTES:,} objects, which needs "
         f"{size_text(memory + lacking)} of memory and has {size_text(memory)}; lower --block or raise --memory"
     )
-
-
-def _doubts(mask: Mask, reports: Sequence[Census]) -> tuple[str, ...]:
-    seen = {value for each in reports for value in each.classes}
-    if seen == {1, NODATA} and mask.image.dtype.itemsize == 1 and mask.image.origin.reading.nodata is None:
-        return (f"{mask.image.name} has both 1 and 255, taken for two classes; if 255 is no class, pass --nodata 255",)
-    return ()

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
@@ -36,6 +37,9 @@ def write_objects(source: object, target: object, extras: Extras, settings: Sett
     _check(extras, is_table=table is not None)
     mask = open_mask(source, settings.reading)
     through_z = settings.processing.through_z and "z" in mask.image.grid.axes
+    if settings.processing.through_z and mask.image.grid.shape[2] == 1:
+        note = f"{mask.image.name} has one plane along z, so --connect zyx joins nothing; see --axes"
+        mask = replace(mask, image=replace(mask.image, warnings=(*mask.image.warnings, note)))
     if table is None:
         return write_label_image(mask, target, settings, through_z)
     if not isinstance(location, Local):

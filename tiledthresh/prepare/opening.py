@@ -15,19 +15,22 @@ from tiledthresh.prepare.record import ImageRecord, Origin
 from tiledthresh.prepare.regions import Roi, open_roi
 from tiledthresh.prepare.sample import Sampler
 from tiledthresh.prepare.scaling import is_given
+from tiledthresh.read.colour import Inverted
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.placed import Cropped
 from tiledthresh.read.raster import Raster
 from tiledthresh.source import Source
 
 
-def open_image(source: object, reading: Reading, labels: bool = False) -> ImageRecord:
-    """With `labels`, the source is a mask."""
+def open_image(source: object, reading: Reading, labels: bool = False, uninverted: bool = False) -> ImageRecord:
+    """With `labels`, the source is a mask. `uninverted` takes a MINISWHITE file's values as they are stored."""
     if isinstance(source, ImageRecord):
         own = source.origin.reading
         changes = {name: value for name, value in changed(reading).items() if value is not getattr(own, name)}
         return open_image(source.origin.source, replace(own, **changes)) if changes else source
     main, reading = open_level(partial(open_main, source), reading)
+    if uninverted and isinstance(main.model, Inverted):
+        main = replace(main, model=None)
     datasets, bands, channels, stored, own_notes, clear = _as_mask(main, reading) if labels else assemble(main, reading)
     grid = _grid(stored, len(channels), picked=len(bands.names) > 1 or reading.channel is not None)
     roi = open_roi(reading, main, grid)
