@@ -20,7 +20,7 @@ from skimage.measure import label
 import tiledthresh as tt
 from tests.helpers import UTM, cli, picture, write_raster
 from tiledthresh.block import Region
-from tiledthresh.objects.outlines import shapes
+from tiledthresh.objects.outlines import features, sections, shapes
 from tiledthresh.objects.outlines.trace import trace
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
@@ -178,3 +178,19 @@ def test_each_plane_of_a_stack_has_its_features(tmp_path, connect):
         assert row["classification"] == {"name": "Class 1"} and shapely.geometry.shape(geometry).is_valid
         found[row["z"]] += burnt([geometry], [row["id"]], mask.shape[1:])
     np.testing.assert_array_equal(found, ndimage.label(mask, neighbours)[0])
+
+
+def test_noise_is_traced_in_bands_and_joined_in_shares(tmp_path, monkeypatch):
+    mask = noise((60, 50), 0.7, 2)
+    tt.objects(mask, tmp_path / "whole.geojson")
+    monkeypatch.setattr(sections, "_FEW_EDGES", 1)
+    monkeypatch.setattr(features, "_SHARE", 2000)
+    tt.objects(mask, tmp_path / "cut.geojson", block=32)
+    assert (tmp_path / "cut.geojson").read_bytes() == (tmp_path / "whole.geojson").read_bytes()
+
+
+def test_an_outline_too_large_for_memory_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(features, "JOINING", 10**6)
+    with pytest.raises(tt.UsageError, match=r"needs about .* raise --memory"):
+        tt.objects(noise((200, 200)), tmp_path / "o.gpkg", memory="1GiB")
+    assert not list(tmp_path.iterdir())

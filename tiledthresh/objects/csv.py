@@ -17,6 +17,7 @@ from tiledthresh.objects.stream import Batch, Request
 class CsvWriter:
     request: Request
     tracer: None = None
+    tally: None = None
     work: float = 0
 
     def __post_init__(self) -> None:

@@ -62,6 +62,10 @@ class Writer(Protocol):
         """What each task puts its block through. It is small when pickled."""
 
     @property
+    def tally(self) -> Callable[[int, Parts], int] | None:
+        """Is shown all parts, with their batch's number. The most that it returns is the memory that `write` takes."""
+
+    @property
     def work(self) -> float:
         """The bytes that the tracer allocates for each pixel."""
 

@@ -3,19 +3,21 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from tiledthresh.block import Plane, Region
 from tiledthresh.components.facts import Facts
-from tiledthresh.engine.plan import MIB
+from tiledthresh.engine.plan import MIB, Demand, footprint
 from tiledthresh.errors import UsageError
 from tiledthresh.flow.passes import files_of, reading_engine
 from tiledthresh.graph.tasks import Call
+from tiledthresh.limits import size_text
 from tiledthresh.location import Local, writing
 from tiledthresh.objects.intensity import Intensity, Patch
 from tiledthresh.objects.measuring import Ruler
 from tiledthresh.objects.passes import Survey, demand_of
 from tiledthresh.objects.spill import NO_PARTS, Measured, Spill
-from tiledthresh.objects.stream import Batch, Found, Parts, Request
+from tiledthresh.objects.stream import Batch, Found, Parts, Request, Writer
 from tiledthresh.objects.tables import Table
 from tiledthresh.options import Settings
 from tiledthresh.result import Objects
@@ -41,7 +43,8 @@ def write_table(
         with reading_engine(images, demand, settings.execution) as engine:
             survey = Survey.of(engine, mask, request.through_z, demand)
             spill = Spill(folder / "rows", survey.numbering.objects)
-            _measure_all(survey, ruler, intensity.ready(engine) if intensity else None, writer.tracer, spill)
+            need = _measure_all(survey, ruler, intensity.ready(engine) if intensity else None, writer, spill)
+            _check_room(need, survey)
         staged = folder / "file" / output.name
         staged.parent.make()
         notes = writer.write(staged, (Batch(ruler.rows(each.ids, each.facts), each.parts) for each in spill))
@@ -52,9 +55,10 @@ def write_table(
     return Objects(spill.objects, tuple(dict.fromkeys((*opening, *survey.warnings, *engine.warnings, *notes))))
 
 
-def _measure_all(
-    survey: Survey, ruler: Ruler, intensity: Intensity | None, tracer: Tracer | None, spill: Spill
-) -> None:
+def _measure_all(survey: Survey, ruler: Ruler, intensity: Intensity | None, writer: Writer, spill: Spill) -> int:
+    """Returns the memory that the writer will take."""
+    need, tracer = 0, writer.tracer
+
     def visitor(planes: Sequence[Plane], core: Region) -> Call[list[tuple[int, Measured]]]:
         return Call(_measure, (ruler, intensity.under(survey.engine, planes, core) if intensity else None, tracer))
 
@@ -62,6 +66,20 @@ def _measure_all(
     for shares in survey.visit("measuring", visitor):
         for batch, share in shares:
             spill.add(batch, share)
+            if writer.tally:
+                need = max(need, writer.tally(batch, share.parts))
+    return need
+
+
+def _check_room(need: int, survey: Survey) -> None:
+    resources, image = survey.engine.workers.resources, survey.mask.image
+    total = need + footprint(replace(survey.engine.plan, threads=0), image, Demand(), resources.processes)
+    if need > BATCH_BYTES and total > resources.memory:
+        raise UsageError(
+            f"the outlines of {image.name} have so many corners that writing them needs about {size_text(total)} of "
+            f"memory, and it has {size_text(resources.memory)}; raise --memory, or make the mask with --min-size and "
+            "--fill-holes, or at a coarser level"
+        )
 
 
 def _measure(ruler: Ruler, patch: Patch | None, tracer: Tracer | None, found: Found) -> list[tuple[int, Measured]]:

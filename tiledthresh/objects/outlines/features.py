@@ -5,7 +5,8 @@ pixels, and the writer joins and finishes those.
 """
 
 import struct
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -13,13 +14,16 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from tiledthresh.block import Array, Region
+from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
-from tiledthresh.objects.outlines import shapes, trace
+from tiledthresh.objects.outlines import sections, shapes, trace
 from tiledthresh.objects.outlines.places import Place
 from tiledthresh.objects.stream import Batch, Found, Parts
 
-WORK = trace.BYTES_PER_PIXEL + 16  # with the labels, and the polygons of an ordinary mask
+WORK = trace.BYTES_PER_PIXEL + 16  # with the labels, and the polygons of a band
+JOINING = 16  # the memory that joining and writing an outline takes, as a multiple of its pieces' WKB
+_SHARE = 2**21  # bytes of pieces that are joined at a time
+_HELD = 4  # the memory of a batch's parts, as a multiple of their bytes
 _HEAD = struct.Struct("<iB")  # before each part
 _HEAD_FIELDS = np.dtype([("z", "<i4"), ("kind", "u1")])
 
@@ -45,29 +49,29 @@ class Outliner:
     def __call__(self, found: Found) -> Parts:
         ids, data = [np.empty(0, found.ids.dtype)], []
         for labels, values, (_, _, z) in zip(found.labels(), found.block.values, found.block.planes, strict=True):
-            if not labels.any():
-                continue
-            polygons, owners = _traced(labels, values, found.block.core)
-            inside, at_seam = found.inside[owners], _at_border(polygons, found.block.core)
-            ids.append(found.ids[np.unique(owners[inside])])
-            data += _headed(self._finished(shapes.collected(polygons[inside], owners[inside])), z, _Kind.FINISHED)
-            for kind, chosen in ((_Kind.AT_SEAM, ~inside & at_seam), (_Kind.APART, ~inside & ~at_seam)):
-                ids.append(found.ids[owners[chosen]])
-                data += _headed(shapely.to_wkb(polygons[chosen]), z, kind)
+            for polygons, owners, at_seam, is_cut in sections.bands(labels, values, found.block.core):
+                inside = found.inside[owners] & ~is_cut
+                ids.append(found.ids[np.unique(owners[inside])])
+                data += _headed(self._finished(shapes.collected(polygons[inside], owners[inside])), z, _Kind.FINISHED)
+                for kind, chosen in ((_Kind.AT_SEAM, ~inside & at_seam), (_Kind.APART, ~inside & ~at_seam)):
+                    ids.append(found.ids[owners[chosen]])
+                    data += _headed(shapely.to_wkb(polygons[chosen]), z, kind)
         return Parts(np.concatenate(ids), np.array(data, object))
 
     def features(self, batch: Batch) -> Features:
         """One for each object or, `through_z`, for each plane of it."""
         ids, data = batch.parts
-        heads = np.frombuffer(b"".join([part[: _HEAD.size] for part in data]), _HEAD_FIELDS)
-        bodies = np.array([part[_HEAD.size :] for part in data], object)
+        heads = _heads(data)
         keys = ids.astype(np.int64) * (int(heads["z"].max(initial=0)) + 1) + heads["z"]
         _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
-        outlines, is_piece = bodies[firsts], heads["kind"] != _Kind.FINISHED
-        if is_piece.any():
-            at_seam = heads["kind"][is_piece] == _Kind.AT_SEAM
-            whole = shapes.joined(shapely.from_wkb(bodies[is_piece]), numbers[is_piece], at_seam)
-            outlines[np.unique(numbers[is_piece])] = self._finished(whole)
+        outlines, is_whole = np.empty(firsts.size, object), heads["kind"] == _Kind.FINISHED
+        outlines[numbers[is_whole]] = _bodies(data[is_whole])
+        shares = np.bincount(numbers, _sizes(data) * ~is_whole).cumsum()[numbers] // _SHARE
+        for share in np.unique(shares[~is_whole]):
+            pieces = np.flatnonzero((shares == share) & ~is_whole)
+            at_seam = heads["kind"][pieces] == _Kind.AT_SEAM
+            whole = shapes.joined(shapely.from_wkb(_bodies(data[pieces])), numbers[pieces], at_seam)
+            outlines[np.unique(numbers[pieces])] = self._finished(whole)
         chosen = np.searchsorted(batch.rows["id"], ids[firsts])
         rows = {name: column[chosen] for name, column in batch.rows.items()}
         if self.through_z:
@@ -80,6 +84,26 @@ class Outliner:
         return self.encode(self.place.moved(shapes.simplified(outlines, self.simplify), self.simplify > 0))
 
 
+class Tally:
+    """The memory that writing will take, from the parts so far: the largest batch, and the largest outline to join."""
+
+    def __init__(self) -> None:
+        self.batches: Counter[int] = Counter()
+        self.outlines: Counter[tuple[int, int]] = Counter()  # by id and z; only those with a large share in a block
+        self.largest = 0
+
+    def __call__(self, batch: int, parts: Parts) -> int:
+        heads, sizes = _heads(parts.data), _sizes(parts.data)
+        self.batches[batch] += int(sizes.sum())
+        is_piece = heads["kind"] != _Kind.FINISHED
+        keys, numbers = np.unique(np.c_[parts.ids, heads["z"]][is_piece], axis=0, return_inverse=True)
+        totals = np.bincount(numbers.ravel(), sizes[is_piece])
+        for (number, z), total in zip(keys[totals > _SHARE / 64], totals[totals > _SHARE / 64], strict=True):
+            self.outlines[number, z] += int(total)
+            self.largest = max(self.largest, self.outlines[number, z])
+        return _HELD * self.batches[batch] + (JOINING - _HELD) * self.largest
+
+
 def class_name(number: int) -> str:
     """For QuPath."""
     return f"Class {number}"
@@ -90,45 +114,13 @@ def _headed(bodies: Array, z: int, kind: _Kind) -> list[bytes]:
     return [head + body for body in bodies]
 
 
-def _at_border(polygons: Array, core: Region) -> Array:
-    return np.asarray((shapely.bounds(polygons) == (core.x0, core.y0, core.x1, core.y1)).any(axis=1))
+def _heads(data: Array) -> Array:
+    return np.frombuffer(b"".join([part[: _HEAD.size] for part in data]), _HEAD_FIELDS)
 
 
-def _traced(labels: Array, values: Array, core: Region) -> tuple[Array, Array]:
-    """The polygons of a section, and the component of each."""
-    found = [trace.trace(layer, core) for layer in _layers(labels, values)]
-    polygons, rows, columns = (np.concatenate(field) for field in zip(*found, strict=True))
-    return polygons, labels[rows, columns] - 1
+def _bodies(data: Array) -> Array:
+    return np.array([part[_HEAD.size :] for part in data], object)
 
 
-def _layers(labels: Array, values: Array) -> Iterator[Array]:
-    """Boolean sections that share out the components, so that none holds two which lie side by side.
-
-    Such two differ in class, and a scrambled class says which goes first. That makes at most a layer for each class,
-    and few for a label image of thousands.
-    """
-    inside = labels > 0
-    first, second = _side_by_side(labels, inside)
-    if not first.size:
-        yield inside
-        return
-    labels_at = labels.ravel()
-    first_rank, second_rank = (values.ravel()[at].astype(np.uint32) * np.uint32(0x9E3779B1) for at in (first, second))
-    leaders = labels_at[np.where(first_rank < second_rank, first, second)]
-    followers = labels_at[np.where(first_rank < second_rank, second, first)]
-    is_left = np.zeros(labels.max() + 1, bool)
-    is_left[labels[inside]] = True
-    while is_left.any():
-        waits = np.zeros_like(is_left)
-        waits[followers[is_left[leaders]]] = True
-        yield (is_left & ~waits)[labels]
-        is_left &= waits
-
-
-def _side_by_side(labels: Array, inside: Array) -> tuple[Array, Array]:
-    """The flat indices of each two pixels that share an edge and belong to different components."""
-    width = labels.shape[1]
-    above = np.flatnonzero((labels[:-1] != labels[1:]) & inside[:-1] & inside[1:])
-    left = np.flatnonzero((labels[:, :-1] != labels[:, 1:]) & inside[:, :-1] & inside[:, 1:])
-    left += left // max(width - 1, 1)
-    return np.r_[above, left], np.r_[above + width, left + 1]
+def _sizes(data: Array) -> Array:
+    return np.fromiter(map(len, data), np.int64, data.size)

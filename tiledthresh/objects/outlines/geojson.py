@@ -10,7 +10,7 @@ import shapely
 from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
 from tiledthresh.location import Local, writing
-from tiledthresh.objects.outlines.features import WORK, Features, Outliner, class_name
+from tiledthresh.objects.outlines.features import WORK, Features, Outliner, Tally, class_name
 from tiledthresh.objects.outlines.places import Place
 from tiledthresh.objects.stream import Batch, Request
 
@@ -21,6 +21,7 @@ class GeoJsonWriter:
     def __init__(self, request: Request) -> None:
         self.place = Place.of(request.mask, in_degrees=True)
         self.tracer = Outliner(self.place, request.simplify, request.through_z, _encoded)
+        self.tally = Tally()
 
     def write(self, target: Local, batches: Iterator[Batch]) -> list[str]:
         with writing(target), open(target.path, "wb") as file:

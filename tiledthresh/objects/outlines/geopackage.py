@@ -11,7 +11,7 @@ from pyogrio import errors, raw
 from tiledthresh.block import Array
 from tiledthresh.errors import RunError, cause
 from tiledthresh.location import Local
-from tiledthresh.objects.outlines.features import WORK, Features, Outliner, class_name
+from tiledthresh.objects.outlines.features import WORK, Features, Outliner, Tally, class_name
 from tiledthresh.objects.outlines.places import Place
 from tiledthresh.objects.stream import Batch, Request
 
@@ -22,6 +22,7 @@ class GeoPackageWriter:
     def __init__(self, request: Request) -> None:
         self.place = Place.of(request.mask, in_degrees=False)
         self.tracer = Outliner(self.place, request.simplify, request.through_z, _encoded)
+        self.tally = Tally()
         self.name = request.name
 
     def write(self, target: Local, batches: Iterator[Batch]) -> list[str]:
