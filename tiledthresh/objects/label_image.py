@@ -1,5 +1,7 @@
 """The ids as a label image."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tiledthresh.errors import InputError, UsageError
@@ -19,6 +21,7 @@ from tiledthresh.write.staging import Staging
 
 SUFFIXES = (".zarr", ".tif", ".tiff")
 FORMAT = 1
+IDS_WORK = 6  # bytes for each pixel: its id, on all the levels
 MOST = 2**32 - 1
 
 
@@ -30,7 +33,8 @@ def write_label_image(mask: Mask, target: object, settings: Settings, through_z:
     levels = Pyramid(staging.store, image.grid, np.dtype(np.uint32), None, zarr_format, kind.deflate, pyramid.CHUNK)
     notes = kind.writer.check(levels, output)
     staging.check()
-    demand = demand_of(through_z, 6, kind.writer.memory(levels), levels.align)
+    demand = demand_of(mask, through_z, settings.execution, IDS_WORK)
+    demand = replace(demand, align=levels.align, finishing=kind.writer.memory(levels))
     with staging, reading_engine([image], demand, settings.execution) as engine:
         staging.begin(engine.plan.layout)
         engine.workers.check([staging.folder / "run.json"])

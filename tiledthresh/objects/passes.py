@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from tiledthresh.block import Block, Plane, Region
 from tiledthresh.components.space import Space
-from tiledthresh.engine.plan import SEAM_BYTES, Demand, footprint
+from tiledthresh.engine.plan import MIB, SEAM_BYTES, Demand, footprint
 from tiledthresh.engine.sweep import Engine, everywhere
 from tiledthresh.errors import UsageError
 from tiledthresh.graph.tasks import Call
@@ -16,8 +16,10 @@ from tiledthresh.objects.doubts import doubts
 from tiledthresh.objects.mask import Mask
 from tiledthresh.objects.numbering import Census, Numbering, Place, Stretches, census, components_of, numbered
 from tiledthresh.objects.stream import Found
+from tiledthresh.options import Execution
 
 WORK = 16  # bytes for each pixel of a block: its classes and runs
+REPORTED = 0.01  # bytes for each pixel, where objects start in every row of a block
 JOINING = 4  # the most memory that numbering takes, as a multiple of the reports' own
 REPORT_BYTES = 3000  # of a report's Python objects
 COMPONENT_BYTES = 400  # while a task measures one and hands it over
@@ -25,9 +27,13 @@ COMPONENT_BYTES = 400  # while a task measures one and hands it over
 Visit = Callable[[Found], Statistic]
 
 
-def demand_of(through_z: bool, work: float, finishing: int, align: int = 1) -> Demand:
-    """That of both passes, if the second's visitor takes `work` bytes for each pixel."""
-    return Demand(work=WORK + work, align=align, finishing=finishing, z_seams=SEAM_BYTES if through_z else 0)
+def demand_of(mask: Mask, through_z: bool, execution: Execution, work: float) -> Demand:
+    """That of both passes, if the second's visitor takes `work` bytes for each pixel.
+
+    It leaves room for the reports of a crowded mask, but never so much that a sparse one would be refused for that.
+    """
+    room = min(int(math.prod(mask.image.grid.shape) * REPORTED), (execution.memory or 1024 * MIB) // 4)
+    return Demand(work=WORK + work, held=room, z_seams=SEAM_BYTES if through_z else 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +50,10 @@ class Survey:
     def of(cls, engine: Engine, mask: Mask, through_z: bool, demand: Demand) -> "Survey":
         grid = mask.image.grid
         space = Space(grid.whole, depth=grid.shape[2] if through_z else None)
-        demand = replace(demand, z_seams=0)  # from here on the seams are counted, not guessed
+        demand = replace(demand, held=0, z_seams=0)  # from here on the seams are counted, not guessed
         reports, held = _reports(engine, mask, space, demand)
         densest = max(int(each.lengths.sum()) for each in reports) * COMPONENT_BYTES
-        engine = _fitted(engine, mask, replace(demand, held=demand.held + held // JOINING), densest)
+        engine = _fitted(engine, mask, replace(demand, held=held // JOINING), densest)
         numbering = numbered(reports, space)
         return cls(engine, mask, space, numbering, tuple(doubts(mask, reports, numbering.objects)))
 
@@ -75,7 +81,7 @@ def _reports(engine: Engine, mask: Mask, space: Space, demand: Demand) -> tuple[
     reports: list[Census] = []
     held, blocks = 0, math.prod(engine.plan.blocks(mask.image).shape)
     while_reading = _spare(engine, mask, demand, engine.plan.threads)
-    afterwards = _spare(engine, mask, replace(demand, held=0, finishing=0), 0)
+    afterwards = _spare(engine, mask, replace(demand, finishing=0), 0)
     for (report,) in engine.stream(mask.image, "numbering", everywhere(Call(census, (space, mask.image.grid)))):
         reports.append(report)
         held += JOINING * report.size + REPORT_BYTES

@@ -38,7 +38,8 @@ def write_table(
     check_apart(output, [file for image in images for file in files_of(image)])
     _check_free(output, table, overwrite)
     ruler = Ruler.of(mask.image.grid, request.through_z)
-    demand = demand_of(request.through_z, writer.work + (intensity.work if intensity else 0), BATCH_BYTES)
+    work = writer.work + (intensity.work if intensity else 0)
+    demand = replace(demand_of(mask, request.through_z, settings.execution, work), finishing=BATCH_BYTES)
     with _staged(output) as folder:
         with reading_engine(images, demand, settings.execution) as engine:
             survey = Survey.of(engine, mask, request.through_z, demand)
