@@ -67,3 +67,11 @@ def test_an_array_is_no_list(tmp_path):
     with open(tmp_path / "array", "wb") as file:
         np.save(file, picture())
     assert names(tmp_path, tmp_path / "array") == ["array"]
+
+
+def test_slices_are_a_stack_only_as_a_glob(tmp_path):
+    for z in range(3):
+        image(tmp_path / f"stack/z{z}.tif")
+    found = find_sources([tmp_path])
+    assert len(found.sources) == 3 and "quoted glob" in found.warnings[0]
+    assert names(tmp_path, tmp_path / "stack/*") == ["stack/*"]

@@ -27,6 +27,7 @@ class Cohort:
     folder: str
     rows: tuple[Row, ...]
     strays: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # those that are about no single source
 
     @property
     def failed(self) -> list[Row]:
@@ -41,6 +42,7 @@ class Cohort:
             "skipped": sum(row.skipped for row in self.rows),
             "sources": [asdict(row) for row in self.rows],
             "strays": list(self.strays),
+            "warnings": list(self.warnings),
         }
 
 
@@ -76,7 +78,7 @@ def run_batch(
     rows = tuple(done.get(item) or Row(item.shown, "failed", error=errors[item]) for item in items)
     folder.write(SUMMARY, summary.table(rows, folder.location))
     folder.write(SHEET, sheet.page(rows, folder.location.name))
-    return Cohort(folder.location.path, rows, tuple(found.skipped))
+    return Cohort(folder.location.path, rows, tuple(found.skipped), tuple(found.warnings))
 
 
 def _check_options(job: Job) -> None:

@@ -95,7 +95,7 @@ def _facts(row: Row) -> str:
     if row.area is not None:
         facts.append(area_text(row.area, str(row.area_unit)))
     if row.objects is not None:
-        facts.append(f"{row.objects:,} objects")
+        facts.append("1 object" if row.objects == 1 else f"{row.objects:,} objects")
     if row.thresholds:
         more = ", ..." if len(row.thresholds) > 4 else ""
         facts.append(f"threshold {', '.join(f'{each:.5g}' for each in row.thresholds[:4])}{more}")

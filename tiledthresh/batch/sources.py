@@ -26,6 +26,7 @@ _SYSTEM = (".", "__MACOSX", "@eaDir", "$RECYCLE.BIN")
 class Found(NamedTuple):
     sources: list[str]
     skipped: list[str]  # stray files, and earlier results; not the parts of a source
+    warnings: list[str]
 
 
 class _Image(NamedTuple):
@@ -44,13 +45,14 @@ def find_sources(given: Sequence[str | os.PathLike[str]], reading: Reading | Non
     """Folders are searched at any depth. What is named outright is a source even if it is missing or damaged."""
     search = _Search(reading or Reading())
     images = [image for each in given for image in search.named(os.fspath(each), lists=True)]
-    return Found([image.source for image in _without_parts(images)], search.skipped)
+    return Found([image.source for image in _without_parts(images)], search.skipped, search.warnings)
 
 
 @dataclass
 class _Search:
     reading: Reading
     skipped: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     parts: set[str] = field(default_factory=set)  # of images found so far, so that a set is opened only once
     visited: set[str] = field(default_factory=set)  # folders, against links that lead in a circle
 
@@ -96,8 +98,16 @@ class _Search:
                 self.skipped.append(redact(source))
             elif location.children() or has_image_suffix(location.name):
                 yield from self._folder(source, probe)
+                self._mind_slices(source, probe)
         except (TiledThreshError, OSError):
             yield _alone(source)
+
+    def _mind_slices(self, source: str, probe: Probe) -> None:
+        if reader_of(probe) == "slices" and (stack := self._opened(source)) and stack.format.endswith("slices"):
+            self.warnings.append(
+                f"the numbered images in {probe.location} were taken one by one; if they are the slices of a stack, "
+                f"name it as a quoted glob, such as '{probe.location}/*'"
+            )
 
     def _file(self, source: str, probe: Probe, named: bool) -> Iterator[_Image]:
         location = probe.location

@@ -31,13 +31,14 @@ class Absorbance(Fitted, Colour):
         pixels = sample[:, :: sample.shape[1] // _MOST | 1].astype(np.float64)
         if not pixels.size:
             return Fit(self)
-        white = float(np.quantile(pixels.max(0), 0.999))
+        strongest = pixels.max(0)
+        white = float(np.quantile(strongest, 0.999))
         if white <= 0:
             return Fit(self, (_FLUORESCENCE,))
-        lit = pixels[:, pixels.max(0) > white / 4] / white
+        lit = _those(pixels, strongest > white / 4) / white
         glass = _glass(lit)
         channel = Absorbance(self.name, self.bands, tuple((glass.colour * white).tolist()))
-        weakest = pixels.min(0)[pixels.max(0) > 0]  # pure black may be padding
+        weakest = pixels.min(0)[strongest > 0]  # pure black may be padding
         fluorescent = np.mean(weakest < white / 4) > 0.75 and glass.size < lit.shape[1] / 5
         return Fit(channel, (_FLUORESCENCE,) if fluorescent else ())
 
@@ -54,25 +55,30 @@ class Peak(NamedTuple):
     above: int = 0  # and of those that are brighter than noise explains, as none is than glass
 
 
+def _those(pixels: Array, chosen: Array) -> Array:
+    """Indexing would interleave the bands, and reducing over those is then ten times slower."""
+    return pixels.compress(chosen, axis=1)
+
+
 def _glass(lit: Array) -> Peak:
     """The brightest common colour that is nearly grey; white if there is none. `lit` is scaled so that white is 1."""
     red, green, blue = lit
     pale = lit.min(0) > 0.7 * lit.max(0)
     clear = pale & (green > 0.97 * np.minimum(red, blue))  # pink is tissue's colour
     if clear.mean() < 0.2 < pale.mean():
-        pink = _brightest_peak(lit[:, pale])
+        pink = _brightest_peak(_those(lit, pale))
         if pink.size > lit.shape[1] / 5 and pink.above < pink.size / 20:  # but tissue is never so even
             return pink
     if clear.mean() < 0.01:
         return Peak(np.ones(3), 0)
-    scanned = lit[:, clear & (lit.min(0) < 1)]  # scanners pad with pure white, which may also be the glass
+    scanned = _those(lit, clear & (lit.min(0) < 1))  # scanners pad with pure white, which may also be the glass
     if scanned.size:
         peak = _brightest_peak(scanned)
         if peak.size > max(scanned.shape[1] / 2, lit.shape[1] / 20) and peak.above < peak.size / 10:
             return peak
-    peak = _brightest_peak(lit[:, clear])
+    peak = _brightest_peak(_those(lit, clear))
     if peak.above > peak.size / 10:  # that peak is pale tissue, so its clefts must do
-        return Peak(np.quantile(lit[:, clear], 0.99, axis=1), 0)
+        return Peak(np.quantile(_those(lit, clear), 0.99, axis=1), 0)
     return peak
 
 

@@ -89,8 +89,9 @@ class Sampler:
 
     def _own(self, channel: Channel, values: Array, valid: Array) -> Array:
         slots = [self.bands.index(band) for band in channel.bands]
-        kept = channel.valid(valid[slots]).reshape(-1) & np.isfinite(values[slots]).all(0)
-        return values[slots][:, kept]
+        own = values[slots]
+        kept = channel.valid(valid[slots]).reshape(-1) & np.isfinite(own).all(0)
+        return own if kept.all() else own.compress(kept, axis=1)
 
     def fits(self, *parts: list[Array]) -> tuple[Fit, ...]:
         """Each channel as it is to be used, from what `read` gave for all the lines in turn."""
