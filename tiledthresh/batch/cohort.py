@@ -72,9 +72,9 @@ def run_batch(
     folder.write(f"{RECORDS}/README", b"What `tiledthresh batch` has done here. Without it, all is done again.\n")
     job, errors = pool(job, items, settings.execution) if pooled else (job, {})
     readable = [item for item in items if item not in errors]
-    outcomes = each(job, readable, "sources", settings.execution, folder.location / RECORDS)
-    errors |= {item: outcome.error for item, outcome in outcomes.items() if outcome.error}
-    done = {item: outcome.value for item, outcome in outcomes.items()}
+    outcomes = list(each(job, readable, "sources", settings.execution, folder.records))
+    errors |= {outcome.item: outcome.error for outcome in outcomes if outcome.error}
+    done = {outcome.item: outcome.value for outcome in outcomes}
     rows = tuple(done.get(item) or Row(item.shown, "failed", error=errors[item]) for item in items)
     folder.write(SUMMARY, summary.table(rows, folder.location))
     folder.write(SHEET, sheet.page(rows, folder.location.name))
@@ -108,5 +108,5 @@ def _check_folder(folder: Folder, sources: Sequence[str], overwrite: bool) -> No
     for name in (SUMMARY, SHEET):
         if real((place / name).path) in map(real, map(shown, sources)):
             raise UsageError(f"the list {place / name} would be replaced; copy it, or choose another folder")
-        if (place / name).exists() and not overwrite and not (place / RECORDS).exists():
+        if (place / name).exists() and not overwrite and not folder.records.exists():
             raise UsageError(f"{place / name} already exists; choose another folder or pass --overwrite")

@@ -43,12 +43,13 @@ class Job:
         return sharing(recipe, self.shared) if self.shared else recipe
 
     def key(self, recipe: Recipe) -> str:
-        return digest([identity(recipe, self.writing), self.format, self.cohort])
+        """Of the source's state and the options."""
+        return digest([identity(recipe, self.writing), self.format])
 
     def finished(self, item: Item, key: str) -> Row | None:
         """The row of an earlier run with the same key, if its mask and preview are still there."""
         record = self.folder.record(item.name)
-        if self._afresh or not record or not record.row or record.key != key:
+        if self._afresh or not record or not record.row or record.key != key + self.cohort:
             return None
         present = all((self.folder.location / name).exists() for name in (record.row.mask, record.row.preview))
         return replace(record.row, skipped=True) if present else None
@@ -59,7 +60,7 @@ class Job:
         row = self.finished(item, key)
         if row is None or (self.objects and not self._has_objects(item, row)):
             lane.admit(recipe.image)
-            row = row or self._make_mask(item, recipe, key, lane.execution)
+            row = row or self._make_mask(item, recipe, key + self.cohort, lane.execution)
             return self._make_objects(item, row, lane.execution) if self.objects else row
         return row
 

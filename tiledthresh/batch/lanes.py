@@ -2,14 +2,16 @@
 
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 from dask.task_spec import Task
 
 from tiledthresh.batch.records import Item
+from tiledthresh.batch.tidying import tidy
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES, Resources
 from tiledthresh.engine.threads import Threads
 from tiledthresh.engine.workers import Workers, workers_for
@@ -46,29 +48,29 @@ Work = Callable[[Item, Lane], T]
 
 def each(
     work: Work[T], items: Sequence[Item], stage: str, execution: Execution, shared: Location
-) -> dict[Item, Outcome[T]]:
-    """Progress is reported in sources. Every worker must see `shared`."""
-    outcomes: dict[Item, Outcome[T]] = {}
+) -> Generator[Outcome[T], None, None]:
+    """The outcomes as they come. Progress is reported in sources. Every worker must see `shared`."""
+    report = execution.progress or (lambda event: None)
+    report(Progress(stage, 0, len(items)))
+    with closing(_outcomes(work, items, replace(execution, progress=None), shared)) as outcomes:
+        for done, outcome in enumerate(outcomes, 1):
+            report(Progress(stage, done, len(items)))
+            yield outcome
 
-    def collect(outcome: Outcome[T] | None) -> None:
-        if outcome:
-            outcomes[outcome.item] = outcome
-        if execution.progress:
-            execution.progress(Progress(stage, len(outcomes), len(items)))
 
-    collect(None)
-    if len(items) > 1:
-        _side_by_side(work, items, execution, shared, collect)
-    for item in items:
-        if item not in outcomes:
-            collect(_attempt(work, item, Lane(replace(execution, progress=None))))
-    return outcomes
+def _outcomes(
+    work: Work[T], items: Sequence[Item], execution: Execution, shared: Location
+) -> Generator[Outcome[T], None, None]:
+    large = (yield from _side_by_side(work, items, execution, shared)) if len(items) > 1 else items
+    for item in large:
+        yield _attempt(work, item, Lane(execution))
 
 
 def _side_by_side(
-    work: Work[T], items: Sequence[Item], execution: Execution, shared: Location, collect: Callable[[Outcome[T]], None]
-) -> None:
-    stopping = threading.Event()
+    work: Work[T], items: Sequence[Item], execution: Execution, shared: Location
+) -> Generator[Outcome[T], None, list[Item]]:
+    """Returns the items that a lane refused."""
+    stopping, refused = threading.Event(), []
     with workers_for(execution) as workers:
         count, lane = _lanes(workers.resources, len(items), execution)
         if isinstance(workers, Threads):  # which cannot be killed
@@ -77,12 +79,15 @@ def _side_by_side(
         workers.check([shared])
         drivers = ThreadPoolExecutor(count, "tiledthresh-lane")
         try:
-            for future in as_completed([drivers.submit(_send, workers, work, item, lane) for item in items]):
-                if not future.result().refused:
-                    collect(future.result())
+            for future in as_completed(drivers.submit(_send, workers, work, item, lane) for item in items):
+                if (outcome := future.result()).refused:
+                    refused.append(outcome.item)
+                else:
+                    yield outcome
         finally:
             stopping.set()
             drivers.shutdown(wait=False, cancel_futures=True)
+    return refused
 
 
 def _lanes(resources: Resources, sources: int, execution: Execution) -> tuple[int, Lane]:
@@ -121,3 +126,5 @@ def _attempt(work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
         return Outcome(item, error=str(error), refused=isinstance(error, UsageError))
     except Exception as error:  # whatever one source does, the rest go on
         return Outcome(item, error=f"{type(error).__name__}: {redact(cause(error))}")
+    finally:
+        tidy()

@@ -1,15 +1,16 @@
 """`--pooled`: what the method finds in all the sources together, without those that cannot be read."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 
 from tiledthresh.batch.job import Job
 from tiledthresh.batch.lanes import Lane, each
-from tiledthresh.batch.records import RECORDS, Item, digest
+from tiledthresh.batch.records import Item, digest
+from tiledthresh.batch.tidying import tidy
 from tiledthresh.errors import TiledThreshError, UsageError
 from tiledthresh.flow.estimate import estimate
 from tiledthresh.flow.pooled import pooled_findings
-from tiledthresh.flow.recipe import Recipe
 from tiledthresh.graph.tasks import Call
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods import Manual
@@ -28,41 +29,54 @@ def is_poolable(job: Job) -> bool:
 
 def pool(job: Job, items: Sequence[Item], execution: Execution) -> tuple[Job, dict[Item, str]]:
     """The job with the cohort's findings, and the errors of the sources that are not in them."""
-    recipes, errors = _recipes(job, items)
-    keyed = _keyed(job, recipes)
-    if all(keyed.finished(item, keyed.key(recipe)) for item, recipe in recipes.items()):
+    keys, errors = _keys(job, items)
+    keyed = _keyed(job, keys)
+    if all(keyed.finished(item, key) for item, key in keys.items()):
         return keyed, errors
-    outcomes = each(Call(_histogram, (job,)), list(recipes), "measuring", execution, job.folder.location / RECORDS)
-    errors |= {item: outcome.error for item, outcome in outcomes.items() if outcome.error}
-    histograms = [outcome.value for outcome in outcomes.values() if outcome.value is not None]
-    if not (readable := {item: recipe for item, recipe in recipes.items() if item not in errors}):
+    total, unread = _total(job, list(keys), execution)
+    keys, errors = {item: key for item, key in keys.items() if item not in unread}, errors | unread
+    if total is None:
         return job, errors
-    first = next(iter(readable.values()))
-    if isinstance(first.method, HistogramMethod):
-        findings = Findings(sum(histograms[1:], histograms[0]))
+    if isinstance(build(job.processing.method, job.processing.params), HistogramMethod):
+        findings = Findings(total)
     else:
-        findings = pooled_findings(list(readable.values()), replace(execution, progress=None))
-    return replace(_keyed(job, readable), shared=findings), errors
+        findings = pooled_findings([job.recipe(item) for item in keys], replace(execution, progress=None))
+    return replace(_keyed(job, keys), shared=findings), errors
 
 
-def _recipes(job: Job, items: Sequence[Item]) -> tuple[dict[Item, Recipe], dict[Item, str]]:
-    recipes, errors = {}, {}
+def _keys(job: Job, items: Sequence[Item]) -> tuple[dict[Item, str], dict[Item, str]]:
+    """Those of the sources that open, and the errors of the others."""
+    keys, errors = {}, {}
     for item in items:
+        tidy()
         try:
-            recipes[item] = job.recipe(item)
+            recipe = job.recipe(item)
+            keys[item] = job.key(recipe)
         except TiledThreshError as error:
             errors[item] = str(error)
             continue
-        if (count := len(recipes[item].groups)) > 1:
+        if (count := len(recipe.groups)) > 1:
             raise UsageError(
                 f"--pooled takes one threshold, and {item.shown} has {count} channels or planes with one each; "
                 "choose one with --channel, and leave out --per-plane"
             )
-    return recipes, errors
+    return keys, errors
 
 
-def _keyed(job: Job, recipes: dict[Item, Recipe]) -> Job:
-    return replace(job, cohort=digest(sorted(map(job.key, recipes.values()))))
+def _keyed(job: Job, keys: dict[Item, str]) -> Job:
+    return replace(job, cohort=digest(sorted(keys.values())))
+
+
+def _total(job: Job, items: Sequence[Item], execution: Execution) -> tuple[Histogram | None, dict[Item, str]]:
+    """The histogram of the sources that can be read, and the errors of the others."""
+    total, errors = None, {}
+    with closing(each(Call(_histogram, (job,)), items, "measuring", execution, job.folder.records)) as outcomes:
+        for outcome in outcomes:
+            if outcome.value is None:
+                errors[outcome.item] = outcome.error
+            else:
+                total = outcome.value if total is None else total + outcome.value
+    return total, errors
 
 
 def _histogram(job: Job, item: Item, lane: Lane) -> Histogram | None:

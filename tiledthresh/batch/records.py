@@ -67,6 +67,10 @@ class Folder:
     def location(self) -> Location:
         return locate(self.address)
 
+    @property
+    def records(self) -> Location:
+        return self.location / RECORDS
+
     def address_of(self, name: str) -> str:
         return below(self.address, name)
 
@@ -79,7 +83,7 @@ class Folder:
 
     def record(self, name: str) -> Record | None:
         with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
-            stored = json.loads((self.location / RECORDS / f"{name}.json").read())
+            stored = json.loads((self.records / f"{name}.json").read())
             if stored["format"] <= FORMAT:
                 row = Row(**stored["row"]) if stored["row"] else None
                 return Record(stored["source"], stored["key"], stored["files"], row)
@@ -103,7 +107,7 @@ class Folder:
         return items
 
     def _owners(self) -> dict[str, str]:
-        folder = self.location / RECORDS
+        folder = self.records
         files = [folder / name for name in folder.children() if name.endswith(".json")]
         names = [file.name.removesuffix(".json") for file in files]
         records = for_each(lambda file: self.record(file.name.removesuffix(".json")), files)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from tiledthresh.batch.kinds import has_image_suffix, is_meant_as_image, is_stray, reader_of
 from tiledthresh.batch.lists import is_list, read_list
 from tiledthresh.batch.records import RECORDS, below
+from tiledthresh.batch.tidying import tidy
 from tiledthresh.errors import TiledThreshError
 from tiledthresh.location import Local, Location, locate, redact
 from tiledthresh.options import Reading
@@ -136,6 +137,7 @@ class _Search:
         return _Image(source, frozenset({folder.path, *own}))
 
     def _opened(self, source: str) -> Dataset | None:
+        tidy()
         with suppress(TiledThreshError):
             return open_dataset(source, Reading(array=self.reading.array, axes=self.reading.axes))
         return None

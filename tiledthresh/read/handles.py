@@ -70,3 +70,9 @@ def _shared(handles: Handles[H], process: int) -> H:
 @lru_cache(maxsize=16)
 def _pool(handles: Handles[H], process: int) -> _Pool[H]:
     return _Pool()
+
+
+def forget() -> None:
+    """Drop this process's handles. Whoever still needs one opens it again."""
+    _shared.cache_clear()
+    _pool.cache_clear()
