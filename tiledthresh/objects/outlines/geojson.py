@@ -48,7 +48,8 @@ class GeoJsonWriter:
 
 
 def _encoded(outlines: Array) -> Array:
-    return np.array([text.encode() for text in shapely.to_geojson(outlines)], object)
+    texts = shapely.to_geojson(shapely.orient_polygons(outlines))  # shells anticlockwise
+    return np.array([text.encode() for text in texts], object)
 
 
 def _json_values(column: Array) -> list[object]:

@@ -37,7 +37,8 @@ class GeoPackageWriter:
         columns = {name: _field(column) for name, column in features.rows.items()}
         if not self.place.on_ground:
             columns["objectType"] = np.full(len(features.outlines), "annotation", object)
-            columns["classification"] = np.array([class_name(each) for each in columns["class"].tolist()], object)
+            classes, chosen = np.unique(columns["class"], return_inverse=True)
+            columns["classification"] = np.array([class_name(each) for each in classes], object)[chosen]
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             raw.write(

@@ -15,6 +15,7 @@ from tiledthresh.objects.outlines import globe
 from tiledthresh.prepare.ground import on_map
 
 DEGREES = "EPSG:4326"
+_IDENTITY = (1, 0, 0, 0, 1, 0)
 _DECIMALS = 9  # of a degree: a tenth of a millimetre
 _BENT_EDGE = 8  # pixels between vertices, where a straight edge becomes a curve
 
@@ -54,7 +55,9 @@ class Place:
         return not place.transform and not (len(place.gcps) >= 3 and place.crs)
 
     def moved(self, outlines: Array, is_simplified: bool) -> Array:
-        """Valid outlines in this place, with their shells anticlockwise."""
+        """Valid outlines in this place."""
+        if self.georeference.transform == _IDENTITY and not self.in_degrees:
+            return outlines
         projection = _to_degrees(self.crs) if self.in_degrees else None
         bends = projection is not None or not self.georeference.transform
         if bends:
@@ -64,7 +67,7 @@ class Place:
             outlines = globe.cut_if_beyond(globe.cut_if_across(outlines) if bends else outlines)
         if bends or is_simplified:
             outlines = globe.repaired(outlines)
-        return np.asarray(shapely.orient_polygons(outlines))
+        return outlines
 
     def _coordinates(self, points: Array) -> Array:
         x, y = self._on_map(points[:, 1], points[:, 0])

@@ -11,7 +11,7 @@ import shapely
 
 from tiledthresh.block import Array, Region
 
-BYTES_PER_PIXEL = 32  # ContourPy's x, y and z in float64, and its flags
+BYTES_PER_PIXEL = 24  # ContourPy's two arrays of float64, and its flags
 _LEVEL = 0.75  # above the mean of two pixels and two gaps, so that pixels which meet at a corner stay apart
 
 
@@ -44,10 +44,13 @@ def trace(inside: Array, core: Region) -> Parts:
 
 
 def _contours(framed: Array) -> _Contours:
-    x, y = np.meshgrid(*(np.arange(size, dtype=float) for size in reversed(framed.shape)))
+    """Filling ContourPy's arrays takes as long as tracing, so one serves for x and y: it holds both as digits."""
+    height, width = framed.shape
+    base = 2.0 ** width.bit_length()
+    places = np.arange(height)[:, None] * 4 * base + np.arange(width, dtype=float)  # points lie at quarters of a row
     tracer = contourpy.ThreadedContourGenerator(  # the one that releases the GIL
-        x,
-        y,
+        places,
+        places,
         framed.astype(float),
         cast(Array, None),
         corner_mask=False,
@@ -58,6 +61,9 @@ def _contours(framed: Array) -> _Contours:
         thread_count=1,
     )
     (points,), (rings,), (polygons,) = cast(tuple[list[Array], list[Array], list[Array]], tracer.filled(_LEVEL, 2))
+    quarters = np.floor(points[:, 0] / base)
+    points[:, 0] -= quarters * base
+    points[:, 1] = quarters / 4
     return _Contours(points, rings.astype(np.int64), polygons.astype(np.int64))
 
 
