@@ -15,6 +15,7 @@ from tiledthresh.batch.records import Row
 from tiledthresh.batch.sheet import page
 from tiledthresh.batch.summary import as_text
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES
+from tiledthresh.options import Execution
 
 IMAGES = {"a/x.tif": picture(), "b/X.tif": picture(seed=1) // 2, "b/y.tif": picture((200, 300), seed=2)}
 
@@ -145,3 +146,22 @@ def test_objects_are_added_to_finished_masks_and_follow_them(folder, tmp_path):
     assert skipped(folder / "a", out, objects="csv") == [True]
     skipped(folder / "a", out, "li")
     assert not (out / "x.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "sources", "scheduler"),
+    [({}, 64, "processes"), ({}, 10, None), ({"memory": "1GiB"}, 64, None), ({"scheduler": "threads"}, 64, "threads")],
+)
+def test_processes_are_started_only_where_they_pay_and_fit(options, sources, scheduler):
+    crew = lanes.Crew(Execution(**{"workers": 8, "memory": "4GiB", **options}), None, may_spawn=True)
+    assert crew.for_lanes(sources).scheduler == scheduler
+    assert crew.for_lanes(sources).memory == crew.execution.memory
+
+
+def test_from_a_bucket_to_a_bucket(folder, s3):
+    fs, bucket = s3
+    fs.put(str(folder / "a"), f"{bucket}/in/a", recursive=True)
+    assert skipped(f"s3://{bucket}/in", f"s3://{bucket}/out") == [False]
+    assert skipped(f"s3://{bucket}/in", f"s3://{bucket}/out") == [True]
+    np.testing.assert_array_equal(tt.open(f"s3://{bucket}/out/x.zarr").data, mask_of(IMAGES["a/x.tif"]))
+    assert f"s3://{bucket}/out/x.zarr,done" in fs.cat(f"{bucket}/out/summary.csv").decode()

@@ -5,6 +5,7 @@ import pytest
 import tifffile
 import zarr
 
+import tiledthresh as tt
 from tests.helpers import picture, write_raster
 from tiledthresh.batch import find_sources
 
@@ -23,6 +24,7 @@ def test_a_folder_gives_its_images_and_no_strays(tmp_path):
     for name in ("s1.tif", "s2.tif", "s2.tif.ovr", "._s1.tif", "case/s1.tif", "unnamed", "old/m.tif"):
         image(tmp_path / name)
     zarr.save_array(tmp_path / "store.zarr", picture())
+    tt.run(picture(), tmp_path / "mask.zarr")
     (tmp_path / "old/.tiledthresh-batch").mkdir()
     (tmp_path / "old/.tiledthresh-batch/README").touch()
     (tmp_path / "case/loop").symlink_to(tmp_path)

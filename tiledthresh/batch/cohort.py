@@ -8,7 +8,7 @@ from typing import Unpack
 from tiledthresh.batch import sheet, summary
 from tiledthresh.batch.job import FORMATS, OBJECTS, Job
 from tiledthresh.batch.kinds import has_image_suffix
-from tiledthresh.batch.lanes import each
+from tiledthresh.batch.lanes import Crew, each
 from tiledthresh.batch.pooling import is_poolable, pool
 from tiledthresh.batch.records import RECORDS, Folder, Item, Row, shown
 from tiledthresh.batch.sources import find_sources
@@ -54,14 +54,20 @@ def run_batch(
     format: str = "zarr",
     objects: str | None = None,
     pooled: bool = False,
+    may_spawn: bool = False,
     **options: Unpack[Options],
 ) -> Cohort:
-    """Threshold every image in these files, folders and lists. An `Item` is one image, with a name of your choice."""
+    """Threshold every image in these files, folders and lists. An `Item` is one image, with a name of your choice.
+
+    With `may_spawn`, processes are started where they are quicker; a script then needs a `__main__` guard.
+    """
     settings = Settings.of({**options, "method": method}, "batch")
     folder = Folder(os.fspath(out))
     job = Job(folder, settings.reading, settings.processing, settings.writing, format, objects)
     given = [sources] if is_path(sources) else list(sources)  # type: ignore[arg-type]
     paths = [os.fspath(each) for each in given if not isinstance(each, Item)]
+    if len(paths) > 1 and folder.records.exists():  # a shell's * takes in the results of the run before
+        paths = [path for path in paths if shown(path) != folder.location.path]
     _check_options(job)
     _check_folder(folder, paths, settings.writing.overwrite)
     pooled = pooled and is_poolable(job)
@@ -70,9 +76,10 @@ def run_batch(
     if not items:
         raise InputError(f"there is no image in {', '.join(map(shown, paths)) or 'an empty list of sources'}")
     folder.write(f"{RECORDS}/README", b"What `tiledthresh batch` has done here. Without it, all is done again.\n")
-    job, errors = pool(job, items, settings.execution) if pooled else (job, {})
+    crew = Crew(settings.execution, folder.records, may_spawn)
+    job, errors = pool(job, items, crew) if pooled else (job, {})
     readable = [item for item in items if item not in errors]
-    outcomes = list(each(job, readable, "sources", settings.execution, folder.records))
+    outcomes = list(each(job, readable, "sources", crew))
     errors |= {outcome.item: outcome.error for outcome in outcomes if outcome.error}
     done = {outcome.item: outcome.value for outcome in outcomes}
     rows = tuple(done.get(item) or Row(item.shown, "failed", error=errors[item]) for item in items)

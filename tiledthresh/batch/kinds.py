@@ -1,5 +1,9 @@
 """What a name or the first bytes say of an entry in a folder."""
 
+import json
+from contextlib import suppress
+
+from tiledthresh.location import Location
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.table import READERS
 
@@ -29,3 +33,11 @@ def reader_of(probe: Probe) -> str:
 
 def is_meant_as_image(probe: Probe) -> bool:
     return has_image_suffix(probe.location.name) or reader_of(probe) not in _UNSURE
+
+
+def is_our_store(folder: Location) -> bool:
+    for name in (".zattrs", "zarr.json"):
+        with suppress(OSError, ValueError, AttributeError):
+            document = json.loads((folder / name).read())
+            return "tiledthresh" in document.get("attributes", document)
+    return False

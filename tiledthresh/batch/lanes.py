@@ -13,7 +13,7 @@ from dask.task_spec import Task
 from tiledthresh.batch.records import Item
 from tiledthresh.batch.tidying import tidy
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES, Resources
-from tiledthresh.engine.threads import Threads
+from tiledthresh.engine.threads import Threads, local_resources
 from tiledthresh.engine.workers import Workers, workers_for
 from tiledthresh.errors import RunError, TiledThreshError, UsageError, cause
 from tiledthresh.graph.tasks import Call, fresh
@@ -24,6 +24,8 @@ from tiledthresh.prepare.record import ImageRecord
 T = TypeVar("T")
 LARGE = 2**27  # pixels: enough blocks to keep many workers busy
 LEAST_SHARE = 96 * MIB  # of a lane, beside Python itself
+MANY_LANES = 4
+SOURCES_A_PROCESS = 8  # to pay for starting it
 
 
 class Lane(NamedTuple):
@@ -33,6 +35,21 @@ class Lane(NamedTuple):
     def admit(self, image: ImageRecord) -> None:
         if math.prod(image.grid.shape) > self.most:
             raise UsageError(f"{image.name} is too large for a lane")
+
+
+class Crew(NamedTuple):
+    execution: Execution
+    shared: Location  # which every worker must see
+    may_spawn: bool = False  # whether processes may be started unasked
+
+    def for_lanes(self, sources: int) -> Execution:
+        """A part of each run holds the GIL, so many lanes go to processes if the budget has room for one each."""
+        own, resources = self.execution, local_resources(self.execution, processes=False)
+        many = resources.threads >= MANY_LANES and sources >= SOURCES_A_PROCESS * resources.threads
+        roomy = resources.memory >= (PROCESS_BYTES + LEAST_SHARE) * (resources.threads + 1)
+        if self.may_spawn and own.scheduler is None and many and roomy:
+            return replace(own, scheduler="processes", memory=resources.memory)
+        return own
 
 
 @dataclass(frozen=True)
@@ -46,37 +63,31 @@ class Outcome(Generic[T]):
 Work = Callable[[Item, Lane], T]
 
 
-def each(
-    work: Work[T], items: Sequence[Item], stage: str, execution: Execution, shared: Location
-) -> Generator[Outcome[T], None, None]:
-    """The outcomes as they come. Progress is reported in sources. Every worker must see `shared`."""
-    report = execution.progress or (lambda event: None)
+def each(work: Work[T], items: Sequence[Item], stage: str, crew: Crew) -> Generator[Outcome[T], None, None]:
+    """The outcomes as they come. Progress is reported in sources."""
+    report = crew.execution.progress or (lambda event: None)
     report(Progress(stage, 0, len(items)))
-    with closing(_outcomes(work, items, replace(execution, progress=None), shared)) as outcomes:
+    with closing(_outcomes(work, items, crew)) as outcomes:
         for done, outcome in enumerate(outcomes, 1):
             report(Progress(stage, done, len(items)))
             yield outcome
 
 
-def _outcomes(
-    work: Work[T], items: Sequence[Item], execution: Execution, shared: Location
-) -> Generator[Outcome[T], None, None]:
-    large = (yield from _side_by_side(work, items, execution, shared)) if len(items) > 1 else items
+def _outcomes(work: Work[T], items: Sequence[Item], crew: Crew) -> Generator[Outcome[T], None, None]:
+    large = (yield from _side_by_side(work, items, crew)) if len(items) > 1 else items
     for item in large:
-        yield _attempt(work, item, Lane(execution))
+        yield _attempt(work, item, Lane(replace(crew.execution, progress=None)))
 
 
-def _side_by_side(
-    work: Work[T], items: Sequence[Item], execution: Execution, shared: Location
-) -> Generator[Outcome[T], None, list[Item]]:
+def _side_by_side(work: Work[T], items: Sequence[Item], crew: Crew) -> Generator[Outcome[T], None, list[Item]]:
     """Returns the items that a lane refused."""
     stopping, refused = threading.Event(), []
-    with workers_for(execution) as workers:
-        count, lane = _lanes(workers.resources, len(items), execution)
+    with workers_for(crew.for_lanes(len(items))) as workers:
+        count, lane = _lanes(workers.resources, len(items), crew.execution)
         if isinstance(workers, Threads):  # which cannot be killed
             lane = Lane(replace(lane.execution, progress=Call(_stop_if, (stopping,))), lane.most)
         workers.start(count)
-        workers.check([shared])
+        workers.check([crew.shared])
         drivers = ThreadPoolExecutor(count, "tiledthresh-lane")
         try:
             for future in as_completed(drivers.submit(_send, workers, work, item, lane) for item in items):

@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from tiledthresh.batch.job import Job
-from tiledthresh.batch.lanes import Lane, each
+from tiledthresh.batch.lanes import Crew, Lane, each
 from tiledthresh.batch.records import Item, digest
 from tiledthresh.batch.tidying import tidy
 from tiledthresh.errors import TiledThreshError, UsageError
@@ -16,7 +16,6 @@ from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods import Manual
 from tiledthresh.methods.base import Findings, build
 from tiledthresh.methods.single import GlobalMethod, HistogramMethod
-from tiledthresh.options import Execution
 
 
 def is_poolable(job: Job) -> bool:
@@ -27,20 +26,20 @@ def is_poolable(job: Job) -> bool:
     return not (method.threshold_is_given or isinstance(method, Manual))
 
 
-def pool(job: Job, items: Sequence[Item], execution: Execution) -> tuple[Job, dict[Item, str]]:
+def pool(job: Job, items: Sequence[Item], crew: Crew) -> tuple[Job, dict[Item, str]]:
     """The job with the cohort's findings, and the errors of the sources that are not in them."""
     keys, errors = _keys(job, items)
     keyed = _keyed(job, keys)
     if all(keyed.finished(item, key) for item, key in keys.items()):
         return keyed, errors
-    total, unread = _total(job, list(keys), execution)
+    total, unread = _total(job, list(keys), crew)
     keys, errors = {item: key for item, key in keys.items() if item not in unread}, errors | unread
     if total is None:
         return job, errors
     if isinstance(build(job.processing.method, job.processing.params), HistogramMethod):
         findings = Findings(total)
     else:
-        findings = pooled_findings([job.recipe(item) for item in keys], replace(execution, progress=None))
+        findings = pooled_findings([job.recipe(item) for item in keys], replace(crew.execution, progress=None))
     return replace(_keyed(job, keys), shared=findings), errors
 
 
@@ -67,10 +66,10 @@ def _keyed(job: Job, keys: dict[Item, str]) -> Job:
     return replace(job, cohort=digest(sorted(keys.values())))
 
 
-def _total(job: Job, items: Sequence[Item], execution: Execution) -> tuple[Histogram | None, dict[Item, str]]:
+def _total(job: Job, items: Sequence[Item], crew: Crew) -> tuple[Histogram | None, dict[Item, str]]:
     """The histogram of the sources that can be read, and the errors of the others."""
     total, errors = None, {}
-    with closing(each(Call(_histogram, (job,)), items, "measuring", execution, job.folder.records)) as outcomes:
+    with closing(each(Call(_histogram, (job,)), items, "measuring", crew)) as outcomes:
         for outcome in outcomes:
             if outcome.value is None:
                 errors[outcome.item] = outcome.error

@@ -2,14 +2,16 @@
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
+from uuid import uuid4
 
 from tiledthresh.errors import UsageError
-from tiledthresh.location import Local, Location, locate, redact
+from tiledthresh.location import Local, Location, locate, redact, writing
 from tiledthresh.read.members import for_each
 from tiledthresh.write.destination import write_whole
 
@@ -75,9 +77,12 @@ class Folder:
         return below(self.address, name)
 
     def write(self, name: str, data: bytes) -> None:
-        target = self.location / name
-        if isinstance(target, Local):
-            write_whole(target, data)
+        """Whole or not at all. It is staged among the records, so that a kill leaves nothing in view."""
+        target, staged = self.location / name, self.records / f"{uuid4().hex}.partial"
+        if isinstance(staged, Local):
+            write_whole(staged, data)
+            with writing(target):
+                os.replace(staged.path, target.path)
         else:
             self.location.write(name, data)
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tiledthresh.batch.kinds import has_image_suffix, is_meant_as_image, is_stray, reader_of
+from tiledthresh.batch.kinds import has_image_suffix, is_meant_as_image, is_our_store, is_stray, reader_of
 from tiledthresh.batch.lists import is_list, read_list
 from tiledthresh.batch.records import RECORDS, below
 from tiledthresh.batch.tidying import tidy
@@ -95,7 +95,7 @@ class _Search:
         try:
             if probe.is_file:
                 yield from self._file(source, probe, named=False)
-            elif (location / RECORDS).children():
+            elif (location / RECORDS).children() or is_our_store(location):
                 self.skipped.append(redact(source))
             elif location.children() or has_image_suffix(location.name):
                 yield from self._folder(source, probe)

@@ -37,7 +37,7 @@ def batch(
 
     with progress_bars(quiet, counting=True) as progress:
         options["progress"] = progress
-        cohort = run_batch(sources, out, format=format, objects=objects, pooled=pooled, **options)
+        cohort = run_batch(sources, out, format=format, objects=objects, pooled=pooled, may_spawn=True, **options)
     warn(cohort.warnings)
     for row in cohort.rows:
         warn(_about(row.source, note) for note in row.warnings if not row.skipped)
