@@ -194,3 +194,10 @@ def test_an_outline_too_large_for_memory_is_refused(tmp_path, monkeypatch):
     with pytest.raises(tt.UsageError, match=r"needs about .* raise --memory"):
         tt.objects(noise((200, 200)), tmp_path / "o.gpkg", memory="1GiB")
     assert not list(tmp_path.iterdir())
+
+
+@SUFFIXES
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_planes_of_an_object_keep_its_id_in_gdal(tmp_path, suffix):
+    _, columns = written(np.ones((3, 4, 5), np.uint8), tmp_path / f"o{suffix}", axes="zyx", connect="zyx")
+    assert (list(columns["id"]), list(columns["z"]), list(columns["pixels"])) == ([1] * 3, [0, 1, 2], [60] * 3)

@@ -26,15 +26,14 @@ class GeoJsonWriter:
     def write(self, target: Local, batches: Iterator[Batch]) -> list[str]:
         with writing(target), open(target.path, "wb") as file:
             file.write(b'{"type":"FeatureCollection","features":[')
-            separator = b"\n"
-            for batch in batches:
-                for line in self._lines(self.tracer.features(batch)):
-                    file.write(separator + line)
-                    separator = b",\n"
+            features = (each for batch in batches for each in self._members(self.tracer.features(batch)))
+            for number, members in enumerate(features, 1):  # not the object's id, which its planes may share
+                file.write(b'%b\n{"type":"Feature","id":%d,%b}' % (b"," if number > 1 else b"", number, members))
             file.write(b"\n]}\n")
         return list(self.place.warnings)
 
-    def _lines(self, features: Features) -> Iterator[bytes]:
+    def _members(self, features: Features) -> Iterator[bytes]:
+        """The properties and the geometry of each."""
         members = {name: _json_values(column) for name, column in features.rows.items()}
         planes: Iterator[bytes] = repeat(b"")
         if not self.place.on_ground:
@@ -44,7 +43,7 @@ class GeoJsonWriter:
         template = ",".join(f'"{name}":%s' for name in members)
         for outline, plane, values in zip(features.outlines, planes, zip(*members.values(), strict=True), strict=False):
             properties = (template % values).encode()
-            yield b'{"type":"Feature","properties":{%b},"geometry":%b%b}}' % (properties, outline[:-1], plane)
+            yield b'"properties":{%b},"geometry":%b%b}' % (properties, outline[:-1], plane)
 
 
 def _encoded(outlines: Array) -> Array:
