@@ -57,10 +57,6 @@ __all__ = [
     "threshold",
 ]
 
-# `objects` is the function. A package binds its name here only when it is first imported, so have that over with.
-import_module("tiledthresh.objects")
-del globals()["objects"]
-
 
 def __getattr__(name: str) -> object:
     """Load NumPy and the rest only when a name is used, so that the command starts quickly."""

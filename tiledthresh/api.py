@@ -135,7 +135,7 @@ def objects(
     **options: Unpack[Options],
 ) -> Objects:
     """Write a mask's objects as a table (.csv), as outlines (.geojson, .gpkg) or as a label image (.zarr, .tif)."""
-    from tiledthresh.objects.run import Extras, write_objects
+    from tiledthresh.counting.run import Extras, write_objects
 
     extras = Extras(unwrapped(intensity), intensity_channel, simplify or 0)
     return write_objects(unwrapped(mask), out, extras, Settings.of(options, "objects"))

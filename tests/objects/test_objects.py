@@ -16,9 +16,9 @@ from typer.testing import CliRunner
 
 import tiledthresh as tt
 from tiledthresh.cli import app
-from tiledthresh.objects import passes, spill
-from tiledthresh.objects.csv import _lines
-from tiledthresh.objects.mask import open_mask
+from tiledthresh.counting import passes, spill
+from tiledthresh.counting.csv import _lines
+from tiledthresh.counting.mask import open_mask
 
 
 def whole_ids(mask, through_z=False):

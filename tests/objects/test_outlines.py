@@ -20,8 +20,8 @@ from skimage.measure import label
 import tiledthresh as tt
 from tests.helpers import UTM, cli, picture, write_raster
 from tiledthresh.block import Region
-from tiledthresh.objects.outlines import features, sections, shapes
-from tiledthresh.objects.outlines.trace import trace
+from tiledthresh.counting.outlines import features, sections, shapes
+from tiledthresh.counting.outlines.trace import trace
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
 SUFFIXES = pytest.mark.parametrize("suffix", [".geojson", ".gpkg"])

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import tiledthresh as tt
 from tests.helpers import cli, picture
 from tiledthresh.block import Block, Region
-from tiledthresh.objects.mask import Level0
+from tiledthresh.counting.mask import Level0
 from tiledthresh.patching import cover
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tiledthresh.block import Array, Block
+from tiledthresh.counting.mask import Level0, classes
 from tiledthresh.engine.plan import Demand
 from tiledthresh.measure.statistic import storable
-from tiledthresh.objects.mask import Level0, classes
 
 UNITS = 2**26  # along a square's side, at most: its area is then exact as a float64
 BAND = 2**18  # squares that are put together at a time

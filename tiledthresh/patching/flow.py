@@ -2,11 +2,11 @@
 
 from numbers import Integral, Real
 
+from tiledthresh.counting.mask import Mask, open_mask
 from tiledthresh.engine.sweep import Pass, everywhere
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.flow.passes import files_of, reading_engine
 from tiledthresh.location import writing
-from tiledthresh.objects.mask import Mask, open_mask
 from tiledthresh.options import Settings
 from tiledthresh.patching.cover import UNITS, Squares
 from tiledthresh.patching.files import check_free, destination_of

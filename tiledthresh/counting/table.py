@@ -7,18 +7,18 @@ from dataclasses import replace
 
 from tiledthresh.block import Plane, Region
 from tiledthresh.components.facts import Facts
+from tiledthresh.counting.intensity import Intensity, Patch
+from tiledthresh.counting.measuring import Ruler
+from tiledthresh.counting.passes import Survey, demand_of
+from tiledthresh.counting.spill import NO_PARTS, Measured, Spill
+from tiledthresh.counting.stream import Batch, Found, Parts, Request, Writer
+from tiledthresh.counting.tables import Table
 from tiledthresh.engine.plan import MIB, Demand, footprint
 from tiledthresh.errors import UsageError
 from tiledthresh.flow.passes import files_of, reading_engine
 from tiledthresh.graph.tasks import Call
 from tiledthresh.limits import size_text
 from tiledthresh.location import Local, writing
-from tiledthresh.objects.intensity import Intensity, Patch
-from tiledthresh.objects.measuring import Ruler
-from tiledthresh.objects.passes import Survey, demand_of
-from tiledthresh.objects.spill import NO_PARTS, Measured, Spill
-from tiledthresh.objects.stream import Batch, Found, Parts, Request, Writer
-from tiledthresh.objects.tables import Table
 from tiledthresh.options import Settings
 from tiledthresh.result import Objects
 from tiledthresh.write.destination import check_apart

@@ -9,8 +9,8 @@ import numpy as np
 from tiledthresh.block import Array, Block
 from tiledthresh.components.facts import Columns
 from tiledthresh.components.local import Components
+from tiledthresh.counting.mask import Mask
 from tiledthresh.location import Local
-from tiledthresh.objects.mask import Mask
 
 
 @dataclass(frozen=True, eq=False)

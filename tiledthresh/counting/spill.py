@@ -9,9 +9,9 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.components.facts import Facts
+from tiledthresh.counting import intensity
+from tiledthresh.counting.stream import Parts
 from tiledthresh.location import Local, writing
-from tiledthresh.objects import intensity
-from tiledthresh.objects.stream import Parts
 
 BATCH = 2**14  # objects
 NO_PARTS = Parts(np.empty(0, np.int64), np.empty(0, object))

@@ -16,9 +16,9 @@ import shapely
 
 from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
-from tiledthresh.objects.outlines import sections, shapes, trace
-from tiledthresh.objects.outlines.places import Place
-from tiledthresh.objects.stream import Batch, Found, Parts
+from tiledthresh.counting.outlines import sections, shapes, trace
+from tiledthresh.counting.outlines.places import Place
+from tiledthresh.counting.stream import Batch, Found, Parts
 
 WORK = trace.BYTES_PER_PIXEL + 16  # with the labels, and the polygons of a band
 JOINING = 16  # the memory that joining and writing an outline takes, as a multiple of its pieces' WKB

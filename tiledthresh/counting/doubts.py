@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tiledthresh.block import NODATA
-from tiledthresh.objects.mask import Mask
-from tiledthresh.objects.numbering import Census
+from tiledthresh.counting.mask import Mask
+from tiledthresh.counting.numbering import Census
 
 MANY_CLASSES = 48  # more than the legends of land cover have
 MOST_PARTS = 4  # in a label image with that many, each value is one object or a few

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 from tiledthresh.block import Block, Plane, Region
 from tiledthresh.components.space import Space
+from tiledthresh.counting.doubts import doubts
+from tiledthresh.counting.mask import Mask
+from tiledthresh.counting.numbering import Census, Numbering, Place, Stretches, census, components_of, numbered
+from tiledthresh.counting.stream import Found
 from tiledthresh.engine.plan import MIB, SEAM_BYTES, Demand, footprint
 from tiledthresh.engine.sweep import Engine, everywhere
 from tiledthresh.errors import UsageError
 from tiledthresh.graph.tasks import Call
 from tiledthresh.limits import size_text
 from tiledthresh.measure.statistic import Statistic
-from tiledthresh.objects.doubts import doubts
-from tiledthresh.objects.mask import Mask
-from tiledthresh.objects.numbering import Census, Numbering, Place, Stretches, census, components_of, numbered
-from tiledthresh.objects.stream import Found
 from tiledthresh.options import Execution
 
 WORK = 16  # bytes for each pixel of a block: its classes and runs

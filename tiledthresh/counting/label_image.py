@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from tiledthresh.counting.mask import Mask, Provenance
+from tiledthresh.counting.passes import Survey, demand_of
+from tiledthresh.counting.stream import Found
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.flow.passes import files_of, reading_engine
 from tiledthresh.flow.run import shrink
 from tiledthresh.graph.tasks import Call
-from tiledthresh.objects.mask import Mask, Provenance
-from tiledthresh.objects.passes import Survey, demand_of
-from tiledthresh.objects.stream import Found
 from tiledthresh.options import Settings
 from tiledthresh.result import Objects
 from tiledthresh.version import __version__

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from tiledthresh.block import Array, Region
-from tiledthresh.objects.outlines import trace
+from tiledthresh.counting.outlines import trace
 
 _PIXELS_PER_EDGE = 16  # of a section, for each upright edge that one of its bands may have
 _FEW_EDGES = 2**14  # which any band may have

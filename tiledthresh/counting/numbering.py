@@ -16,9 +16,9 @@ from tiledthresh.components.local import Components, Runs, ranges
 from tiledthresh.components.pieces import Pieces
 from tiledthresh.components.seams import join
 from tiledthresh.components.space import Space, X, Y
+from tiledthresh.counting.mask import classes
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import objects as kernels
-from tiledthresh.objects.mask import classes
 
 
 class Place(NamedTuple):

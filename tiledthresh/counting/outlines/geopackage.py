@@ -9,11 +9,11 @@ import shapely
 from pyogrio import errors, raw
 
 from tiledthresh.block import Array
+from tiledthresh.counting.outlines.features import WORK, Features, Outliner, Tally, class_name
+from tiledthresh.counting.outlines.places import Place
+from tiledthresh.counting.stream import Batch, Request
 from tiledthresh.errors import RunError, cause
 from tiledthresh.location import Local
-from tiledthresh.objects.outlines.features import WORK, Features, Outliner, Tally, class_name
-from tiledthresh.objects.outlines.places import Place
-from tiledthresh.objects.stream import Batch, Request
 
 
 class GeoPackageWriter:

@@ -7,10 +7,10 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
+from tiledthresh.counting.stream import Batch, Request
 from tiledthresh.errors import UsageError
 from tiledthresh.kernels import text
 from tiledthresh.location import Local, writing
-from tiledthresh.objects.stream import Batch, Request
 
 
 @dataclass(frozen=True)

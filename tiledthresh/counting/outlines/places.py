@@ -8,10 +8,10 @@ import pyproj
 import shapely
 
 from tiledthresh.block import Array
+from tiledthresh.counting.mask import Mask
+from tiledthresh.counting.outlines import globe
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Georeference
-from tiledthresh.objects.mask import Mask
-from tiledthresh.objects.outlines import globe
 from tiledthresh.prepare.ground import on_map
 
 DEGREES = "EPSG:4326"

@@ -6,14 +6,14 @@ from dataclasses import replace
 from numbers import Real
 from typing import NamedTuple
 
+from tiledthresh.counting.intensity import open_intensity
+from tiledthresh.counting.label_image import SUFFIXES, write_label_image
+from tiledthresh.counting.mask import open_mask
+from tiledthresh.counting.stream import Request
+from tiledthresh.counting.table import write_table
+from tiledthresh.counting.tables import TABLES
 from tiledthresh.errors import UsageError
 from tiledthresh.location import Local, locate
-from tiledthresh.objects.intensity import open_intensity
-from tiledthresh.objects.label_image import SUFFIXES, write_label_image
-from tiledthresh.objects.mask import open_mask
-from tiledthresh.objects.stream import Request
-from tiledthresh.objects.table import write_table
-from tiledthresh.objects.tables import TABLES
 from tiledthresh.options import Settings, is_path
 from tiledthresh.result import Objects
 

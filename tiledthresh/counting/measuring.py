@@ -8,12 +8,12 @@ import numpy as np
 from tiledthresh.block import Array, Region
 from tiledthresh.components.facts import Columns, Facts
 from tiledthresh.components.local import Components
+from tiledthresh.counting import intensity
+from tiledthresh.counting.numbering import first_runs, plane_numbers
+from tiledthresh.counting.stream import Found
 from tiledthresh.flow.area import Scales
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import objects as kernels
-from tiledthresh.objects import intensity
-from tiledthresh.objects.numbering import first_runs, plane_numbers
-from tiledthresh.objects.stream import Found
 from tiledthresh.prepare.ground import METRE, area_unit, pixel_areas
 from tiledthresh.read.axes import MICROMETRES
 

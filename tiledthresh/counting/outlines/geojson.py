@@ -9,10 +9,10 @@ import shapely
 
 from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
+from tiledthresh.counting.outlines.features import WORK, Features, Outliner, Tally, class_name
+from tiledthresh.counting.outlines.places import Place
+from tiledthresh.counting.stream import Batch, Request
 from tiledthresh.location import Local, writing
-from tiledthresh.objects.outlines.features import WORK, Features, Outliner, Tally, class_name
-from tiledthresh.objects.outlines.places import Place
-from tiledthresh.objects.stream import Batch, Request
 
 
 class GeoJsonWriter:

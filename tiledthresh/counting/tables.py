@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tiledthresh.objects.csv import CsvWriter
-from tiledthresh.objects.stream import Request, Writer
+from tiledthresh.counting.csv import CsvWriter
+from tiledthresh.counting.stream import Request, Writer
 
 
 class Table(NamedTuple):
@@ -14,13 +14,13 @@ class Table(NamedTuple):
 
 
 def _geojson(request: Request) -> Writer:
-    from tiledthresh.objects.outlines.geojson import GeoJsonWriter
+    from tiledthresh.counting.outlines.geojson import GeoJsonWriter
 
     return GeoJsonWriter(request)
 
 
 def _geopackage(request: Request) -> Writer:
-    from tiledthresh.objects.outlines.geopackage import GeoPackageWriter
+    from tiledthresh.counting.outlines.geopackage import GeoPackageWriter
 
     return GeoPackageWriter(request)
 

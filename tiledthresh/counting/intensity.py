@@ -14,12 +14,12 @@ from dask.optimization import cull
 from tiledthresh.block import Array, Block, Plane, Region, as_rows
 from tiledthresh.components.facts import Columns, Facts
 from tiledthresh.components.local import Components
+from tiledthresh.counting.mask import Mask
 from tiledthresh.engine.sweep import Engine
 from tiledthresh.errors import InputError
 from tiledthresh.graph.fitting import fitted
 from tiledthresh.kernels import objects as kernels
 from tiledthresh.kernels.objects import BITS, DIGITS, LOWEST
-from tiledthresh.objects.mask import Mask
 from tiledthresh.options import Reading
 from tiledthresh.prepare.bands import grid_text, same_ground
 from tiledthresh.prepare.opening import open_image
