@@ -8,7 +8,9 @@ from urllib.parse import unquote, urlsplit
 
 
 class Handler(BaseHTTPRequestHandler):
-    """Serves byte ranges. The server's `fault(handler)` may return a status, or 'cut' to break off the body."""
+    """Serves byte ranges. The server's `fault(handler)` may return a status, alone or with headers, or 'cut' to
+    break off the body, 'stall' to fall silent in it, or 'short' to serve a part of the range.
+    """
 
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
@@ -16,6 +18,8 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server, path = self.server, self.server.folder / unquote(urlsplit(self.path).path).lstrip("/")
         fault = server.fault(self)
+        if isinstance(fault, tuple):
+            return self.send_empty(*fault)
         if isinstance(fault, int) or not path.is_file():
             return self.send_error(fault if isinstance(fault, int) else 404)
         span = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", "")) if server.ranges else None
@@ -25,14 +29,23 @@ class Handler(BaseHTTPRequestHandler):
             file.seek(min(start, size))
             data = file.read(min(int(span[2] or size), size) + 1 - min(start, size) if span else size)
         if span:
+            data = data[:3000] if fault == "short" else data
             self.send_header("Content-Range", f"bytes {start}-{start + len(data) - 1}/{size}")
         self.send_header("Content-Length", str(len(data)))
         self.end_headers()
         server.sent.append(len(data))
         self.close_connection = fault == "cut"
         with suppress(ConnectionError):
-            self.wfile.write(data[: len(data) // 2] if fault == "cut" else data)
+            self.wfile.write(data[: len(data) // 2] if fault in ("cut", "stall") else data)
+            if fault == "stall":
+                self.rfile.read()  # until the client gives up
         return None
+
+    def send_empty(self, status, headers):
+        self.send_response(status)
+        for name, value in {**headers, "Content-Length": "0"}.items():
+            self.send_header(name, value)
+        self.end_headers()
 
     def log_message(self, *_):
         pass

@@ -34,6 +34,13 @@ class RunError(TiledThreshError):
     """The disk, the network or the cluster failed. The run can be resumed."""
 
 
+class RefusedError(RunError, PermissionError):
+    """A server refused a request. While a source is opened that is the input's fault; later it is the network's."""
+
+    def __str__(self) -> str:
+        return f"{self.filename}: {self.strerror}; if a signed URL or token has expired, --resume with a fresh one"
+
+
 class TiledThreshWarning(UserWarning):
     """Issued by a lazy mask, which has no result to carry its warnings in."""
 
@@ -46,6 +53,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
     else:
         advice = f"choose from {', '.join(choices)}" if choices else "there are none"
     return UsageError(f"unknown {kind} '{name}'; {advice}")
+
+
+def unreadable(name: object, error: OSError) -> TiledThreshError:
+    """The error for pixels that the system or a server does not hand over."""
+    return error if isinstance(error, RefusedError) else InputError(f"cannot read {name}: {cause(error)}")
 
 
 def cause(error: BaseException) -> str:

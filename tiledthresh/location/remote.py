@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, TypeVar
 from urllib.parse import quote, unquote
 
-from tiledthresh.errors import InputError, RunError, UsageError, cause
+from tiledthresh.errors import InputError, RefusedError, RunError, UsageError, cause
 from tiledthresh.location import http
 from tiledthresh.location.local import Bytes, writing
 
@@ -139,7 +139,9 @@ class Remote:
         for delay in (*RETRY_DELAYS, None):
             try:
                 return action(self._filesystem(), self.path + self._query)
-            except (FileNotFoundError, FileExistsError, PermissionError) as error:
+            except PermissionError as error:
+                raise RefusedError(error.errno, self._scrub(cause(error)), self.path) from None
+            except (FileNotFoundError, FileExistsError) as error:
                 raise type(error)(error.errno, self._scrub(cause(error))) from None
             except (InputError, UsageError) as error:
                 raise type(error)(self._scrub(str(error))) from None
@@ -147,8 +149,9 @@ class Remote:
                 if type(error).__name__ == "NoCredentialsError" and not self._user:
                     return Remote(self.path, ":").request(action)  # a public bucket needs none
                 problem = self._scrub(cause(error))
+                asked = error.wait if isinstance(error, http.BusyError) else 0
             if delay is not None:
-                time.sleep(delay)
+                time.sleep(max(delay, asked))
         raise RunError(f"{self}: no usable answer in {len(RETRY_DELAYS) + 1} tries: {problem}")
 
     def _scrub(self, text: str) -> str:

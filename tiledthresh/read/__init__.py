@@ -41,10 +41,10 @@ def _open_file(location: Location, reading: Reading) -> Dataset:
         reader = next(each for each in READERS if each.recognises(probe))
         check_options(location, reading, reader.takes)
         return reader.open(location, reading)
-    except TiledThreshError:
-        raise
     except (FileNotFoundError, PermissionError) as error:
         raise InputError(f"cannot open {location}: {redact(cause(error))}") from None
+    except TiledThreshError:
+        raise
     except Exception as error:  # a parser can fail in any way on damaged bytes
         problem = InputError(f"{location} is damaged or not a supported image: {redact(cause(error))}")
         raise problem from (None if isinstance(location, Remote) else error)

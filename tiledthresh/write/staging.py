@@ -147,7 +147,9 @@ class Staging:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        hopeless = isinstance(error, InputError | UsageError | NoThresholdError) and self.layout is None
+        # What looks like a missing or damaged source may be the network's doing.
+        passing = isinstance(error, InputError) and any("://" in name for name in self.identity["sources"])
+        hopeless = isinstance(error, InputError | UsageError | NoThresholdError) and self.layout is None and not passing
         try:
             if error is not None and isinstance(self.output, Local):
                 self._undo_move(self.is_moving)

@@ -13,7 +13,8 @@ from typing import IO, TypeVar
 import rasterio
 from rasterio import DatasetReader
 
-from tiledthresh.location import Location, Remote
+from tiledthresh.errors import unreadable
+from tiledthresh.location import Location, Remote, http
 from tiledthresh.read.packed import Packed
 
 T = TypeVar("T")
@@ -23,6 +24,10 @@ _SETTINGS = {
     "GDAL_NUM_THREADS": "1",  # Dask supplies the parallelism
     "GDAL_ERROR_ON_LIBJPEG_WARNING": "TRUE",  # or a cut file is padded with grey
     "GDAL_PNG_WHOLE_IMAGE_OPTIM": "NO",  # that path does not notice a cut file
+    # For a URL that GDAL fetches itself, such as a VRT's source. By default it would wait for ever.
+    "GDAL_HTTP_CONNECTTIMEOUT": http.TIMEOUT,
+    "GDAL_HTTP_LOW_SPEED_TIME": http.TIMEOUT,
+    "GDAL_HTTP_LOW_SPEED_LIMIT": 256,  # bytes a second
 }
 _open_lock = threading.Lock()  # warning filters belong to the process
 logging.getLogger("rasterio").addHandler(logging.NullHandler())
@@ -38,6 +43,7 @@ class Address:
     # GDAL looks for some forty sidecars at every opening, and on a server each look is a request.
     absent: set[str] = field(default_factory=set, compare=False, repr=False)
     packed: Packed | None = None  # if the location is an archive
+    present: set[str] = field(default_factory=set, compare=False, repr=False)  # the files that have been opened
 
     def __str__(self) -> str:
         return f"{self.location}/{self.packed.name}" if self.packed else str(self.location)
@@ -70,15 +76,21 @@ class _Bridge:
 
     def __init__(self, address: Address) -> None:
         self.location, self.absent, self.packed = address.location, address.absent, address.packed
+        self.present = address.present
         self.failure: BaseException | None = None
 
     def open(self, path: str, mode: str = "rb") -> io.RawIOBase:
         name = path.partition("/")[2]
         try:
             if name and name not in self.absent and not self.failure:
-                return _QuietFile(self._file(name), self)
-        except (FileNotFoundError, PermissionError):  # either way, a sidecar that is not there
-            self.absent.update({name} - {self.location.name})
+                file = self._file(name)
+                self.present.add(name)
+                return _QuietFile(file, self)
+        except (FileNotFoundError, PermissionError) as error:
+            if name in self.present:
+                self.failure = unreadable(self.location.parent / name, error)
+            else:  # either way, a sidecar that is not there
+                self.absent.update({name} - {self.location.name})
         except BaseException as error:
             self.failure = error
         raise FileNotFoundError(path)

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause
+from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause, unreadable
 from tiledthresh.location import Local, Location, Remote
 from tiledthresh.read.arrays.chunked import Layout, overlaps, shape_of
 from tiledthresh.read.arrays.pixels import Index
@@ -94,7 +94,7 @@ class Hdf5File:
             with self.open() as file:
                 return self._read(self.dataset(file, path), index)
         except OSError as error:
-            raise InputError(f"cannot read {self.location}: {cause(error)}") from None
+            raise unreadable(self.location, error) from None
 
     def _read(self, dataset: h5py.Dataset, index: Index) -> Array:
         filters, chunks, dtype = own_filters(dataset), dataset.chunks, dataset.dtype

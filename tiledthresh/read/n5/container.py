@@ -11,7 +11,7 @@ import imagecodecs
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.errors import DamagedError, InputError, cause
+from tiledthresh.errors import DamagedError, InputError, cause, unreadable
 from tiledthresh.location import Location
 from tiledthresh.read.arrays.chunked import Layout, overlaps, shape_of
 from tiledthresh.read.arrays.pixels import Index
@@ -81,7 +81,7 @@ class N5Container:
             except FileNotFoundError:
                 continue
             except OSError as error:
-                raise InputError(f"cannot read {file}: {cause(error)}") from None
+                raise unreadable(file, error) from None
             try:
                 out[part.in_selection] = _block(data, layout, decoder, part.in_chunk)
             except (ValueError, RuntimeError, struct.error) as error:

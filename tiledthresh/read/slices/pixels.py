@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from tiledthresh.errors import InputError, cause
+from tiledthresh.errors import InputError, unreadable
 from tiledthresh.location import Location
 from tiledthresh.read.raster import Piece, Raster, Request
 
@@ -38,7 +38,7 @@ class SliceRaster(Raster):
         try:
             raster = self.opener(file)
         except OSError as error:
-            raise InputError(f"cannot read {file}: {cause(error)}") from None
+            raise unreadable(file, error) from None
         if raster.shape != (*self.shape[:2], 1, *self.shape[3:]) or raster.dtype != self.dtype:
             raise InputError(f"{file} is not of the size and type of the other slices")
         return raster

@@ -13,8 +13,9 @@ from tiledthresh.block import (
     Region,
     working_dtype,
 )
-from tiledthresh.errors import DamagedError, InputError, cause
+from tiledthresh.errors import DamagedError, cause, unreadable
 from tiledthresh.location import Remote
+from tiledthresh.read.ahead import fetched_ahead
 from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.tiff.layout import Layout, Page, Place, Stream
 from tiledthresh.read.tiff.log import listening
@@ -25,6 +26,7 @@ _JPEG = (7, 34892, 33007)
 _LERC = 34887
 _BYTE_STREAMS = (5, 8, 32773, 32946, 34925, 50000)  # LZW, Deflate, PackBits, LZMA and Zstandard
 _SMALL_STRIP = 2**16  # bytes
+_AHEAD = 4  # batches that may be on their way from a server
 
 
 class _Tile(NamedTuple):
@@ -54,11 +56,11 @@ class TiffRaster(Raster):
         unit = layout.axes.sizes((*leading, depth, 1 if layout.is_raw else tall, wide, page.shaped[-1]))
         decoded = depth * tall * layout.row_bytes * page.shaped[0]
         stored = sum(int(each.sizes.sum()) for each in pages)
-        remote = any(isinstance(each.location, Remote) for each in pages)
+        self.remote = any(isinstance(each.location, Remote) for each in pages)
         self.storage = Storage(
             unit,
-            buffer=3 * decoded + 2 * READ_BYTES,
-            costly=remote or (page.compression != 1 and stored * 50 > math.prod(self.shape) * self.dtype.itemsize),
+            buffer=3 * decoded + (2 + _AHEAD if self.remote else 2) * READ_BYTES,
+            costly=self.remote or (page.compression != 1 and stored * 50 > math.prod(self.shape) * self.dtype.itemsize),
             gaps=len(pages) < len(layout.pages) or not all(each.sizes.all() and each.offsets.all() for each in pages),
         )
 
@@ -100,15 +102,11 @@ class TiffRaster(Raster):
 
     def _tiles(self, layout: Layout, segments: Iterator[_Segment], batch: int) -> Iterator[_Tile]:
         raw = layout.is_raw
-        for run in _runs(segments, batch):
+        for run, data in self._fetched(_runs(segments, batch), batch):
             page, start = run[0].page, run[0].offset
             if page is None or not run[0].size:
                 yield _Tile(run[0].region, None)
                 continue
-            try:
-                data = page.location.read(start, run[-1].offset + run[-1].size)
-            except OSError as error:
-                raise InputError(f"cannot read {page.location} at byte {start}: {cause(error)}") from error
             for segment in run:
                 encoded = data[segment.offset - start : segment.offset - start + segment.size]
                 try:
@@ -122,6 +120,11 @@ class TiffRaster(Raster):
                         f"at byte {segment.offset}) cannot be read: {cause(error)}"
                     ) from error
                 yield _Tile(segment.region, tile)
+
+    def _fetched(self, runs: Iterator[list[_Segment]], batch: int) -> Iterator[tuple[list[_Segment], bytes]]:
+        if self.remote:
+            return fetched_ahead(runs, _fetch, _length, _AHEAD * batch)
+        return ((run, _fetch(run)) for run in runs)
 
     def _decode(self, layout: Layout, segment: _Segment, encoded: bytes, raw: bool) -> Array:
         page, (y0, y1, x0, x1) = layout.keyframe, segment.region
@@ -150,6 +153,20 @@ class TiffRaster(Raster):
         if part.shape[1:3] != segment.region.shape:
             raise ValueError("it holds too few pixels")
         return part.astype(self.dtype, copy=False)
+
+
+def _length(run: list[_Segment]) -> int:
+    return run[-1].offset + run[-1].size - run[0].offset
+
+
+def _fetch(run: list[_Segment]) -> bytes:
+    page, start = run[0].page, run[0].offset
+    if page is None or not run[0].size:
+        return b""
+    try:
+        return page.location.read(start, start + _length(run))
+    except OSError as error:
+        raise unreadable(f"{page.location} at byte {start}", error) from None
 
 
 def _rows(layout: Layout, segment: _Segment) -> int:

@@ -1,0 +1,55 @@
+"""A whole `run` on a COG behind a server that delays every answer, beside the same file on disk."""
+
+import argparse
+import statistics
+import time
+
+import rasterio.shutil
+
+from benchmarks import inputs
+from benchmarks.timing import ours, print_table, remove
+from tests.servers import serving
+
+
+def make_cog(args):
+    path = args.folder / f"cog-{args.side}.tif"
+    if not path.exists():
+        staged = path.with_suffix(".part")
+        rasterio.shutil.copy(
+            inputs.make(args, "scene16", args.side),
+            staged,
+            driver="COG",
+            compress="deflate",
+            level=1,
+            resampling="nearest",
+            num_threads="all_cpus",
+        )
+        staged.rename(path)
+    return path
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    inputs.add_arguments(parser)
+    parser.add_argument("--side", type=int, default=16384)
+    parser.add_argument("--delay", type=float, default=0.04, help="seconds before each answer")
+    parser.add_argument("--rounds", type=int, default=3)
+    args = parser.parse_args()
+    source, mask, rows = make_cog(args), args.folder / "remote-mask.zarr", []
+    with serving(args.folder) as server:
+        asked = []
+        server.fault = lambda request: asked.append(request.path) or time.sleep(args.delay)
+        for _ in range(args.rounds):
+            asked.clear()
+            rows.append((ours(source, mask), ours(f"{server.url}/{source.name}", mask)))
+    remove(mask)
+    local, remote = (
+        f"{statistics.median(run.seconds for run in runs):.1f} s, {max(run.mib for run in runs):.0f} MiB"
+        for runs in zip(*rows, strict=True)
+    )
+    ratio = statistics.median(far.seconds / near.seconds for near, far in rows)
+    print_table(["local", "remote", "requests", "ratio of time"], [[local, remote, len(asked), f"{ratio:.2f}"]])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""Temporary copies of files whose server does not serve byte ranges. Only the thread of the event loop uses them."""
+
+import os
+import tempfile
+import time
+import weakref
+
+Facts = dict[str, str | int | None]
+LARGEST = 2**26  # bytes
+_KEPT = 32  # files
+_YOUNG = 10  # seconds
+
+
+class Copy:
+    def __init__(self, facts: Facts) -> None:
+        self.facts, self.size = facts, 0
+        self._file, self._written = tempfile.TemporaryFile(), time.monotonic()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    @property
+    def is_young(self) -> bool:
+        return time.monotonic() - self._written < _YOUNG
+
+    def append(self, data: bytes) -> None:
+        self.size += self._file.write(data)
+        self._file.flush()
+        self._written = time.monotonic()
+
+    def read(self, start: int, end: int | None) -> bytes:
+        self._file.seek(min(start, self.size))
+        return self._file.read(-1 if end is None else min(end - start, self.size))
+
+
+# The process is part of the key, since a forked one would share its parent's file positions.
+_copies: dict[tuple[int, str], Copy] = {}
+
+
+def find(url: str) -> Copy | None:
+    return _copies.get((os.getpid(), url))
+
+
+def keep(url: str, copy: Copy) -> None:
+    _copies[os.getpid(), url] = copy
+    if len(_copies) > _KEPT:
+        del _copies[next(iter(_copies))]
+
+
+def drop(url: str) -> None:
+    _copies.pop((os.getpid(), url), None)
