@@ -15,8 +15,12 @@ def make_cog(args):
     path = args.folder / f"cog-{args.side}.tif"
     if not path.exists():
         staged = path.with_suffix(".part")
+        placed = path.with_suffix(".vrt")  # with a georeference, opening also looks for sidecars
+        rasterio.shutil.copy(inputs.make(args, "scene16", args.side).resolve(), placed, driver="VRT")
+        with rasterio.open(placed, "r+") as file:
+            file.crs, file.transform = "EPSG:32633", rasterio.Affine(10, 0, 500000, 0, -10, 4100000)
         rasterio.shutil.copy(
-            inputs.make(args, "scene16", args.side),
+            placed,
             staged,
             driver="COG",
             compress="deflate",

@@ -93,3 +93,13 @@ def test_a_server_that_stalls_is_given_up(name, http, tmp_path, monkeypatch):
     http.fault = lambda _: "stall"
     with pytest.raises(tt.RunError, match="Timeout"):
         tt.estimate(image)
+
+
+def test_opening_asks_nothing_twice_and_still_finds_a_sidecar(http, tmp_path):
+    SOURCES["geo.tif"](tmp_path / "geo.tif")
+    (tmp_path / "geo.tif.aux.xml").write_text("<PAMDataset><GeoTransform>5,2,0,7,0,-2</GeoTransform></PAMDataset>")
+    asked = []
+    http.fault = lambda request: asked.append((request.path, request.headers["Range"]))
+    assert tt.open(f"{http.url}/geo.tif").georeference.transform == (2, 0, 5, 0, -2, 7)
+    own = [span for path, span in asked if path == "/geo.tif"]
+    assert len(own) == len(set(own))

@@ -12,7 +12,7 @@ from typing import IO, TYPE_CHECKING, TypeVar
 from urllib.parse import quote, unquote
 
 from tiledthresh.errors import InputError, RefusedError, RunError, UsageError, cause
-from tiledthresh.location import http
+from tiledthresh.location import http, memo
 from tiledthresh.location.local import Bytes, writing
 
 if TYPE_CHECKING:
@@ -105,6 +105,11 @@ class Remote:
             start = max(self.size() + start, 0)
         if end is not None and end <= start:
             return b""
+        if end is not None and end - start <= memo.LARGEST:
+            return memo.recalled((self, start, end), lambda: self._fetch(start, end))
+        return self._fetch(start, end)
+
+    def _fetch(self, start: int, end: int | None) -> bytes:
         if self.is_s3:
             return bytes(self.request(lambda fs, path: fs.cat_file(path, start=start or None, end=end)))
         return self.request(lambda fs, path: _on_loop(fs, http.get, path, start, end))
@@ -160,6 +165,9 @@ class Remote:
         return redact(text)
 
     def _info(self) -> dict[str, str | int | None]:
+        return memo.recalled(self, self._ask_info)
+
+    def _ask_info(self) -> dict[str, str | int | None]:
         if self.is_s3:
             return dict(self.request(lambda fs, path: fs.info(path, refresh=True)))
         return self.request(lambda fs, path: _on_loop(fs, http.info, path))

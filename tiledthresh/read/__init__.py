@@ -5,6 +5,7 @@ import sys
 
 from tiledthresh.errors import InputError, TiledThreshError, cause
 from tiledthresh.location import Location, Remote, locate, redact
+from tiledthresh.location.memo import remembering
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.memory import open_array
 from tiledthresh.read.arrays.xarray import is_xarray, open_xarray
@@ -38,9 +39,10 @@ def open_dataset(source: object, reading: Reading) -> Dataset:
 def _open_file(location: Location, reading: Reading) -> Dataset:
     probe = Probe(location)
     try:
-        reader = next(each for each in READERS if each.recognises(probe))
-        check_options(location, reading, reader.takes)
-        return reader.open(location, reading)
+        with remembering():
+            reader = next(each for each in READERS if each.recognises(probe))
+            check_options(location, reading, reader.takes)
+            return reader.open(location, reading)
     except (FileNotFoundError, PermissionError) as error:
         raise InputError(f"cannot open {location}: {redact(cause(error))}") from None
     except TiledThreshError:

@@ -6,6 +6,7 @@ import logging
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO, TypeVar
@@ -19,6 +20,7 @@ from tiledthresh.read.packed import Packed
 
 T = TypeVar("T")
 CACHE_BYTES = 2**25
+_AT_ONCE = 16  # requests
 _SETTINGS = {
     "GDAL_CACHEMAX": CACHE_BYTES,
     "GDAL_NUM_THREADS": "1",  # Dask supplies the parallelism
@@ -44,6 +46,7 @@ class Address:
     absent: set[str] = field(default_factory=set, compare=False, repr=False)
     packed: Packed | None = None  # if the location is an archive
     present: set[str] = field(default_factory=set, compare=False, repr=False)  # the files that have been opened
+    rehearsal: bool = False  # whether every sidecar is taken to be absent, without a look
 
     def __str__(self) -> str:
         return f"{self.location}/{self.packed.name}" if self.packed else str(self.location)
@@ -68,6 +71,17 @@ class Address:
                 handle.file.close()
 
 
+def surveyed(location: Location, use: Callable[[Address], object]) -> Address:
+    """An address that knows which of the sidecars that `use` wants are absent, from asking for many at once."""
+    if not isinstance(location, Remote):
+        return Address(location)
+    use(trial := Address(location, rehearsal=True))
+    names = sorted(trial.absent)
+    with ThreadPoolExecutor(_AT_ONCE) as threads:
+        found = threads.map(lambda name: (location.parent / name).is_file(), names)
+        return Address(location, absent={name for name, is_there in zip(names, found, strict=True) if not is_there})
+
+
 class _Bridge:
     """Serves a remote file and its sidecars to GDAL through our own ranges, retries and credentials.
 
@@ -76,7 +90,7 @@ class _Bridge:
 
     def __init__(self, address: Address) -> None:
         self.location, self.absent, self.packed = address.location, address.absent, address.packed
-        self.present = address.present
+        self.present, self.rehearsal = address.present, address.rehearsal
         self.failure: BaseException | None = None
 
     def open(self, path: str, mode: str = "rb") -> io.RawIOBase:
@@ -98,7 +112,7 @@ class _Bridge:
     def _file(self, name: str) -> IO[bytes]:
         if name == self.location.name:
             return self.packed.open(self.location) if self.packed else self.location.open()
-        if self.packed:
+        if self.packed or self.rehearsal:
             raise FileNotFoundError(name)
         return (self.location.parent / name).open()
 

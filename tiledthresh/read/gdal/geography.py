@@ -10,7 +10,7 @@ from tiledthresh.grid import Georeference, Grid
 from tiledthresh.location import Location
 from tiledthresh.read.axes import unit_name
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.gdal.files import Address
+from tiledthresh.read.gdal.files import Address, surveyed
 from tiledthresh.read.gdal.keyed import with_nodata_colour
 
 
@@ -26,7 +26,11 @@ def with_scales(dataset: Dataset, file: DatasetReader) -> Dataset:
 
 def with_geography(dataset: Dataset, location: Location) -> Dataset:
     """For a file whose pixels another reader decodes: its georeference, no-data values and band names."""
-    with Address(location).open() as file:
+    return _described(dataset, surveyed(location, lambda address: _described(dataset, address)))
+
+
+def _described(dataset: Dataset, address: Address) -> Dataset:
+    with address.open() as file:
         if file.shape == dataset.grid.whole.shape:
             dataset = replace(dataset, grid=placed(dataset.grid, file))
         if file.count == dataset.raster.shape[1]:
