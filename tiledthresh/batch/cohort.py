@@ -98,8 +98,8 @@ def _check_options(job: Job) -> None:
     if job.objects and job.processing.values != "mask":
         raise UsageError(f"--objects needs masks, not --values {job.processing.values}")
     place = job.folder.location
-    if isinstance(place, Remote) and not (place.is_s3 and job.format == "zarr" and not job.objects):
-        raise UsageError(f"{place}: the only remote output is Zarr in an S3 bucket, without --objects")
+    if isinstance(place, Remote) and not (place.in_bucket and job.format == "zarr" and not job.objects):
+        raise UsageError(f"{place}: the only remote output is Zarr in a bucket, without --objects")
 
 
 def _check_folder(folder: Folder, sources: Sequence[str], overwrite: bool) -> None:

@@ -9,7 +9,7 @@ from tiledthresh.options import Options
 
 @with_options
 def run(
-    source: Annotated[str, typer.Argument(metavar="SRC", help="An image: a path, or an http(s) or s3 URL.")],
+    source: Annotated[str, typer.Argument(metavar="SRC", help="An image: a path, or an http(s), s3, gs or az URL.")],
     destination: Annotated[
         str, typer.Argument(metavar="DST", help="The mask: *.zarr, *.tif, *.png, or SRC/labels/NAME.")
     ],

@@ -43,7 +43,7 @@ def write_objects(source: object, target: object, extras: Extras, settings: Sett
     if table is None:
         return write_label_image(mask, target, settings, through_z)
     if not isinstance(location, Local):
-        raise UsageError(f"{location}: the only remote output is a .zarr store in an S3 bucket")
+        raise UsageError(f"{location}: the only remote output is a .zarr store in a bucket")
     intensity = None if extras.intensity is None else open_intensity(extras.intensity, extras.intensity_channel, mask)
     request = Request(mask, location.name, through_z, extras.simplify)
     return write_table(request, intensity, Local(os.path.realpath(location.path)), table, settings)

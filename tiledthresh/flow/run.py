@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 
 from tiledthresh.block import Array, Block, Plane, Region, as_rows
 from tiledthresh.engine.journal import Journal
@@ -18,7 +19,7 @@ from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.flow.passes import files_of, learnt, pass_of, report, take
 from tiledthresh.flow.provenance import identity, provenance, was_misread
 from tiledthresh.flow.recipe import Known, Recipe
-from tiledthresh.graph.tasks import Call
+from tiledthresh.graph.tasks import Call, do_all
 from tiledthresh.kernels import masks
 from tiledthresh.location import Local, Location
 from tiledthresh.measure.profile import Profile, profile
@@ -69,6 +70,7 @@ def run(
             area = weight.total * scales.quantum if scales else pixels["foreground"] * pixel_areas(levels.grid, 0, 0)
             result = replace(result, area=float(area), area_unit=unit)
         sample = levels.overview(shown) if shown else None
+        staging.spread = partial(do_all, engine.workers.compute)
         staging.commit(_finish(recipe, levels, kind, staging, result))
     return replace(result, warnings=(*result.warnings, *engine.warnings, *staging.warnings)), sample
 

@@ -1,6 +1,6 @@
 """The parts that every graph is made of."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 from uuid import uuid4
@@ -36,6 +36,17 @@ def tree(graph: Graph, keys: list[Hashable], combine: Callable[..., object]) -> 
         for key, group in zip(keys, groups, strict=True):
             graph[key] = Task(key, _spread, combine, List(*map(TaskRef, group)))
     return keys[0]
+
+
+def do_all(compute: Callable[[Graph, Hashable], object], jobs: Sequence[Callable[[], None]]) -> None:
+    """Run jobs that return nothing, each as a task."""
+    name = fresh("job")
+    graph: Graph = {(name, index): Task((name, index), Call(job, ())) for index, job in enumerate(jobs)}
+    compute(graph, tree(graph, list(graph), _nothing))
+
+
+def _nothing(*_: object) -> None:
+    pass
 
 
 def _spread(function: Callable[..., T], arguments: list[object]) -> T:

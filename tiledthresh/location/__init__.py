@@ -5,6 +5,7 @@ import re
 from urllib.parse import unquote, urlsplit
 
 from tiledthresh.errors import UsageError
+from tiledthresh.location.buckets import SERVICES, Service, Version
 from tiledthresh.location.local import Local, writing
 from tiledthresh.location.remote import S3_KEYS, Remote, redact
 
@@ -23,6 +24,17 @@ def locate(target: str | os.PathLike[str]) -> Location:
     scheme = url["scheme"].lower()
     if scheme == "file":
         return Local(os.path.abspath(unquote(urlsplit(text).path)))
-    if scheme not in ("http", "https", "s3"):
-        raise UsageError(f"{redact(text)}: only paths and http, https and s3 URLs are supported")
-    return Remote(f"{scheme}://{url['rest'].rstrip('/')}", url["user"] or "", url["query"] or "")
+    if scheme not in ("http", "https", *SERVICES):
+        raise UsageError(f"{redact(text)}: only paths and http, https, s3, gs and az URLs are supported")
+    path, user, query = f"{scheme}://{url['rest'].rstrip('/')}", url["user"] or "", url["query"] or ""
+    return _in_bucket(SERVICES[scheme], path, user, query) if scheme in SERVICES else Remote(path, user, query)
+
+
+def _in_bucket(service: Service, path: str, user: str, query: str) -> Remote:
+    named = re.fullmatch(rf"(?i)\?{service.version_key}=([^&]+)", query)
+    service.check(path, bool(user or (query and not named)))
+    if named:
+        return Remote(path, user, "", Version(path, f"?{service.version_key}={unquote(named[1])}"))
+    if f"{service.version_key}=".lower() in query.lower():
+        raise UsageError(f"{path}: a version is named by ?{service.version_key}=ID, with nothing else in the query")
+    return Remote(path, user, query)

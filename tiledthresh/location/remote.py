@@ -1,18 +1,18 @@
-"""Objects on an HTTP server or in S3."""
+"""Objects on an HTTP server or in a bucket."""
 
 import base64
 import io
 import re
 import time
-from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, TYPE_CHECKING, TypeVar
 from urllib.parse import quote, unquote
 
 from tiledthresh.errors import InputError, RefusedError, RunError, UsageError, cause
 from tiledthresh.location import http, memo
+from tiledthresh.location.buckets import AT_ONCE, SERVICES, Service, Version, concurrently
 from tiledthresh.location.local import Bytes, writing
 
 if TYPE_CHECKING:
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 RETRY_DELAYS = (0.1, 0.4, 1.5, 4.0, 8.0)  # seconds
-_AT_ONCE = 32  # requests
 S3_KEYS = re.compile(r"(?i)(s3://)([^/:@\s]+:[^@\s]+)@")  # a secret key may hold slashes
 
 
@@ -33,11 +32,12 @@ def redact(text: str) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Remote:
-    """An object or prefix on an HTTP server or in S3. Requests that fail in passing are retried."""
+    """An object or prefix on an HTTP server or in a bucket. Requests that fail in passing are retried."""
 
     path: str
     _user: str = ""
     _query: str = ""
+    _version: Version | None = None
 
     def __str__(self) -> str:
         return self.path
@@ -45,22 +45,31 @@ class Remote:
     __repr__ = __str__
 
     @property
-    def is_s3(self) -> bool:
-        return self.path.startswith("s3://")
+    def in_bucket(self) -> bool:
+        return self.path.partition("://")[0] in SERVICES
+
+    @property
+    def _service(self) -> Service:
+        return SERVICES[self.path.partition("://")[0]]
+
+    @property
+    def version(self) -> str:
+        """The query that names a version of this object, if any."""
+        return self._version.query if self._version and self._version.path == self.path else ""
 
     @property
     def name(self) -> str:
         name = self.path.rpartition("/")[2]
-        return name if self.is_s3 else unquote(name)
+        return name if self.in_bucket else unquote(name)
 
     @property
     def parent(self) -> "Remote":
         if self.path.count("/") < 3:
             return self
-        return Remote(self.path.rpartition("/")[0], self._user, self._query)
+        return replace(self, path=self.path.rpartition("/")[0])
 
     def __truediv__(self, key: str) -> "Remote":
-        return Remote(f"{self.path}/{key if self.is_s3 else quote(key)}", self._user, self._query) if key else self
+        return replace(self, path=f"{self.path}/{key if self.in_bucket else quote(key)}") if key else self
 
     def is_file(self) -> bool:
         try:
@@ -86,19 +95,22 @@ class Remote:
         return ""
 
     def children(self) -> list[str]:
-        if not self.is_s3:
+        if not self.in_bucket:
             return []
         with suppress(FileNotFoundError):
-            names = self.request(lambda fs, path: fs.ls(path, refresh=True))
-            below = self.path.removeprefix("s3://") + "/"
+            names = self.request(lambda fs, path: fs.ls(path, detail=False, refresh=True))
+            below = self.path.partition("://")[2] + "/"
             return sorted({name.removeprefix(below).rstrip("/") for name in names if name.startswith(below)} - {""})
         return []
 
     def keys(self) -> list[str]:
-        """Every object below this prefix."""
-        below = self.path.removeprefix("s3://") + "/"
-        names = self.request(lambda fs, path: fs.find(path))
-        return [name.removeprefix(below) for name in names if name.startswith(below)]
+        return list(self.sizes())
+
+    def sizes(self) -> dict[str, int]:
+        """Of every object below this prefix."""
+        below = self.path.partition("://")[2] + "/"
+        found = self.request(lambda fs, path: fs.find(path, detail=True))
+        return {name.removeprefix(below): each["size"] for name, each in found.items() if name.startswith(below)}
 
     def read(self, start: int = 0, end: int | None = None) -> bytes:
         if start < 0:
@@ -110,7 +122,7 @@ class Remote:
         return self._fetch(start, end)
 
     def _fetch(self, start: int, end: int | None) -> bytes:
-        if self.is_s3:
+        if self.in_bucket:
             return bytes(self.request(lambda fs, path: fs.cat_file(path, start=start or None, end=end)))
         return self.request(lambda fs, path: _on_loop(fs, http.get, path, start, end))
 
@@ -123,7 +135,15 @@ class Remote:
     def write_all(self, objects: Mapping[str, Sequence[Bytes]]) -> None:
         contents = {(self / key).path: b"".join(parts) for key, parts in objects.items()}
         with writing(self):
-            self.request(lambda fs, _: fs.pipe(contents, batch_size=_AT_ONCE))
+            self.request(lambda fs, _: fs.pipe(contents, batch_size=AT_ONCE))
+
+    def tag(self) -> str:
+        """The service's mark of this object's present content, for `write_if`."""
+        return str(self._ask_info()[self._service.tag_key])
+
+    def write_if(self, body: bytes, tag: str | None) -> bool:
+        """Write this object in one step if it has that tag or, with None, is absent."""
+        return self.request(lambda fs, path: self._service.put_if(fs, path, body, tag))
 
     def make(self) -> None:
         """A prefix needs no making."""
@@ -132,18 +152,22 @@ class Remote:
         """Delete the given objects below this prefix, or all of them."""
         paths = [(self / key).path for key in (self.keys() if keys is None else keys)]
         with writing(self):
-            self.request(lambda fs, _: _for_each(fs.rm_file, paths))
+            self.request(lambda fs, _: self._service.delete(fs, paths))
 
-    def copy(self, keys: list[str], to: "Remote") -> None:
+    def copy(self, keys: Sequence[str], to: "Remote") -> None:
         """Copy objects below this prefix inside the service."""
+
+        def copy_one(key: str) -> None:
+            (self / key).request(lambda fs, path: self._service.copy(fs, path, (to / key).path))
+
         with writing(to):
-            self.request(lambda fs, _: _for_each(lambda key: _copy(fs, self / key, to / key), keys))
+            concurrently(copy_one, keys)
 
     def request(self, action: Callable[["AsyncFileSystem", str], T]) -> T:
         """Call `action(filesystem, path)`. Exceptions are not chained: theirs would show the full URL."""
         for delay in (*RETRY_DELAYS, None):
             try:
-                return action(self._filesystem(), self.path + self._query)
+                return self._attempt(action)
             except PermissionError as error:
                 raise RefusedError(error.errno, self._scrub(cause(error)), self.path) from None
             except (FileNotFoundError, FileExistsError) as error:
@@ -152,12 +176,18 @@ class Remote:
                 raise type(error)(self._scrub(str(error))) from None
             except Exception as error:
                 if type(error).__name__ == "NoCredentialsError" and not self._user:
-                    return Remote(self.path, ":").request(action)  # a public bucket needs none
+                    return replace(self, _user=":").request(action)  # a public bucket needs none
                 problem = self._scrub(cause(error))
                 asked = error.wait if isinstance(error, http.BusyError) else 0
             if delay is not None:
                 time.sleep(max(delay, asked))
         raise RunError(f"{self}: no usable answer in {len(RETRY_DELAYS) + 1} tries: {problem}")
+
+    def _attempt(self, action: Callable[["AsyncFileSystem", str], T]) -> T:
+        try:
+            return action(self._filesystem(), self.path + (self.version or self._query))
+        except Exception as error:
+            raise (self._service.explained(error) if self.in_bucket else error) from None
 
     def _scrub(self, text: str) -> str:
         for secret in (self._query, unquote(self._query), unquote(self._user.partition(":")[2])):
@@ -168,41 +198,28 @@ class Remote:
         return memo.recalled(self, self._ask_info)
 
     def _ask_info(self) -> dict[str, str | int | None]:
-        if self.is_s3:
-            return dict(self.request(lambda fs, path: fs.info(path, refresh=True)))
+        if self.in_bucket:
+            info = dict(self.request(lambda fs, path: fs.info(path, refresh=True)))
+            if self.version and info["type"] != "file":
+                raise InputError(f"{self}: only a single object has a version, and this is a folder")
+            return info | ({} if "ETag" in info else {"ETag": info.get(self._service.tag_key)})
         return self.request(lambda fs, path: _on_loop(fs, http.info, path))
 
     def _filesystem(self) -> "AsyncFileSystem":
         import fsspec
 
         user, _, password = (unquote(part) for part in self._user.partition(":"))
-        if not self.is_s3:
+        if not self.in_bucket:
             token = base64.b64encode(f"{user}:{password}".encode()).decode()
             headers = {"Accept-Encoding": "identity"} | ({"Authorization": f"Basic {token}"} if user else {})
             return fsspec.filesystem("http", client_kwargs={"headers": headers, "trust_env": True})
-        keys: dict[str, object] = {"key": user, "secret": password} if user else {"anon": self._user == ":"}
-        try:
-            return fsspec.filesystem("s3", use_listings_cache=False, **keys)
-        except ImportError:
-            raise UsageError(f"{self}: S3 needs the s3fs package; install tiledthresh's 's3' extra") from None
+        return self._service.filesystem(user, password, self._user == ":", bool(self.version))
 
 
 def _on_loop(fs: "AsyncFileSystem", coroutine: Callable[..., Awaitable[T]], *arguments: object) -> T:
     from fsspec.asyn import sync
 
     return sync(fs.loop, coroutine, fs, *arguments)
-
-
-def _for_each(action: Callable[[str], object], keys: Iterable[str]) -> None:
-    """Act on exact keys; fsspec's bulk calls would take brackets in a name for a pattern."""
-    with ThreadPoolExecutor(_AT_ONCE) as threads:
-        list(threads.map(action, keys))
-
-
-def _copy(fs: "AsyncFileSystem", source: Remote, target: Remote) -> None:
-    """In one request, where `cp_file` would first ask for the size."""
-    (bucket, key, _), (to_bucket, to_key, _) = fs.split_path(source.path), fs.split_path(target.path)
-    fs.call_s3("copy_object", Bucket=to_bucket, Key=to_key, CopySource={"Bucket": bucket, "Key": key})
 
 
 class _RemoteFile(io.RawIOBase):

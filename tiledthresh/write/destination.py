@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tiledthresh.errors import UsageError
 from tiledthresh.location import Local, Location, Remote, locate, writing
+from tiledthresh.location.overlap import Place
 from tiledthresh.options import is_path
 from tiledthresh.write.label_place import label_place
 from tiledthresh.write.outputs import OUTPUTS, Output
@@ -34,8 +35,10 @@ def destination_of(target: object) -> tuple[Location, Output]:
     if is_label_image(location):
         return label_place(location), OUTPUTS[0]
     kind = _kind_of(location)
-    if isinstance(location, Remote) and not (location.is_s3 and kind.is_store and location.parent != location):
-        raise UsageError(f"{location}: the only remote output is a .zarr store in an S3 bucket")
+    if isinstance(location, Remote) and not (location.in_bucket and kind.is_store and location.parent != location):
+        raise UsageError(f"{location}: the only remote output is a .zarr store in a bucket")
+    if isinstance(location, Remote) and location.version:
+        raise UsageError(f"{location}: an output cannot name a version")
     return Local(os.path.realpath(location.path)) if isinstance(location, Local) else location, kind
 
 
@@ -56,18 +59,9 @@ def _kind_of(location: Location) -> Output:
 
 def check_apart(location: Location, sources: Sequence[Location]) -> None:
     """Refuse an output that is a source, holds one or lies in one."""
+    place = Place.of(location)
     for source in sources:
-        ours, theirs = (
-            f"{os.path.realpath(each.path) if isinstance(each, Local) else each.path}/" for each in (location, source)
-        )
-        linked = (
-            isinstance(location, Local)
-            and isinstance(source, Local)
-            and location.is_file()
-            and os.path.samefile(location.path, source.path)
-        )
-        if linked or ours.startswith(theirs) or theirs.startswith(ours):
-            relation = "is" if linked or ours == theirs else "holds" if theirs.startswith(ours) else "lies inside"
+        if relation := place.relation(Place.of(source)):
             raise UsageError(f"the output {location} {relation} the source {source}; choose another name")
 
 

@@ -6,7 +6,6 @@ import socket
 import threading
 import time
 from contextlib import suppress
-from typing import TYPE_CHECKING
 from uuid import uuid4
 
 import psutil
@@ -14,10 +13,8 @@ import psutil
 from tiledthresh.errors import RunError, UsageError
 from tiledthresh.location import Local, Location, Remote, writing
 
-if TYPE_CHECKING:
-    from s3fs import S3FileSystem
-
 LEASE_SECONDS = 120
+_TRIES = 3  # at a lease that changes hands while we look
 
 
 def _busy(output: Location, more: str = "") -> UsageError:
@@ -45,48 +42,49 @@ class FileLock:
 
 
 class Lease:
-    """An S3 object that is created only if absent, and renewed while the run lives."""
+    """An object that is created only if absent, and renewed while the run lives.
+
+    A write whose reply was lost is sent again and then refused, so only the object itself tells whose it is.
+    """
 
     def __init__(self, folder: Remote, output: Location) -> None:
         self.folder, self.output, self.stopping = folder, output, threading.Event()
+        self.lock = folder / "lock"
         self.owner = {"host": socket.gethostname(), "pid": os.getpid(), "run": uuid4().hex}
         with writing(output):
-            if not self._put(IfNoneMatch="*"):
-                self._take_over()
+            if not any(self._take() for _ in range(_TRIES)):
+                raise _busy(output)
         self.renewer = threading.Thread(target=self._renew, daemon=True)
         self.renewer.start()
 
-    def _put(self, **condition: str) -> bool:
-        body = json.dumps({**self.owner, "renewed": time.time()}).encode()
+    def _put(self, tag: str | None) -> bool:
+        return self.lock.write_if(json.dumps({**self.owner, "renewed": time.time()}).encode(), tag)
 
-        def put(fs: "S3FileSystem", path: str) -> bool:
-            bucket, key, _ = fs.split_path(path)
-            try:
-                self.tag = fs.call_s3("put_object", Bucket=bucket, Key=key, Body=body, **condition)["ETag"]
-            except OSError as error:
-                if "Precondition" in repr(error.__cause__) or "Conflict" in repr(error.__cause__):
-                    return False
-                raise
+    def _take(self) -> bool:
+        if self._put(None):
             return True
-
-        return (self.folder / "lock").request(put)
-
-    def _take_over(self) -> None:
-        lock = self.folder / "lock"
-        tag = lock.request(lambda fs, path: fs.info(path, refresh=True)["ETag"])
-        other = json.loads(lock.read())
-        dead = other["host"] == self.owner["host"] and not _is_running(other["pid"])
-        if not (dead or time.time() - other["renewed"] > LEASE_SECONDS) or not self._put(IfMatch=tag):
-            raise _busy(self.output, f" from {other['host']} (if it was killed, its claim ends in {LEASE_SECONDS} s)")
+        try:
+            tag = self.lock.tag()  # first, so that it is never newer than what is read
+            holder = json.loads(self.lock.read())
+        except FileNotFoundError:
+            return False
+        if holder["run"] == self.owner["run"]:
+            return True
+        dead = holder["host"] == self.owner["host"] and not _is_running(holder["pid"])
+        if not dead and time.time() - holder["renewed"] <= LEASE_SECONDS:
+            raise _busy(self.output, f" from {holder['host']} (if it was killed, its claim ends in {LEASE_SECONDS} s)")
+        return self._put(tag) or self._is_ours()
 
     def _renew(self) -> None:
         while not self.stopping.wait(LEASE_SECONDS / 6):
             with suppress(RunError, OSError):
-                self._put(IfMatch=self.tag)
+                tag = self.lock.tag()
+                if self._is_ours():
+                    self._put(tag)
 
     def _is_ours(self) -> bool:
         with suppress(FileNotFoundError):
-            return bool(json.loads((self.folder / "lock").read())["run"] == self.owner["run"])
+            return bool(json.loads(self.lock.read())["run"] == self.owner["run"])
         return False
 
     def check(self) -> None:

@@ -6,6 +6,7 @@ journal/   the results of finished panels
 scratch/   prepared pixels; never used by a later run
 store/     the Zarr store, which for a TIFF or PNG is converted to `file`
 done.json  written just before the move
+cleared    in a bucket: the old result is gone, and the copying has begun
 """
 
 import json
@@ -22,7 +23,7 @@ from tiledthresh.options import Writing, flag
 from tiledthresh.write.destination import check_free, is_label_image
 from tiledthresh.write.label_place import working_folder
 from tiledthresh.write.locks import FileLock, Lease
-from tiledthresh.write.zarr import METADATA
+from tiledthresh.write.publication import Spread, in_turn, publish
 
 FORMAT = 2  # in format 1 every block is one plane deep
 
@@ -52,6 +53,7 @@ class Staging:
         self.warnings: list[str] = []
         self.layout: Layout | None = None  # of the run that is resumed
         self.is_moving = False  # whether that run had begun to move its result into place
+        self.spread: Spread = in_turn  # who copies the result, in a bucket
 
     def check(self) -> None:
         """Refuse without touching anything, where that can be told without the lock."""
@@ -135,7 +137,7 @@ class Staging:
         self.is_moving = True
         if isinstance(staged, Remote):
             assert isinstance(self.output, Remote)
-            _publish(staged, self.output)
+            publish(staged, self.output, self.spread, self.lock.check)
         elif staged.exists():
             with writing(self.output):
                 if self.output.exists() and not (staged.is_file() and self.output.is_file()):
@@ -186,21 +188,3 @@ def _move_sidecar(staged: Location, output: Location) -> None:
         output.parent.write(place.name, new.read())
     elif place.is_file():
         place.remove()
-
-
-def _publish(staged: Remote, output: Remote) -> None:
-    """S3 cannot rename. Without its metadata a store is no result, so that goes first and comes last."""
-
-    def waves(keys: list[str]) -> list[list[str]]:
-        described = [key for key in keys if key.rpartition("/")[2] in METADATA]
-        root = [key for key in described if "/" not in key]
-        return [
-            sorted(set(keys) - set(described)),
-            sorted(set(described) - set(root)),
-            *([key] for key in sorted(root)),
-        ]
-
-    for wave in reversed(waves(output.keys())):
-        output.remove(wave)
-    for wave in waves(staged.keys()):
-        staged.copy(wave, output)

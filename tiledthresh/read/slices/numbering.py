@@ -32,7 +32,7 @@ def find_slices(location: Location) -> Slices:
     folder = location.parent if is_glob else location
     names = _images(fnmatch.filter(folder.children(), location.name) if is_glob else folder.children())
     if not names:
-        raise InputError(f"{location} matches no image; only a file's name may be a pattern, on disk or in S3")
+        raise InputError(f"{location} matches no image; only a file's name may be a pattern, on disk or in a bucket")
     run = sorted(_only_series(location, names), key=_numbers)
     notes = _check_numbers(location, run)
     if strays := sorted(set(names) - set(run)):

@@ -1,0 +1,214 @@
+"""What S3, Google Cloud Storage and Azure Blob Storage each do in their own way."""
+
+import errno
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+from tiledthresh.errors import UsageError
+
+if TYPE_CHECKING:
+    from fsspec.asyn import AsyncFileSystem
+
+T = TypeVar("T")
+R = TypeVar("R")
+AT_ONCE = 32  # requests
+_SILENCE = 60  # seconds
+_S3_BATCH = 1000  # the most keys that one request may delete
+
+
+class Version(NamedTuple):
+    """A version belongs to one object, and not to its sidecars."""
+
+    path: str
+    query: str
+
+
+class Service(ABC):
+    """Paths are whole URLs and exact: fsspec's bulk calls would take brackets in a name for a pattern."""
+
+    scheme: str
+    package: str
+    extra: str
+    version_key: str  # in a URL's query
+    tag_key: str  # in an object's details; its value changes when the object does
+
+    def filesystem(self, user: str, password: str, anonymous: bool, versioned: bool) -> "AsyncFileSystem":
+        import fsspec
+
+        settings = self._settings(user, password, anonymous) | ({"version_aware": True} if versioned else {})
+        try:
+            return fsspec.filesystem(self.scheme, use_listings_cache=False, **settings)
+        except ImportError:
+            raise UsageError(
+                f"{self.scheme}:// needs the {self.package} package; install tiledthresh's '{self.extra}' extra: "
+                f'pip install "tiledthresh[{self.extra}]"'
+            ) from None
+
+    @abstractmethod
+    def _settings(self, user: str, password: str, anonymous: bool) -> dict[str, object]:
+        """The file system's arguments."""
+
+    def check(self, path: str, has_secrets: bool) -> None:
+        """Refuse a URL that would not be taken as it was meant."""
+        if has_secrets:
+            raise UsageError(
+                f"{path}: {self.scheme}:// takes credentials from the environment, and no query but {self.version_key}"
+            )
+
+    def explained(self, error: Exception) -> Exception:
+        """A refusal as a PermissionError, and absence as a FileNotFoundError. Neither is tried again."""
+        return error
+
+    @abstractmethod
+    def put_if(self, fs: "AsyncFileSystem", path: str, body: bytes, tag: str | None) -> bool:
+        """Write in one step if the object has that tag or, with None, is absent."""
+
+    def copy(self, fs: "AsyncFileSystem", source: str, target: str) -> None:
+        fs.cp_file(source, target)
+
+    def delete(self, fs: "AsyncFileSystem", paths: Sequence[str]) -> None:
+        def delete_one(path: str) -> None:
+            with suppress(FileNotFoundError):
+                fs.rm_file(path)
+
+        concurrently(delete_one, paths)
+
+
+class S3(Service):
+    scheme, package, extra, version_key, tag_key = "s3", "s3fs", "s3", "versionId", "ETag"
+
+    def _settings(self, user: str, password: str, anonymous: bool) -> dict[str, object]:
+        pool = {"config_kwargs": {"max_pool_connections": AT_ONCE}}
+        return {"key": user, "secret": password, **pool} if user else {"anon": anonymous, **pool}
+
+    def check(self, path: str, has_secrets: bool) -> None:
+        """It may carry keys, and a question mark may be part of a name."""
+
+    def put_if(self, fs: "AsyncFileSystem", path: str, body: bytes, tag: str | None) -> bool:
+        bucket, key = _split(path)
+        condition = {"IfNoneMatch": "*"} if tag is None else {"IfMatch": tag}
+        try:
+            fs.call_s3("put_object", Bucket=bucket, Key=key, Body=body, **condition)
+        except OSError as error:
+            if any(word in repr(error.__cause__) for word in ("Precondition", "Conflict", "NoSuchKey")):
+                return False
+            raise
+        return True
+
+    def copy(self, fs: "AsyncFileSystem", source: str, target: str) -> None:
+        """In one request, where `cp_file` would first ask for the size."""
+        (bucket, key), (to_bucket, to_key) = _split(source), _split(target)
+        fs.call_s3("copy_object", Bucket=to_bucket, Key=to_key, CopySource={"Bucket": bucket, "Key": key})
+
+    def delete(self, fs: "AsyncFileSystem", paths: Sequence[str]) -> None:
+        """What a batch leaves goes one by one. That names the cause, and suits a service that takes no batches."""
+        left = concurrently(lambda batch: self._delete_batch(fs, batch), batches(paths, _S3_BATCH))
+        super().delete(fs, [path for batch in left for path in batch])
+
+    def _delete_batch(self, fs: "AsyncFileSystem", paths: Sequence[str]) -> Sequence[str]:
+        """Return the paths that are left."""
+        bucket, _ = _split(paths[0])
+        objects = [{"Key": _split(path)[1]} for path in paths]
+        try:
+            reply = fs.call_s3("delete_objects", Bucket=bucket, Delete={"Objects": objects, "Quiet": True})
+        except OSError:
+            return paths
+        return [f"s3://{bucket}/{failure['Key']}" for failure in reply.get("Errors", [])]
+
+
+class Google(Service):
+    scheme, package, extra, version_key, tag_key = "gs", "gcsfs", "gcs", "generation", "generation"
+
+    def _settings(self, user: str, password: str, anonymous: bool) -> dict[str, object]:
+        from aiohttp import ClientTimeout
+
+        return {"requests_timeout": ClientTimeout(sock_connect=_SILENCE, sock_read=_SILENCE)}
+
+    def explained(self, error: Exception) -> Exception:
+        refused = getattr(error, "code", None) in (401, 403) or str(error).startswith("Forbidden")
+        return PermissionError(errno.EACCES, " ".join(str(error).split())) if refused else error
+
+    def put_if(self, fs: "AsyncFileSystem", path: str, body: bytes, tag: str | None) -> bool:
+        bucket, key = _split(path)
+        url = f"{fs.base.removesuffix('storage/v1/')}upload/storage/v1/b/{bucket}/o"
+        headers = {"Content-Type": "application/octet-stream"}
+        try:
+            fs.call("POST", url, uploadType="media", name=key, ifGenerationMatch=tag or "0", data=body, headers=headers)
+        except FileExistsError:  # gcsfs's word for a failed condition
+            return False
+        return True
+
+
+class Azure(Service):
+    scheme, package, extra, version_key, tag_key = "az", "adlfs", "azure", "versionid", "etag"
+
+    def filesystem(self, user: str, password: str, anonymous: bool, versioned: bool) -> "AsyncFileSystem":
+        try:
+            return super().filesystem(user, password, anonymous, versioned)
+        except UsageError:
+            raise
+        except ValueError:  # whose text may quote the settings
+            raise UsageError(
+                "az:// needs a valid AZURE_STORAGE_CONNECTION_STRING, or AZURE_STORAGE_ACCOUNT_NAME"
+            ) from None
+
+    def _settings(self, user: str, password: str, anonymous: bool) -> dict[str, object]:
+        return {"connection_timeout": _SILENCE, "read_timeout": _SILENCE}
+
+    def check(self, path: str, has_secrets: bool) -> None:
+        super().check(path, has_secrets)
+        if "#" in path:
+            raise UsageError(f"{path}: adlfs would drop the name from '#' on; choose another name")
+
+    def explained(self, error: Exception) -> Exception:
+        status, text = getattr(error, "status_code", None), str(error).partition("\n")[0]
+        if status in (401, 403) or type(error).__name__ == "ClientAuthenticationError":
+            return PermissionError(errno.EACCES, text)
+        return FileNotFoundError(errno.ENOENT, text) if status == 404 else error
+
+    def put_if(self, fs: "AsyncFileSystem", path: str, body: bytes, tag: str | None) -> bool:
+        try:
+            if tag is None:
+                fs.pipe_file(path, body, overwrite=False)
+            else:
+                fs.pipe_file(path, body, if_match=tag)
+        except Exception as error:
+            if isinstance(error, FileExistsError) or getattr(error, "status_code", None) == 412:
+                return False
+            raise
+        return True
+
+    def copy(self, fs: "AsyncFileSystem", source: str, target: str) -> None:
+        """`cp_file` only starts a copy, and would not tell of one that is pending or has failed."""
+        from fsspec.asyn import sync
+
+        original, blob = (fs.service_client.get_blob_client(*_split(path)) for path in (source, target))
+        status = sync(fs.loop, blob.start_copy_from_url, original.url)["copy_status"]
+        deadline = time.monotonic() + _SILENCE
+        while status == "pending" and time.monotonic() < deadline:
+            time.sleep(0.2)
+            status = sync(fs.loop, blob.get_blob_properties).copy.status
+        if status != "success":
+            raise ConnectionError(f"the copy to {target} is {status}")
+
+
+SERVICES = {service.scheme: service for service in (S3(), Google(), Azure())}
+
+
+def batches(items: Sequence[T], size: int) -> list[Sequence[T]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def concurrently(action: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    with ThreadPoolExecutor(AT_ONCE) as threads:
+        return list(threads.map(action, items))
+
+
+def _split(path: str) -> tuple[str, str]:
+    """The bucket and the key."""
+    bucket, _, key = path.partition("://")[2].partition("/")
+    return bucket, key

@@ -1,0 +1,42 @@
+"""Putting a store in place in a bucket, which cannot rename."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+
+from tiledthresh.location import Remote
+from tiledthresh.location.buckets import batches
+from tiledthresh.write.zarr import METADATA
+
+Spread = Callable[[Sequence[Callable[[], None]]], None]  # does all these jobs, anywhere and in any order
+_JOB = 256  # objects
+_ROUND = 512  # jobs, between two looks at the lease
+_CLEARED = "cleared"
+
+
+def in_turn(jobs: Sequence[Callable[[], None]]) -> None:
+    for job in jobs:
+        job()
+
+
+def publish(staged: Remote, output: Remote, spread: Spread, check_lease: Callable[[], None]) -> None:
+    """Without its metadata a store is no result, so that goes first and comes last.
+
+    Once the old result is gone, whatever lies in the output is our copy, and a resumed run keeps it.
+    """
+    if not (staged.parent / _CLEARED).is_file():
+        for wave in reversed(_waves(output.keys())):
+            output.remove(wave)
+        staged.parent.write(_CLEARED, b"{}")
+    copied = output.sizes()
+    for wave in _waves(key for key, size in staged.sizes().items() if copied.get(key) != size):
+        for jobs in batches([partial(staged.copy, keys, output) for keys in batches(wave, _JOB)], _ROUND):
+            check_lease()
+            spread(jobs)
+
+
+def _waves(keys: Iterable[str]) -> list[list[str]]:
+    """The chunks, the metadata of the arrays, and that of the root one by one."""
+    every = set(keys)
+    described = {key for key in every if key.rpartition("/")[2] in METADATA}
+    root = {key for key in described if "/" not in key}
+    return [sorted(every - described), sorted(described - root), *([key] for key in sorted(root))]
