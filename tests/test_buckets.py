@@ -123,7 +123,10 @@ def test_a_version_is_read_and_not_the_latest(name, options, s3, tmp_path):
 
 
 def test_a_store_has_no_version(s3):
-    tt.run(VALUES, url := f"s3://{s3[1]}/mask.zarr")
+    fs, bucket = s3
+    fs.make_bucket_versioned(bucket)
+    url = f"s3://{bucket}/mask.zarr"
+    fs.pipe_file(f"{url}/.zgroup", b"{}")
     with pytest.raises(tt.InputError, match="only a single object"):
         tt.open(f"{url}?versionId={UNKNOWN}")
     with pytest.raises(tt.UsageError, match="cannot name a version"):
