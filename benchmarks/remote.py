@@ -3,6 +3,7 @@
 import argparse
 import statistics
 import time
+import warnings
 
 import rasterio.shutil
 
@@ -17,7 +18,7 @@ def make_cog(args):
         staged = path.with_suffix(".part")
         placed = path.with_suffix(".vrt")  # with a georeference, opening also looks for sidecars
         rasterio.shutil.copy(inputs.make(args, "scene16", args.side).resolve(), placed, driver="VRT")
-        with rasterio.open(placed, "r+") as file:
+        with warnings.catch_warnings(action="ignore"), rasterio.open(placed, "r+") as file:
             file.crs, file.transform = "EPSG:32633", rasterio.Affine(10, 0, 500000, 0, -10, 4100000)
         rasterio.shutil.copy(
             placed,

@@ -1,6 +1,8 @@
 """Servers that refuse, stall, redirect or serve less than they were asked for."""
 
 import itertools
+import subprocess
+import sys
 import time
 from email.utils import formatdate
 
@@ -103,3 +105,31 @@ def test_opening_asks_nothing_twice_and_still_finds_a_sidecar(http, tmp_path):
     assert tt.open(f"{http.url}/geo.tif").georeference.transform == (2, 0, 5, 0, -2, 7)
     own = [span for path, span in asked if path == "/geo.tif"]
     assert len(own) == len(set(own))
+
+
+def test_a_trickle_is_given_up(http, monkeypatch):
+    def trickle(request):
+        request.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: 100\r\n\r\n")
+        for _ in range(100):
+            request.wfile.write(b"x")
+            time.sleep(0.005)
+
+    monkeypatch.setattr(protocol, "TIMEOUT", 0.05)
+    http.fault = trickle
+    with pytest.raises(tt.RunError, match="Timeout"):
+        tt.open(f"{http.url}/image.tif")
+
+
+def test_a_refusal_behind_a_vrt_is_not_skipped_as_damage(http, tmp_path, monkeypatch):
+    """In a process of its own, since GDAL may hold the GIL while it waits for our server."""
+    SOURCES[TIFF](tmp_path / "image.tif")
+    (tmp_path / "image.vrt").write_text(
+        '<VRTDataset rasterXSize="400" rasterYSize="300"><VRTRasterBand dataType="Byte" band="1"><SimpleSource>'
+        f"<SourceFilename>/vsicurl/{http.url}/image.tif</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"
+    )
+    monkeypatch.setenv("CPL_VSIL_CURL_USE_HEAD", "NO")
+    http.fault = lambda request: None if request.headers.get("Range", "bytes=0-").startswith("bytes=0-") else 403
+    command = ["run", tmp_path / "image.vrt", tmp_path / "mask.zarr", "--skip-damaged"]
+    done = subprocess.run([sys.executable, "-m", "tiledthresh", *command], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1
+    assert "on a server" in done.stderr

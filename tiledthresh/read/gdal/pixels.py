@@ -8,7 +8,7 @@ import rasterio
 from rasterio.enums import MaskFlags
 
 from tiledthresh.block import Pixels, Region, working_dtype
-from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause
+from tiledthresh.errors import DamagedError, InputError, RunError, TiledThreshError, cause
 from tiledthresh.location import redact
 from tiledthresh.read.dataset import check_dtype, check_size
 from tiledthresh.read.gdal.files import CACHE_BYTES, Address, Handle
@@ -22,6 +22,7 @@ _OUT_OF_REACH = re.compile(
     "No such file|does not exist|Permission denied|Too many open|Input/output|Stale file|HTTP|CURL|[Oo]ut of memory"
     "|[Cc]annot allocate|server answered"
 )
+_ON_A_SERVER = re.compile(r"/vsi(curl|s3|gs|az|adls|oss|swift|webhdfs)|\b(https?|ftp)://")
 
 
 class GdalRaster(Raster):
@@ -34,6 +35,8 @@ class GdalRaster(Raster):
             self.dtype = working_dtype(check_dtype(address.location, np.result_type(*kinds)))
             count = file.count if only is None else 1
             self.shape, (tall, wide) = (1, count, 1, file.height, file.width), file.block_shapes[0]
+            # GDAL reports a failed request of its own as a short read, just like damage.
+            self.fetches = file.driver == "VRT" and any(map(_ON_A_SERVER.search, file.files))
             flags = file.mask_flag_enums[0]
             self.masked = MaskFlags.per_dataset in flags and not {MaskFlags.alpha, MaskFlags.nodata} & set(flags)
             together = file.count if file.interleaving == rasterio.enums.Interleaving.pixel else 1
@@ -57,6 +60,8 @@ class GdalRaster(Raster):
             raise
         except Exception as error:  # GDAL's errors have no common base
             reason = redact(cause(error.__cause__ or error))
+            if self.fetches:
+                raise RunError(f"cannot read {self.address}, whose sources are on a server: {reason}") from None
             if _OUT_OF_REACH.search(reason):
                 raise InputError(f"cannot read {self.address}: {reason}") from None
             raise DamagedError(f"{self.address} is damaged: {part} cannot be read: {reason}") from None
