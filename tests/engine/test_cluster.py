@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import dask.array as da
 import distributed
@@ -250,4 +250,42 @@ def test_a_scheduler_that_is_lost_or_absent(source, tmp_path, monkeypatch):
     with pytest.raises(tt.RunError, match="cannot reach"):
         tt.run(source, tmp_path / "mask.zarr", scheduler=address)
     tt.run(source, tmp_path / "mask.zarr", resume=True)
+    np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source))
+
+
+def test_objects_patches_and_volumes_on_a_cluster(client, tmp_path):
+    tifffile.imwrite(mask := tmp_path / "mask.tif", (VALUES[:100, :130] > 120).astype("u1"), tile=(32, 32))
+    volume = np.random.default_rng(0).integers(0, 256, (4, 70, 70), "u1")
+    tifffile.imwrite(stack := tmp_path / "stack.tif", volume, photometric="minisblack", metadata={"axes": "ZYX"})
+    for name, scheduler in (("threads", "threads"), ("cluster", client)):
+        (out := tmp_path / name).mkdir()
+        options = {"scheduler": scheduler, "block": 64}
+        tt.objects(mask, out / "objects.csv", **options)
+        tt.objects(mask, out / "objects.geojson", **options)
+        tt.patches(mask, out / "patches.csv", 16, 0.1, **options)
+        tt.run(stack, out / "volume.zarr", "manual", params={"value": 200}, min_size=4, connect="zyx", **options)
+    assert files(tmp_path / "cluster") == files(tmp_path / "threads")
+    assert all(len((out / name).read_text().splitlines()) > 1 for name in ("objects.csv", "patches.csv"))
+    assert 0 < stored(out / "volume.zarr").sum() < (volume > 200).sum()
+
+
+def test_a_late_worker_that_sees_an_older_file(client, source, tmp_path):
+    (shadow := tmp_path / "shadow").mkdir()
+    tifffile.imwrite(older := shadow / "older.tif", 255 - VALUES, tile=(32, 32), compression="zlib")
+    os.utime(older, (1e9, 1e9))
+    (shadow / "sitecustomize.py").write_text(
+        "import builtins, os\n"
+        f"def moved(path): return {str(older)!r} if str(path) == {str(source)!r} else path\n"
+        "def other(real): return lambda path, *more, **options: real(moved(path), *more, **options)\n"
+        "os.stat, os.open, builtins.open = other(os.stat), other(os.open), other(open)\n"
+    )
+    with ExitStack() as late:
+
+        def join(event):
+            if event.stage == "writing" and event.done == 0:
+                late.enter_context(worker(client, shadow, PYTHONPATH=str(shadow)))
+
+        with pytest.raises(tt.RunError, match=r"another file at .*image\.tif"):
+            tt.run(source, tmp_path / "mask.zarr", scheduler=client, block=32, progress=join)
+    tt.run(source, tmp_path / "mask.zarr", scheduler=client, resume=True)
     np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source))

@@ -73,7 +73,7 @@ def test_a_box_of_planes_is_that_part_of_the_image(sources, kind, index, compute
 
 def test_a_chunk_of_a_volume_is_one_piece_and_no_copy():
     chunk = np.ones((128, 128, 128), np.uint16)
-    raster = open_image(da.ones((256, 256, 256), dtype=np.uint16, chunks=128), Reading(nodata=0)).source.raster
+    raster = open_image(da.ones((256, 256, 256), dtype=np.uint16, chunks=128), Reading(nodata=0)).origin.bands.raster
     request = Request(range(1), range(128, 256), (0,), Region(0, 128, 128, 256), {})
     (key,) = raster.feeds(request)
     (piece,) = raster.pieces(request._replace(given={key: chunk}))

@@ -15,10 +15,11 @@ from tiledthresh.batch.tidying import tidy
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES, Resources
 from tiledthresh.engine.threads import Threads, local_resources
 from tiledthresh.engine.workers import Workers, workers_for
-from tiledthresh.errors import RunError, TiledThreshError, UsageError, cause
+from tiledthresh.errors import TiledThreshError, UsageError, cause
 from tiledthresh.graph.tasks import Call, fresh
-from tiledthresh.location import Location, redact
+from tiledthresh.location import Location, locate, redact
 from tiledthresh.options import Execution, Progress
+from tiledthresh.prepare.identity import Identity
 from tiledthresh.prepare.record import ImageRecord
 
 T = TypeVar("T")
@@ -124,10 +125,17 @@ def _stop_if(stopping: threading.Event, event: Progress) -> None:
 def _send(workers: Workers, work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
     key = fresh("source")
     try:
-        outcome: Outcome[T] = workers.compute({key: Task(key, Call(_attempt, (work, item, lane)))}, key)
-    except RunError as error:
+        named = [] if workers.local else [locate(item.source)]
+        identity = Identity([file for file in named if file.exists()])
+        outcome: Outcome[T] = workers.compute({key: Task(key, Call(_confirmed, (identity, work, item, lane)))}, key)
+    except TiledThreshError as error:
         return Outcome(item, error=str(error))
     return outcome
+
+
+def _confirmed(identity: Identity, work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
+    identity.confirm()
+    return _attempt(work, item, lane)
 
 
 def _attempt(work: Work[T], item: Item, lane: Lane) -> Outcome[T]:

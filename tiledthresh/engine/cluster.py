@@ -13,14 +13,14 @@ from typing import Any
 import dask
 import distributed
 
+from tiledthresh.engine.admission import Admission
 from tiledthresh.engine.plan import MIB, Resources
 from tiledthresh.engine.threads import local_resources
 from tiledthresh.errors import RunError, UsageError, cause, unknown
-from tiledthresh.graph.tasks import Graph
+from tiledthresh.graph.tasks import Graph, fresh
 from tiledthresh.location import Location, redact
 from tiledthresh.measure.statistic import Statistic
 from tiledthresh.options import Execution
-from tiledthresh.version import __version__
 
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 120  # with no worker at all, as while a batch queue starts some
@@ -36,13 +36,16 @@ class Cluster:
     """A cluster that someone else started. `--memory` is for each of its workers."""
 
     local = False
+    growth = 1.0
 
     def __init__(self, scheduler: object, execution: Execution) -> None:
         self.cleanup, self.stopping = ExitStack(), threading.Event()
         self.client = scheduler if isinstance(scheduler, distributed.Client) else self._connect(scheduler)
         try:
-            workers = self._await_workers()
-            self._check_package()
+            self.admission = Admission(self.client)
+            self.admission.check_scheduler()
+            workers = self._first_workers()
+            self.admission.check([])
         except BaseException:
             self.stop()
             raise
@@ -62,6 +65,11 @@ class Cluster:
         except OSError as error:
             raise RunError(f"cannot reach the scheduler at {redact(str(address))}: {redact(cause(error))}") from None
 
+    def _first_workers(self) -> list[dict[str, Any]]:
+        """An adaptive cluster starts a worker only for a task, and keeps it while it holds a result."""
+        self.cleanup.callback(self.client.submit(int, key=fresh("wake")).release)
+        return self._await_workers()
+
     def _await_workers(self) -> list[dict[str, Any]]:
         deadline = time.monotonic() + PATIENCE_SECONDS
         while not (workers := list(self.client.scheduler_info(n_workers=-1)["workers"].values())):
@@ -71,26 +79,11 @@ class Cluster:
                 )
         return workers
 
-    def _check_package(self) -> None:
-        def version() -> str:  # nested, so that it is sent whole and not by this module's name
-            try:
-                return str(__import__("tiledthresh").__version__)
-            except Exception:
-                return ""
-
-        found = {f"worker {name}": each for name, each in self.client.run(version).items()}
-        for who, other in {**found, "the scheduler": self.client.run_on_scheduler(version)}.items():
-            if other != __version__:
-                has = f"has tiledthresh {other}" if other else "cannot import the tiledthresh package"
-                raise UsageError(f"{who} {has}; install version {__version__} on the scheduler and every worker")
-
     def start(self, threads: int) -> None:
         """The cluster is running already."""
 
     def check(self, locations: Sequence[Location]) -> None:
-        for worker, missing in self.client.run(_unseen, locations).items():
-            if missing:
-                raise UsageError(f"worker {worker} cannot see {missing}; use a path on a shared file system, or a URL")
+        self.admission.check(locations)
 
     def compute(self, graph: Graph, key: Hashable) -> Statistic:
         future = None
@@ -101,7 +94,10 @@ class Cluster:
             while not ended.wait(1) and not future.done():
                 if self.stopping.is_set():
                     raise CancelledError
-                self._await_workers()
+                if not self._look_around():
+                    self._await_workers()
+            if not self.stopping.is_set():
+                self._look_around()  # before the result counts, and before a failure that a newcomer explains
             return future.result()
         except distributed.KilledWorker as error:
             raise RunError(
@@ -117,9 +113,17 @@ class Cluster:
             if future is not None:
                 future.release()
 
+    def _look_around(self) -> int:
+        """Check the workers that have joined, and count the threads."""
+        threads = self.admission.admit_newcomers()
+        if not self.local:
+            self.growth = max(threads / self.resources.threads, 1)
+        return threads
+
     def _submit(self, graph: Graph, key: Hashable) -> distributed.Future:
         try:
-            return self.client.get(graph, [key], sync=False)[0]
+            # Earlier panels go first. Dask would otherwise interleave them, and all would end at once.
+            return self.client.get(graph, [key], sync=False, fifo_timeout="0ms")[0]
         except TypeError as error:  # Dask's word for what it cannot pickle
             if "serialize" not in str(error):
                 raise
@@ -131,16 +135,6 @@ class Cluster:
     def stop(self) -> None:
         self.stopping.set()
         self.cleanup.close()
-
-
-def _unseen(locations: Sequence[Location]) -> str:
-    for location in locations:
-        try:
-            if not location.exists() and not location.stamp():
-                return str(location)
-        except Exception:
-            return str(location)
-    return ""
 
 
 class Processes(Cluster):
@@ -166,6 +160,7 @@ class Processes(Cluster):
             silence_logs=logging.CRITICAL,
         )
         self.client = enter(distributed.Client(enter(cluster), set_as_default=False))
+        self.admission = Admission(self.client)
         self.client.run(_ignore_interrupts)
 
 

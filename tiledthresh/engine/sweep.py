@@ -28,6 +28,7 @@ from tiledthresh.options import Progress
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Storage
 
+MOST_DRIVERS = 4096  # threads that each wait for a panel; they are started as they are needed
 A = TypeVar("A")
 B = TypeVar("B")
 TaskFor = Callable[[Sequence[Plane], Region], BlockTask]
@@ -157,10 +158,19 @@ class Engine:
         side, done, total = self._side(image, job, blocks), 0, math.prod(image.grid.shape)
         size = min(side, len(blocks.rows) - 1) * min(side, len(blocks.columns) - 1)
         self._report(job.stage, 0, total)
-        for panel, result in _bounded_map(compute, blocks.panels(side), self.plan.in_flight(size)):
+        for panel, result in _bounded_map(compute, blocks.panels(side), lambda: self._in_flight(size)):
             done += len(panel.planes) * panel.extent.area
             self._report(job.stage, done, total)
             yield panel, result
+
+    def _in_flight(self, blocks: int) -> int:
+        """Workers that join bring their own memory, so there is room for more panels.
+
+        On a cluster a panel's merges wait their turn behind other panels' reads. More panels cover that wait,
+        where a waiting panel holds statistics and no pixels.
+        """
+        spare = 1 if self.workers.local or self.plan.reach or blocks == 1 else 2
+        return replace(self.plan, threads=round(self.plan.threads * self.workers.growth * spare)).in_flight(blocks)
 
     def _report(self, stage: str, done: int, total: int) -> None:
         if self.progress:
@@ -181,13 +191,16 @@ def _whole_groups(
                 yield group, merged.pop(group)
 
 
-def _bounded_map(function: Callable[[A], B], items: Iterator[A], limit: int) -> Iterator[B]:
-    """Results as they come, with no more than `limit` items begun and not yet collected."""
-    drivers = ThreadPoolExecutor(limit, "tiledthresh-panel")
+def _bounded_map(function: Callable[[A], B], items: Iterator[A], limit: Callable[[], int]) -> Iterator[B]:
+    """Results as they come, with no more than `limit()` items begun and not yet collected."""
+    drivers = ThreadPoolExecutor(MOST_DRIVERS, "tiledthresh-panel")
     running: set[Future[B]] = set()
     try:
-        while running := running | {drivers.submit(function, item) for item in islice(items, limit - len(running))}:
-            finished, running = wait(running, return_when=FIRST_COMPLETED)
+        while True:
+            running |= {drivers.submit(function, item) for item in islice(items, max(limit() - len(running), 0))}
+            if not running:
+                return
+            finished, running = wait(running, timeout=1, return_when=FIRST_COMPLETED)
             for future in finished:
                 yield future.result()
     finally:

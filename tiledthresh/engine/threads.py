@@ -23,6 +23,7 @@ def local_resources(execution: Execution, processes: bool) -> Resources:
 
 class Threads:
     local = True
+    growth = 1.0
 
     def __init__(self, execution: Execution) -> None:
         self.resources = local_resources(execution, processes=False)

@@ -16,12 +16,13 @@ from tiledthresh.options import Execution
 class Workers(Protocol):
     resources: Resources
     local: bool  # whether they run on this machine
+    growth: float  # the threads that there are now, over those of `resources`; at least 1
 
     def start(self, threads: int) -> None:
         """Get ready to run that many tasks at a time."""
 
     def check(self, locations: Sequence[Location]) -> None:
-        """Raise unless every worker sees these files."""
+        """Raise unless every worker sees these files. So must those that join later."""
 
     def compute(self, graph: Graph, key: Hashable) -> Statistic:
         """Run a graph. Several threads call this at once."""

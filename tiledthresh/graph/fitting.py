@@ -13,6 +13,7 @@ from tiledthresh.block import Array, Pixels, Plane, Region
 from tiledthresh.errors import TiledThreshWarning
 from tiledthresh.graph.tasks import Call, Graph, fresh
 from tiledthresh.prepare.channels import Fit
+from tiledthresh.prepare.identity import Identity
 from tiledthresh.prepare.planes import FITS
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.prepare.sample import Line, Sampler
@@ -26,7 +27,7 @@ def fitted(image: ImageRecord, compute: Compute) -> tuple[ImageRecord, tuple[str
     """The image ready to be read, and the warnings of its channels."""
     if image.sampler is None:
         return image, ()
-    fits: Fits = compute(*_fitting(image.sampler))
+    fits: Fits = compute(*_fitting(image.sampler, image.origin.identity))
     return replace(image, source=_WithFits(image.source, fits), sampler=None), _notes(fits)
 
 
@@ -34,13 +35,13 @@ def lazily_fitted(image: ImageRecord) -> ImageRecord:
     """The same with nothing computed: each read waits for the fitting."""
     if image.sampler is None:
         return image
-    graph, fits = _fitting(image.sampler)
+    graph, fits = _fitting(image.sampler, image.origin.identity)
     key = fresh("fitted")
     graph[key] = Task(key, _announced, TaskRef(fits))
     return replace(image, source=_AwaitingFits(image.source, key, graph), sampler=None)
 
 
-def _fitting(sampler: Sampler) -> tuple[Graph, Hashable]:
+def _fitting(sampler: Sampler, identity: Identity) -> tuple[Graph, Hashable]:
     lines, name = sampler.lines(), fresh("sample")
     shares = [lines] if sampler.raster.storage.sequential else [[line] for line in lines]
     graph: Graph = {}
@@ -48,13 +49,17 @@ def _fitting(sampler: Sampler) -> tuple[Graph, Hashable]:
         feeds = sampler.feeds(share)
         for chunk, makers in feeds.items():
             graph.update(cull(makers, [chunk])[0])
-        graph[name, index] = Task((name, index), Call(_sample, (sampler, share, list(feeds))), *map(TaskRef, feeds))
+        sample = Call(_sample, (sampler, identity, share, list(feeds)))
+        graph[name, index] = Task((name, index), sample, *map(TaskRef, feeds))
     key = fresh("fit")
     graph[key] = Task(key, Call(sampler.fits, ()), *(TaskRef((name, index)) for index in range(len(shares))))
     return graph, key
 
 
-def _sample(sampler: Sampler, lines: Sequence[Line], keys: list[Hashable], *chunks: Array) -> list[Array]:
+def _sample(
+    sampler: Sampler, identity: Identity, lines: Sequence[Line], keys: list[Hashable], *chunks: Array
+) -> list[Array]:
+    identity.confirm()
     return sampler.read(lines, dict(zip(keys, chunks, strict=True)))
 
 

@@ -8,6 +8,7 @@ from tiledthresh.options import Reading, changed
 from tiledthresh.prepare.assembly import Assembly, assemble, open_main
 from tiledthresh.prepare.channels import Channel
 from tiledthresh.prepare.damage import forgiving
+from tiledthresh.prepare.identity import Confirmed, Identity
 from tiledthresh.prepare.labels import Restricted, classes
 from tiledthresh.prepare.levels import open_level
 from tiledthresh.prepare.planes import Planes
@@ -42,10 +43,12 @@ def open_image(source: object, reading: Reading, labels: bool = False, uninverte
     nominal = channels[0].limits or bands.limits
     notes = tuple(f"{each.name}: {note}" for each in datasets for note in each.warnings) + own_notes
     as_stored = main.model is None and channels[0].limits is None and not is_given(reading)
-    origin = Origin(source, reading, datasets, bands, roi.crop if roi else None, _over(clear, roi) if clear else None)
+    identity = Identity([file for each in datasets for file in each.files])
+    quality = Confirmed(_over(clear, roi), identity) if clear else None
+    origin = Origin(source, reading, datasets, bands, identity, roi.crop if roi else None, quality)
     return ImageRecord(
         main.name,
-        planes,
+        Confirmed(planes, identity),
         grid,
         nominal,
         origin,

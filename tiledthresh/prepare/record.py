@@ -12,6 +12,7 @@ from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.prepare.bands import Bands
 from tiledthresh.prepare.ground import central_sides
+from tiledthresh.prepare.identity import Identity
 from tiledthresh.prepare.sample import Sampler
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.source import Source
@@ -25,6 +26,7 @@ class Origin:
     reading: Reading
     datasets: tuple[Dataset, ...]  # the source, those stacked on it, quality layers, and the ROI
     bands: Bands
+    identity: Identity  # of the datasets' files
     crop: Region | None = None  # the part of the level that is read, with --crop
     clear: Source | None = None  # 0 where a product's own quality mask applies; invalid outside the ROI
 
