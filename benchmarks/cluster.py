@@ -62,8 +62,8 @@ def rows_for(workers, args, source):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, nargs="+", default=[64, 256])
-    parser.add_argument("--sleep", type=float, nargs="+", default=[1, 4], help="seconds for each read")
-    parser.add_argument("--rounds", type=int, default=8, help="blocks for each worker")
+    parser.add_argument("--sleep", type=float, nargs="+", default=[2], help="seconds for each read")
+    parser.add_argument("--rounds", type=int, default=24, help="blocks for each worker")
     args = parser.parse_args()
     # Hundreds of workers that watch one process would leave it no time for anything else.
     watching = {"worker.profile.enabled": False, "admin.tick.interval": "2s", "admin.system-monitor.interval": "60s"}

@@ -28,6 +28,8 @@ VALUES = picture((400, 500))
 @contextmanager
 def dask_process(*words, folder, **environment):
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    paths = filter(None, [environment.get("PYTHONPATH"), os.environ.get("PYTHONPATH")])
+    environment["PYTHONPATH"] = os.pathsep.join(paths)
     environment = {**os.environ, "DASK_TEMPORARY_DIRECTORY": str(folder), **environment}
     process = subprocess.Popen(
         [sys.executable, "-m", "dask", *map(str, words), *loopback],

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import distributed
 
-from tiledthresh.errors import RunError, UsageError
-from tiledthresh.location import Location
+from tiledthresh.errors import RunError, UsageError, cause
+from tiledthresh.location import Location, redact
 from tiledthresh.version import __version__
 
 
@@ -49,7 +49,11 @@ class Admission:
 
     def _ask(self, workers: list[str], function: Callable[..., str], *arguments: object) -> dict[str, str]:
         """A worker may leave before it answers."""
-        return dict(self.client.run(function, *arguments, workers=workers, on_error="ignore")) if workers else {}
+        answers = self.client.run(function, *arguments, workers=workers, on_error="return") if workers else {}
+        for worker, answer in answers.items():
+            if isinstance(answer, Exception) and not isinstance(answer, OSError):
+                raise RunError(f"worker {worker} cannot run tiledthresh: {redact(cause(answer))}")
+        return {worker: answer for worker, answer in answers.items() if isinstance(answer, str)}
 
 
 def _version_finder() -> Callable[[], str]:
