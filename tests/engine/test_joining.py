@@ -3,6 +3,7 @@
 import os
 import pickle
 import shutil
+import threading
 
 import cloudpickle
 import distributed
@@ -12,7 +13,7 @@ import tifffile
 import zarr
 
 import tiledthresh as tt
-from tests.helpers import mask_of, picture, stored
+from tests.helpers import cli, mask_of, picture, stored
 from tiledthresh.engine import cluster as cluster_module
 from tiledthresh.location import Local
 
@@ -110,3 +111,16 @@ def test_only_a_copy_of_a_store_is_walked(tmp_path, monkeypatch):
     zarr.open_array(store)[200:, 200:] = 0
     with pytest.raises(tt.RunError, match="another file"):
         pickle.loads(older).compute()
+
+
+def test_a_batch_lane_that_sees_another_file(client, source, tmp_path, monkeypatch):
+    grow(client, 1)
+    shutil.copy(source, other := tmp_path / "other.tif")
+    stamp = Local.stamp
+
+    def as_seen(self):
+        return "older" if self.name == "other.tif" and "Dask" in threading.current_thread().name else stamp(self)
+
+    monkeypatch.setattr(Local, "stamp", as_seen)
+    cli("batch", source, other, "--out", out := tmp_path / "out", "--scheduler", client.scheduler.address)
+    assert [path.name for path in out.glob("*.zarr")] == ["image.zarr"]
