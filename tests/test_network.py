@@ -133,3 +133,12 @@ def test_a_refusal_behind_a_vrt_is_not_skipped_as_damage(http, tmp_path, monkeyp
     done = subprocess.run([sys.executable, "-m", "tiledthresh", *command], capture_output=True, text=True, timeout=60)
     assert done.returncode == 1
     assert "on a server" in done.stderr
+
+
+def test_a_login_page_is_not_damage(http, tmp_path):
+    SOURCES[TIFF](tmp_path / TIFF)
+    image = tt.open(f"{http.url}/{TIFF}", skip_damaged=True)
+    (tmp_path / TIFF).write_text("<!DOCTYPE html><title>Sign in</title>")
+    http.ranges = False
+    with pytest.raises(tt.RunError, match="web page"):
+        tt.estimate(image)

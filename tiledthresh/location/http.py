@@ -38,7 +38,7 @@ async def get(fs: "HTTPFileSystem", url: str, start: int, end: int | None) -> by
     """A server may send less of a range than was asked for; the rest is then asked for."""
     is_whole = start == 0 and end is None
     if not is_whole and (copy := copies.find(url)):
-        return copy.read(start, end)
+        return _part(url, copy, start, end)
     parts: list[bytes] = []
     position = start
     while end is None or position < end:
@@ -49,7 +49,7 @@ async def get(fs: "HTTPFileSystem", url: str, start: int, end: int | None) -> by
             if response.status != 206:
                 if is_whole:
                     return b"".join([piece async for piece in _body(response)])
-                return (await _download(url, response)).read(start, end)
+                return _part(url, await _download(url, response), start, end)
             size = _whole_size(response, position)
             pieces = [piece async for piece in _body(response)]
         if not pieces and (size is None or position < size):
@@ -74,6 +74,14 @@ async def info(fs: "HTTPFileSystem", url: str) -> Facts:
             async for _ in _body(response):  # or the connection could not be used again
                 pass
         return facts
+
+
+def _part(url: str, copy: Copy, start: int, end: int | None) -> bytes:
+    """A proxy or a login may answer 200 with a page of its own. Past its start, that would pass for damage."""
+    if start and copy.read(0, 256).lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        copies.drop(url)
+        raise ConnectionError("the server sent a web page in place of the file")
+    return copy.read(start, end)
 
 
 def _facts(response: "ClientResponse") -> Facts:
