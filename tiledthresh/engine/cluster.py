@@ -37,6 +37,7 @@ class Cluster:
 
     local = False
     growth = 1.0
+    next_look = 0.0  # the panels that wait share one look at the workers a second
 
     def __init__(self, scheduler: object, execution: Execution) -> None:
         self.cleanup, self.stopping = ExitStack(), threading.Event()
@@ -94,7 +95,7 @@ class Cluster:
             while not ended.wait(1) and not future.done():
                 if self.stopping.is_set():
                     raise CancelledError
-                if not self._look_around():
+                if time.monotonic() > self.next_look and not self._look_around():
                     self._await_workers()
             if not self.stopping.is_set():
                 self._look_around()  # before the result counts, and before a failure that a newcomer explains
@@ -115,6 +116,7 @@ class Cluster:
 
     def _look_around(self) -> int:
         """Check the workers that have joined, and count the threads."""
+        self.next_look = time.monotonic() + 1
         threads = self.admission.admit_newcomers()
         if not self.local:
             self.growth = max(threads / self.resources.threads, 1)
