@@ -82,3 +82,12 @@ def test_without_room_for_scratch_the_result_is_the_same(tmp_path, monkeypatch, 
     tifffile.imwrite(tmp_path / "strips.tif", picture(), compression="zlib", rowsperstrip=4)
     assert "no room" in tt.run(tmp_path / "strips.tif", tmp_path / "mask.zarr", block=32).warnings[0]
     np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(picture()))
+
+
+def test_a_remote_source_gets_the_spare_threads_that_fit(http, tmp_path):
+    tifffile.imwrite(tmp_path / "image.tif", np.zeros((8192, 8192), "u1"), tile=(512, 512), compression="zlib")
+    local, remote = (open_image(each, Reading()) for each in (tmp_path / "image.tif", f"{http.url}/image.tif"))
+    ample = Resources(2, 1, 4096 * MIB, spare=2)
+    assert [make_plan(image, Demand(), ample).threads for image in (local, remote)] == [2, 4]
+    tight = footprint(make_plan(remote, Demand(), Resources(2, 1, 4096 * MIB)), remote, Demand(), 1)
+    assert make_plan(remote, Demand(), Resources(2, 1, tight, spare=2)).threads == 2

@@ -8,6 +8,7 @@ from tiledthresh.block import Filter, is_narrow
 from tiledthresh.errors import UsageError
 from tiledthresh.graph.blocks import BLOCK, FLAT, Blocks, Depth, deepened
 from tiledthresh.limits import size_text
+from tiledthresh.location import Remote
 from tiledthresh.prepare.record import ImageRecord
 
 MIB = 2**20
@@ -24,6 +25,7 @@ class Resources:
     memory: int  # for all of them
     fixed: bool = False  # whether every thread will run, whatever the plan
     scratch: bool = True  # whether there is a disk that all of them see
+    spare: int = 0  # more threads, for tasks that spend their time waiting
 
 
 @dataclass(frozen=True)
@@ -79,12 +81,22 @@ def make_plan(
         for layout in layouts:
             plan = Plan(layout, demand.reach, threads)
             if footprint(plan, image, demand, resources.processes) <= resources.memory:
-                return plan
+                return _with_spare(plan, image, demand, resources)
     if demand.z_seams:  # the thinnest blocks have the most seams
         plans = [Plan(layout, demand.reach, threads) for layout in layouts]
         plan = min(plans, key=lambda each: footprint(each, image, demand, resources.processes))
     advice = "raise --memory or lower --block" if block and not kept else "raise --memory"
     raise _refusal(plan, image, demand, resources, advice)
+
+
+def _with_spare(plan: Plan, image: ImageRecord, demand: Demand, resources: Resources) -> Plan:
+    """While one task waits for a server another can decode, so a remote source gets the spare threads that fit."""
+    if any(isinstance(file, Remote) for dataset in image.origin.datasets for file in dataset.files):
+        for threads in range(plan.threads + resources.spare, plan.threads, -1):
+            wider = replace(plan, threads=threads)
+            if footprint(wider, image, demand, resources.processes) <= resources.memory:
+                return wider
+    return plan
 
 
 def shared_plan(plans: list[Plan]) -> Plan:

@@ -18,7 +18,12 @@ def local_resources(execution: Execution, processes: bool) -> Resources:
     count = execution.workers or CPU_COUNT
     shares = count + 1 if processes else count
     usual = max(min(512 * MIB * shares, psutil.virtual_memory().total // 2), 1024 * MIB)
-    return Resources(count, count + 1 if processes else 1, execution.memory or usual)
+    return Resources(
+        count,
+        count + 1 if processes else 1,
+        execution.memory or usual,
+        spare=0 if processes or execution.workers else count,
+    )
 
 
 class Threads:
