@@ -12,7 +12,7 @@ from benchmarks.methods import best_of
 from benchmarks.timing import print_table
 from tiledthresh.block import Section, Traits
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.methods import Bradley, Sauvola
+from tiledthresh.methods import Bernsen, Bradley, LocalGaussian, LocalMean, LocalMedian, Sauvola
 
 
 def ours(method, image):
@@ -27,6 +27,7 @@ def doxa(image, window):
 
 
 def contests(image):
+    yield from adaptive_contests(image)
     yield "histogram", "OpenCV", lambda: Histogram.of(image), lambda: cv2.calcHist([image], [0], None, [256], [0, 256])
     for window in (15, 51, 255):
         adaptive = (image, 1, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY, window, 10)
@@ -44,6 +45,26 @@ def contests(image):
         ours(Sauvola(window=51), image),
         lambda: image > filters.threshold_sauvola(image, 51),
     )
+
+
+def adaptive_contests(image):
+    for method in (LocalMean(15), LocalMean(51), LocalGaussian(15), LocalGaussian(51), LocalMedian(7)):
+        arguments = (image, method.window, method.name.removeprefix("local-"))
+        yield (
+            f"{method.name} {method.window}",
+            "scikit-image",
+            ours(method, image),
+            lambda arguments=arguments: image > filters.threshold_local(*arguments),
+        )
+    out, bernsen = np.empty_like(image), doxapy.Binarization(doxapy.Binarization.Algorithms.BERNSEN)
+    bernsen.initialize(image)
+    for window in (15, 75):
+        yield (
+            f"Bernsen {window}",
+            "Doxa",
+            ours(Bernsen(window=window), image),
+            lambda window=window: bernsen.to_binary(out, {"window": window}),
+        )
 
 
 def main():

@@ -17,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, optimize, signal, stats
 from skimage import filters
 
+from tests.adaptive_references import bernsen, local_gaussian, local_mean, local_median
 from tests.outline_reference import outline
 from tests.slide_reference import tissue
 from tiledthresh.measure.histogram import Histogram
@@ -472,6 +473,7 @@ WINDOWS = st.sampled_from([1, 3, 5, 9, 21, 61])
 CELLS = st.sampled_from([2, 3, 4, 7, 65])
 PLAUSIBLE = {"low": st.sampled_from([-20.3, 9.7]), "high": st.sampled_from([30.1, 140.3]), "fallback": st.just(20)}
 SHARES = st.sampled_from([0.1, 0.3, 0.5, 1.0])
+OFFSETS = drawn(window=WINDOWS, offset=st.sampled_from([0, 20, -2.5]))
 DEVIATIONS = {
     "params": drawn(window=WINDOWS, k=st.sampled_from([0.21, -0.33])),
     "dtypes": ("u1", "i1", "u2", "i2", "f4", "f8"),
@@ -541,6 +543,12 @@ REFERENCES = {
         drawn(glow=st.sampled_from([0, 0.41]), haze=st.sampled_from([0, 0.31])),
         ("u1", "i1", "u2", "i2", "f4", "f8"),
         side=70,
+    ),
+    "local-mean": Reference(local_mean, OFFSETS, side=10),
+    "local-gaussian": Reference(local_gaussian, OFFSETS, side=8),
+    "local-median": Reference(local_median, OFFSETS, side=10),
+    "bernsen": Reference(
+        bernsen, drawn(window=WINDOWS, contrast=st.sampled_from([0, 20, 90.5]), fallback=st.just(30.5)), side=10
     ),
     "bradley": Reference(bradley, drawn(window=WINDOWS, percent=st.sampled_from([15, 0, -10, 2.5])), side=16),
     "sauvola": Reference(by_deviation(lambda m, s, k, r: m * (1 + k * (s / r - 1))), **DEVIATIONS),

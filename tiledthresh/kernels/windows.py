@@ -57,6 +57,13 @@ def by_deviation(values: Array, valid: Array, radius: int, bounds: Bounds, weigh
     return out
 
 
+def by_offset(values: Array, valid: Array, radius: int, bounds: Bounds, offset: float, dark: bool) -> Array:
+    """Whether value > m - offset."""
+    out = _output(bounds, np.uint8)
+    _by_offset(_window(values, valid, radius, bounds, 2, np.int64, np.int64), out, offset, dark)
+    return out
+
+
 def mean(values: Array, valid: Array, radius: int, bounds: Bounds) -> Array:
     """The mean of each window's valid pixels; NaN if it has none."""
     _mean(_window(values, valid, radius, bounds, 2, np.int64, np.int64), out := _output(bounds, np.float32))
@@ -154,6 +161,16 @@ def _by_deviation(window: Window, out: Array, weights: Weights, dark: bool) -> N
             n, total = float(counts[x]), float(sums[x])
             spread = np.sqrt(max(n * squares[x] - total * total, 0.0))
             target[x] = ((row[x] * n - a * total) * n > (b * n + c * total) * spread) != dark
+
+
+@bare_kernel
+def _by_offset(window: Window, out: Array, offset: float, dark: bool) -> None:
+    values, _, _, (y0, y1, x0, x1), _, totals = window
+    for y in range(y0, y1):
+        at = _advance(window, y)
+        counts, sums, row, target = totals[0, at:], totals[1, at:], values[y, x0:x1], out[y - y0]
+        for x in range(row.size):
+            target[x] = (row[x] * counts[x] - sums[x] > -offset * counts[x]) != dark
 
 
 @bare_kernel

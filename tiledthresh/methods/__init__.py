@@ -1,5 +1,6 @@
 """The thresholding methods. Pass an instance, or its name, wherever a method is taken."""
 
+from tiledthresh.methods.adaptive import Bernsen, LocalGaussian, LocalMean, LocalMedian
 from tiledthresh.methods.base import Method
 from tiledthresh.methods.chow_kaneko import ChowKaneko
 from tiledthresh.methods.fixed import Band, Manual, Percentile
@@ -18,8 +19,8 @@ from tiledthresh.methods.tissue import Tissue
 from tiledthresh.methods.window import Bradley, Niblack, Sauvola
 
 __all__ = [
-    "Band", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Index", "Ink", "Isodata",
-    "KMeans", "Kittler", "Kohler", "Laplacian", "Li", "LocalAverage", "Manual", "Mean", "Method", "Mixture",
-    "Niblack", "Otsu", "Outline", "Percentile", "Sauvola", "Split", "Strokes", "Tissue", "Triangle", "Valley",
-    "Watanabe", "Yen",
+    "Band", "Bernsen", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Index", "Ink",
+    "Isodata", "KMeans", "Kittler", "Kohler", "Laplacian", "Li", "LocalAverage", "LocalGaussian", "LocalMean",
+    "LocalMedian", "Manual", "Mean", "Method", "Mixture", "Niblack", "Otsu", "Outline", "Percentile", "Sauvola",
+    "Split", "Strokes", "Tissue", "Triangle", "Valley", "Watanabe", "Yen",
 ]  # fmt: skip
