@@ -17,6 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, optimize, signal, stats
 from skimage import filters
 
+from tests import classic_reference as classic
 from tests.adaptive_references import bernsen, local_gaussian, local_mean, local_median
 from tests.outline_reference import outline
 from tests.slide_reference import tissue
@@ -524,6 +525,16 @@ REFERENCES = {
     "yen": Reference(on_pixels(yen), **INTEGERS),
     "triangle": Reference(on_pixels(triangle), **INTEGERS),
     "valley": Reference(on_pixels(valley), **INTEGERS),
+    "huang": Reference(on_pixels(classic.huang), side=14, **INTEGERS),
+    "intermodes": Reference(on_pixels(classic.intermodes), **INTEGERS),
+    "moments": Reference(on_pixels(classic.moments)),
+    "renyi": Reference(on_pixels(classic.renyi), side=12, **INTEGERS),
+    "shanbhag": Reference(on_pixels(classic.shanbhag), side=12, **INTEGERS),
+    "robust-background": Reference(
+        on_pixels(classic.robust_background),
+        drawn(deviations=st.sampled_from([0.7, 2]), trim_high=st.sampled_from([0, 0.05, 0.4])),
+        side=14,
+    ),
     "kittler": Reference(on_pixels(kittler), drawn(search=st.sampled_from(["valley", "global"])), side=14),
     "cho": Reference(on_pixels(cho), side=14, **INTEGERS),
     "mixture": Reference(on_pixels(mixture), **INTEGERS),

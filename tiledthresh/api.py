@@ -197,11 +197,15 @@ def _is_image(item: object) -> bool:
 
 
 def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
+    from tiledthresh.flow.controls import Controls
+
     method = build(settings.processing.method, settings.processing.params)
     if method.family != "histogram":
         raise UsageError(f"{method.name} needs the image itself, not its histogram")
     traits = Traits(np.dtype(np.float64), (0, 0), (-1, 1), settings.processing.dark)
-    found = method.decide(Findings(source), traits)[0]
+    controls = Controls.of(settings.processing)
+    controls.check(method)
+    found, _ = controls.applied(*method.decide(Findings(source), traits))
     chosen = {*settings.explicit, *changed(settings.reading), *changed(settings.processing)}  # or set by a preset
     idle = [each.name for topic in _BEFORE_COUNTING for each in options_in(topic) if each.name in chosen]
     if not idle:

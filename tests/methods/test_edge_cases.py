@@ -23,6 +23,11 @@ GLOBAL = [name for name, cls in REGISTRY.items() if cls.family != "local"]
 FROM_HISTOGRAM = [name for name, cls in REGISTRY.items() if cls.family == "histogram" and name not in BY_FORMULA]
 
 
+def trimmed_reach(pixels):
+    kept = stats.trimboth(pixels.ravel(), 0.05)
+    return kept.mean() + 2 * kept.std()
+
+
 def run(image, name, tmp_path):
     result = tt.run(image, tmp_path / "mask.zarr", name, params=PARAMS.get(name), overwrite=True)
     json.dumps(result.to_dict(), allow_nan=False)
@@ -51,7 +56,7 @@ def test_blank_images_succeed_with_a_warning(name, tmp_path):
 def test_two_values_are_told_apart(name, pair):
     truth = np.zeros((30, 30), int)
     truth[5:20, 8:21] = 1
-    if name in ("kittler", "cho") or (name == "valley" and pair[1] == 1):  # no level lies between 0 and 1
+    if name in ("kittler", "cho") or (name in ("valley", "intermodes") and pair[1] == 1):  # no level between 0 and 1
         with pytest.raises(tt.NoThresholdError, match=r"two levels|single mode"):
             mask_of(pair[truth], name)
     else:
@@ -72,7 +77,10 @@ def test_negative_sparse_and_float_images(name, tmp_path):
         assert set(np.unique(mask)) <= {0, 1}
         if name in GLOBAL and name not in BY_FORMULA:
             (threshold,) = result.estimates[0].thresholds
-            assert np.percentile(image, 10) < threshold < np.percentile(image, 99)
+            if name == "robust-background":  # it takes both classes for one ground
+                assert threshold == pytest.approx(trimmed_reach(image), abs=1e-3 * np.ptp(image))
+            else:
+                assert np.percentile(image, 10) < threshold < np.percentile(image, 99)
             np.testing.assert_array_equal(mask, image > threshold)
 
 
@@ -89,6 +97,9 @@ def test_a_trillion_pixels_with_thin_tails(name):
             Fraction((a * (n[-1] - a)) ** 2, b * (squares[-1] - b)) for a, b in zip(n[:-1], squares[:-1], strict=True)
         ]
         assert found.thresholds == (scores.index(max(scores)),)
+    elif name == "robust-background":
+        quantiles = np.searchsorted(counts.cumsum(), (np.arange(10000) + 0.5) / 10000 * counts.sum())
+        assert found.thresholds[0] == pytest.approx(trimmed_reach(quantiles), abs=2)
     else:
         assert 20000 < found.thresholds[0] < 42000
     assert np.isfinite([found.separability, *found.means, *found.sigmas]).all()

@@ -10,6 +10,7 @@ from tiledthresh.block import Array, Block, Filter, Plane, Region, Traits, as_ro
 from tiledthresh.engine.plan import SEAM_BYTES, Demand
 from tiledthresh.errors import NoThresholdError, UsageError
 from tiledthresh.flow.cleaning import Cleaning, check_cleaning, cleanings, depth_of
+from tiledthresh.flow.controls import Controls
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.graph.fitting import Compute, fitted
 from tiledthresh.graph.tasks import Call
@@ -180,6 +181,7 @@ class Recipe:
             estimate, rule = self.method.decide(known.findings, self.traits)
         except NoThresholdError as error:
             raise NoThresholdError(f"{self.image.name}: {error}") from None
+        estimate, rule = Controls.of(self.processing).applied(estimate, rule)
         if self.processing.estimate_level is not None:
             rule = rule.onto(self.image.grid.whole.shape, self._twins)
         dtype, _ = output_type(self.image, self.processing.values)
@@ -218,6 +220,7 @@ class Recipe:
 
 def _check(method: Method, processing: Processing, image: ImageRecord) -> None:
     check_cleaning(method, processing, image.grid)
+    Controls.of(processing).check(method)
     if processing.estimate_level is not None and not isinstance(method, GlobalMethod):
         raise UsageError(
             f"--estimate-level is for methods with one threshold, and {method.name} has one for each pixel"

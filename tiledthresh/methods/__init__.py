@@ -1,8 +1,10 @@
 """The thresholding methods. Pass an instance, or its name, wherever a method is taken."""
 
 from tiledthresh.methods.adaptive import Bernsen, LocalGaussian, LocalMean, LocalMedian
+from tiledthresh.methods.background import RobustBackground
 from tiledthresh.methods.base import Method
 from tiledthresh.methods.chow_kaneko import ChowKaneko
+from tiledthresh.methods.classic import Huang, Intermodes, Moments, Renyi, Shanbhag
 from tiledthresh.methods.fixed import Band, Manual, Percentile
 from tiledthresh.methods.gaussian import Cho, Kittler, Mixture
 from tiledthresh.methods.halftone import Halftone
@@ -19,8 +21,9 @@ from tiledthresh.methods.tissue import Tissue
 from tiledthresh.methods.window import Bradley, Niblack, Sauvola
 
 __all__ = [
-    "Band", "Bernsen", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Index", "Ink",
-    "Isodata", "KMeans", "Kittler", "Kohler", "Laplacian", "Li", "LocalAverage", "LocalGaussian", "LocalMean",
-    "LocalMedian", "Manual", "Mean", "Method", "Mixture", "Niblack", "Otsu", "Outline", "Percentile", "Sauvola",
-    "Split", "Strokes", "Tissue", "Triangle", "Valley", "Watanabe", "Yen",
+    "Band", "Bernsen", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Huang",
+    "Index", "Ink", "Intermodes", "Isodata", "KMeans", "Kittler", "Kohler", "Laplacian", "Li", "LocalAverage",
+    "LocalGaussian", "LocalMean", "LocalMedian", "Manual", "Mean", "Method", "Mixture", "Moments", "Niblack", "Otsu",
+    "Outline", "Percentile", "Renyi", "RobustBackground", "Sauvola", "Shanbhag", "Split", "Strokes", "Tissue",
+    "Triangle", "Valley", "Watanabe", "Yen",
 ]  # fmt: skip

@@ -97,7 +97,9 @@ class Index(HistogramMethod):
         scene = self._scene(estimate.histogram, traits.dark, traits.is_index) if estimate.thresholds else None
         if not scene:
             return Cuts(estimate.thresholds, traits.dark)
-        return Cuts((_mirrored(max(scene.threshold - by * scene.scale, scene.limit), traits.dark),), traits.dark)
+        threshold = _mirrored(estimate.thresholds[0], traits.dark)  # a bound may have moved it, even into the ground
+        loose = max(threshold - by * scene.scale, min(scene.limit, threshold))
+        return Cuts((_mirrored(loose, traits.dark),), traits.dark)
 
     def _estimate(self, histogram: Histogram, dark: bool, is_index: bool) -> Estimate:
         if histogram.counts.size < 2:

@@ -116,11 +116,15 @@ def _half_span(histogram: Histogram, width: Fraction) -> Fraction:
     return (width - 1) / 2 if histogram.integer else width / 2
 
 
-def centre_value(histogram: Histogram, level: float) -> float:
+def exact_value(histogram: Histogram, level: float) -> Fraction:
     """The pixel value at a fractional level, where whole levels are bins' centres."""
     width = Fraction(2) ** histogram.exponent
-    value = (histogram.first + Fraction(level)) * width - _half_span(histogram, width)
-    value = min(max(value, Fraction(histogram.minimum)), Fraction(histogram.maximum))
+    return (histogram.first + Fraction(level)) * width - _half_span(histogram, width)
+
+
+def centre_value(histogram: Histogram, level: float) -> float:
+    """The same as an ordinary number, within the pixels' range."""
+    value = min(max(exact_value(histogram, level), Fraction(histogram.minimum)), Fraction(histogram.maximum))
     return math.floor(value) if histogram.integer and abs(value) > 2**40 else float(value)
 
 

@@ -160,6 +160,9 @@ class Trimmed(Rule):
     glow: float
     haze: float
 
+    def at(self, threshold: float) -> Rule:
+        return replace(self, cuts=Cuts((threshold,), self.cuts.dark))
+
     def __call__(self, section: Section) -> Array:
         labels = self.cuts(section)
         if not labels.any():

@@ -20,6 +20,10 @@ class Rule:
         """The same for all the planes of a block."""
         return stacked([self(section) for section in block.sections()])
 
+    def at(self, threshold: float) -> "Rule | None":
+        """For a method that `has_one_threshold`: the rule with this one in its place; None if it found nothing."""
+        raise NotImplementedError
+
     def within(self, planes: Sequence[Plane], region: Region) -> "Rule":
         """The rule with only what this region needs, for sending to a worker."""
         return self
@@ -49,6 +53,9 @@ class Cuts(ByValue):
 
     thresholds: tuple[float, ...]
     dark: bool
+
+    def at(self, threshold: float) -> "Cuts | None":
+        return Cuts((threshold,), self.dark) if self.thresholds else None
 
     def labels(self, values: Array) -> Array:
         if not self.thresholds:

@@ -17,9 +17,21 @@ def best_group(groups: Groups, scores: Array) -> Choice:
     return Choice((int(groups.tops[lowest_best(scores)]),), (groups.tops[:-1], scores))
 
 
-def _both_sides(terms: Array) -> tuple[Array, Array]:
+def both_sides(terms: Array) -> tuple[Array, Array]:
     """For each cut, the sums below and above. Neither is a difference, so a thin tail keeps its precision."""
     return np.cumsum(terms)[:-1], np.cumsum(terms[::-1])[-2::-1]
+
+
+def entropies(counts: Array, order: float) -> Array:
+    """For each cut, the sum of the two classes' Renyi entropies. That of order 1 is Shannon's."""
+    counts = counts.astype(np.longdouble)
+    if order == 1:
+        sides = zip(both_sides(counts), both_sides(counts * np.log(np.maximum(counts, 1))), strict=True)
+        lower, upper = (np.log(n) - weighted / n for n, weighted in sides)
+    else:
+        sides = zip(both_sides(counts), both_sides(counts**order), strict=True)
+        lower, upper = (np.log(n**order / powers) / (order - 1) for n, powers in sides)
+    return np.asarray(lower + upper, float)
 
 
 @dataclass(frozen=True)
@@ -74,9 +86,7 @@ class Entropy(HistogramMethod):
 
     def choose(self, levels: Levels, dark: bool) -> Choice:
         groups = levels.grouped(self.bins)
-        counts = groups.counts.astype(np.longdouble)
-        sides = zip(_both_sides(counts), _both_sides(counts * np.log(np.maximum(counts, 1))), strict=True)
-        return best_group(groups, np.sum([np.log(n) - weighted / n for n, weighted in sides], axis=0).astype(float))
+        return best_group(groups, entropies(groups.counts, 1))
 
 
 @dataclass(frozen=True)
@@ -95,9 +105,7 @@ class Yen(HistogramMethod):
 
     def choose(self, levels: Levels, dark: bool) -> Choice:
         groups = levels.grouped(self.bins)
-        counts = groups.counts.astype(np.longdouble)
-        sides = zip(_both_sides(counts), _both_sides(counts**2), strict=True)
-        return best_group(groups, np.sum([np.log(n**2 / squares) for n, squares in sides], axis=0).astype(float))
+        return best_group(groups, entropies(groups.counts, 2))
 
 
 @dataclass(frozen=True)

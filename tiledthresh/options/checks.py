@@ -34,6 +34,12 @@ def finite(flag: str, value: object) -> float:
     return float(value)
 
 
+def positive(flag: str, value: object) -> float:
+    if (number := finite(flag, value)) <= 0:
+        raise UsageError(f"{flag} must be above 0, not {value}")
+    return number
+
+
 def not_zero(flag: str, value: object) -> float:
     if not (number := finite(flag, value)):
         raise UsageError(f"{flag} must not be 0")

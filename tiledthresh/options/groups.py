@@ -11,6 +11,7 @@ from tiledthresh.options.checks import (
     not_zero,
     number_or_none,
     one_of,
+    positive,
     several,
     size_in_bytes,
     text,
@@ -126,6 +127,15 @@ class Processing(Group):
         "A parameter of the method. Repeatable.",
         kind=list[str],
         flags=("-p", "--param"),
+    )
+    correction: float = option(
+        1.0, Topic.METHOD, "F", "Multiply a global threshold by F, before the bounds.", kind=float, check=positive
+    )
+    lower_bound: float | None = option(
+        None, Topic.METHOD, "T", "Raise a global threshold to at least T, in pixel values.", kind=float, check=finite
+    )
+    upper_bound: float | None = option(
+        None, Topic.METHOD, "T", "Lower a global threshold to at most T, in pixel values.", kind=float, check=finite
     )
     foreground: str = option(
         "bright",

@@ -63,6 +63,9 @@ class ReadOptions(TypedDict, total=False):
 class Options(ReadOptions, total=False):
     params: Mapping[str, object] | None
     preset: str | None
+    correction: float
+    lower_bound: float | None
+    upper_bound: float | None
     foreground: str
     values: str
     per_plane: bool
