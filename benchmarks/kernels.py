@@ -7,12 +7,25 @@ import doxapy
 import numpy as np
 from skimage import filters
 
+import tiledthresh as tt
 from benchmarks.inputs import add_arguments, pattern
 from benchmarks.methods import best_of
 from benchmarks.timing import print_table
 from tiledthresh.block import Section, Traits
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.methods import Bernsen, Bradley, LocalGaussian, LocalMean, LocalMedian, Sauvola
+from tiledthresh.methods import (
+    Bernsen,
+    Bradley,
+    ISauvola,
+    LocalGaussian,
+    LocalMean,
+    LocalMedian,
+    Nick,
+    Phansalkar,
+    Sauvola,
+    Wolf,
+)
+from tiledthresh.methods.base import Findings
 
 
 def ours(method, image):
@@ -20,14 +33,15 @@ def ours(method, image):
     return lambda: rule(block)
 
 
-def doxa(image, window):
-    out, algorithm = np.empty_like(image), doxapy.Binarization(doxapy.Binarization.Algorithms.SAUVOLA)
+def doxa(image, window, name="SAUVOLA", k=0.2):
+    out, algorithm = np.empty_like(image), doxapy.Binarization(getattr(doxapy.Binarization.Algorithms, name))
     algorithm.initialize(image)
-    return lambda: algorithm.to_binary(out, {"window": window, "k": 0.2})
+    return lambda: algorithm.to_binary(out, {"window": window, "k": k})
 
 
 def contests(image):
     yield from adaptive_contests(image)
+    yield from faint_contests(image)
     yield "histogram", "OpenCV", lambda: Histogram.of(image), lambda: cv2.calcHist([image], [0], None, [256], [0, 256])
     for window in (15, 51, 255):
         adaptive = (image, 1, cv2.ADAPTIVE_THRESH_MEAN_C, cv2.THRESH_BINARY, window, 10)
@@ -64,6 +78,27 @@ def adaptive_contests(image):
             "Doxa",
             ours(Bernsen(window=window), image),
             lambda window=window: bernsen.to_binary(out, {"window": window}),
+        )
+
+
+def surveyed(method, image):
+    """The method's one pass, its decision and its rule."""
+    traits, block = Traits(image.dtype, image.shape, (0, 255)), Section.of(image)
+    (survey,) = method.passes(traits)
+    return lambda: method.decide(Findings(Histogram.of(image), (survey(block),) if survey else ()), traits)[1](block)
+
+
+def faint_contests(image):
+    """Doxa has no Phansalkar, so its Sauvola stands in. ISauvola is timed whole, since it joins blocks."""
+    for window in (15, 255):
+        yield f"Wolf {window}", "Doxa", surveyed(Wolf(window), image), doxa(image, window, "WOLF")
+        yield f"NICK {window}", "Doxa", ours(Nick(window), image), doxa(image, window, "NICK", -0.2)
+        yield f"Phansalkar {window}", "Doxa's Sauvola", surveyed(Phansalkar(window), image), doxa(image, window)
+        yield (
+            f"ISauvola {window}",
+            "Doxa",
+            lambda window=window: tt.threshold(image, ISauvola(window), foreground="dark").compute(scheduler="sync"),
+            doxa(image, window, "ISAUVOLA"),
         )
 
 

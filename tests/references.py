@@ -19,6 +19,7 @@ from skimage import filters
 
 from tests import classic_reference as classic
 from tests.adaptive_references import bernsen, local_gaussian, local_mean, local_median
+from tests.faint_references import isauvola, nick, phansalkar, wolf
 from tests.outline_reference import outline
 from tests.slide_reference import tissue
 from tiledthresh.measure.histogram import Histogram
@@ -508,6 +509,7 @@ def index(values, valid, dark):
     return (sign * Fraction(max(end, 0)),)
 
 
+sauvola = by_deviation(lambda m, s, k, r: m * (1 + k * (s / r - 1)))
 REFERENCES = {
     "manual": Reference(
         lambda values, valid, dark, value: (Fraction(value),),
@@ -562,7 +564,11 @@ REFERENCES = {
         bernsen, drawn(window=WINDOWS, contrast=st.sampled_from([0, 20, 90.5]), fallback=st.just(30.5)), side=10
     ),
     "bradley": Reference(bradley, drawn(window=WINDOWS, percent=st.sampled_from([15, 0, -10, 2.5])), side=16),
-    "sauvola": Reference(by_deviation(lambda m, s, k, r: m * (1 + k * (s / r - 1))), **DEVIATIONS),
+    "sauvola": Reference(sauvola, **DEVIATIONS),
+    "isauvola": Reference(isauvola(sauvola, otsu), **DEVIATIONS),
+    "wolf": Reference(wolf, **DEVIATIONS),
+    "nick": Reference(nick, **DEVIATIONS),
+    "phansalkar": Reference(phansalkar, **DEVIATIONS),
     "niblack": Reference(by_deviation(lambda m, s, k, r: m - k * s), **DEVIATIONS),
     "chow-kaneko": Reference(
         chow_kaneko,

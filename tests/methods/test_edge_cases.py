@@ -17,7 +17,7 @@ PARAMS = {
     "halftone": {"expand": False},
     "chow-kaneko": {"cell": 15},
 }
-BY_FORMULA = {"manual", "band", "bradley", "sauvola", "niblack", "halftone", "tissue"}
+BY_FORMULA = {"manual", "band", "bradley", "sauvola", "niblack", "nick", "halftone", "tissue"}
 BY_FORMULA |= {"local-mean", "local-gaussian", "local-median", "bernsen"}
 GLOBAL = [name for name, cls in REGISTRY.items() if cls.family != "local"]
 FROM_HISTOGRAM = [name for name, cls in REGISTRY.items() if cls.family == "histogram" and name not in BY_FORMULA]

@@ -25,13 +25,14 @@ class Cleaned(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Growing:
     grower: Grower
+    may_flood: bool = True
 
     def measure(self, painter: Painter, block: Block) -> Growth:
         return self.grower.report(*painter.loose_and_seeds(painter.prepared(block)), block)
 
     def learn(self, painter: Painter, found: Growth) -> Cleaned:
         grower = self.grower.settled(Growth(*found))  # merging makes a plain tuple of it
-        return Cleaned(replace(painter, grower=grower), _flood_warnings(grower))
+        return Cleaned(replace(painter, grower=grower), _flood_warnings(grower) if self.may_flood else ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +54,14 @@ def depth_of(processing: Processing, grid: Grid) -> int | None:
     return grid.shape[2] if processing.through_z and processing.cleans and grid.shape[2] > 1 else None
 
 
-def cleanings(processing: Processing, grid: Grid) -> list[Cleaning]:
+def cleanings(method: Method, processing: Processing, grid: Grid) -> list[Cleaning]:
     """In the order in which they act. Sizes must be in pixels by now."""
     depth = depth_of(processing, grid)
     objects, holes = Space(grid.whole, depth=depth), Space(grid.whole, holes=True, depth=depth)
     limits = {objects: processing.min_size, holes: processing.fill_holes}
     sizings = [Sizing(Cleaner(space, int(limit))) for space, limit in limits.items() if limit]
+    if method.has_seeds:  # plane by plane, as its windows are
+        return [Growing(Grower(Space(grid.whole)), may_flood=False), *sizings]
     return [Growing(Grower(objects)), *sizings] if processing.hysteresis else [*sizings]
 
 

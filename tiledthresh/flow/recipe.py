@@ -139,7 +139,7 @@ class Recipe:
         dtype, _ = output_type(self.image, self.processing.values)
         painting = 2 * self.method.zoom**2 if self.processing.values == "mask" else 10 + 3 * dtype.itemsize
         work = self.method.work(self.traits) + painting + (14 if self._cleanings else 0)
-        if self.processing.hysteresis:
+        if self.processing.hysteresis or self.method.has_seeds:
             work += 2  # the seeds
         reach = max([self.halo + self.image.halo, *(step.halo + step.image.halo for step in self.measuring)])
         planes = len(self.image.grid.planes)
@@ -190,6 +190,8 @@ class Recipe:
         )
         if self.processing.hysteresis:
             painter = replace(painter, loose=self.method.loosened(estimate, self.processing.hysteresis, self.traits))
+        if self.method.has_seeds:
+            painter = replace(painter, loose=rule, rule=self.method.seeds(known.findings, self.traits))
         return Known(estimate=replace(estimate, warnings=self.notes + known.notes + estimate.warnings), painter=painter)
 
     @cached_property
@@ -206,7 +208,7 @@ class Recipe:
 
     @property
     def _cleanings(self) -> list[Cleaning]:
-        return cleanings(self.processing, self.image.grid)
+        return cleanings(self.method, self.processing, self.image.grid)
 
     @property
     def steps(self) -> list[Step]:

@@ -5,20 +5,31 @@ Its running sum is that row of the integral image, and a window's sum is the dif
 The difference is taken first, so the running sum gives the windows directly. Wrapping on the way does no harm.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tiledthresh.block import Array
+from tiledthresh.block import Array, Section
 from tiledthresh.kernels import simd
 from tiledthresh.kernels.jit import bare_kernel, built, kernel
 
 Bounds = tuple[int, int, int, int]
 Weights = tuple[float, float, float]
 Window = tuple[Array, Array, int, Bounds, Array, Array]  # values, validity, radius, bounds, columns and sums
+WOLF, NICK, PHANSALKAR = 0, 1, 2
 LANES = simd.LANES
 _running_sum = built(simd.running_sum, __name__)
+
+
+class Terms(NamedTuple):
+    """What the formulas take, in the pixels' units. Each ignores those that it does not need."""
+
+    k: float
+    per_range: float = 0.0  # one over the deviation's range
+    lowest: float = 0.0
+    p: float = 0.0
+    q: float = 0.0
 
 
 def _rows(values: Array, radius: int, powers: int, dtype: DTypeLike) -> Array:
@@ -50,10 +61,7 @@ def bradley(values: Array, valid: Array, radius: int, bounds: Bounds, ratio: tup
 
 def by_deviation(values: Array, valid: Array, radius: int, bounds: Bounds, weights: Weights, dark: bool) -> Array:
     """Whether value > a m + b s + c m s, for the window's mean m and deviation s and weights a, b, c."""
-    sums = np.uint32 if values.dtype == np.uint8 and radius <= 128 else np.int64  # 257^2 x 255^2 is under 2^32
-    _by_deviation(
-        _window(values, valid, radius, bounds, 3, sums, sums), out := _output(bounds, np.uint8), weights, dark
-    )
+    _by_deviation(_with_squares(values, valid, radius, bounds), out := _output(bounds, np.uint8), weights, dark)
     return out
 
 
@@ -62,6 +70,24 @@ def by_offset(values: Array, valid: Array, radius: int, bounds: Bounds, offset: 
     out = _output(bounds, np.uint8)
     _by_offset(_window(values, valid, radius, bounds, 2, np.int64, np.int64), out, offset, dark)
     return out
+
+
+def by_formula(section: Section, radius: int, formula: int, terms: Terms, dark: bool) -> Array:
+    """Whether value > T, by the formula WOLF, NICK or PHANSALKAR."""
+    window = _with_squares(section.values, section.validity, radius, section.bounds)
+    _by_formula(window, out := _output(section.bounds, np.uint8), formula, terms, dark)
+    return out
+
+
+def largest_deviation(values: Array, valid: Array, radius: int, bounds: Bounds) -> float:
+    """The largest standard deviation of a valid pixel's window; 0 if there is none."""
+    _largest_variances(_with_squares(values, valid, radius, bounds), by_column := np.zeros(bounds[3] - bounds[2]))
+    return float(np.sqrt(by_column.max()))
+
+
+def _with_squares(values: Array, valid: Array, radius: int, bounds: Bounds) -> Window:
+    sums = np.uint32 if values.dtype == np.uint8 and radius <= 128 else np.int64  # 257^2 x 255^2 is under 2^32
+    return _window(values, valid, radius, bounds, 3, sums, sums)
 
 
 def mean(values: Array, valid: Array, radius: int, bounds: Bounds) -> Array:
@@ -181,3 +207,64 @@ def _mean(window: Window, out: Array) -> None:
         counts, sums, target = totals[0, at:], totals[1, at:], out[y - y0]
         for x in range(target.size):
             target[x] = sums[x] / counts[x]
+
+
+@bare_kernel
+def _decay(x: float) -> float:
+    """exp(-x) for x >= 0, to about 1e-14, as the 64th power of a series. Unlike a call of exp, it can use vectors."""
+    small, result = min(x, 40.0) / -64, 1.0
+    for order in range(9, 0, -1):
+        result = 1 + result * (small * (1 / order))
+    for _ in range(6):
+        result *= result
+    return result
+
+
+@bare_kernel
+def _by_formula(window: Window, out: Array, formula: int, terms: Terms, dark: bool) -> None:
+    """Both sides are multiplied by n or its square. Each formula has its own loop, which can then use vectors."""
+    k, per_range, lowest, p, q = terms
+    values, _, _, (y0, y1, x0, x1), _, totals = window
+    for y in range(y0, y1):
+        at = _advance(window, y)
+        counts, sums, squares = totals[0, at:], totals[1, at:], totals[2, at:]
+        row, target = values[y, x0:x1], out[y - y0]
+        if formula == NICK:
+            for x in range(row.size):
+                n = float(counts[x])
+                target[x] = (row[x] * n - sums[x] > k * np.sqrt(n * squares[x])) != dark
+        elif formula == WOLF:
+            for x in range(row.size):
+                n, total = float(counts[x]), float(sums[x])
+                spread = np.sqrt(max(n * squares[x] - total * total, 0.0))
+                target[x] = ((row[x] * n - total) * n > k * (spread * per_range - n) * (total - lowest * n)) != dark
+        else:
+            for x in range(row.size):
+                n, total = float(counts[x]), float(sums[x])
+                spread = np.sqrt(max(n * squares[x] - total * total, 0.0))
+                height = total - lowest * n
+                raised = p * _decay(q * height / n)
+                target[x] = ((row[x] * n - total) * n > height * (raised * n + k * (spread * per_range - n))) != dark
+
+
+@bare_kernel
+def _largest_variances(window: Window, by_column: Array) -> None:
+    _, valid, _, (y0, y1, x0, _), _, totals = window
+    for y in range(y0, y1):
+        at = _advance(window, y)
+        counts, sums, squares = totals[0, at:], totals[1, at:], totals[2, at:]
+        for x in range(by_column.size):
+            if valid.size == 0 or valid[y, x0 + x]:
+                n, total = float(counts[x]), float(sums[x])
+                by_column[x] = max(by_column[x], (n * squares[x] - total * total) / (n * n))
+
+
+@kernel
+def contrast(highest: Array, lowest: Array) -> Array:
+    """(highest - lowest) / (|highest| + |lowest|) in levels from 0 to 255, for any type."""
+    out = np.empty(highest.shape, np.uint8)
+    for y in range(highest.shape[0]):
+        for x in range(highest.shape[1]):
+            high, low = np.float64(highest[y, x]) / 2, np.float64(lowest[y, x]) / 2  # halved against overflow
+            out[y, x] = np.int32(255 * ((high - low) / (abs(high) + abs(low))) if high > low else 0.0)
+    return out

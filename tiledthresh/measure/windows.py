@@ -1,5 +1,8 @@
 """Sums, means and extremes over each pixel's window, for any type."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from tiledthresh.block import Array, Section, is_narrow
@@ -35,6 +38,21 @@ def window_means(section: Section, radius: int) -> Array:
         out = np.empty(sums.shape, np.result_type(section.values.dtype, np.float32))
         np.divide(sums, window_counts(section, radius), out=out, casting="same_kind")
         return out
+
+
+class Spread(NamedTuple):
+    mean: Array
+    deviation: Array
+
+
+def window_moments(section: Section, radius: int) -> Spread:
+    """For each core pixel, its window's mean and standard deviation. A variance within rounding error is 0."""
+    counts = window_counts(section, radius)
+    with np.errstate(all="ignore"):
+        mean = window_sums(section, section.values, radius) / counts
+        variance = window_sums(section, np.square(section.values, dtype=np.float64), radius) / counts - mean**2
+        variance[variance < mean**2 * math.ulp(1.0) * (radius + 4)] = 0
+        return Spread(mean, np.sqrt(variance, out=variance))
 
 
 def extreme(values: Array, valid: Array | None, radius: int, highest: bool) -> Array:

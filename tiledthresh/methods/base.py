@@ -77,6 +77,7 @@ class Method:
     name: ClassVar[str]
     family: ClassVar[str]
     threshold_is_given: ClassVar[bool] = False  # its survey maps one image, and has no bearing on the threshold
+    has_seeds: ClassVar[bool] = False  # only those of its objects stay that hold one of its `seeds`
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -100,6 +101,10 @@ class Method:
 
     def loosened(self, estimate: Estimate, by: float, traits: Traits) -> Rule:
         """For a method that `has_one_threshold`: the rule with it moved that far into the background."""
+        raise NotImplementedError
+
+    def seeds(self, findings: Findings, traits: Traits) -> Rule:
+        """For a method that `has_seeds`: the part of its rule's foreground that keeps an object."""
         raise NotImplementedError
 
     def work(self, traits: Traits) -> float:

@@ -1,6 +1,5 @@
 """A threshold for each pixel, from the mean and deviation of its window."""
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -9,7 +8,7 @@ import numpy as np
 from tiledthresh.block import Array, Section, Traits, is_narrow
 from tiledthresh.kernels import windows
 from tiledthresh.limits import MAX_WINDOW
-from tiledthresh.measure.windows import window_counts, window_sums
+from tiledthresh.measure.windows import window_counts, window_moments, window_sums
 from tiledthresh.methods.base import Findings, Method, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.rules import Rule
@@ -145,10 +144,7 @@ class ByDeviation(Rule):
                 section.values, section.validity, self.radius, section.bounds, self.weights, self.dark
             )
         a, b, c = self.weights
-        counts = window_counts(section, self.radius)
+        mean, deviation = window_moments(section, self.radius)
         with np.errstate(all="ignore"):
-            mean = window_sums(section, section.values, self.radius) / counts
-            variance = window_sums(section, np.square(section.values, dtype=np.float64), self.radius) / counts - mean**2
-            variance[variance < mean**2 * math.ulp(1.0) * (self.radius + 4)] = 0
-            threshold = a * mean + (b + c * mean) * np.sqrt(variance) + np.abs(mean) * ROUNDING
+            threshold = a * mean + (b + c * mean) * deviation + np.abs(mean) * ROUNDING
             return ((section.values[section.core.within(section.region)] > threshold) != self.dark).view(np.uint8)
