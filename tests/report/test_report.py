@@ -69,7 +69,8 @@ def test_methods_share_passes_are_ranked_and_may_fail(folder, monkeypatch):
     records = json.loads(
         cli("compare", "image.tif", "page.html", "--truth", "truth.png", "--invert-truth", "--json").stdout
     )["methods"]
-    assert passes == ["drawing", "measuring", "measuring", "comparing"]  # `split` measures twice
+    # `split` measures twice, and `isauvola` joins its objects
+    assert passes == ["drawing", "measuring", "measuring", "cleaning", "comparing"]
     scores = [each["f_measure"] for each in records if "error" not in each]
     assert scores == sorted(scores, reverse=True)
     assert scores[0] == 1 > scores[-1]
