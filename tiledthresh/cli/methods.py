@@ -12,19 +12,17 @@ from tiledthresh.presets import PRESETS
 if TYPE_CHECKING:
     from tiledthresh.methods.base import Method
 
-_FAMILIES = {
-    "histogram": "One threshold, from the histogram",
-    "neighbourhood": "One threshold, from neighbourhoods",
-    "local": "A threshold for each pixel",
-}
-
 
 def methods(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A method or a preset.")] = None,
 ) -> None:
     """List the methods and presets, or describe one."""
     from tiledthresh.methods.base import REGISTRY
+    from tiledthresh.methods.guide import ours_for
 
+    if name and name.lower() not in REGISTRY and (ours := ours_for(name)):
+        say(f"{name} is -m {ours} here.\n")
+        name = ours.split()[0]
     if name is None:
         _list(REGISTRY)
     elif (key := name.lower()) in PRESETS:
@@ -37,17 +35,19 @@ def methods(
 
 
 def _list(registry: dict[str, type["Method"]]) -> None:
-    for family, title in _FAMILIES.items():
+    from tiledthresh.methods.guide import FAMILIES, FIRST_TITLE, group_of
+
+    for title in (FIRST_TITLE, *FAMILIES.values()):
         say(f"{title}:")
         for name, cls in sorted(registry.items()):
-            if cls.family == family:
-                say(f"  {name:<14} {_description(cls).splitlines()[0]}")
+            if group_of(name, cls.family) == title:
+                say(f"  {name:<17} {_description(cls).splitlines()[0]}")
                 if fields(cls):
-                    say(f"  {'':<14} {' '.join(f'-p {_setting(each)}' for each in fields(cls))}")
+                    say(f"  {'':<17} {' '.join(f'-p {_setting(each)}' for each in fields(cls))}")
         say()
     say("Presets:")
     for name, preset in PRESETS.items():
-        say(f"  {name:<14} {preset.summary}\n  {'':<14} {' '.join(as_flags(preset.options))}")
+        say(f"  {name:<17} {preset.summary}\n  {'':<17} {' '.join(as_flags(preset.options))}")
 
 
 def _description(cls: type) -> str:

@@ -14,6 +14,7 @@ from tiledthresh.errors import UsageError, unknown
 from tiledthresh.limits import MAX_CLASSES
 from tiledthresh.measure.histogram import MAX_BINS, Histogram
 from tiledthresh.methods.estimate import Estimate
+from tiledthresh.methods.guide import ours_for
 from tiledthresh.methods.rules import Rule
 
 T = TypeVar("T")
@@ -150,6 +151,10 @@ def parameters(method: Method, defaults: bool = True) -> dict[str, Any]:
 def method_class(name: object) -> type[Method]:
     key = str(name).strip().lower().replace("_", "-")
     if key not in REGISTRY:
+        if ours := ours_for(str(name)):
+            raise UsageError(
+                f"'{name}' is another tool's name; here it is -m {ours}, and methods.md lists the differences"
+            )
         raise unknown("method", str(name), REGISTRY)
     return REGISTRY[key]
 

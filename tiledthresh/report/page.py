@@ -4,7 +4,7 @@ import base64
 import io
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from html import escape
 
 import numpy as np
@@ -12,6 +12,7 @@ import PIL.Image
 from matplotlib.figure import Figure
 
 from tiledthresh.block import Array
+from tiledthresh.methods.guide import FAMILIES, FIRST_TITLE, group_of
 from tiledthresh.options import as_flags
 from tiledthresh.presets import with_preset
 from tiledthresh.report.compare import Comparison, Entry
@@ -28,6 +29,7 @@ p { margin: 4px 0 10px; }
 .top, main { display: grid; gap: 16px; grid-template-columns: repeat(auto-fill, minmax(min(430px, 100%), 1fr)); }
 .top { margin: 16px 0; grid-template-columns: repeat(auto-fit, minmax(min(520px, 100%), 1fr)); }
 section { background: #fff; border: 1px solid #dde0e6; border-radius: 8px; padding: 14px; min-width: 0; }
+main > header { grid-column: 1 / -1; font-size: 19px; font-weight: 600; margin-top: 12px; }
 section > img { width: 100%; }
 .facts, .note { color: #566070; }
 .warning, .failure { color: #9a3412; overflow-wrap: anywhere; }
@@ -52,10 +54,6 @@ def page(comparison: Comparison, source: str, options: Mapping[str, object], not
         f"flex: {100 * picture.shape[1] / picture.shape[0]:.1f}; }}"
         for kind, picture, form in zip(("whole", "detail"), comparison.pictures, ("jpeg", "png"), strict=True)
     )
-    cards = (
-        _card(comparison, entry, f"{rank}. " if ranked else "", source, options)
-        for rank, entry in enumerate(comparison.entries, 1)
-    )
     of_channel = f", channel {channel}" if channel else ""
     ranking = " Methods are ranked by F-measure against the truth." if ranked else ""
     return f"""{MARK}
@@ -71,8 +69,23 @@ to see what lies under it.{ranking}</p>
 <p class="note">All of it, and {comparison.region} at full resolution.</p>{_views(comparison, ())}</section>
 <section><h2>The histogram, and each method's threshold</h2>
 <img alt="Histogram with each method's threshold" src="{_uri(_histogram(comparison.entries), "png")}"></section></div>
-<main>{"".join(cards)}</main></html>
+<main>{"".join(_cards(comparison, ranked, source, options))}</main></html>
 """
+
+
+def _cards(comparison: Comparison, ranked: bool, source: str, options: Mapping[str, object]) -> Iterator[str]:
+    """By rank or, without a truth, in groups. The method that was asked for, or the preset's, is the very first."""
+    if ranked:
+        for rank, entry in enumerate(comparison.entries, 1):
+            yield _card(comparison, entry, f"{rank}. ", source, options)
+        return
+    groups: dict[str, list[Entry]] = {title: [] for title in (FIRST_TITLE, *FAMILIES.values())}
+    groups[FIRST_TITLE].append(comparison.entries[0])
+    for entry in comparison.entries[1:]:
+        groups[group_of(entry.name, entry.recipe.method.family)].append(entry)
+    for title, entries in groups.items():
+        yield f"<header>{title}</header>"
+        yield from (_card(comparison, entry, "", source, options) for entry in entries)
 
 
 def _card(comparison: Comparison, entry: Entry, rank: str, source: str, options: Mapping[str, object]) -> str:
@@ -125,7 +138,7 @@ def _histogram(entries: list[Entry]) -> bytes:
     marks = sorted((entry.thresholds[0], entry.name) for entry in entries if entry.thresholds)
     histogram = next(each.known.estimate.histogram for each in entries if each.name == "otsu" and each.known.estimate)
     assert histogram is not None
-    figure = Figure((7, 5), dpi=150, layout="constrained")
+    figure = Figure((7, max(5, len(marks) / 4.5)), dpi=150, layout="constrained")
     top, rows = figure.subplots(2, sharex=True, height_ratios=[2, 3])
     draw_histogram(top, histogram, [threshold for threshold, _ in marks])
     top.set_xlabel("")
