@@ -35,9 +35,9 @@ def methods(
 
 
 def _list(registry: dict[str, type["Method"]]) -> None:
-    from tiledthresh.methods.guide import FAMILIES, FIRST_TITLE, group_of
+    from tiledthresh.methods.guide import TITLES, group_of
 
-    for title in (FIRST_TITLE, *FAMILIES.values()):
+    for title in TITLES:
         say(f"{title}:")
         for name, cls in sorted(registry.items()):
             if group_of(name, cls.family) == title:

@@ -9,6 +9,7 @@ FAMILIES = {
     "neighbourhood": "One threshold, from neighbourhoods",
     "local": "A threshold for each pixel",
 }
+TITLES = (FIRST_TITLE, *FAMILIES.values())  # of the groups, in the order in which they are shown
 # Ours, as the words after -m, with the names that ImageJ, ITK, CellProfiler, OpenCV and scikit-image have for it.
 _ELSEWHERE = {
     "entropy": ("MaxEntropy", "MaximumEntropy", "Kapur"),

@@ -17,6 +17,7 @@ from tiledthresh.kernels import masks
 from tiledthresh.measure.groups import BlockTask
 from tiledthresh.measure.statistic import Statistic
 from tiledthresh.methods.base import REGISTRY, Method
+from tiledthresh.methods.guide import TITLES, group_of
 from tiledthresh.options import Execution, Settings
 from tiledthresh.prepare.damage import damage_warnings
 from tiledthresh.prepare.labels import Labels
@@ -74,7 +75,8 @@ def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert
         with reading_engine([first.image], first.demand(), settings.execution) as engine:
             first = first.fitted(engine.workers.compute)
     others = sorted(
-        REGISTRY.keys() - {*LEFT_OUT, first.method.name}, key=lambda name: (REGISTRY[name].family == "local", name)
+        REGISTRY.keys() - {*LEFT_OUT, first.method.name},
+        key=lambda name: (TITLES.index(group_of(name, REGISTRY[name].family)), name),
     )
     recipes = [first, *(_with_method(first, REGISTRY[name](), "hysteresis" in settings.explicit) for name in others)]
     entries = [Entry(recipe, recipe.start()) for recipe in recipes]

@@ -12,7 +12,7 @@ import PIL.Image
 from matplotlib.figure import Figure
 
 from tiledthresh.block import Array
-from tiledthresh.methods.guide import FAMILIES, FIRST_TITLE, group_of
+from tiledthresh.methods.guide import FIRST_TITLE, TITLES, group_of
 from tiledthresh.options import as_flags
 from tiledthresh.presets import with_preset
 from tiledthresh.report.compare import Comparison, Entry
@@ -79,7 +79,7 @@ def _cards(comparison: Comparison, ranked: bool, source: str, options: Mapping[s
         for rank, entry in enumerate(comparison.entries, 1):
             yield _card(comparison, entry, f"{rank}. ", source, options)
         return
-    groups: dict[str, list[Entry]] = {title: [] for title in (FIRST_TITLE, *FAMILIES.values())}
+    groups: dict[str, list[Entry]] = {title: [] for title in TITLES}
     groups[FIRST_TITLE].append(comparison.entries[0])
     for entry in comparison.entries[1:]:
         groups[group_of(entry.name, entry.recipe.method.family)].append(entry)
