@@ -42,3 +42,21 @@ class Source(Protocol):
 
         `planes` are sorted, and are all the combinations of a range of t, a range of c and a range of z.
         """
+
+
+@dataclass(frozen=True, eq=False)
+class Wrapper:
+    """The base of a source that stands before another, and is like it wherever it does not say otherwise."""
+
+    source: Source
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.source.dtype
+
+    @property
+    def storage(self) -> Storage:
+        return self.source.storage
+
+    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
+        return self.source.feeds(planes, region)

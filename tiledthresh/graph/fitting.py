@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from dask.optimization import cull
 from dask.task_spec import Task, TaskRef
 
@@ -17,7 +16,7 @@ from tiledthresh.prepare.identity import Identity
 from tiledthresh.prepare.planes import FITS
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.prepare.sample import Line, Sampler
-from tiledthresh.source import Feeds, Given, Source, Storage
+from tiledthresh.source import Feeds, Given, Wrapper
 
 Fits = tuple[Fit, ...]
 Compute = Callable[[Graph, Hashable], Any]
@@ -74,31 +73,15 @@ def _announced(fits: Fits) -> Fits:
 
 
 @dataclass(frozen=True, eq=False)
-class _Wrapped:
-    source: Source
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.source.dtype
-
-    @property
-    def storage(self) -> Storage:
-        return self.source.storage
-
-
-@dataclass(frozen=True, eq=False)
-class _WithFits(_Wrapped):
+class _WithFits(Wrapper):
     fits: Fits
-
-    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
-        return self.source.feeds(planes, region)
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
         return self.source.read(planes, region, {**given, FITS: self.fits})
 
 
 @dataclass(frozen=True, eq=False)
-class _AwaitingFits(_Wrapped):
+class _AwaitingFits(Wrapper):
     key: Hashable
     graph: Graph
 

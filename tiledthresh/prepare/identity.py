@@ -5,16 +5,14 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from uuid import uuid4
-
-import numpy as np
 
 from tiledthresh.block import Pixels, Plane, Region
 from tiledthresh.errors import RunError, cause
 from tiledthresh.location import Local, Location, redact
 from tiledthresh.read.members import for_each
-from tiledthresh.source import Feeds, Given, Source, Storage
+from tiledthresh.source import Given, Wrapper
 from tiledthresh.version import __version__
 
 _COMPARING = threading.Lock()
@@ -94,22 +92,10 @@ def _folder(file: Location) -> tuple[int, int] | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Confirmed:
+class Confirmed(Wrapper):
     """A source that gives no pixel from any file but those of `identity`."""
 
-    source: Source
     identity: Identity
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.source.dtype
-
-    @property
-    def storage(self) -> Storage:
-        return self.source.storage
-
-    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
-        return self.source.feeds(planes, region)
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
         self.identity.confirm()

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from tiledthresh.read.colour import Palette
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.raster import READ_BYTES
 from tiledthresh.read.resampled import Resampled
-from tiledthresh.source import Feeds, Given, Source, Storage
+from tiledthresh.source import Feeds, Given, Storage, Wrapper
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,15 +86,10 @@ def labels_of(dataset: Dataset, grid: Grid, name: str, role: str) -> Labels:
 
 
 @dataclass(frozen=True, eq=False)
-class Restricted:
+class Restricted(Wrapper):
     """A source that is invalid outside a region of interest, and is not even read there."""
 
-    source: Source
     roi: Labels
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.source.dtype
 
     @property
     def storage(self) -> Storage:

@@ -69,7 +69,7 @@ def write_documents(target: Location, documents: dict[str, Any]) -> None:
 
 def _multiscale(pyramid: Pyramid) -> dict[str, Any]:
     grid = pyramid.grid
-    steps = {axis: grid.pixel_size.get(axis, (1.0, None)) for axis in grid.axes}
+    steps = {axis: grid.step(axis) for axis in grid.axes}
 
     def transformations(level: int) -> list[dict[str, Any]]:
         scale = [step * (2**level if axis in "yx" else 1) for axis, (step, _) in steps.items()]
