@@ -1,94 +1,109 @@
-"""File to mask, as whole processes in turn: the product beside its peers, on three jobs."""
+"""File to mask, as whole processes in turn: the product beside its peers."""
 
 import argparse
+import os
 import statistics
 import sys
+import tempfile
 from collections import defaultdict
+from unittest.mock import patch
 
 from benchmarks import inputs
+from benchmarks.jobs import JOBS
 from benchmarks.peers import PEERS
 from benchmarks.timing import measure, ours, print_table, remove
 from tiledthresh.options import Execution
 from tiledthresh.report.score import score
 
-JOBS = {
-    "slide, Otsu": ("slide", "otsu", ()),
-    "16-bit scene, Otsu": ("scene16", "otsu", ()),
-    "8-bit scene, Bradley 51": ("scene8", "local", ("-m", "bradley", "-p", "window=51")),
-}
-DISAGREEMENT = {"otsu": 0.002, "local": 0.02}  # peers round the grey value and the window's mean in their own ways
+FIRST_USE = 3  # seconds more than later runs: the aim
+PAIRS = [("ours", "opencv"), ("libvips", "ours"), ("dask", "ours"), ("one worker", "ours"), ("chow-kaneko", "otsu")]
 
 
-def contest(args, kind, job, options):
+def contest(args, job):
     """Each contestant's measurements, round by round."""
-    source, mask, runs = inputs.make(args, kind, args.side), args.folder / "ours.zarr", defaultdict(list)
-    variants = {
-        "ours": options,
-        "one worker": (*options, "--workers", 1),
-        "chow-kaneko": ("-m", "chow-kaneko"),
-        "otsu": (),
-    }
-    variants = {
-        name: words for name, words in variants.items() if name == "ours" or (words != options and not args.quick)
-    }
+    source, mask, runs = job.source(args, args.quick), args.folder / f"ours{job.suffix}", defaultdict(list)
+    variants = {"ours": job.options} if args.quick or args.aims_only else {**job.variants, "ours": job.options}
+    peers = {name: peer for name, peer in job.peers.items() if name == job.beside or not args.aims_only}
     for words in variants.values():
-        ours(inputs.make(args, kind, 2560), mask, *words)  # compile first
+        ours(job.source(args, True), mask, *words)  # compile first
     for turn in range(args.rounds):
-        for name, words in reversed(variants.items()):
+        for name, words in variants.items():
             runs[name].append(ours(source, mask, *words))
-        for name in PEERS if turn < args.peer_rounds else ("opencv", "floor"):
-            remove(output := args.folder / ("peer.zarr" if name == "dask" else "peer.tif"))
-            runs[name].append(measure(sys.executable, "-m", "benchmarks.peers", name, job, source, output))
-            if turn == 0 and name != "floor":
-                found = score(mask, output, False, Execution())
-                if (share := (found.false_negative + found.false_positive) / args.side**2) > DISAGREEMENT[job]:
-                    sys.exit(f"{name} disagrees with us on {share:.2%} of {source}")
-            remove(output)
-        print(kind, {name: round(each[-1].seconds, 1) for name, each in runs.items()}, file=sys.stderr)
+        if turn == 0 and job.same_recipe:
+            ours(source, mask, *job.same_recipe)
+        for name, peer in peers.items():
+            if turn < args.peer_rounds or not peer.slow:
+                remove(output := args.folder / f"peer{peer.suffix}")
+                runs[name].append(measure(*peer.command, source, output))
+                if turn == 0 and peer.suffix:
+                    check(job, name, mask, output)
+                remove(output)
+        print(job.name, {name: round(each[-1].seconds, 2) for name, each in runs.items()}, file=sys.stderr)
     remove(mask)
     return {"otsu": runs["ours"], **runs}  # where the job is Otsu already, it is not run twice
+
+
+def check(job, name, mask, theirs):
+    found = score(mask, theirs, False, Execution())
+    wrong = found.false_negative + found.false_positive
+    share = wrong / (wrong + found.true_negative + found.true_positive)
+    if share > job.disagreement:
+        sys.exit(f"{job.name}: {name} disagrees with us on {share:.3%} of the pixels")
+
+
+def first_use(args):
+    """The first `--preset tissue` with no compiled kernel, and the one after it, round by round."""
+    job, mask, runs = JOBS["tissue"], args.folder / "ours.zarr", defaultdict(list)
+    for _ in range(args.rounds):
+        with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+            for name in ("ours", "later"):
+                runs[name].append(ours(job.source(args, True), mask, *job.options))
+    remove(mask)
+    return runs
+
+
+def cost(runs):
+    return f"{statistics.median(run.seconds for run in runs):.1f} s, {max(run.mib for run in runs):,.0f} MiB"
 
 
 def ratio(runs, above, below):
     return f"{statistics.median(a.seconds / b.seconds for a, b in zip(runs[above], runs[below], strict=False)):.2f}"
 
 
+def print_planes(results):
+    """The jobs on one large plane, which have more peers."""
+    names = [job.name for job, _ in results]
+    print_table(["", *names], ([name, *(cost(runs[name]) for _, runs in results)] for name in ("ours", *PEERS)))
+    rows = ([f"{a} / {b}", *(ratio(runs, a, b) for _, runs in results)] for a, b in PAIRS if a in results[0][1])
+    print_table(["time over time", *names], rows)
+
+
+def aim_rows(results, first):
+    for job, runs in results:
+        yield job.name, cost(runs["ours"]), job.beside, cost(runs[job.beside]), ratio(runs, "ours", job.beside), job.aim
+    if first:
+        more = statistics.median(a.seconds - b.seconds for a, b in zip(first["ours"], first["later"], strict=True))
+        costs = cost(first["ours"]), "later runs", cost(first["later"])
+        yield "first `--preset tissue`", *costs, f"{more:.1f} s more", f"{FIRST_USE} s more"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     inputs.add_arguments(parser)
-    parser.add_argument("--side", type=int, default=32768)
+    parser.add_argument("--jobs", nargs="+", choices=[*JOBS, "first"], default=[*JOBS, "first"])
+    parser.add_argument("--side", type=int, default=32768, help="the presets' images have half of it")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--peer-rounds", type=int, default=3, help="for the slow peers, libvips and Dask")
-    parser.add_argument(
-        "--quick", action="store_true", help="a small image, once: checks that everything runs and agrees"
-    )
+    parser.add_argument("--aims-only", action="store_true", help="only the peer that each job's aim is about")
+    parser.add_argument("--quick", action="store_true", help="small images, once: checks that all runs and agrees")
     args = parser.parse_args()
     if args.quick:
-        args.side, args.rounds = 2560, 1
-    results = [contest(args, *job) for job in JOBS.values()]
-    costs = (
-        [
-            name,
-            *(
-                f"{statistics.median(m.seconds for m in runs[name]):.1f} s, {max(m.mib for m in runs[name]):,.0f} MiB"
-                for runs in results
-            ),
-        ]
-        for name in ("ours", *PEERS)
-    )
-    print_table(["", *JOBS], costs)
-    pairs = [
-        ("ours", "opencv"),
-        ("libvips", "ours"),
-        ("dask", "ours"),
-        ("ours", "floor"),
-        ("one worker", "ours"),
-        ("chow-kaneko", "otsu"),
-    ]
-    print_table(
-        ["time over time", *JOBS],
-        ([f"{a} / {b}", *(ratio(runs, a, b) for runs in results)] for a, b in pairs if a in results[0]),
-    )
+        args.rounds = 1
+    results = [(job, contest(args, job)) for name, job in JOBS.items() if name in args.jobs]
+    first = first_use(args) if "first" in args.jobs else None
+    if planes := [(job, runs) for job, runs in results if set(PEERS) <= set(runs)]:
+        print_planes(planes)
+    print_table(["job", "ours", "beside", "theirs", "ratio", "aim"], aim_rows(results, first))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ import tifffile
 from scipy import ndimage
 
 PATTERN = 2048
-KINDS = ("slide", "scene16", "scene8", "float", "index")
+KINDS = ("slide", "scene16", "scene8", "float", "index", "radar")
+PIXELS_PER_CM = 20_000  # of the slide: half a micrometre
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,6 +45,18 @@ def _terrain():
     return np.clip(band, 1, 20000).astype(np.uint16)
 
 
+def _backscatter(band):
+    """In dB, with the speckle of 4.4 looks as in Sentinel-1. The band's darkest quarter is water, at about -21 dB."""
+    rng, shore = np.random.default_rng(3), np.percentile(band, 25)
+    ground = np.where(band > shore, -9 + 1.5 * (band - band.mean()) / band.std(), -21)
+    return (ground + 10 * np.log10(rng.gamma(4.4, 1 / 4.4, band.shape))).astype(np.float32)
+
+
+def label(source):
+    """For the names of what is made from a file."""
+    return hashlib.sha256(source.read_bytes()).hexdigest()[:8] if source else "generated"
+
+
 @cache
 def pattern(kind, source=None):
     """The pixels that are repeated."""
@@ -58,6 +71,8 @@ def pattern(kind, source=None):
             pixels = file.read(1).astype(np.uint16)
     if kind == "scene8":
         return np.clip(pixels * (255 / np.percentile(pixels, 99.5)), 0, 255).astype(np.uint8)
+    if kind == "radar":
+        return _backscatter(ndimage.uniform_filter(pixels.astype(float), 5))
     if kind == "index":
         return ((1500.0 - pixels) / (1500.0 + pixels)).astype(np.float32)
     return (10 * np.log10(np.maximum(pixels, 1) / 1e4)).astype(np.float32) if kind == "float" else pixels
@@ -66,8 +81,7 @@ def pattern(kind, source=None):
 def make(args, kind, height, width=None, striped=False):
     """The path of a mosaic, written unless it is there: JPEG in tiles of 256, or deflate in tiles of 512."""
     width, source = width or height, args.slide if kind == "slide" else args.scene
-    label = hashlib.sha256(source.read_bytes()).hexdigest()[:8] if source else "generated"
-    path = args.folder / f"{kind}-{height}x{width}-{'strips' if striped else 'tiles'}-{label}.tif"
+    path = args.folder / f"{kind}-{height}x{width}-{'strips' if striped else 'tiles'}-{label(source)}.tif"
     if path.exists():
         return path
     pixels, tile = pattern(kind, source), 256 if kind == "slide" else 512
@@ -84,6 +98,7 @@ def make(args, kind, height, width=None, striped=False):
         ]
         return bytes(imagecodecs.jpeg8_encode(part, level=80) if kind == "slide" else imagecodecs.zlib_encode(part))
 
+    slide = {"compression": "jpeg", "photometric": "ycbcr", "resolution": (PIXELS_PER_CM,) * 2, "resolutionunit": 3}
     args.folder.mkdir(parents=True, exist_ok=True)
     tifffile.imwrite(
         staged := path.with_suffix(".part"),
@@ -93,6 +108,6 @@ def make(args, kind, height, width=None, striped=False):
         bigtiff=True,
         metadata=None,
         **({"rowsperstrip": 1} if striped else {"tile": (tile, tile)}),
-        **({"compression": "jpeg", "photometric": "ycbcr"} if kind == "slide" else {"compression": "zlib"}),
+        **(slide if kind == "slide" else {"compression": "zlib"}),
     )
     return staged.rename(path)

@@ -10,7 +10,7 @@ import pytest
 @pytest.mark.parametrize(
     ("words", "last_row"),
     [
-        ("end_to_end --quick", "ours / floor"),
+        ("end_to_end --quick", "later runs"),
         ("kernels --side 300 --rounds 1", "scikit-image"),
         ("batch --side 2048 --count 2 --rounds 1", "with previews"),
         ("methods", "tissue"),
