@@ -13,7 +13,7 @@ SCRIPT = """
 import sys, numpy as np
 from tiledthresh.kernels import compiler, masks
 compiler.NEWEST_TRIED = (99, 0)
-print(masks.halve(np.arange(16, dtype="u1").reshape(4, 4)).sum(), "numba.np.linalg" in sys.modules)
+print(masks.between(np.arange(30), np.array([5, 24]), False).sum(), "numba.np.linalg" in sys.modules)
 """
 
 

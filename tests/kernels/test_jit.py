@@ -11,7 +11,8 @@ import tiledthresh
 SCRIPT = """
 import sys, numpy as np
 from tiledthresh.kernels import masks
-print(masks.halve(np.arange(16, dtype=sys.argv[1]).reshape(4, 4)).sum(), sum(masks.halve.stats.cache_hits.values()))
+values, ends = np.arange(30, dtype=sys.argv[1]), np.array([5, 24], sys.argv[1])
+print(masks.between(values, ends, False).sum(), sum(masks.between.stats.cache_hits.values()))
 """
 DTYPES = ("u1", "i2", "i8")
 

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiledthresh.block import Array, Plane, Region, as_rows
+from tiledthresh.block import NODATA, Array, Plane, Region, as_rows
 from tiledthresh.components.facts import Facts
 from tiledthresh.components.pieces import DECIDED, Pieces, Verdicts, all_faces, face_runs
 from tiledthresh.components.space import Box, Side, Space, X, Y, Z
 from tiledthresh.kernels import components as kernels
+
+_OBJECTS = (np.arange(256) % NODATA).astype(np.uint8)
+_HOLES = (_OBJECTS == 0).astype(np.uint8)
 
 
 class Runs(NamedTuple):
@@ -22,11 +25,15 @@ class Runs(NamedTuple):
 
     @classmethod
     def of(cls, rows: Array, holes: bool) -> "Runs":
-        firsts = np.zeros(len(rows) + 1, np.int64)
-        kernels.count_runs(rows, holes, firsts)
-        runs = cls(firsts, np.empty((firsts[-1], 2), np.int32), np.empty(firsts[-1], np.uint8))
-        kernels.find_runs(rows, holes, firsts, np.empty(rows.shape[1] + 1, np.int32), runs.spans, runs.classes)
-        return runs
+        """A run is of one class from 1 to 254 or, for `holes`, of 0 and 255 together."""
+        firsts, cuts = np.zeros(len(rows) + 1, np.int64), np.empty(rows.shape[1] + 1, np.int32)
+        room = rows.size // 16 + 1  # enough for all but noise
+        while True:
+            spans, classes = np.empty((room, 2), np.int32), np.empty(room, np.uint8)
+            kernels.find_runs(rows, _HOLES if holes else _OBJECTS, firsts, cuts, spans, classes)
+            if (count := int(firsts[-1])) <= room:
+                return cls(firsts, spans[:count], classes[:count])
+            room = count
 
     @classmethod
     def of_any(cls, rows: Array) -> "Runs":

@@ -13,8 +13,8 @@ def grey(rgb: Array, out: Array, top: int, left: int) -> None:
     for y in range(rgb.shape[0]):
         row, target = rgb[y], out[top + y, left : left + width]
         for x in range(width):
-            total = np.uint32(19595 * row[3 * x] + 38470 * row[3 * x + 1] + 7471 * row[3 * x + 2] + 32768)
-            target[x] = total >> 16
+            red, green, blue = row[np.uint64(3 * x)], row[np.uint64(3 * x + 1)], row[np.uint64(3 * x + 2)]
+            target[x] = np.uint32(19595 * red + 38470 * green + 7471 * blue + 32768) >> 16
 
 
 @bare_kernel

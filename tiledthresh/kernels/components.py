@@ -8,52 +8,46 @@ unsigned where it counts, which spares numba's test for negative ones.
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import kernel
+from tiledthresh.kernels import words
+from tiledthresh.kernels.jit import bare_kernel, built
+from tiledthresh.kernels.words import WORD
+
+_lowest, _unequal = built(words.lowest, __name__), built(words.unequal, __name__)
 
 
-@kernel
-def _class_of(label: np.uint8, holes: bool) -> np.uint8:
-    """The class of the run that a pixel is in, or 0 if it is in none."""
-    is_object = np.uint8(label + 1) > 1
-    return np.uint8(not is_object) if holes else np.uint8(label * is_object)
+@bare_kernel
+def find_runs(labels: Array, classes_of: Array, firsts: Array, cuts: Array, spans: Array, classes: Array) -> None:
+    """Fill `firsts`, and as much of `spans` and `classes` as there is room for, which must be one run or more.
 
-
-@kernel
-def count_runs(labels: Array, holes: bool, firsts: Array) -> None:
-    """Fill `firsts`. A run is of one class from 1 to 254 or, for `holes`, of 0 and 255 together."""
+    `classes_of[label]` is the class of the run that such a pixel is in, or 0 if it is in none. `cuts` is room for one
+    more number than a row has pixels.
+    """
+    width, run, last, one = labels.shape[1], -1, classes.size - 1, np.uint64(1)
+    whole = (width - 1) // WORD * WORD
     for y in range(labels.shape[0]):
-        row = labels[y]
-        count = np.int32(_class_of(row[0], holes) != 0)
-        for x in range(row.size - 1):
-            before, here = _class_of(row[x], holes), _class_of(row[x + 1], holes)
-            count = np.int32(count + ((here != before) & (here != 0)))
-        firsts[y + 1] = firsts[y] + count
-
-
-@kernel
-def find_runs(labels: Array, holes: bool, firsts: Array, cuts: Array, spans: Array, classes: Array) -> None:
-    """Fill `spans` and `classes`. `cuts` is room for one more number than a row has pixels."""
-    for y in range(labels.shape[0]):
-        row, run = labels[y], firsts[y]
-        if run == firsts[y + 1]:
-            continue
-        count, cuts[0] = np.uint64(1), 0
-        for x in range(row.size - 1):
+        row, following = labels[y], labels[y, 1:]
+        count, cuts[0] = one, 0
+        for at in range(0, whole, WORD):
+            changes = np.uint64(_unequal(row, at, following))
+            while changes:
+                cuts[count] = np.uint64(at + 1) + _lowest(changes)
+                count, changes = count + one, changes & (changes - one)
+        for x in range(whole, width - 1):
             cuts[count] = x + 1
             count += np.uint64(row[x + 1] != row[x])
-        cuts[count] = row.size
-        run, before = run - 1, np.uint8(0)
+        cuts[count], before = width, np.uint8(0)
         for cut in range(count):
-            here = _class_of(row[np.uint64(cuts[cut])], holes)
+            here = classes_of[row[np.uint64(cuts[cut])]]
             if here:
                 if here != before:
                     run += 1
-                    spans[np.uint64(run), 0], classes[np.uint64(run)] = cuts[cut], here
-                spans[np.uint64(run), 1] = cuts[cut + 1]
+                    spans[np.uint64(min(run, last)), 0], classes[np.uint64(min(run, last))] = cuts[cut], here
+                spans[np.uint64(min(run, last)), 1] = cuts[cut + one]
             before = here
+        firsts[y + 1] = run + 1
 
 
-@kernel
+@bare_kernel
 def join_rows(firsts: Array, spans: Array, classes: Array, rows: Array, back: int, reach: int, parents: Array) -> None:
     """Join the runs of each of `rows` with those that they meet `back` rows earlier. A `reach` of 1 joins corners."""
     for y in rows:
@@ -70,7 +64,7 @@ def join_rows(firsts: Array, spans: Array, classes: Array, rows: Array, back: in
                 other += np.uint64(1)
 
 
-@kernel
+@bare_kernel
 def _root(parents: Array, run: np.uint64) -> np.uint64:
     while parents[run] != run:
         parents[run] = parents[parents[run]]
@@ -78,7 +72,7 @@ def _root(parents: Array, run: np.uint64) -> np.uint64:
     return run
 
 
-@kernel
+@bare_kernel
 def number_components(parents: Array) -> int:
     """Turn parents into owners, numbered from 0 in the order of their first pixels, and return how many there are."""
     count = 0
@@ -89,13 +83,13 @@ def number_components(parents: Array) -> int:
     return count
 
 
-@kernel
+@bare_kernel
 def add_sizes(spans: Array, owners: Array, sizes: Array) -> None:
     for run in range(owners.size):
         sizes[owners[run]] += spans[run, 1] - spans[run, 0]
 
 
-@kernel
+@bare_kernel
 def flag_holders(labels: Array, label: int, firsts: Array, spans: Array, owners: Array, flags: Array) -> None:
     """Flag the components that have `label` at one of their pixels."""
     for y in range(labels.shape[0]):
@@ -107,7 +101,7 @@ def flag_holders(labels: Array, label: int, firsts: Array, spans: Array, owners:
                 flags[owners[run]] = found
 
 
-@kernel
+@bare_kernel
 def paint_runs(out: Array, firsts: Array, spans: Array, owners: Array, chosen: Array, values: Array) -> None:
     """Give the pixels of each chosen component its value."""
     for y in range(out.shape[0]):

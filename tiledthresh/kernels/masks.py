@@ -2,8 +2,12 @@
 
 import numpy as np
 
-from tiledthresh.block import Array
-from tiledthresh.kernels.jit import bare_kernel, kernel
+from tiledthresh.block import NODATA, Array
+from tiledthresh.kernels import words
+from tiledthresh.kernels.jit import bare_kernel, built, kernel
+from tiledthresh.kernels.words import WORD
+
+_sharing, _unequal = built(words.sharing, __name__), built(words.unequal, __name__)
 
 
 @kernel
@@ -17,32 +21,17 @@ def between(values: Array, ends: Array, outside: bool) -> Array:
     return out
 
 
-@bare_kernel
 def tally(mask: Array) -> tuple[int, int]:
     """The numbers of background and of no-data pixels."""
-    zeros = invalid = 0
-    for y in range(mask.shape[0]):
-        row = mask[y]
-        for start in range(0, row.size, 2**15):
-            part = row[start : start + 2**15]
-            a = b = np.uint16(0)
-            for x in range(part.size):
-                a = np.uint16(a + (part[x] == 0))
-                b = np.uint16(b + (part[x] == 255))
-            zeros += int(a)
-            invalid += int(b)
-    return zeros, invalid
+    invalid = np.count_nonzero(mask == NODATA) if mask.max() == NODATA else 0
+    return int(mask.size - np.count_nonzero(mask)), int(invalid)
 
 
-@kernel
 def halve(values: Array) -> Array:
     """Every second pixel of every second row."""
-    out = np.empty(((values.shape[0] + 1) // 2, (values.shape[1] + 1) // 2), values.dtype)
-    for y in range(out.shape[0]):
-        row, target = values[2 * y], out[y]
-        for x in range(target.size):
-            target[x] = row[2 * x]
-    return out
+    if values.dtype == np.uint8 and values.shape[1] % 2 == 0 and values.flags.c_contiguous:
+        return values[::2].view("<u2").astype(np.uint8)  # NumPy has vectors for this, and none for a stride
+    return values[::2, ::2].copy()
 
 
 @kernel
@@ -53,22 +42,29 @@ def mark_invalid(labels: Array, valid: Array) -> None:
 
 
 @bare_kernel
-def shuffle_bits(words: Array, top: int, left: int, planes: Array) -> int:
-    """Bit b of every byte in a chunk, packed into `planes[b]`; the chunk's value if it has only one, else -1.
+def shuffle_bits(strip: Array, planes: Array, deep: Array, only: Array) -> None:
+    """For each square chunk of a strip, put bit b of every byte into the words `planes[chunk, b]`.
 
-    `words` is the image as 64-bit words, and `left` counts in them. `planes` must come as zeros.
+    `only[chunk]` becomes its value if it has only one, else -1. `deep[chunk]` says, before and after, whether any
+    plane but the first may hold something other than zeros.
     """
-    _, height, width = planes.shape
-    ones, seen, common = np.uint64(0x0101010101010101), np.uint64(0), ~np.uint64(0)
-    for y in range(height):
-        row, here = words[top + y, left : left + width], np.uint64(0)
-        for x in range(width):
-            here |= row[x]
-            common &= row[x]
-        seen |= here
-        for bit in range(8 if here & ~ones else 1):
-            target = planes[bit, y]
-            for x in range(width):  # the product gathers the eight low bits in its top byte
-                target[x] = ((row[x] >> np.uint64(bit) & ones) * np.uint64(0x0102040810204080)) >> np.uint64(56)
-    first = seen & np.uint64(255)
-    return np.int64(first) if seen == common == first * ones else -1  # type: ignore[return-value]
+    side = strip.shape[0]
+    for chunk in range(only.size):
+        left, target = chunk * side, planes[chunk, 0]
+        first, others, high, word = strip[0, left], np.uint64(0), np.uint64(0), 0
+        for y in range(side):
+            row = strip[y]
+            for at in range(left, left + side, WORD):
+                target[word] = _sharing(row, at, 1)
+                others |= np.uint64(_unequal(row, at, first))
+                high |= np.uint64(_sharing(row, at, 254))
+                word += 1
+        only[chunk] = -1 if others else first
+        if others and (high or deep[chunk]):
+            deep[chunk] = high != 0
+            for bit in range(1, 8):
+                target, word = planes[chunk, bit], 0
+                for y in range(side):
+                    for at in range(left, left + side, WORD):
+                        target[word] = _sharing(strip[y], at, 1 << bit)
+                        word += 1

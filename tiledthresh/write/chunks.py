@@ -6,6 +6,7 @@ Blosc block (see c-blosc's README_CHUNK_FORMAT).
 """
 
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,7 +16,9 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.kernels import masks
+from tiledthresh.kernels.words import WORD
 
+Chunks = list[list[bytes | None]]
 _HEADER = struct.Struct("<4B5i")  # versions, flags, item size; bytes, block size, frame size; block offset and size
 _FLAGS = 0x04 | 0x10 | 4 << 5  # bit shuffle, blocks not split, zstd
 
@@ -31,24 +34,45 @@ class Codec:
     def fill(self) -> float:
         return self.nodata or 0
 
-    def encode(self, values: Array, y: int, x: int) -> bytes | None:
-        """The chunk of `values` that starts at (y, x), padded at their edge; None if it holds only no-data."""
-        quick = self.dtype == np.uint8 and not self.deflate and self.side % 8 == 0
-        part = values[y : y + self.side, x : x + self.side]
-        if part.shape != (self.side, self.side) or (quick and values.shape[1] % 8):
-            values, y, x = np.full((self.side, self.side), self.fill, self.dtype), 0, 0
-            values[: part.shape[0], : part.shape[1]] = part
-            part = values
-        if not quick:
-            is_uniform = part[0].min() == part[0].max() and (part == part[0, 0]).all()
-            return self._only(part[0, 0].item()) if is_uniform else _by_library(self, part)
-        planes = np.zeros((8, self.side, self.side // 8), np.uint8)
-        if (only := masks.shuffle_bits(values.view(np.uint64), y, x // 8, planes)) >= 0:
-            return self._only(only)
-        block = imagecodecs.zstd_encode(planes, level=1)
-        if (size := _HEADER.size + len(block)) >= part.size:
-            return _by_library(self, part)
-        return _HEADER.pack(2, 1, _FLAGS, 1, part.size, part.size, size, 20, len(block)) + bytes(block)
+    def encode(self, values: Array) -> Chunks:
+        """The chunks of an array by row and column, padded at its edge; None for one that holds only no-data."""
+        if self.dtype == np.uint8 and not self.deflate and self.side % WORD == 0:
+            return list(self._shuffled(values))
+        return [
+            [self._plain(self._chunk(strip, at)) for at in range(self._across(values))]
+            for strip in self._strips(values)
+        ]
+
+    def _across(self, values: Array) -> int:
+        return -(-int(values.shape[1]) // self.side)
+
+    def _strips(self, values: Array) -> Iterator[Array]:
+        """Each row of chunks, padded."""
+        shape = self.side, self._across(values) * self.side
+        for top in range(0, len(values), self.side):
+            strip = part = np.ascontiguousarray(values[top : top + self.side])
+            if part.shape != shape:
+                strip = np.full(shape, self.fill, self.dtype)
+                strip[: part.shape[0], : part.shape[1]] = part
+            yield strip
+
+    def _chunk(self, strip: Array, index: int) -> Array:
+        return strip[:, index * self.side : (index + 1) * self.side]
+
+    def _plain(self, chunk: Array) -> bytes | None:
+        is_uniform = chunk[0].min() == chunk[0].max() and (chunk == chunk[0, 0]).all()
+        return self._only(chunk[0, 0].item()) if is_uniform else _by_library(self, chunk)
+
+    def _shuffled(self, values: Array) -> Iterator[list[bytes | None]]:
+        count = self._across(values)
+        planes = np.zeros((count, 8, self.side**2 // WORD), np.uint64)
+        deep, only = np.zeros(count, bool), np.empty(count, np.int64)
+        for strip in self._strips(values):
+            masks.shuffle_bits(strip, planes, deep, only)
+            yield [
+                self._only(value) if value >= 0 else _framed(planes[at]) or _by_library(self, self._chunk(strip, at))
+                for at, value in enumerate(only.tolist())
+            ]
 
     def _only(self, value: float) -> bytes | None:
         return None if value == self.nodata else uniform(self, value)
@@ -61,6 +85,14 @@ class Codec:
 @lru_cache(maxsize=64)
 def uniform(codec: Codec, value: float) -> bytes:
     return _by_library(codec, np.full((codec.side, codec.side), value, codec.dtype))
+
+
+def _framed(planes: Array) -> bytes | None:
+    """Shuffled bits as a Blosc frame, if that is smaller than they are."""
+    block = imagecodecs.zstd_encode(planes, level=1)
+    if (size := _HEADER.size + len(block)) >= planes.nbytes:
+        return None
+    return _HEADER.pack(2, 1, _FLAGS, 1, planes.nbytes, planes.nbytes, size, 20, len(block)) + bytes(block)
 
 
 def _by_library(codec: Codec, chunk: Array) -> bytes:

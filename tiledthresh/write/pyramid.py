@@ -1,7 +1,7 @@
 """The levels of a result as Zarr chunks or shards. A task encodes and stores the objects that it owns."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise, product
@@ -15,7 +15,7 @@ from tiledthresh.grid import Grid
 from tiledthresh.kernels import masks
 from tiledthresh.location import Location
 from tiledthresh.source import Feeds, Storage
-from tiledthresh.write.chunks import Codec, uniform
+from tiledthresh.write.chunks import Chunks, Codec, uniform
 
 CHUNK = 512
 _ABSENT = 2**64 - 1  # in a shard's index
@@ -69,10 +69,12 @@ class Pyramid:
     def path(self, level: int) -> str:
         return str(level if self.only is None else self.only)
 
-    def _key(self, level: int, plane: Plane, y: int, x: int) -> str:
-        index = (*self.grid.squeezed(plane), y // self.side(level), x // self.side(level))
+    def _folder(self, level: int, plane: Plane) -> str:
         folder = f"{self.path(level)}/c" if self.zarr_format == 3 else self.path(level)
-        return "/".join([folder, *map(str, index)])
+        return "/".join([folder, *map(str, self.grid.squeezed(plane))])
+
+    def _key(self, level: int, plane: Plane, y: int, x: int) -> str:
+        return f"{self._folder(level, plane)}/{y // self.side(level)}/{x // self.side(level)}"
 
     def write(self, plane: Plane, y: int, x: int, values: Array, level: int, levels: range) -> None:
         """Store `levels` from values on `level` whose first pixel is (y, x)."""
@@ -82,30 +84,20 @@ class Pyramid:
                 values, y, x = masks.halve(values), y // 2, x // 2
             if current not in levels:
                 continue
-            side = self.side(current)
-            for top, left in product(*(range(0, size, side) for size in values.shape)):
-                if encoded := self._object(values, top, left, side):
-                    objects[self._key(current, plane, y + top, x + left)] = encoded
+            side, folder = self.side(current), self._folder(current, plane)
+            for row, column, parts in self._objects(self.codec.encode(values), side // self.chunk):
+                if parts:
+                    objects[f"{folder}/{y // side + row}/{x // side + column}"] = parts
         self.location.write_all(objects)
 
-    def _object(self, values: Array, top: int, left: int, side: int) -> list[bytes]:
-        """A chunk or a shard in parts; none if it holds only no-data."""
-        if self.zarr_format == 2:
-            encoded = self.codec.encode(values, top, left)
-            return [encoded] if encoded else []
-        import google_crc32c
-
-        count, parts, offset = side // self.chunk, [], 0
-        index = np.full((count, count, 2), _ABSENT, "<u8")
-        for row, column in np.ndindex(count, count):
-            y, x = top + row * self.chunk, left + column * self.chunk
-            if y < values.shape[0] and x < values.shape[1] and (encoded := self.codec.encode(values, y, x)):
-                index[row, column] = offset, len(encoded)
-                parts.append(encoded)
-                offset += len(encoded)
-        if not parts:
-            return []
-        return [*parts, index.tobytes(), google_crc32c.value(index.tobytes()).to_bytes(4, "little")]
+    def _objects(self, chunks: Chunks, count: int) -> Iterator[tuple[int, int, list[bytes]]]:
+        """Each chunk, or shard of `count` a side, with its row and column. It has no parts if it holds only no-data."""
+        for top, left in product(range(0, len(chunks), count), range(0, len(chunks[0]), count)):
+            if self.zarr_format == 2:
+                yield top, left, [chunk] if (chunk := chunks[top][left]) else []
+            else:
+                own = [row[left : left + count] for row in chunks[top : top + count]]
+                yield top // count, left // count, _shard(own, count)
 
     def encoded(self, level: int, plane: Plane, part: Region) -> bytes:
         """One chunk's bytes, as stored in format 2."""
@@ -156,6 +148,20 @@ class Pyramid:
         if self.only is None:
             return self.read(level, plane, self.whole(level))
         return self.picked(plane, *(np.arange(0, side, 2**level) for side in self.grid.whole.shape))
+
+
+def _shard(chunks: Chunks, count: int) -> list[bytes]:
+    import google_crc32c
+
+    index, parts, offset = np.full((count, count, 2), _ABSENT, "<u8"), [], 0
+    for row, column in np.ndindex(len(chunks), len(chunks[0])):
+        if encoded := chunks[row][column]:
+            index[row, column] = offset, len(encoded)
+            parts.append(encoded)
+            offset += len(encoded)
+    if not parts:
+        return []
+    return [*parts, index.tobytes(), google_crc32c.value(index.tobytes()).to_bytes(4, "little")]
 
 
 def _by_object(indices: Array, side: int) -> list[slice]:
