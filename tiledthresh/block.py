@@ -213,6 +213,13 @@ def nominal_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
     return (0, 1) if dtype.kind == "b" else (-1, 1)
 
 
+def at_most(value: float, dtype: np.dtype[Any]) -> float:
+    """The highest value of a float type that is not above this one."""
+    with np.errstate(over="ignore"):
+        nearest = dtype.type(value)
+        return float(np.nextafter(nearest, dtype.type(-np.inf)) if float(nearest) > value else nearest)
+
+
 def portable(array: Array) -> Array:
     """`distributed` cannot deserialise a small masked type that has NumPy's default fill value, and hangs."""
     return np.ma.MaskedArray(array, fill_value=0) if np.ma.isMaskedArray(array) else array

@@ -37,6 +37,10 @@ def cuts_of(grid: Grid, blocks: Blocks) -> tuple[Cut, ...]:
     return *planes, *(Cut(cuts[-1], cuts[1], len(cuts) - 1) for cuts in (blocks.rows, blocks.columns))
 
 
+def lost(folder: Local, error: Exception) -> RunError:
+    return RunError(f"a scratch file in {folder} was lost: {cause(error)}; run again with --resume")
+
+
 class _Run(NamedTuple):
     """Planes that follow each other both in a file and among those asked for."""
 
@@ -77,9 +81,7 @@ class Scratch:
         try:
             return self._read(planes, region)
         except (OSError, EOFError) as error:
-            raise RunError(
-                f"a scratch file in {self.folder} was lost: {cause(error)}; run again with --resume"
-            ) from error
+            raise lost(self.folder, error) from error
 
     def _read(self, planes: Sequence[Plane], region: Region) -> Pixels:
         values, valid = np.empty((len(planes), *region.shape), self.dtype), None

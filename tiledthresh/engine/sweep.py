@@ -8,11 +8,13 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
 import psutil
 
 from tiledthresh.block import Block, Plane, Region
+from tiledthresh.engine.clipped import Clip, Clipped
 from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.panel import panel_graph
 from tiledthresh.engine.plan import Plan, is_awkward, natural_blocks
@@ -29,6 +31,7 @@ from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Storage
 
 MOST_DRIVERS = 4096  # threads that each wait for a panel; they are started as they are needed
+MANY_BLOCKS = 16  # with fewer, clipping saves less than it takes to compile its kernels
 A = TypeVar("A")
 B = TypeVar("B")
 TaskFor = Callable[[Sequence[Plane], Region], BlockTask]
@@ -89,6 +92,19 @@ class Engine:
             current = self._kept[image] = self._copied(current)
         return current
 
+    def is_worth_clipping(self, image: ImageRecord) -> bool:
+        """Whether the image is large, and slower to read than its clipped form."""
+        slow = image.source.storage.costly or bool(image.filters) or is_awkward(image, self.plan)
+        return slow and self._has_many_blocks(image)
+
+    def clipped(self, image: ImageRecord, dtype: np.dtype[Any], clip: Clip) -> Clipped | None:
+        """Where tasks can keep something of each pixel; None if the image is small or there is no room."""
+        folder = self._has_many_blocks(image) and self._room(math.prod(image.grid.shape) * clip.pixel_bytes(dtype))
+        if not folder:
+            return None
+        storage = Storage(gaps=image.source.storage.gaps)
+        return Clipped(folder, dtype, storage, cuts_of(image.grid, self.plan.blocks(image)), clip)
+
     def narrowed(self, threads: int) -> "Engine":
         return replace(self, plan=replace(self.plan, threads=threads))
 
@@ -119,12 +135,20 @@ class Engine:
 
     def _scratch_for(self, image: ImageRecord, blocks: Blocks) -> Scratch | None:
         gaps = image.source.storage.gaps
-        size = math.prod(image.grid.shape) * (image.dtype.itemsize + (1 if gaps else 0))
+        if (folder := self._room(math.prod(image.grid.shape) * (image.dtype.itemsize + (1 if gaps else 0)))) is None:
+            return None
+        storage = Storage(buffer=2**23, gaps=gaps)
+        return Scratch(folder, image.dtype, storage, cuts_of(image.grid, blocks), self.plan.layout.block)
+
+    def _room(self, size: float) -> Local | None:
+        """A new folder, if that many bytes fit."""
         if self.scratch is None or size > shutil.disk_usage(self.scratch.parent.path).free * 0.8:
             return None
         (folder := self.scratch / fresh("pixels")).make()
-        storage = Storage(buffer=2**23, gaps=gaps)
-        return Scratch(folder, image.dtype, storage, cuts_of(image.grid, blocks), self.plan.layout.block)
+        return folder
+
+    def _has_many_blocks(self, image: ImageRecord) -> bool:
+        return self.scratch is not None and math.prod(self.plan.blocks(image).shape) >= MANY_BLOCKS
 
     def _copied(self, image: ImageRecord) -> ImageRecord:
         """The image read from scratch, after one pass in the order in which it is stored."""

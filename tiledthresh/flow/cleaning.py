@@ -1,20 +1,24 @@
 """The passes that tidy a mask once the thresholds are known: hysteresis, then small objects, then small holes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tiledthresh.block import Block
+from tiledthresh.block import Array, Block
 from tiledthresh.components.cleaner import Cleaner
 from tiledthresh.components.grower import Grower, Growth
 from tiledthresh.components.pieces import Pieces
 from tiledthresh.components.space import Space
+from tiledthresh.engine.clipped import Clip
 from tiledthresh.errors import UsageError
 from tiledthresh.flow.painter import Painter
 from tiledthresh.grid import Grid
 from tiledthresh.methods.base import Method
+from tiledthresh.methods.rules import Cuts
 from tiledthresh.options import Processing
 
 FLOOD = 5  # times the area of the seeds
+Keep = Callable[[Block], None]  # saves what a pass saw of a block
 
 
 class Cleaned(NamedTuple):
@@ -26,9 +30,17 @@ class Cleaned(NamedTuple):
 class Growing:
     grower: Grower
     may_flood: bool = True
+    clip = Clip(0, 1, share=1)
 
-    def measure(self, painter: Painter, block: Block) -> Growth:
-        return self.grower.report(*painter.loose_and_seeds(painter.prepared(block)), block)
+    def measure(self, painter: Painter, keep: Keep | None, block: Block) -> Growth:
+        loose, seeds = painter.loose_and_seeds(painter.prepared(block))
+        if keep:
+            keep(_marked(block, loose + (loose & seeds)))
+        return self.grower.report(loose, seeds, block)
+
+    def from_marks(self, painter: Painter) -> Painter:
+        """The painter for what `measure` kept: 2 for a seed, and 1 for what it may grow into."""
+        return replace(painter, loose=Cuts((0,), False), rule=Cuts((1,), False))
 
     def learn(self, painter: Painter, found: Growth) -> Cleaned:
         grower = self.grower.settled(Growth(*found))  # merging makes a plain tuple of it
@@ -38,15 +50,28 @@ class Growing:
 @dataclass(frozen=True, eq=False)
 class Sizing:
     cleaner: Cleaner
+    clip = Clip(0, 0)
 
-    def measure(self, painter: Painter, block: Block) -> list[Pieces]:
-        return self.cleaner.report(painter.labels(block), block)
+    def measure(self, painter: Painter, keep: Keep | None, block: Block) -> list[Pieces]:
+        labels = painter.labels(block)
+        if keep:
+            keep(_marked(block, labels))
+        return self.cleaner.report(labels, block)
+
+    def from_marks(self, painter: Painter) -> Painter:
+        """The painter for what `measure` kept: the mask so far."""
+        return replace(painter, rule=Cuts((0,), False), loose=None, grower=None)
 
     def learn(self, painter: Painter, found: list[Pieces]) -> Cleaned:
         return Cleaned(replace(painter, cleaners=(*painter.cleaners, self.cleaner.settled(found))))
 
 
 Cleaning = Growing | Sizing
+
+
+def _marked(block: Block, marks: Array) -> Block:
+    """Marks for the block's core, which are invalid where they are no mask's."""
+    return Block(marks, marks <= 2 if marks.max() > 2 else None, block.planes, block.core, block.core)
 
 
 def depth_of(processing: Processing, grid: Grid) -> int | None:

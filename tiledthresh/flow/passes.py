@@ -1,4 +1,4 @@
-"""Taking a recipe's steps through the engine, and reporting what they found."""
+"""A recipe's steps as passes of the engine, and reporting what they found."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -44,15 +44,6 @@ def pass_of(recipe: Recipe, key: str, step: Step, known: dict[Plane, Known], aga
         return step.task(known[recipe.group(planes[0])].within(planes, region))
 
     return Pass(key, step.stage, task, step.halo, recipe.group, step.any_blocks, again)
-
-
-def take(engine: Engine, recipe: Recipe, known: dict[Plane, Known]) -> None:
-    """Run the recipe's steps in turn, updating what is `known` of each group."""
-    steps = recipe.steps
-    for index, step in enumerate(steps):
-        again = step.image in (recipe.image, *(later.image for later in steps[index + 1 :]))
-        for group, statistic in engine.sweep(step.image, pass_of(recipe, f"{step.stage}{index}", step, known, again)):
-            known[group] = learnt(step, known[group], statistic, len(known))
 
 
 def learnt(step: Step, known: Known, statistic: Statistic, groups: int) -> Known:

@@ -9,7 +9,7 @@ import numpy as np
 from tiledthresh.block import Array, Block, Filter, Plane, Region, Traits, as_rows
 from tiledthresh.engine.plan import SEAM_BYTES, Demand
 from tiledthresh.errors import NoThresholdError, UsageError
-from tiledthresh.flow.cleaning import Cleaning, check_cleaning, cleanings, depth_of
+from tiledthresh.flow.cleaning import Cleaning, Keep, check_cleaning, cleanings, depth_of
 from tiledthresh.flow.controls import Controls
 from tiledthresh.flow.painter import Painter, output_type
 from tiledthresh.graph.fitting import Compute, fitted
@@ -138,12 +138,12 @@ class Recipe:
     def demand(self) -> Demand:
         dtype, _ = output_type(self.image, self.processing.values)
         painting = 2 * self.method.zoom**2 if self.processing.values == "mask" else 10 + 3 * dtype.itemsize
-        work = self.method.work(self.traits) + painting + (14 if self._cleanings else 0)
+        work = self.method.work(self.traits) + painting + (14 if self.cleanings else 0)
         if self.processing.hysteresis or self.method.has_seeds:
             work += 2  # the seeds
         reach = max([self.halo + self.image.halo, *(step.halo + step.image.halo for step in self.measuring)])
         planes = len(self.image.grid.planes)
-        seams = planes * self.image.grid.whole.area // 500 * len(self._cleanings)
+        seams = planes * self.image.grid.whole.area // 500 * len(self.cleanings)
         held = self.method.held(self.traits) * planes + self.method.deciding(self.traits) + seams
         filters = self.late or self.image.filters
         between = SEAM_BYTES if depth_of(self.processing, self.image.grid) else 0
@@ -206,15 +206,17 @@ class Recipe:
         """A step that calls `task(painter, *arguments, block)`."""
         return Step(stage, self.image, self.halo, lambda known: Call(task, (known.painter, *arguments)), learn)
 
-    @property
-    def _cleanings(self) -> list[Cleaning]:
+    @cached_property
+    def cleanings(self) -> list[Cleaning]:
         return cleanings(self.method, self.processing, self.image.grid)
+
+    def cleaning(self, cleaning: Cleaning, keep: Keep | None = None) -> Step:
+        return self.painting("cleaning", cleaning.measure, keep, learn=Call(_cleaned, (cleaning,)))
 
     @property
     def steps(self) -> list[Step]:
         """Every step before the output: measuring, then cleaning, then class means."""
-        cleaning = [self.painting("cleaning", each.measure, learn=Call(_cleaned, (each,))) for each in self._cleanings]
-        steps = [*self.measuring, *cleaning]
+        steps = [*self.measuring, *map(self.cleaning, self.cleanings)]
         if self.processing.values == "means":
             steps.append(self.painting("averaging", _by_class, learn=_with_means))
         return steps

@@ -13,10 +13,11 @@ from tiledthresh.engine.plan import Demand, Layout, Plan, make_plan
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.workers import workers_for
 from tiledthresh.flow.area import Scales, Weight
+from tiledthresh.flow.canvas import Canvas, take
 from tiledthresh.flow.clouds import cloud_share
 from tiledthresh.flow.labels import full_level, store_upper_levels
 from tiledthresh.flow.painter import Painter, output_type
-from tiledthresh.flow.passes import files_of, learnt, pass_of, report, take
+from tiledthresh.flow.passes import files_of, learnt, pass_of, report
 from tiledthresh.flow.provenance import identity, provenance, was_misread
 from tiledthresh.flow.recipe import Known, Recipe
 from tiledthresh.graph.tasks import Call, do_all
@@ -55,9 +56,9 @@ def run(
     with _engine(recipe, levels, kind, staging, execution) as engine:
         recipe = recipe.fitted(engine.workers.compute)
         known = {group: recipe.start() for group in recipe.groups}
-        take(engine, recipe, known)
+        canvas = take(engine, recipe, known)
         scales = Scales.of(levels.grid)
-        pixels, weight = _write(engine, recipe, levels, known, scales)
+        pixels, weight = _write(engine, recipe, canvas, levels, known, scales)
         if scales and weight.pixels != pixels["foreground"]:
             weight = _weigh_again(engine, recipe, known, scales)
         engine.discard_scratch()
@@ -119,7 +120,7 @@ def _engine(recipe: Recipe, levels: Pyramid, kind: Output, staging: Staging, exe
 
 
 def _write(
-    engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, Known], scales: Scales | None
+    engine: Engine, recipe: Recipe, canvas: Canvas, levels: Pyramid, known: dict[Plane, Known], scales: Scales | None
 ) -> tuple[dict[str, int], Weight]:
     """Paint and store every block. A method that measured nothing gets its evidence here."""
     last = levels.reach(0, engine.plan.layout.block * recipe.method.zoom)
@@ -128,11 +129,11 @@ def _write(
     def learn(before: Known, found: Profile | None) -> Known:
         return recipe.decided(recipe.profiled(Known(), found)).warned(before.notes) if found else before
 
-    step = recipe.painting("writing", _store, levels, last, whole, scales, learn=learn)
+    step = canvas.under(recipe.painting("writing", _store, levels, last, whole, scales, learn=learn))
     background = invalid = 0
     weight = Weight()
     job = pass_of(recipe, "writing", step, known, again=False)
-    for group, (counts, found, *weighed) in engine.sweep(recipe.image, job):
+    for group, (counts, found, *weighed) in engine.sweep(step.image, job):
         weight = Weight(*merge(weight, *weighed))
         background, invalid = background + counts[0], invalid + counts[1]
         known[group] = learnt(step, known[group], found, len(known))

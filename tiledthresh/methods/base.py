@@ -130,6 +130,11 @@ class Method:
         return False
 
     @property
+    def magnitude_cut(self) -> float | None:
+        """Given if all that the rule asks of a pixel is whether its magnitude is above this."""
+        return None
+
+    @property
     def zoom(self) -> int:
         """The mask's size over the image's."""
         return 1

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Block, Plane, Region, Section, as_rows, stacked
+from tiledthresh.block import Array, Block, Plane, Region, Section, as_rows, at_most, stacked
 from tiledthresh.kernels import masks
 
 
@@ -81,15 +80,9 @@ class Interval(ByValue):
 def _between(values: Array, low: float, high: float, outside: bool) -> Array:
     """Compare in the pixels' own type, after moving each end inward to a value of that type."""
     if values.dtype.kind == "f":
-        ends = [-_at_most(-low, values.dtype), _at_most(high, values.dtype)]
+        ends = [-at_most(-low, values.dtype), at_most(high, values.dtype)]
     else:
         info = np.iinfo(values.dtype)
         ends = [math.ceil(max(low, info.min)), math.floor(min(high, info.max))]
         ends = ends if ends[0] <= ends[1] else [1, 0]
     return masks.between(values, np.array(ends, values.dtype), outside)
-
-
-def _at_most(value: float, dtype: np.dtype[Any]) -> float:
-    with np.errstate(over="ignore"):
-        nearest = dtype.type(value)
-        return float(np.nextafter(nearest, dtype.type(-np.inf)) if float(nearest) > value else nearest)

@@ -57,6 +57,10 @@ class Tissue(GlobalMethod):
     def has_one_threshold(self) -> bool:
         return False
 
+    @property
+    def magnitude_cut(self) -> float:
+        return self.least
+
     def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
         return (CellSums(_cell(traits)),)
 

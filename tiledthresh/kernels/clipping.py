@@ -1,0 +1,37 @@
+"""Pixels as two bits each, and the values of those that lie between two ends. Sizes are whole words."""
+
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.kernels import words
+from tiledthresh.kernels.jit import bare_kernel, built
+from tiledthresh.kernels.words import WORD
+
+_above, _lowest, _spread = (built(each, __name__) for each in (words.above, words.lowest, words.spread))
+
+
+@bare_kernel
+def pack(values: Array, ends: Array, over: Array, between: Array, picked: Array) -> int:
+    """Mark the values above `ends[1]`, and those only above `ends[0]`. Pick the latter, and return their number."""
+    low, high, count, one = ends[0], ends[1], np.uint64(0), np.uint64(1)
+    for word in range(over.size):
+        at = word * WORD
+        over[word] = _above(values, at, high)
+        between[word] = left = _above(values, at, low) ^ over[word]
+        while left:
+            picked[count] = values[np.uint64(at) + _lowest(left)]
+            count, left = count + one, left & (left - one)
+    return count  # type: ignore[return-value]
+
+
+@bare_kernel
+def unpack(over: Array, between: Array, picked: Array, stand_ins: Array, out: Array) -> None:
+    """The reverse, with a stand-in for the values below and one for those above. `between` may be empty."""
+    below, above, count, one = stand_ins[0], stand_ins[1], np.uint64(0), np.uint64(1)
+    for word in range(over.size):
+        at = word * WORD
+        _spread(out, at, over[word], below, above)
+        left = between[word] if between.size else np.uint64(0)
+        while left and count < picked.size:
+            out[np.uint64(at) + _lowest(left)] = picked[count]
+            count, left = count + one, left & (left - one)
