@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import groupby, islice
 from typing import NamedTuple
 
 import imagecodecs
@@ -19,13 +20,14 @@ from tiledthresh.read.ahead import fetched_ahead
 from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.tiff.layout import Layout, Page, Place, Stream
 from tiledthresh.read.tiff.log import listening
-from tiledthresh.read.tiff.segments import FAX, decode_fax, without_surplus
+from tiledthresh.read.tiff.segments import FAX, check_jpeg, decode_fax, decode_lerc, without_surplus
 from tiledthresh.source import Storage
 
 _JPEG = (7, 34892, 33007)
 _LERC = 34887
 _BYTE_STREAMS = (5, 8, 32773, 32946, 34925, 50000)  # LZW, Deflate, PackBits, LZMA and Zstandard
 _SMALL_STRIP = 2**16  # bytes
+_JOINED = 2**19  # pixels
 _AHEAD = 4  # batches that may be on their way from a server
 
 
@@ -75,11 +77,12 @@ class TiffRaster(Raster):
         places = [layout.place(t, band, z) for band in request.bands]
         streams, first = list(dict.fromkeys(place.stream for place in places)), places[0]
         in_order = places == [Place(first.stream, first.depth, sample) for sample in range(len(places))]
-        if len(streams) == 1 and layout.is_raw:
-            readers = [self._tiles(layout, _raw_segments(layout, first.stream, request.region), READ_BYTES)]
+        if len(streams) == 1:
+            segments = (_raw_segments if layout.is_raw else _segments)(layout, first.stream, request.region)
+            readers = [self._tiles(layout, segments, READ_BYTES, _together(layout))]
         else:
             batch = READ_BYTES // len(streams)
-            readers = [self._tiles(layout, _segments(layout, stream, request.region), batch) for stream in streams]
+            readers = [self._tiles(layout, _segments(layout, stream, request.region), batch, 1) for stream in streams]
         for found in zip(*readers, strict=True):
             region, tile = found[0]
             if in_order and tile is not None:
@@ -100,26 +103,38 @@ class TiffRaster(Raster):
             return Pixels(values)
         return Pixels(values, np.broadcast_to(np.reshape(present, (-1, 1, 1, 1, 1)), values.shape))
 
-    def _tiles(self, layout: Layout, segments: Iterator[_Segment], batch: int) -> Iterator[_Tile]:
-        raw = layout.is_raw
+    def _tiles(self, layout: Layout, segments: Iterator[_Segment], batch: int, together: int) -> Iterator[_Tile]:
+        """Up to `together` neighbours come as one."""
         for run, data in self._fetched(_runs(segments, batch), batch):
-            page, start = run[0].page, run[0].offset
-            if page is None or not run[0].size:
+            if run[0].page is None or not run[0].size:
                 yield _Tile(run[0].region, None)
                 continue
-            for segment in run:
-                encoded = data[segment.offset - start : segment.offset - start + segment.size]
+            for line in _lines(run, together, layout.keyframe.is_tiled):
+                tiles, first, last = self._decoded(layout, line, data, run[0].offset), line[0].region, line[-1].region
+                values = tiles[0] if len(tiles) == 1 else np.concatenate(tiles, axis=2 if first.y0 == last.y0 else 1)
+                yield _Tile(Region(first.y0, last.y1, first.x0, last.x1), values)
+
+    def _decoded(self, layout: Layout, segments: list[_Segment], data: bytes, start: int) -> list[Array]:
+        """`data` is the file from byte `start` on."""
+        tiles = []
+        with listening() as damage:
+            for segment in segments:
                 try:
-                    tile = self._decode(layout, segment, encoded, raw)
+                    at = segment.offset - start
+                    tile = self._decode(layout, segment, data[at : at + segment.size], layout.is_raw)
+                    if damage:
+                        raise ValueError(damage[0])
+                    tiles.append(_wanted(tile, segment).astype(self.dtype, copy=False))
                 except MemoryError:
                     raise
                 except Exception as error:
+                    assert segment.page
                     kind = "tile" if layout.keyframe.is_tiled else "strip"
                     raise DamagedError(
-                        f"{page.location} is damaged: {kind} {segment.number} ({segment.region}, "
+                        f"{segment.page.location} is damaged: {kind} {segment.number} ({segment.region}, "
                         f"at byte {segment.offset}) cannot be read: {cause(error)}"
                     ) from error
-                yield _Tile(segment.region, tile)
+        return tiles
 
     def _fetched(self, runs: Iterator[list[_Segment]], batch: int) -> Iterator[tuple[list[_Segment], bytes]]:
         if self.remote:
@@ -127,32 +142,45 @@ class TiffRaster(Raster):
         return ((run, _fetch(run)) for run in runs)
 
     def _decode(self, layout: Layout, segment: _Segment, encoded: bytes, raw: bool) -> Array:
-        page, (y0, y1, x0, x1) = layout.keyframe, segment.region
+        page = layout.keyframe
         if len(encoded) < segment.size:
             raise ValueError("the file is cut short")
         if raw:
             stored = page.dtype.newbyteorder(page.parent.byteorder)
-            tile = np.frombuffer(encoded, stored).reshape(1, y1 - y0, page.imagewidth, page.shaped[-1])
-        elif page.compression in FAX:
-            tile = decode_fax(encoded, page, _rows(layout, segment), layout.tile[2])
-        elif page.compression == _LERC:
-            tile = _decode_lerc(encoded, layout)
-        else:
-            if page.compression in _JPEG and not page.jpegheader:
-                _check_jpeg(encoded, layout.tile[1] * layout.tile[2])
-            assert segment.page
-            tables = segment.page.tables or page.jpegtables
-            with listening() as damage:
-                if page.compression in _JPEG and page.shaped[0] > 1:  # tifffile can take a lone band for RGB
-                    tile = imagecodecs.jpeg_decode(encoded, tables=tables)[None, :, :, None]
-                else:
-                    tile = _decode_usual(layout, segment, encoded, tables)
-            if damage:
-                raise ValueError(damage[0])
-        part: Array = tile[:, y0 - segment.top : y1 - segment.top, x0 - segment.left : x1 - segment.left]
-        if part.shape[1:3] != segment.region.shape:
-            raise ValueError("it holds too few pixels")
-        return part.astype(self.dtype, copy=False)
+            return np.frombuffer(encoded, stored).reshape(1, segment.region.shape[0], page.imagewidth, page.shaped[-1])
+        if page.compression in FAX:
+            return decode_fax(encoded, page, _rows(layout, segment), layout.tile[2])
+        if page.compression == _LERC:
+            return decode_lerc(encoded, layout)
+        assert segment.page
+        tables = segment.page.tables or page.jpegtables
+        if page.compression in _JPEG:
+            if not page.jpegheader:
+                check_jpeg(encoded, layout.tile[1] * layout.tile[2])
+            if page.shaped[0] > 1:  # tifffile can take a lone band for RGB
+                return np.asarray(imagecodecs.jpeg_decode(encoded, tables=tables))[None, :, :, None]
+        return _decode_usual(layout, segment, encoded, tables)
+
+
+def _wanted(tile: Array, segment: _Segment) -> Array:
+    (y0, y1, x0, x1), top, left = segment.region, segment.top, segment.left
+    if tile.shape[1] < y1 - top or tile.shape[2] < x1 - left:
+        raise ValueError("it holds too few pixels")
+    return tile[:, y0 - top : y1 - top, x0 - left : x1 - left]
+
+
+def _together(layout: Layout) -> int:
+    """How many segments to join. For small ones, copying costs less than the Python and the GIL that each would take."""
+    pixels = math.prod(layout.tile)
+    count = min(_JOINED // pixels, READ_BYTES // (pixels // layout.tile[2] * layout.row_bytes))
+    return count if count >= 4 and not layout.is_raw else 1
+
+
+def _lines(run: list[_Segment], most: int, tiled: bool) -> Iterator[list[_Segment]]:
+    """Tiles that lie side by side, or strips that lie one below the other."""
+    for _, line in groupby(run, lambda segment: segment.top if tiled else 0):
+        while part := list(islice(line, most)):  # noqa: B031
+            yield part
 
 
 def _length(run: list[_Segment]) -> int:
@@ -237,33 +265,3 @@ def _runs(segments: Iterator[_Segment], batch: int) -> Iterator[list[_Segment]]:
         run.append(segment)
     if run:
         yield run
-
-
-def _decode_lerc(encoded: bytes, layout: Layout) -> Array:
-    """LERC keeps NaN, and libtiff's alpha, in a mask, which tifffile leaves out."""
-    (depth, _, width), samples = layout.tile, layout.keyframe.shaped[-1]
-    values, mask = imagecodecs.lerc_decode(encoded, masks=True)
-    if mask is not None and mask.ndim == 3 and depth == 1:  # bands whose masks differ follow each other
-        values, mask = np.moveaxis(values, 0, -1), np.moveaxis(mask, 0, -1)
-    rows = values.shape[0 if depth == 1 else 1]
-    stored = values.dtype.newbyteorder(layout.keyframe.parent.byteorder)
-    tile: Array = values.view(stored).reshape(depth, rows, width, -1)
-    present = True if mask is None else mask.reshape(depth if mask.ndim == 3 else 1, rows, width, -1)
-    if tile.shape[-1] == samples - 1 and layout.keyframe.extrasamples:
-        tile = np.concatenate([tile, np.where(present, np.full_like(tile[..., :1], 255), 0)], axis=-1)
-    if tile.shape[-1] != samples:
-        raise ValueError(f"it holds {tile.shape[-1]} samples a pixel, not {samples}")
-    return np.where(present, tile, np.nan) if mask is not None and tile.dtype.kind == "f" else tile
-
-
-def _check_jpeg(data: bytes, pixels: int) -> None:
-    """libjpeg would paint a cut stream grey, and allocate whatever size a damaged header claims."""
-    if data.rfind(b"\xff\xd9") < 0:
-        raise ValueError("its JPEG stream has no end")
-    at = 2
-    while at + 9 < len(data) and data[at] == 0xFF and data[at + 1] != 0xDA:
-        if 0xC0 <= data[at + 1] <= 0xC3:
-            if int.from_bytes(data[at + 5 : at + 7]) * int.from_bytes(data[at + 7 : at + 9]) > max(4 * pixels, 2**22):
-                raise ValueError("its JPEG header claims far more pixels than it should hold")
-            return
-        at += 2 + int.from_bytes(data[at + 2 : at + 4])

@@ -3,11 +3,13 @@
 import struct
 
 import imagecodecs
+import numpy as np
 import tifffile
 from tifffile import TiffPage
 
 from tiledthresh import limits
 from tiledthresh.block import Array
+from tiledthresh.read.tiff.layout import Layout
 
 FAX = (2, 3, 4)
 _DATA_AT = 8  # just after a TIFF's header
@@ -34,3 +36,33 @@ def without_surplus(encoded: bytes, page: TiffPage, rows: int) -> bytes:
     if len(data) % row_bytes or len(data) <= rows * row_bytes:
         raise ValueError("it does not hold its rows")
     return bytes(tifffile.TIFF.COMPRESSORS[page.compression](data[: rows * row_bytes]))
+
+
+def decode_lerc(encoded: bytes, layout: Layout) -> Array:
+    """LERC keeps NaN, and libtiff's alpha, in a mask, which tifffile leaves out."""
+    (depth, _, width), samples = layout.tile, layout.keyframe.shaped[-1]
+    values, mask = imagecodecs.lerc_decode(encoded, masks=True)
+    if mask is not None and mask.ndim == 3 and depth == 1:  # bands whose masks differ follow each other
+        values, mask = np.moveaxis(values, 0, -1), np.moveaxis(mask, 0, -1)
+    rows = values.shape[0 if depth == 1 else 1]
+    stored = values.dtype.newbyteorder(layout.keyframe.parent.byteorder)
+    tile: Array = values.view(stored).reshape(depth, rows, width, -1)
+    present = True if mask is None else mask.reshape(depth if mask.ndim == 3 else 1, rows, width, -1)
+    if tile.shape[-1] == samples - 1 and layout.keyframe.extrasamples:
+        tile = np.concatenate([tile, np.where(present, np.full_like(tile[..., :1], 255), 0)], axis=-1)
+    if tile.shape[-1] != samples:
+        raise ValueError(f"it holds {tile.shape[-1]} samples a pixel, not {samples}")
+    return np.where(present, tile, np.nan) if mask is not None and tile.dtype.kind == "f" else tile
+
+
+def check_jpeg(data: bytes, pixels: int) -> None:
+    """libjpeg would paint a cut stream grey, and allocate whatever size a damaged header claims."""
+    if data.rfind(b"\xff\xd9") < 0:
+        raise ValueError("its JPEG stream has no end")
+    at = 2
+    while at + 9 < len(data) and data[at] == 0xFF and data[at + 1] != 0xDA:
+        if 0xC0 <= data[at + 1] <= 0xC3:
+            if int.from_bytes(data[at + 5 : at + 7]) * int.from_bytes(data[at + 7 : at + 9]) > max(4 * pixels, 2**22):
+                raise ValueError("its JPEG header claims far more pixels than it should hold")
+            return
+        at += 2 + int.from_bytes(data[at + 2 : at + 4])
