@@ -11,9 +11,9 @@ from tiledthresh.kernels import compiler
 
 SCRIPT = """
 import sys, numpy as np
-from tiledthresh.kernels import compiler, masks
+from tiledthresh.kernels import compiler, histogram
 compiler.NEWEST_TRIED = (99, 0)
-print(masks.between(np.arange(30), np.array([5, 24]), False).sum(), "numba.np.linalg" in sys.modules)
+print(histogram.bin_floats(np.arange(2.0, 7), 0, 0).sum(), "numba.np.linalg" in sys.modules)
 """
 
 

@@ -10,9 +10,9 @@ import tiledthresh
 
 SCRIPT = """
 import sys, numpy as np
-from tiledthresh.kernels import masks
-values, ends = np.arange(30, dtype=sys.argv[1]), np.array([5, 24], sys.argv[1])
-print(masks.between(values, ends, False).sum(), sum(masks.between.stats.cache_hits.values()))
+from tiledthresh.kernels import histogram
+codes = histogram.bin_floats(np.arange(2, 7, dtype=sys.argv[1]), 0, 0)
+print(codes.sum(), sum(histogram.bin_floats.stats.cache_hits.values()))
 """
 DTYPES = ("u1", "i2", "i8")
 

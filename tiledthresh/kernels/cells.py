@@ -1,51 +1,72 @@
-"""Chow and Kaneko's cells: Otsu's split in each, filling those that do not count, and interpolation."""
+"""Otsu's split in each cell of a grid."""
 
 import math
 
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import bare_kernel, kernel
+from tiledthresh.kernels import words
+from tiledthresh.kernels.jit import bare_kernel, built, kernel
+from tiledthresh.kernels.words import WORD
 
+Bounds = tuple[int, int, int, int]
 Three = tuple[Array, Array, Array]
-GROUP = 32  # levels that are summed, bounded and skipped together
-ROW = 65536 // GROUP + 16  # of the table of counts, padded so that its rows do not compete for the cache
+GROUPS = 256  # the most into which a cell's codes are sorted, before the likely ones are looked at one by one
+_ELSEWHERE = 65536 + WORD  # in the table of codes: where those of the other groups are counted, to save a branch
+_lowest, _unequal = built(words.lowest, __name__), built(words.unequal, __name__)
 
 
-def split_cells(codes: Array, valid: Array, rows: Array, columns: Array) -> Array:
+def split_cells(codes: Array, valid: Array, rows: Array, columns: Array, least: float) -> Array:
     """For the cells between the given edges: Otsu's code, the lower class's mean, the gap and the separability.
 
-    All are NaN for a cell without two codes.
-    Code c is counted in `table[c % GROUP, c // GROUP]`, so that summing the groups is adding rows, which vectorises.
+    All are NaN for a cell without two codes, and may be for one whose separability is under `least`.
     """
     out, width = np.full((4, rows.size - 1, columns.size - 1), np.nan), codes.shape[1]
     by_column = np.empty(width, codes.dtype), np.empty(width, codes.dtype), np.empty(width, np.int64)
-    tables = np.zeros((GROUP, ROW), np.uint32), np.zeros((2, ROW), np.uint32), np.zeros((2, ROW), np.int64)
-    _split_cells(codes, valid, (rows, columns), by_column, tables, out)
+    tables = (
+        np.zeros(_ELSEWHERE + WORD, np.uint32),
+        np.zeros((2, GROUPS + 8), np.int64),
+        np.zeros((2, GROUPS + 1), np.int64),
+    )
+    _split_cells(codes, valid, (rows, columns), by_column, tables, float(least), out)
     return out
 
 
 @bare_kernel
 def _split_cells(
-    codes: Array, valid: Array, edges: tuple[Array, Array], by_column: Three, tables: Three, out: Array
+    codes: Array, valid: Array, edges: tuple[Array, Array], by_column: Three, tables: Three, least: float, out: Array
 ) -> None:
-    (rows, columns), (lows, highs, squares), (table, sums, running) = edges, by_column, tables
+    (rows, columns), (lows, highs, squares), (table, groups, running) = edges, by_column, tables
     for i in range(rows.size - 1):
         _down_columns(codes, valid, rows[i], rows[i + 1], by_column)
         for j in range(columns.size - 1):
             low, high, square = 65535, 0, 0
             for x in range(columns[j], columns[j + 1]):
                 low, high, square = min(low, lows[x]), max(high, highs[x]), square + squares[x]
-            if low < high:
-                start, stop = low // GROUP, high // GROUP + 1
-                _count(codes, valid, (rows[i], rows[i + 1], columns[j], columns[j + 1]), table)
-                _accumulate(table, start, stop, sums, running)
-                found = _otsu(table, start, stop - start, square, running)
-                out[0, i, j], out[1, i, j], out[2, i, j], out[3, i, j] = found
-                for k in range(GROUP):
-                    used = table[k, start:stop]
-                    for g in range(used.size):
-                        used[g] = 0
+            if low >= high:
+                continue
+            cell, base, shift = (rows[i], rows[i + 1], columns[j], columns[j + 1]), low - low % 32, 0
+            while (high - base) >> shift >= GROUPS:
+                shift += 1
+            count = ((high - base) >> shift) + 1
+            _sum_groups(codes, valid, cell, base, shift, groups, running[:, : count + 1])
+            n, total = running[0, count], running[1, count]
+            variance = float(square - (2 * total + n * base) * base) * n - float(total) * total  # times n^2
+            first, last = _likely(running, count, shift, (least - 1e-9) * variance)
+            if first <= last:
+                start, stop = first << shift, (last + 1) << shift
+                if shift:
+                    _count(codes, valid, cell, base + start, stop - start, table)
+                else:
+                    for level in range(start, stop):
+                        table[level - start] = running[0, level + 1] - running[0, level]
+                level, lower, gap, best = _otsu(table, start, stop, running[0, first], running[1, first], n, total)
+                out[0, i, j], out[1, i, j], out[2, i, j], out[3, i, j] = (
+                    base + level,
+                    base + lower,
+                    gap,
+                    best / variance,
+                )
 
 
 @bare_kernel
@@ -65,61 +86,81 @@ def _down_columns(codes: Array, valid: Array, y0: int, y1: int, by_column: Three
 
 
 @bare_kernel
-def _count(codes: Array, valid: Array, cell: tuple[int, int, int, int], table: Array) -> None:
-    (y0, y1, x0, x1), group = cell, np.uint32(GROUP)
+def _sum_groups(codes: Array, valid: Array, cell: Bounds, base: int, shift: int, groups: Array, running: Array) -> None:
+    """The count and the moment below each group, with levels counted from `base`.
+
+    An entry of `groups` has the count in its high half, and in its low half the sum of the levels within the group.
+    Neighbours use different rows of it, so that an even area does not stall on one entry.
+    """
+    (y0, y1, x0, x1), within = cell, (1 << shift) - 1
     for y in range(y0, y1):
         row = codes[y, x0:x1]
-        if valid.size:
-            ok = valid[y, x0:x1]
-            for x in range(row.size):
-                table[row[x] % group, row[x] // group] += ok[x]
-        else:
-            for x in range(row.size):
-                table[row[x] % group, row[x] // group] += 1
-
-
-@bare_kernel
-def _accumulate(table: Array, start: int, stop: int, sums: Array, running: Array) -> None:
-    """The count and the moment below each of these groups, with levels counted from the first."""
-    sizes, firsts, below, moments = sums[0], sums[1], running[0], running[1]
-    for k in range(GROUP - 1, -1, -1):
-        row = table[k, start:stop]
-        for g in range(row.size):
-            firsts[g] += sizes[g]
-            sizes[g] += row[g]
+        for x in range(row.size):
+            if valid.size == 0 or valid[y, x0 + x]:
+                level = row[x] - base
+                groups[x & 1, np.uint64(level >> shift)] += 2**32 + (level & within)
     n = total = 0
-    for g in range(stop - start):
-        n, total = n + sizes[g], total + sizes[g] * g * GROUP + firsts[g]
-        below[g + 1], moments[g + 1], sizes[g], firsts[g] = n, total, 0, 0
+    for g in range(running.shape[1] - 1):
+        both, groups[0, g], groups[1, g] = groups[0, g] + groups[1, g], 0, 0
+        n, total = n + (both >> 32), total + (both >> 32) * (g << shift) + (both & (2**32 - 1))
+        running[0, g + 1], running[1, g + 1] = n, total
 
 
 @bare_kernel
-def _otsu(table: Array, start: int, count: int, squares: int, running: Array) -> tuple[int, float, float, float]:
-    """The lower class's top code and mean, the distance between the class means, and the separability.
+def _likely(running: Array, count: int, shift: int, needed: float) -> tuple[int, int]:
+    """The first and last group in which the best cut may lie; an empty range if none can reach `needed`.
 
-    The criterion is spread^2 / (n0 n1). The spread rises up to the mean and falls after it, and n0 n1 is least
-    at one end of a group. So a group's ends bound it, and only groups that could beat the best end are searched.
+    The criterion is spread^2 / (n0 n1). The spread rises up to the mean and falls after it, and n0 n1 is least at one
+    end of a group. So a group's ends bound it, and only groups that could beat the best end are likely.
     """
-    below, moments, base = running[0], running[1], start * GROUP
-    n, total, floor = below[count], moments[count], 0.0
+    below, moments = running[0], running[1]
+    n, total, floor = below[count], moments[count], needed
     for g in range(1, count):
-        floor = max(floor, float(below[g] * total - moments[g] * n) ** 2 / float(below[g] * (n - below[g])))
-    best, level, lower, gap, middle = 0.0, 0, 0.0, 0.0, total // n // GROUP
+        square, product = float(below[g] * total - moments[g] * n) ** 2, float(below[g] * (n - below[g]))
+        if square > floor * product:
+            floor = square / product
+    first, last, middle = count, -1, total // n >> shift
     for g in range(count):
-        n0, moment, n1 = below[g], moments[g], below[g + 1]
-        spread = float(max(n0 * total - moment * n, n1 * total - moments[g + 1] * n))
-        hopeless = spread**2 < floor * (1 - 1e-12) * min(n0 * (n - n0), n1 * (n - n1))
-        if n0 == n1 or (hopeless and g != middle):
-            continue
-        for k in range(GROUP):
-            here = table[k, start + g]
-            n0, moment = n0 + here, moment + here * (g * GROUP + k)
+        n0, n1 = below[g], below[g + 1]
+        spread = float(max(n0 * total - moments[g] * n, n1 * total - moments[g + 1] * n))
+        if g == middle:  # each of its pixels is less than a group's width under the mean
+            spread += float(n1 - n0) * n * (1 << shift)
+        if n0 < n1 and spread**2 >= floor * (1 - 1e-12) * max(min(n0 * (n - n0), n1 * (n - n1)), n - 1):
+            first, last = min(first, g), g
+    return first, last
+
+
+@bare_kernel
+def _count(codes: Array, valid: Array, cell: Bounds, first: int, size: int, table: Array) -> None:
+    """How often each of `size` codes from `first` on occurs."""
+    y0, y1, x0, x1 = cell
+    for y in range(y0, y1):
+        row = codes[y, x0:x1]
+        for x in range(row.size):
+            if valid.size == 0 or valid[y, x0 + x]:
+                level = np.uint64(row[x] - first)
+                table[level if level < np.uint64(size) else np.uint64(_ELSEWHERE + x % WORD)] += 1
+
+
+@bare_kernel
+def _otsu(
+    table: Array, start: int, stop: int, n0: int, moment: int, n: int, total: int
+) -> tuple[int, float, float, float]:
+    """The lower class's top level and mean, the distance between the class means, and the criterion.
+
+    `table` has the counts from level `start` on, and is left empty. `n0` and `moment` are those of the levels below.
+    """
+    best, level, lower, gap = 0.0, 0, 0.0, 0.0
+    for at in range(0, stop - start, WORD):
+        occupied = np.uint64(_unequal(table, at, 0))
+        while occupied:
+            index, occupied = at + np.int64(_lowest(occupied)), occupied & (occupied - np.uint64(1))
+            n0, moment, table[index] = n0 + table[index], moment + table[index] * (start + index), 0
             square, product = float(n0 * total - moment * n) ** 2, float(n0 * (n - n0))
             if square > best * (1 + 1e-14) * product:  # closer than that is a tie, hidden by rounding
-                best, level, lower = square / product, g * GROUP + k, moment / n0
+                best, level, lower = square / product, start + index, moment / n0
                 gap = (total - moment) / (n - n0) - lower
-    squares -= (2 * total + n * base) * base
-    return base + level, base + lower, gap, best / (float(squares) * n - float(total) * total)
+    return level, lower, gap, best
 
 
 @kernel
@@ -128,86 +169,46 @@ def _bin(value: float, exponent: int) -> float:
     return 1.0 if index == 0 and value > 0 else float(index)
 
 
-@kernel
 def bin_cells(values: Array, valid: Array, rows: Array, columns: Array, finest: int) -> tuple[Array, Array, Array]:
     """Bin each cell as its own histogram would: the codes, and every cell's first bin and exponent."""
-    codes = np.zeros(values.shape, np.uint16)
-    firsts = np.zeros((rows.size - 1, columns.size - 1))
-    exponents = np.zeros(firsts.shape, np.int32)
-    for i in range(rows.size - 1):
-        for j in range(columns.size - 1):
-            x0, x1 = columns[j], columns[j + 1]
-            low, high = np.inf, -np.inf
-            for y in range(rows[i], rows[i + 1]):
-                row = values[y, x0:x1]
-                for x in range(row.size):
-                    if valid.size == 0 or valid[y, x0 + x]:
-                        low, high = min(low, row[x]), max(high, row[x])
-            if low >= high:
-                continue
-            e = max(finest, math.frexp(max(-low, high))[1] - 53, math.frexp(high / 2 - low / 2)[1] - 17)
-            while _bin(high, e) - _bin(low, e) > 65535:
-                e += 1
-            first = firsts[i, j] = _bin(low, e)
-            exponents[i, j] = e
-            scale, rest = math.ldexp(1.0, -e // 2), math.ldexp(1.0, -e - -e // 2)
-            for y in range(rows[i], rows[i + 1]):
-                row, target = values[y, x0:x1], codes[y, x0:x1]
-                for x in range(row.size):
-                    index = np.ceil(row[x] * scale * rest)
-                    index = (1.0 if (index == 0) & (row[x] > 0) else index) - first
-                    target[x] = np.int32(index if (index >= 0) & (index <= 65535) else 0.0)
+    codes, firsts = np.zeros(values.shape, np.uint16), np.zeros((rows.size - 1, columns.size - 1))
+    exponents, width = np.zeros(firsts.shape, np.int32), values.shape[1]
+    by_column = np.empty((2, width), values.dtype), np.zeros((3, width))
+    _bin_cells(values, valid, (rows, columns), finest, by_column, (codes, firsts, exponents))
     return codes, firsts, exponents
 
 
-@kernel
-def fill(grid: Array) -> None:
-    """Replace NaNs in waves: each takes the mean of its 4-neighbours that were known before its wave."""
-    height, width = grid.shape
-    flat = grid.reshape(-1)
-    queue = np.empty(flat.size, np.uint32)
-    state = np.zeros(flat.size, np.uint8)  # 0 unknown, 1 queued, 2 known
-    start = end = 0
-    for i in range(flat.size):
-        if not np.isnan(flat[i]):
-            state[i], queue[end] = 1, i
-            end += 1
-    while start < end:
-        wave = queue[start:end]
-        start = end
-        for i in wave:
-            y, x = divmod(np.int64(i), width)
-            total, known = 0.0, 0
-            for ny, nx in ((y - 1, x), (y, x - 1), (y, x + 1), (y + 1, x)):
-                if 0 <= ny < height and 0 <= nx < width:
-                    other = ny * width + nx
-                    if state[other] == 2:
-                        total, known = total + flat[other] / 4, known + 1
-                    elif state[other] == 0:
-                        state[other], queue[end] = 1, other
-                        end += 1
-            if known:
-                flat[i] = total / known * 4
-        for i in wave:
-            state[i] = 2
-
-
-@kernel
-def above_surface(
-    values: Array, grid: Array, rows: Array, down: Array, columns: Array, across: Array, dark: bool
-) -> Array:
-    """Compare with a bilinear surface: row y lies `down[y]` of the way from grid row `rows[y]` to the next."""
-    height, width = values.shape
-    out = np.empty((height, width), np.uint8)
-    upper, lower = np.empty(width), np.empty(width)
-    for y in range(height):
-        if y == 0 or rows[y] != rows[y - 1]:
-            first, second = grid[rows[y]], grid[min(rows[y] + 1, grid.shape[0] - 1)]
-            for x in range(width):
-                j, k = columns[x], min(columns[x] + 1, grid.shape[1] - 1)
-                upper[x] = first[j] + (first[k] - first[j]) * across[x]
-                lower[x] = second[j] + (second[k] - second[j]) * across[x]
-        row, target, share = values[y], out[y], down[y]
-        for x in range(width):
-            target[x] = (row[x] > upper[x] + (lower[x] - upper[x]) * share) != dark
-    return out
+@bare_kernel
+def _bin_cells(
+    values: Array, valid: Array, edges: tuple[Array, Array], finest: int, by_column: tuple[Array, Array], out: Three
+) -> None:
+    """Whole rows vectorise, and a cell's do not; so each column has a copy of its cell's numbers."""
+    (rows, columns), (ends, factors), (codes, firsts, exponents) = edges, by_column, out
+    lows, highs, scales, rests, origins = ends[0], ends[1], factors[0], factors[1], factors[2]
+    for i in range(rows.size - 1):
+        for x in range(lows.size):
+            lows[x], highs[x] = np.inf, -np.inf
+        for y in range(rows[i], rows[i + 1]):
+            row = values[y]
+            for x in range(row.size):
+                ok = valid.size == 0 or valid[y, x]
+                lows[x] = row[x] if ok & (row[x] < lows[x]) else lows[x]
+                highs[x] = row[x] if ok & (row[x] > highs[x]) else highs[x]
+        for j in range(columns.size - 1):
+            low, high, scale, rest, first = np.inf, -np.inf, 0.0, 0.0, 2.0  # which gives every pixel the code 0
+            for x in range(columns[j], columns[j + 1]):
+                low, high = min(low, lows[x]), max(high, highs[x])
+            if low < high:
+                e = max(finest, math.frexp(max(-low, high))[1] - 53, math.frexp(high / 2 - low / 2)[1] - 17)
+                while _bin(high, e) - _bin(low, e) > 65535:
+                    e += 1
+                first = firsts[i, j] = _bin(low, e)
+                exponents[i, j], scale, rest = e, math.ldexp(1.0, -e // 2), math.ldexp(1.0, -e - -e // 2)
+            for x in range(columns[j], columns[j + 1]):
+                scales[x], rests[x], origins[x] = scale, rest, first
+        for y in range(rows[i], rows[i + 1]):
+            row, target = values[y], codes[y]
+            for x in range(row.size):
+                index = np.ceil(row[x] * scales[x] * rests[x])
+                index = (1.0 if (index == 0) & (row[x] > 0) else index) - origins[x]
+                target[x] = np.int32(index if (index >= 0) & (index <= 65535) else 0.0)

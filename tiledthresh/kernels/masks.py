@@ -10,17 +10,6 @@ from tiledthresh.kernels.words import WORD
 _sharing, _unequal = built(words.sharing, __name__), built(words.unequal, __name__)
 
 
-@kernel
-def between(values: Array, ends: Array, outside: bool) -> Array:
-    """1 where ends[0] <= value <= ends[1], or the reverse. `ends` has the values' type."""
-    low, high = ends[0], ends[1]
-    out = np.empty(values.shape, np.uint8)
-    flat, target = values.reshape(-1), out.reshape(-1)
-    for i in range(flat.size):
-        target[i] = ((flat[i] >= low) & (flat[i] <= high)) != outside
-    return out
-
-
 def tally(mask: Array) -> tuple[int, int]:
     """The numbers of background and of no-data pixels."""
     invalid = np.count_nonzero(mask == NODATA) if mask.max() == NODATA else 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import bare_kernel, kernel
+from tiledthresh.kernels.jit import bare_kernel
 
 STEPS = 4096  # from black to the glass; whole steps add up the same in any order
 FLARE = 0.05  # stray light, without which the hue of a nearly black pixel would be noise
@@ -23,52 +23,59 @@ def is_stain(red: float, green: float, blue: float) -> bool:
     return (purple | brown) & (not red_ink) & (not blue_ink)
 
 
-@kernel
-def absorbance(rgb: Array, scales: Array, densities: Array, out: Array, top: int, left: int) -> None:
-    """`rgb` is interleaved, and `scales` take the glass to STEPS. Written into `out` from (top, left).
+def in_steps(values: Array, scales: Array) -> Array:
+    """`scales` take the glass to STEPS."""
+    return np.fmin(np.fmax(values * scales + 0.5, 0), 2 * STEPS).astype(np.uint16)
 
-    The look-ups have a loop of their own, so that the other two are vectorised.
+
+def look_ups(steps: Array) -> Array:
+    """Each of these with its density, in one word: the density's bits above, and the steps below."""
+    return np.asarray(DENSITIES[steps].view(np.uint32).astype(np.uint64) << np.uint64(32) | steps)
+
+
+@bare_kernel
+def absorbance(rgb: Array, tables: Array, words: Array, out: Array, top: int, left: int) -> None:
+    """`rgb` is interleaved, and indexes a row of `look_ups` for each band. Written into `out` from (top, left).
+
+    The look-ups go to the three rows of `words` in a loop of their own, so that the other is vectorised.
     """
-    width = rgb.shape[1] // 3
-    factors, steps = scales[np.arange(3 * width) % 3], np.empty(3 * width, np.uint32)
-    red, green, blue = np.empty(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
-    lost = np.empty(width, np.float32)
+    width, reds, greens, blues = words.shape[1], words[0], words[1], words[2]
     for y in range(rgb.shape[0]):
         row, target = rgb[y], out[top + y, left : left + width]
-        for x in range(3 * width):
-            scaled = row[x] * factors[x] + 0.5
-            steps[x] = np.int32(min(scaled if scaled > 0 else 0.0, 2.0 * STEPS))
         for x in range(width):
-            r, g, b = steps[3 * x], steps[3 * x + 1], steps[3 * x + 2]
-            red[x], green[x], blue[x] = densities[r], densities[g], densities[b]
-            lost[x] = max(STEPS - np.int64(np.uint64(r + g + b + 1) // np.uint64(3)), 0)
+            reds[x] = tables[0, row[np.uint64(3 * x)]]
+            greens[x] = tables[1, row[np.uint64(3 * x + 1)]]
+            blues[x] = tables[2, row[np.uint64(3 * x + 2)]]
         for x in range(width):
-            target[x] = lost[x] * (1 / STEPS if is_stain(red[x], green[x], blue[x]) else -1 / STEPS)
+            red, green, blue = reds[x], greens[x], blues[x]
+            mean = np.int32(np.float32(np.int32(red + green + blue) + 1.5) * np.float32(1 / 3))
+            lost = np.float32(np.int32(max(STEPS - mean, 0))) * np.float32(1 / STEPS)
+            stained = is_stain(
+                np.uint32(red >> 32).view(np.float32),
+                np.uint32(green >> 32).view(np.float32),
+                np.uint32(blue >> 32).view(np.float32),
+            )
+            target[x] = lost if stained else -lost
 
 
 @bare_kernel
-def sum_cells(values: Array, valid: Array, rows: Array, columns: Array, sums: Array) -> None:
-    """Add to each cell between the edges its valid pixels, their magnitudes in steps, and the positive ones'."""
+def sum_cells(values: Array, valid: Array, rows: Array, columns: Array, by_column: Array, sums: Array) -> None:
+    """Add to each cell between the edges its valid pixels, their magnitudes in steps, and the positive ones'.
+
+    Whole rows vectorise and a cell's do not, so they are first added up in the three rows of zeros `by_column`.
+    """
+    counts, totals, positives = by_column[0], by_column[1], by_column[2]
     for i in range(rows.size - 1):
         for y in range(rows[i], rows[i + 1]):
+            row = values[y]
+            for x in range(row.size):
+                ok, size = valid.size == 0 or valid[y, x], abs(np.float64(row[x]))
+                steps = np.int32((size if size < 1 else 1.0) * STEPS) if ok else np.int32(0)
+                counts[x] += ok
+                totals[x] += steps
+                positives[x] += steps if row[x] > 0 else np.int32(0)
+        for kind in range(3):
             for j in range(columns.size - 1):
-                count = total = positive = 0
                 for x in range(columns[j], columns[j + 1]):
-                    if valid.size == 0 or valid[y, x]:
-                        steps = int(min(abs(np.float64(values[y, x])), 1.0) * STEPS)
-                        count += 1
-                        total += steps
-                        positive += steps if values[y, x] > 0 else 0
-                sums[0, i, j] += count
-                sums[1, i, j] += total
-                sums[2, i, j] += positive
-
-
-@bare_kernel
-def paint_cells(values: Array, kinds: Array, rows: Array, columns: Array, least: float, out: Array) -> None:
-    """1 in the cells that are inside, and in those on the outline where the magnitude is above `least`."""
-    for y in range(values.shape[0]):
-        row, own, target = values[y], kinds[rows[y]], out[y]
-        for x in range(row.size):
-            kind = own[columns[x]]
-            target[x] = (kind == INSIDE) | ((kind == OUTLINE) & (abs(np.float64(row[x])) > least))
+                    sums[kind, i, j] += by_column[kind, x]
+                    by_column[kind, x] = 0

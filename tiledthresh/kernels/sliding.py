@@ -1,8 +1,6 @@
-"""Sliding sums, minima and maxima of any type, in time that does not depend on the window.
+"""Sliding minima and maxima of any type, in time that does not depend on the window.
 
-This is van Herk's scheme: rows fall into segments as long as the window, so a window is the end of one segment
-and the start of the next. Segments are counted from the image's origin and nothing is ever subtracted, so a
-float sum depends on its window's pixels alone, and not on where the block starts.
+This is van Herk's scheme, as in `sums.py`: a window is the end of one segment and the start of the next.
 """
 
 import numpy as np
@@ -10,64 +8,58 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.kernels.jit import bare_kernel
 
-SUM, MIN, MAX = 0, 1, 2
 STRIP = 48  # rows
 
 
-def slide(values: Array, radius: int, origin: tuple[int, int], operation: int, neutral: np.generic) -> Array:
-    """Reduce each square window, clipped at the array's edge, in the type of `neutral`.
+def slide(values: Array, radius: int, highest: bool, neutral: np.generic) -> Array:
+    """The extreme of each square window, clipped at the array's edge.
 
-    `origin` is the array's place in the image. Columns are done as rows too, on transposed strips that stay in cache.
+    Columns are done as rows too, on transposed strips that stay in cache.
     """
     height, width = values.shape
     out, running = np.empty(values.shape, neutral.dtype), np.empty(max(width, STRIP), neutral.dtype)
-    _down(values, out, running[:width], radius, origin[0], operation, neutral)
+    _down(values, out, running[:width], radius, highest, neutral)
     for top in range(0, height, STRIP):
         strip = out[top : top + STRIP]
         turned, reduced = np.empty((2, width, len(strip)), neutral.dtype)
         _transpose(strip, turned)
-        _down(turned, reduced, running[: len(strip)], radius, origin[1], operation, neutral)
+        _down(turned, reduced, running[: len(strip)], radius, highest, neutral)
         _transpose(reduced, strip)
     return out
 
 
 @bare_kernel
-def _merge(into: Array, row: Array, operation: int) -> None:
-    if operation == SUM:
-        for x in range(into.size):
-            into[x] += row[x]
-    elif operation == MIN:
-        for x in range(into.size):
-            into[x] = min(into[x], row[x])
-    else:
+def _merge(into: Array, row: Array, highest: bool) -> None:
+    if highest:
         for x in range(into.size):
             into[x] = max(into[x], row[x])
+    else:
+        for x in range(into.size):
+            into[x] = min(into[x], row[x])
 
 
 @bare_kernel
-def _down(
-    values: Array, out: Array, running: Array, radius: int, offset: int, operation: int, neutral: np.generic
-) -> None:
+def _down(values: Array, out: Array, running: Array, radius: int, highest: bool, neutral: np.generic) -> None:
     height, window = values.shape[0], 2 * radius + 1
     for y in range(height - 1, -radius - 1, -1):  # from each window's first row to its segment's end
-        if y == height - 1 or (y + offset) % window == window - 1:
+        if y == height - 1 or y % window == window - 1:
             for x in range(running.size):
                 running[x] = neutral
         if y >= 0:
-            _merge(running, values[y], operation)
+            _merge(running, values[y], highest)
         if y + radius < height:
             target = out[y + radius]
             for x in range(target.size):
                 target[x] = running[x]
     for y in range(-1, height + radius):  # from the next segment's start to the window's last row
-        if y < 0 or (y + offset) % window == window - 1:
+        if y < 0 or y % window == window - 1:
             for x in range(running.size):
                 running[x] = neutral
             continue
         if y < height:
-            _merge(running, values[y], operation)
+            _merge(running, values[y], highest)
         if y >= radius:
-            _merge(out[y - radius], running, operation)
+            _merge(out[y - radius], running, highest)
 
 
 @bare_kernel

@@ -35,7 +35,8 @@ class Splits(NamedTuple):
         return self.separability >= least - 1e-12
 
 
-def otsu_splits(section: Section, rows: Array, columns: Array) -> Splits:
+def otsu_splits(section: Section, rows: Array, columns: Array, least: float) -> Splits:
+    """Cells whose separability is under `least` may be NaN too."""
     firsts: Array | int
     exponents: Array | int
     if is_narrow(section.values.dtype):
@@ -45,7 +46,7 @@ def otsu_splits(section: Section, rows: Array, columns: Array) -> Splits:
         real = section.values.dtype.kind == "f"
         values = section.values if real else section.values.astype(np.float64)
         codes, firsts, exponents = cells.bin_cells(values, section.validity, rows, columns, -1074 if real else 0)
-    levels, lower, gaps, separability = cells.split_cells(codes, section.validity, rows, columns)
+    levels, lower, gaps, separability = cells.split_cells(codes, section.validity, rows, columns, least)
     with np.errstate(over="ignore"):
         thresholds, dark, bright = (np.ldexp(each + firsts, exponents) for each in (levels, lower, lower + gaps))
         return Splits(thresholds, dark, bright, np.ldexp(gaps, exponents), separability)

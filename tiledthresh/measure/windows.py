@@ -6,37 +6,35 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array, Section, is_narrow
-from tiledthresh.kernels import sliding, windows
+from tiledthresh.kernels import sliding, sums, windows
 
 
 def window_sums(section: Section, terms: Array, radius: int, dtype: type = np.float64) -> Array:
     """For each core pixel, the sum of `terms` over the valid pixels of its window."""
     if section.valid is not None:
         terms = np.where(section.valid, terms, 0)
-    sums = sliding.slide(terms, radius, (section.region.y0, section.region.x0), sliding.SUM, dtype(0))
-    return sums[section.core.within(section.region)]
+    return sums.sums(section, terms, radius, dtype)
 
 
 def window_counts(section: Section, radius: int) -> Array:
     """For each core pixel, the number of valid pixels in its window."""
     if section.valid is not None:
         return window_sums(section, section.valid.view(np.uint8), radius, np.int32)
-    y0, y1, x0, x1 = section.bounds
-    tall, wide = (
-        (np.minimum(at + radius + 1, size) - np.maximum(at - radius, 0)).astype(np.int32)
-        for at, size in zip((np.arange(y0, y1), np.arange(x0, x1)), section.values.shape, strict=True)
-    )
-    return tall[:, None] * wide
+    (y0, y1, x0, x1), (height, width) = section.bounds, section.values.shape
+    tall, wide = sums.extents(y0, y1, height, radius), sums.extents(x0, x1, width, radius)
+    return np.outer(tall.astype(np.int32), wide.astype(np.int32))
 
 
 def window_means(section: Section, radius: int) -> Array:
     """For each core pixel, the mean of its window's valid pixels, in the smallest float type that suits."""
     if is_narrow(section.values.dtype):
         return windows.mean(section.values, section.validity, radius, section.bounds)
+    dtype = np.result_type(section.values.dtype, np.float32)
+    if section.valid is None:
+        return sums.means(section, radius, dtype)
     with np.errstate(all="ignore"):
-        sums = window_sums(section, section.values, radius)
-        out = np.empty(sums.shape, np.result_type(section.values.dtype, np.float32))
-        np.divide(sums, window_counts(section, radius), out=out, casting="same_kind")
+        totals, out = window_sums(section, section.values, radius), np.empty(section.core.shape, dtype)
+        np.divide(totals, window_counts(section, radius), out=out, casting="same_kind")
         return out
 
 
@@ -58,14 +56,8 @@ def window_moments(section: Section, radius: int) -> Spread:
 def extreme(values: Array, valid: Array | None, radius: int, highest: bool) -> Array:
     """The highest or lowest valid pixel of each window."""
     info = np.finfo(values.dtype) if values.dtype.kind == "f" else np.iinfo(values.dtype)
-    operation, neutral = (sliding.MAX, info.min) if highest else (sliding.MIN, info.max)
-    return sliding.slide(
-        values if valid is None else np.where(valid, values, neutral),
-        radius,
-        (0, 0),
-        operation,
-        values.dtype.type(neutral),
-    )
+    neutral = values.dtype.type(info.min if highest else info.max)
+    return sliding.slide(values if valid is None else np.where(valid, values, neutral), radius, highest, neutral)
 
 
 def background(values: Array, valid: Array | None, radius: int, dark: bool) -> Array:

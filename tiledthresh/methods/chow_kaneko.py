@@ -9,7 +9,7 @@ import numpy as np
 
 from tiledthresh.block import Array, Plane, Region, Section, Traits, is_narrow
 from tiledthresh.errors import NoThresholdError, UsageError
-from tiledthresh.kernels import cells
+from tiledthresh.kernels import surface
 from tiledthresh.limits import MAX_CELL
 from tiledthresh.measure.cells import between_centres, otsu_splits, owned_edges
 from tiledthresh.measure.histogram import Histogram
@@ -87,7 +87,7 @@ class ChowKaneko(Method):
             for grid in empty:
                 grid[:] = fallback.value
         for grid in grids.values():
-            cells.fill(grid)
+            surface.fill(grid)
         return estimate, Surface(grids, (0, 0), self.cell, traits.shape, self.interpolate, traits.dark)
 
 
@@ -118,7 +118,7 @@ class CellSurvey:
 
     def __call__(self, section: Section) -> Statistic:
         rows, columns = owned_edges(section, self.cell)
-        splits = otsu_splits(section, rows, columns)
+        splits = otsu_splits(section, rows, columns, self.separability)
         thresholds, counted = splits.thresholds, splits.separable(self.separability)
         if self.base != Otsu():
             for i, j in np.argwhere(counted):
@@ -153,7 +153,7 @@ class Surface(Rule):
     def __call__(self, section: Section) -> Array:
         y0, y1, x0, x1 = section.core
         (rows, down), (columns, across) = self._axis(y0, y1, 0), self._axis(x0, x1, 1)
-        return cells.above_surface(
+        return surface.above_surface(
             section.trimmed().values, self.grids[section.plane], rows, down, columns, across, self.dark
         )
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiledthresh.block import Array, Block, Plane, Region, Section, as_rows, at_most, stacked
-from tiledthresh.kernels import masks
 
 
 class Rule:
@@ -85,4 +84,8 @@ def _between(values: Array, low: float, high: float, outside: bool) -> Array:
         info = np.iinfo(values.dtype)
         ends = [math.ceil(max(low, info.min)), math.floor(min(high, info.max))]
         ends = ends if ends[0] <= ends[1] else [1, 0]
-    return masks.between(values, np.array(ends, values.dtype), outside)
+    first, last = np.array(ends, values.dtype)
+    found: Array = values > last if outside else values <= last
+    if low > -math.inf or first > last:
+        found = found | (values < first) if outside else found & (values >= first)
+    return found.view(np.uint8)

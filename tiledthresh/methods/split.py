@@ -152,7 +152,7 @@ class SplitSurvey:
 
     def __call__(self, section: Section) -> Counted:
         rows, columns = owned_edges(section, self.cell)
-        splits = otsu_splits(section, rows, columns)
+        splits = otsu_splits(section, rows, columns, self.separability)
         middles = splits.dark_means / 2 + splits.bright_means / 2
         objects = splits.dark_means if self.dark else splits.bright_means
         bimodal = splits.separable(self.separability) & (splits.gaps >= (self.gap or 0)) & np.isfinite(middles)

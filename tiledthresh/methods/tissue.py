@@ -11,7 +11,7 @@ from tiledthresh.kernels import slide
 from tiledthresh.measure.statistic import Statistic
 from tiledthresh.methods.base import Findings, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
-from tiledthresh.methods.rules import Rule
+from tiledthresh.methods.rules import Interval, Rule
 from tiledthresh.methods.single import GlobalMethod
 
 CELL = 32  # micrometres
@@ -128,7 +128,7 @@ class CellSums:
         own, (y0, y1, x0, x1) = section.trimmed(), section.core
         rows, columns = self._edges(y0, y1), self._edges(x0, x1)
         sums = np.zeros((3, rows.size - 1, columns.size - 1), _sum_type(self.cell))
-        slide.sum_cells(own.values, own.validity, rows, columns, sums)
+        slide.sum_cells(own.values, own.validity, rows, columns, np.zeros((3, x1 - x0), sums.dtype), sums)
         return {section.plane: [(y0 // self.cell, x0 // self.cell, sums)]}
 
     def _edges(self, start: int, stop: int) -> Array:
@@ -158,9 +158,11 @@ class Outlined(Rule):
         return replace(self, maps={plane: self.maps[plane][at].copy() for plane in planes}, origin=origin)
 
     def __call__(self, section: Section) -> Array:
-        labels, (rows, columns) = np.empty(section.core.shape, np.uint8), self._cells(section.core)
-        slide.paint_cells(section.trimmed().values, self.maps[section.plane], rows, columns, float(self.least), labels)
-        return labels ^ 1 if self.dark else labels
+        """A cell on the outline is 1 and one inside is 2, so a pixel counts if that and its own vote make 2."""
+        rows, columns = self._cells(section.core)
+        kinds = self.maps[section.plane][rows[0] : rows[-1] + 1].take(columns, axis=1).take(rows - rows[0], axis=0)
+        kinds += Interval(-self.least, self.least, dark=True)(section)
+        return (kinds < slide.INSIDE if self.dark else kinds >= slide.INSIDE).view(np.uint8)
 
     def _cells(self, region: Region) -> tuple[Array, Array]:
         """The map's row for each of the region's rows, and likewise its columns."""

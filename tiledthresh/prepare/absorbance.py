@@ -1,6 +1,7 @@
 """`--channel absorbance`: the share of light that a brightfield slide loses, against its own glass."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,10 +44,20 @@ class Absorbance(Fitted, Colour):
         return Fit(channel, (_FLUORESCENCE,) if fluorescent else ())
 
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
-        scales = slide.STEPS / np.array(self.glass)
-        slide.absorbance(interleaved(values), scales, slide.DENSITIES, out, at[0].start, at[1].start)
+        tabled = values.dtype in (np.uint8, np.uint16)
+        codes = values if tabled else slide.in_steps(values, slide.STEPS / np.reshape(self.glass, (3, 1, 1)))
+        tables = (
+            _tables(self.glass, 256**values.itemsize) if tabled else _tables((slide.STEPS,) * 3, 2 * slide.STEPS + 1)
+        )
+        words = np.empty((3, values.shape[2]), np.uint64)
+        slide.absorbance(interleaved(codes), tables, words, out, at[0].start, at[1].start)
         if values.dtype.kind == "f":
             out[at][~np.isfinite(values).all(0)] = np.nan
+
+
+@lru_cache(maxsize=8)
+def _tables(glass: tuple[float, ...], size: int) -> Array:
+    return slide.look_ups(slide.in_steps(np.arange(size), slide.STEPS / np.reshape(glass, (3, 1))))
 
 
 class Peak(NamedTuple):

@@ -170,7 +170,7 @@ def _wanted(tile: Array, segment: _Segment) -> Array:
 
 
 def _together(layout: Layout) -> int:
-    """How many segments to join. For small ones, copying costs less than the Python and the GIL that each would take."""
+    """How many segments to join. For small ones, copying costs less than the Python and the GIL that each takes."""
     pixels = math.prod(layout.tile)
     count = min(_JOINED // pixels, READ_BYTES // (pixels // layout.tile[2] * layout.row_bytes))
     return count if count >= 4 and not layout.is_raw else 1
@@ -179,7 +179,7 @@ def _together(layout: Layout) -> int:
 def _lines(run: list[_Segment], most: int, tiled: bool) -> Iterator[list[_Segment]]:
     """Tiles that lie side by side, or strips that lie one below the other."""
     for _, line in groupby(run, lambda segment: segment.top if tiled else 0):
-        while part := list(islice(line, most)):  # noqa: B031
+        while part := list(islice(line, most)):
             yield part
 
 
