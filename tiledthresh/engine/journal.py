@@ -20,7 +20,12 @@ class Journal:
                 self.damage.update(Damage(*each) for each in self._load(name) or ())
 
     def has_begun(self, stage: str) -> bool:
-        return any(name.startswith(f"{stage}_") for name in self.entries)
+        return stage in self.stages
+
+    @property
+    def stages(self) -> set[str]:
+        """Those that have begun."""
+        return {name.partition("_")[0] for name in self.entries if "_" in name}
 
     def has(self, stage: str, panel: Blocks) -> bool:
         return _name(stage, panel) in self.entries

@@ -4,6 +4,7 @@ The measuring pass keeps a bit or two of each pixel where it can tell which they
 mask that it saw, for the next to go on from. Nothing depends on either: a resumed run starts from the source.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,8 +45,15 @@ class Canvas:
         return replace(step, image=self.image, halo=0, task=task)
 
 
-def take(engine: Engine, recipe: Recipe, known: dict[Plane, Known]) -> Canvas:
-    """Run the recipe's steps in turn, updating what is `known` of each group. The output is painted from the result."""
+def take(engine: Engine, recipe: Recipe, known: dict[Plane, Known], last: Step) -> Iterator[Statistic]:
+    """Run the recipe's steps and then `last`, updating what is `known` of each group. Yield each one's last result."""
+    last = _before_output(engine, recipe, known).under(last)
+    for group, statistic in engine.sweep(last.image, pass_of(recipe, last.stage, last, known, again=False)):
+        known[group] = learnt(last, known[group], statistic, len(known))
+        yield statistic
+
+
+def _before_output(engine: Engine, recipe: Recipe, known: dict[Plane, Known]) -> Canvas:
     steps = {f"{step.stage}{index}": step for index, step in enumerate(recipe.steps)}
     keys, cleanings = list(steps), recipe.cleanings
     measuring, rest = keys[: len(recipe.measuring)], keys[len(recipe.measuring) :]

@@ -9,7 +9,7 @@ from tiledthresh.block import Plane, Region
 from tiledthresh.engine.plan import Demand, make_plan, shared_plan
 from tiledthresh.engine.sweep import Engine, Pass
 from tiledthresh.engine.workers import workers_for
-from tiledthresh.flow.recipe import Known, Recipe, Step
+from tiledthresh.flow.recipe import MAX_DETAILED, Known, Recipe, Step
 from tiledthresh.location import Local, Location
 from tiledthresh.measure.groups import BlockTask
 from tiledthresh.measure.statistic import Statistic
@@ -17,8 +17,6 @@ from tiledthresh.methods.estimate import Estimate
 from tiledthresh.options import Execution
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.result import Result
-
-MAX_DETAILED = 64  # groups whose estimates keep their histogram and curve
 
 
 def files_of(image: ImageRecord) -> list[Location]:

@@ -28,6 +28,8 @@ from tiledthresh.prepare.radar import polarisation_notes
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.prepare.sizes import filters_for, in_pixels
 
+MAX_DETAILED = 64  # groups whose estimates keep their histogram and curve
+
 
 @dataclass(frozen=True)
 class Known:
@@ -149,8 +151,12 @@ class Recipe:
         between = SEAM_BYTES if depth_of(self.processing, self.image.grid) else 0
         return Demand(reach, work, held=held, zoom=self.method.zoom, filters=filters, z_seams=between)
 
+    @cached_property
+    def blank(self) -> Known:
+        return Known(Findings(brief=len(self.groups) > MAX_DETAILED))
+
     def start(self) -> Known:
-        return Known() if self.measuring else self.decided(Known())
+        return self.blank if self.measuring else self.decided(self.blank)
 
     @cached_property
     def measuring(self) -> list[Step]:

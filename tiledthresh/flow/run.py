@@ -12,19 +12,20 @@ from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.plan import Demand, Layout, Plan, make_plan
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.workers import workers_for
+from tiledthresh.flow.apart import fits_apart, take_apart
 from tiledthresh.flow.area import Scales, Weight
-from tiledthresh.flow.canvas import Canvas, take
+from tiledthresh.flow.canvas import take
 from tiledthresh.flow.clouds import cloud_share
 from tiledthresh.flow.labels import full_level, store_upper_levels
 from tiledthresh.flow.painter import Painter, output_type
-from tiledthresh.flow.passes import files_of, learnt, pass_of, report
+from tiledthresh.flow.passes import files_of, pass_of, report
 from tiledthresh.flow.provenance import identity, provenance, was_misread
 from tiledthresh.flow.recipe import Known, Recipe
 from tiledthresh.graph.tasks import Call, do_all
 from tiledthresh.kernels import masks
 from tiledthresh.location import Local, Location
 from tiledthresh.measure.profile import Profile, profile
-from tiledthresh.measure.statistic import merge
+from tiledthresh.measure.statistic import Statistic, merge
 from tiledthresh.options import Execution, Writing
 from tiledthresh.prepare.damage import damage_warnings
 from tiledthresh.prepare.ground import area_unit, pixel_areas
@@ -54,11 +55,10 @@ def run(
         levels, notes = full_level(staging.host, recipe, levels), staging.host.warnings(levels.grid.shape[1])
     staging.check()
     with _engine(recipe, levels, kind, staging, execution) as engine:
-        recipe = recipe.fitted(engine.workers.compute)
+        recipe, scales = recipe.fitted(engine.workers.compute), Scales.of(levels.grid)
+        levels = levels.compacted() if staging.compact and not kind.is_store else levels
         known = {group: recipe.start() for group in recipe.groups}
-        canvas = take(engine, recipe, known)
-        scales = Scales.of(levels.grid)
-        pixels, weight = _write(engine, recipe, canvas, levels, known, scales)
+        pixels, weight = _write(engine, recipe, levels, known, scales)
         if scales and weight.pixels != pixels["foreground"]:
             weight = _weigh_again(engine, recipe, known, scales)
         engine.discard_scratch()
@@ -120,23 +120,22 @@ def _engine(recipe: Recipe, levels: Pyramid, kind: Output, staging: Staging, exe
 
 
 def _write(
-    engine: Engine, recipe: Recipe, canvas: Canvas, levels: Pyramid, known: dict[Plane, Known], scales: Scales | None
+    engine: Engine, recipe: Recipe, levels: Pyramid, known: dict[Plane, Known], scales: Scales | None
 ) -> tuple[dict[str, int], Weight]:
-    """Paint and store every block. A method that measured nothing gets its evidence here."""
+    """Take every step, then paint and store every block. There a method that measured nothing gets its evidence."""
     last = levels.reach(0, engine.plan.layout.block * recipe.method.zoom)
     whole = None if recipe.measuring else recipe.image.grid.whole
 
-    def learn(before: Known, found: Profile | None) -> Known:
-        return recipe.decided(recipe.profiled(Known(), found)).warned(before.notes) if found else before
+    def learn(before: Known, stored: Statistic) -> Known:
+        found: Profile | None = stored[1]
+        return recipe.decided(recipe.profiled(recipe.blank, found)).warned(before.notes) if found else before
 
-    step = canvas.under(recipe.painting("writing", _store, levels, last, whole, scales, learn=learn))
+    step = recipe.painting("writing", _store, levels, last, whole, scales, learn=learn)
     background = invalid = 0
     weight = Weight()
-    job = pass_of(recipe, "writing", step, known, again=False)
-    for group, (counts, found, *weighed) in engine.sweep(step.image, job):
+    for counts, _, *weighed in (take_apart if fits_apart(engine, recipe) else take)(engine, recipe, known, step):
         weight = Weight(*merge(weight, *weighed))
         background, invalid = background + counts[0], invalid + counts[1]
-        known[group] = learnt(step, known[group], found, len(known))
     valid = math.prod(levels.grid.shape) - invalid
     return {"valid": valid, "invalid": invalid, "foreground": valid - background}, weight
 

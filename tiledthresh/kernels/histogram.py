@@ -44,6 +44,30 @@ def _count(codes: Array, valid: Array, bounds: tuple[int, int, int, int], lanes:
             a[row[i]] += valid.size == 0 or valid[y, x0 + i]
 
 
+@bare_kernel
+def extent(values: Array, valid: Array, bounds: tuple[int, int, int, int]) -> tuple[int, int]:
+    """The lowest and the highest of the valid ones among integers of up to 16 bits. There must be one."""
+    (y0, y1, x0, x1), low, high = bounds, np.int32(2**16), np.int32(-(2**16))
+    for y in range(y0, y1):
+        row = values[y, x0:x1]
+        for x in range(row.size):
+            ok = valid.size == 0 or valid[y, x0 + x]
+            low = np.int32(min(low, np.int32(row[x]) if ok else low))
+            high = np.int32(max(high, np.int32(row[x]) if ok else high))
+    return low, high  # type: ignore[return-value]
+
+
+@bare_kernel
+def count_few(values: Array, valid: Array, bounds: tuple[int, int, int, int], low: int, counts: Array) -> None:
+    """Count the valid integers from `low` up, where they are too few to repay the lanes of `count`."""
+    y0, y1, x0, x1 = bounds
+    for y in range(y0, y1):
+        row = values[y, x0:x1]
+        for x in range(row.size):
+            if valid.size == 0 or valid[y, x0 + x]:
+                counts[np.uint64(row[x] - low)] += 1
+
+
 @kernel
 def bin_floats(values: Array, exponent: int, first: int) -> Array:
     """Each value's bin, counted from bin `first`. Invalid pixels get an arbitrary one."""

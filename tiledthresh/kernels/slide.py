@@ -28,34 +28,24 @@ def in_steps(values: Array, scales: Array) -> Array:
     return np.fmin(np.fmax(values * scales + 0.5, 0), 2 * STEPS).astype(np.uint16)
 
 
-def look_ups(steps: Array) -> Array:
-    """Each of these with its density, in one word: the density's bits above, and the steps below."""
-    return np.asarray(DENSITIES[steps].view(np.uint32).astype(np.uint64) << np.uint64(32) | steps)
-
-
 @bare_kernel
-def absorbance(rgb: Array, tables: Array, words: Array, out: Array, top: int, left: int) -> None:
-    """`rgb` is interleaved, and indexes a row of `look_ups` for each band. Written into `out` from (top, left).
+def absorbance(rgb: Array, steps: Array, densities: Array, rows: Array, out: Array, top: int, left: int) -> None:
+    """`rgb` is interleaved, and indexes a row of `steps` and of `densities` for each band.
 
-    The look-ups go to the three rows of `words` in a loop of their own, so that the other is vectorised.
+    The result is written into `out` from (top, left). The look-ups go to the four `rows` in a loop of their own, so
+    that the other is vectorised.
     """
-    width, reds, greens, blues = words.shape[1], words[0], words[1], words[2]
+    width, red, green, blue, passed = rows.shape[1], rows[0], rows[1], rows[2], rows[3]
     for y in range(rgb.shape[0]):
         row, target = rgb[y], out[top + y, left : left + width]
         for x in range(width):
-            reds[x] = tables[0, row[np.uint64(3 * x)]]
-            greens[x] = tables[1, row[np.uint64(3 * x + 1)]]
-            blues[x] = tables[2, row[np.uint64(3 * x + 2)]]
+            r, g, b = row[np.uint64(3 * x)], row[np.uint64(3 * x + 1)], row[np.uint64(3 * x + 2)]
+            red[x], green[x], blue[x] = densities[0, r], densities[1, g], densities[2, b]
+            passed[x] = steps[0, r] + steps[1, g] + steps[2, b]
         for x in range(width):
-            red, green, blue = reds[x], greens[x], blues[x]
-            mean = np.int32(np.float32(np.int32(red + green + blue) + 1.5) * np.float32(1 / 3))
+            mean = np.int32((passed[x] + np.float32(1.5)) * np.float32(1 / 3))  # rounded
             lost = np.float32(np.int32(max(STEPS - mean, 0))) * np.float32(1 / STEPS)
-            stained = is_stain(
-                np.uint32(red >> 32).view(np.float32),
-                np.uint32(green >> 32).view(np.float32),
-                np.uint32(blue >> 32).view(np.float32),
-            )
-            target[x] = lost if stained else -lost
+            target[x] = lost if is_stain(red[x], green[x], blue[x]) else -lost
 
 
 @bare_kernel

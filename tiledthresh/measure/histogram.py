@@ -18,6 +18,7 @@ from tiledthresh.measure.statistic import storable
 
 MAX_BINS = 65536
 FORMAT = 1
+_FEW = 2**18  # pixels; for no more, finding their range is quicker than a full table
 
 
 @dataclass(frozen=True)
@@ -106,13 +107,14 @@ class Histogram:
         values, ok = np.atleast_2d(values, ALL_VALID if valid is None else valid)
         y0, y1, x0, x1 = bounds = bounds or (0, values.shape[0], 0, values.shape[1])
         core, size, integer = np.s_[y0:y1, x0:x1], (y1 - y0) * (x1 - x0), values.dtype.kind != "f"
-        if valid is not None and not ok[core].any():
+        if (invalid := 0 if valid is None else size - int(np.count_nonzero(ok[core]))) == size:
             return cls(integer=integer, invalid=size)
-        if is_narrow(values.dtype):
+        if is_narrow(values.dtype) and size <= _FEW:
+            low, high = kernels.extent(values, ok, bounds)
+            kernels.count_few(values, ok, bounds, low, counts := np.zeros(high - low + 1, np.int64))
+            binning = Binning(low, 0, counts.size)
+        elif is_narrow(values.dtype):
             binning = Binning.of_type(values.dtype)
-            if values.size <= 4 * binning.size:  # few pixels: finding their range is quicker than a full table
-                low, high = int(values.min()), int(values.max())
-                binning = Binning(low, 0, high - low + 1)
             counts = kernels.count(binning.codes(values), ok, bounds, binning.size)
             start, stop = int((counts > 0).argmax()), binning.size - int((counts[::-1] > 0).argmax())
             counts, low, high = counts[start:stop].copy(), binning.first + start, binning.first + stop - 1
@@ -122,7 +124,7 @@ class Histogram:
             low, high = present.min().item(), present.max().item()
             binning = Binning.covering(low, high, 0 if integer else -1074)
             counts = kernels.count(binning.codes(present), ALL_VALID, (0, 1, 0, present.size), binning.size)
-        return cls(counts, binning.first, binning.exponent, integer, low, high, size - int(counts.sum()))
+        return cls(counts, binning.first, binning.exponent, integer, low, high, invalid)
 
     @property
     def total(self) -> int:

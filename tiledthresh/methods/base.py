@@ -15,6 +15,7 @@ from tiledthresh.limits import MAX_CLASSES
 from tiledthresh.measure.histogram import MAX_BINS, Histogram
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.methods.guide import ours_for
+from tiledthresh.methods.levels import Levels
 from tiledthresh.methods.rules import Rule
 
 T = TypeVar("T")
@@ -57,6 +58,15 @@ class Findings:
 
     histogram: Histogram = field(default_factory=Histogram)
     statistics: tuple[Any, ...] = ()
+    brief: bool = False  # whether the estimate's curve will be dropped
+    _levels: list[Levels] = field(default_factory=list, init=False, repr=False, compare=False)
+
+    @property
+    def levels(self) -> Levels:
+        """Made once. On Python 3.11 a `cached_property` would have every thread wait for one lock."""
+        if not self._levels:
+            self._levels.append(Levels.of(self.histogram))
+        return self._levels[0]
 
 
 class Survey(Protocol):

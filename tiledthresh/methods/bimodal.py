@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tiledthresh.kernels import levels as kernels
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.levels import Levels
 from tiledthresh.methods.variance import split
@@ -15,21 +16,22 @@ SAG = 0.35  # in the log of the counts, beyond their noise
 FAINT = 0.02  # of the range of a quantity that runs from 0 to 1
 
 
-def doubt(histogram: Histogram, limits: tuple[float, float]) -> str:
-    """Why the image does not look like two classes, or nothing."""
-    levels = Levels.of(histogram)
+def doubt(histogram: Histogram, limits: tuple[float, float], levels: Levels | None = None) -> str:
+    """Why the image does not look like two classes, or nothing. `levels` may be the histogram's own."""
+    levels = levels or Levels.of(histogram)
     cut, _ = split(levels)
-    n, means, variances = levels.classes(np.array([0, cut + 1]), np.array([cut + 1, histogram.counts.size]))
-    gap, shares = means[1] - means[0], n / levels.total
-    between = shares.prod() * gap**2
-    separability = between / (between + shares @ variances)
-    if shares.min() < LEAST_SHARE:
-        return f"all but {shares.min():.3%} of it is one class"
+    dark, bright = levels.part(0, cut + 1), levels.part(cut + 1, histogram.counts.size)
+    gap, shares = bright.mean - dark.mean, (dark.size / levels.total, bright.size / levels.total)
+    between = shares[0] * shares[1] * gap**2
+    separability = between / (between + (shares[0] * dark.variance + shares[1] * bright.variance))
+    larger = bright if bright.size > dark.size else dark
+    if min(shares) < LEAST_SHARE:
+        return f"all but {min(shares):.3%} of it is one class"
     if levels.whole and gap <= 4 and histogram.minimum > 8 * gap:
         return f"its darker and brighter parts differ by only {gap:.1f} levels"
     if limits == (0, 1) and not levels.whole and (step := math.ldexp(gap, histogram.exponent)) < FAINT:
         return f"its darker and brighter parts differ by only {step:.3f}"
-    if separability >= SEPARABLE or gap >= FAR * math.sqrt(variances[n.argmax()]) or _sags(levels):
+    if separability >= SEPARABLE or gap >= FAR * math.sqrt(larger.variance) or _sags(levels):
         return ""
     return "its histogram has one mode"
 
@@ -45,10 +47,8 @@ def class_gap(histogram: Histogram, share: float) -> float:
 
 def _sags(levels: Levels) -> bool:
     """Whether the bulk has a valley or a shoulder. The log of one bell or tail never sags under a chord."""
-    low, high = np.searchsorted(levels.below[1:], [0.02 * levels.total, 0.98 * levels.total])
+    low, high = levels.below[1:].searchsorted([math.ceil(share * levels.total) for share in (0.02, 0.98)]).tolist()
     if high - low < 8:
         return False
     counts = np.convolve(Levels(levels.counts[low : high + 1]).grouped(64).counts[:-1], np.ones(3), "valid") + 1
-    heights, (a, b, at) = np.log(counts), np.ogrid[: counts.size, : counts.size, : counts.size]
-    chords = heights[a] + (heights[b] - heights[a]) * (at - a) / np.maximum(b - a, 1)
-    return bool(((a < at) & (at < b) & (chords - heights - 4 / np.sqrt(counts) > SAG)).any())
+    return kernels.deepest_sag(np.log(counts), 4 / np.sqrt(counts)) > SAG

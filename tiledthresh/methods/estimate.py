@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.measure.histogram import Histogram
+from tiledthresh.measure.statistic import storable
 from tiledthresh.methods.levels import Levels, centre_value, level_of
 
 
+@storable
 @dataclass(frozen=True)
 class Estimate:
     """The thresholds for one channel or plane. A method with a threshold for each pixel leaves them empty.
@@ -37,22 +40,22 @@ class Estimate:
         return {"plane": self.plane, **lists, "separability": self.separability, "converged": self.converged}
 
 
-def describe(histogram: Histogram, thresholds: tuple[float, ...]) -> Estimate:
-    """The evidence that a histogram gives for thresholds, however they were found."""
+def describe(histogram: Histogram, thresholds: tuple[float, ...], levels: Levels | None = None) -> Estimate:
+    """The evidence that a histogram gives for thresholds, however they were found. `levels` may be its own."""
     notes = tuple(filter(None, (_blank(histogram), _squeezed(histogram))))
-    if not thresholds or not histogram.total:
+    if not thresholds or not histogram.counts.size:
         return Estimate(thresholds, warnings=notes, histogram=histogram)
-    levels = Levels(histogram.counts)
-    edges = np.array([0, *(level_of(histogram, each) + 1 for each in thresholds), histogram.counts.size])
-    n, means, variances = levels.classes(edges[:-1], edges[1:])
-    within, overall = float(n @ variances) / levels.total, float(levels.classes(0, edges[-1])[2][0])
+    levels = levels or Levels(histogram.counts)
+    edges = [0, *(level_of(histogram, each) + 1 for each in thresholds), histogram.counts.size]
+    classes, overall = [levels.part(*ends) for ends in pairwise(edges)], levels.part(0, edges[-1]).variance
+    within = float(np.dot([float(each.size) for each in classes], [each.variance for each in classes])) / levels.total
     return Estimate(
         thresholds,
         separability=max(1 - within / overall, 0.0) if overall else 0.0,
-        weights=tuple((n / levels.total).tolist()),
-        means=tuple(centre_value(histogram, m) if size else None for size, m in zip(n, means, strict=True)),
+        weights=tuple(float(each.size) / levels.total for each in classes),
+        means=tuple(centre_value(histogram, each.mean) if each.size else None for each in classes),
         sigmas=tuple(
-            math.ldexp(math.sqrt(v), histogram.exponent) if size else None for size, v in zip(n, variances, strict=True)
+            math.ldexp(math.sqrt(each.variance), histogram.exponent) if each.size else None for each in classes
         ),
         warnings=notes,
         histogram=histogram,
@@ -60,7 +63,7 @@ def describe(histogram: Histogram, thresholds: tuple[float, ...]) -> Estimate:
 
 
 def _blank(histogram: Histogram) -> str:
-    if not histogram.total:
+    if not histogram.counts.size:
         return "there is no valid pixel, so there is no foreground"
     if histogram.counts.size == 1:
         return f"every valid pixel has the one value {histogram.minimum:g}, so there is nothing to separate"

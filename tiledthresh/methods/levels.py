@@ -1,14 +1,13 @@
 """A histogram as the methods see it: counts at levels 0, 1, 2, ..., whatever the pixels' type and scale."""
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tiledthresh.block import Array
+from tiledthresh.kernels import levels as kernels
 from tiledthresh.measure.histogram import Histogram
 
 
@@ -21,44 +20,41 @@ class Groups(NamedTuple):
     centres: Array
 
 
-@dataclass(frozen=True, eq=False)
+class Class(NamedTuple):
+    size: int
+    mean: float
+    variance: float
+
+
 class Levels:
     """The first and last level are occupied. A cut at level t puts levels up to t in the lower class."""
 
-    counts: Array
-    whole: bool = True  # whether each level is one integer value
+    def __init__(self, counts: Array, whole: bool = True) -> None:
+        """`whole` says whether each level is one integer value."""
+        running = np.empty((4, counts.size + 1), np.int64)
+        found = kernels.accumulate(np.ascontiguousarray(counts, np.int64), running)
+        self.counts, self.whole, self.total = counts, whole, int(running[0, -1])
+        self.occupied: Array = running[3, :found]
+        self.below: Array = running[0]  # the number of pixels under each level, and lastly all of them
+        self.moment = self._exact(running[1], 1)  # likewise the sum of their levels
+        self.squares = self._exact(running[2], 2)  # and of their squared levels
 
     @classmethod
     def of(cls, histogram: Histogram) -> "Levels":
         return cls(histogram.counts, histogram.integer and histogram.exponent == 0)
 
-    @cached_property
-    def occupied(self) -> Array:
-        return np.flatnonzero(self.counts)
+    def _exact(self, sums: Array, power: int) -> Array:
+        """In Python's integers, if the sums may have wrapped."""
+        if self.total * self.counts.size**power < 2**63:
+            return sums
+        terms = self.counts.astype(object) * np.arange(self.counts.size).astype(object) ** power
+        return np.concatenate([np.zeros(1, object), np.cumsum(terms)])
 
-    @cached_property
-    def below(self) -> Array:
-        """The number of pixels under each level, and lastly all of them."""
-        return np.concatenate([[0], np.cumsum(self.counts)])
-
-    @cached_property
-    def moment(self) -> Array:
-        """Likewise the sum of their levels."""
-        return self._running(1)
-
-    @cached_property
-    def squares(self) -> Array:
-        """Likewise the sum of their squared levels."""
-        return self._running(2)
-
-    @property
-    def total(self) -> int:
-        return int(self.below[-1])
-
-    def _running(self, power: int) -> Array:
-        kind = np.int64 if self.total * self.counts.size**power < 2**63 else object
-        terms = self.counts.astype(kind) * np.arange(self.counts.size).astype(kind) ** power
-        return np.concatenate([np.zeros(1, kind), np.cumsum(terms)])
+    def part(self, start: int, stop: int) -> Class:
+        """One of `classes`."""
+        n, moment, squares = (sums.item(stop) - sums.item(start) for sums in (self.below, self.moment, self.squares))
+        size = float(max(n, 1))
+        return Class(n, float(moment) / size, float(n * squares - moment * moment) / (size * size))
 
     def mean(self, start: int, stop: int) -> float:
         """The mean of levels `start` to `stop` - 1."""
@@ -91,13 +87,17 @@ class Levels:
         width = -(-(int(places[-1]) + 1) // bins)
         first = np.arange(0, places[-1] + 1, width)
         last = np.minimum(first + width - 1, places[-1])
-        tops = np.floor(np.interp(last, places, self.occupied) + 1e-6).astype(np.int64)
-        starts, centres = np.r_[0, tops[:-1] + 1], np.interp((first + last) / 2, places, self.occupied)
+        starts, tops, centres = first, last, (first + last) / 2
+        if places is not self.occupied or places[0]:
+            tops = np.floor(np.interp(last, places, self.occupied) + 1e-6).astype(np.int64)
+            starts, centres = np.r_[0, tops[:-1] + 1], np.interp(centres, places, self.occupied)
         return Groups(np.add.reduceat(self.counts, starts), starts, tops, centres)
 
     def _places(self) -> Array:
         """The occupied levels' numbers on the even grid that they keep to, if there is one."""
-        gaps = np.diff(self.occupied)
+        gaps = self.occupied[1:] - self.occupied[:-1]
+        if self.occupied[0] == 0 and gaps.min() == 1:
+            return self.occupied
         step = float(np.gcd.reduce(gaps)) if gaps.min() < 4 else gaps[gaps <= gaps.min() + 1].mean()
         steps = np.rint(gaps / step).astype(np.int64)
         regular = (np.abs(gaps - steps * step) <= 1 + steps / 8).all()
@@ -109,6 +109,11 @@ def edge_value(histogram: Histogram, level: int) -> float:
     if histogram.integer:
         return min((histogram.first + level) << histogram.exponent, histogram.maximum)
     return float(min((histogram.first + level) * Fraction(2) ** histogram.exponent, Fraction(histogram.maximum)))
+
+
+def _is_plain(histogram: Histogram) -> bool:
+    """Whether its bins are small integers, with which floats are exact enough, and far quicker than fractions."""
+    return histogram.integer and histogram.exponent == 0 and abs(histogram.first) < 2**32
 
 
 def _half_span(histogram: Histogram, width: Fraction) -> Fraction:
@@ -124,6 +129,8 @@ def exact_value(histogram: Histogram, level: float) -> Fraction:
 
 def centre_value(histogram: Histogram, level: float) -> float:
     """The same as an ordinary number, within the pixels' range."""
+    if _is_plain(histogram):
+        return float(min(max(histogram.first + level, histogram.minimum), histogram.maximum))
     value = min(max(exact_value(histogram, level), Fraction(histogram.minimum)), Fraction(histogram.maximum))
     return math.floor(value) if histogram.integer and abs(value) > 2**40 else float(value)
 
@@ -132,9 +139,12 @@ def level_of(histogram: Histogram, threshold: float) -> int:
     """The highest level whose centre is at or under a threshold; -1 if there is none."""
     if threshold >= histogram.maximum or threshold < histogram.minimum:
         return -1 if threshold < histogram.minimum else histogram.counts.size - 1
-    width = Fraction(2) ** histogram.exponent
-    level = math.floor((Fraction(threshold) + _half_span(histogram, width)) / width) - histogram.first
-    return min(max(level, 0), histogram.counts.size - 2)
+    if _is_plain(histogram):
+        index = math.floor(threshold)
+    else:
+        width = Fraction(2) ** histogram.exponent
+        index = math.floor((Fraction(threshold) + _half_span(histogram, width)) / width)
+    return min(max(index - histogram.first, 0), histogram.counts.size - 2)
 
 
 def lowest_best(scores: Array) -> int:

@@ -25,9 +25,11 @@ class Choice:
     converged: bool | None = None
     fitted: tuple[Array, Array, Array] | None = None  # weights, means and sigmas, if the method has its own
 
-    def on(self, histogram: Histogram) -> Estimate:
+    def on(self, histogram: Histogram, levels: Levels | None = None) -> Estimate:
         """The choice in pixel values, with its evidence."""
-        estimate = replace(describe(histogram, self.thresholds(histogram)), converged=self.converged)
+        estimate = describe(histogram, self.thresholds(histogram), levels)
+        if self.converged is not None:
+            estimate = replace(estimate, converged=self.converged)
         if self.converged is False:
             estimate = replace(estimate, warnings=(*estimate.warnings, "the iteration did not converge"))
         if self.curve is not None:
@@ -61,7 +63,7 @@ class GlobalMethod(Method):
         if (
             len(estimate.thresholds) == 1
             and self.passes(traits)
-            and (reason := doubt(findings.histogram, traits.limits))
+            and (reason := doubt(findings.histogram, traits.limits, findings.levels))
         ):
             note = f"the image does not look like two classes, so the mask may mean little: {reason}"
             estimate = replace(estimate, warnings=(*estimate.warnings, note))
@@ -95,14 +97,14 @@ class HistogramMethod(GlobalMethod):
         histogram = findings.histogram
         if histogram.counts.size < 2:
             return describe(histogram, ())
-        return self.choice(histogram, dark).on(histogram)
+        choice = self.choice(findings.levels, dark)
+        return (replace(choice, curve=None) if findings.brief else choice).on(histogram, findings.levels)
 
     def thresholds(self, histogram: Histogram, dark: bool) -> tuple[float, ...]:
         """The thresholds without their evidence, for a histogram of two values or more."""
-        return self.choice(histogram, dark).thresholds(histogram)
+        return self.choice(Levels.of(histogram), dark).thresholds(histogram)
 
-    def choice(self, histogram: Histogram, dark: bool) -> Choice:
-        levels = Levels.of(histogram)
+    def choice(self, levels: Levels, dark: bool) -> Choice:
         if levels.occupied.size < self.class_count:
             raise NoThresholdError(
                 f"{self.name} finds no threshold: {levels.occupied.size} distinct values "

@@ -5,23 +5,26 @@ from fractions import Fraction
 import numpy as np
 
 from tiledthresh.block import Array
+from tiledthresh.kernels import levels as kernels
 from tiledthresh.methods.levels import Levels
 
 
 def split(levels: Levels) -> tuple[int, tuple[Array, Array]]:
     """The best single cut, and the separability of every cut."""
-    cuts = levels.occupied[:-1]
-    total, moment = levels.total, int(levels.moment[-1])
-    n, lower = levels.below[cuts + 1], levels.moment[cuts + 1]
-    gap = (moment - lower).astype(float) / (total - n) - lower.astype(float) / n
-    between = (n / total) * ((total - n) / total) * gap**2
+    cuts, total, moment = levels.occupied[:-1], levels.total, int(levels.moment[-1])
+    lower, upper = levels.moment, moment - levels.moment
+    if lower.dtype == object:
+        lower, upper = lower.astype(float), upper.astype(float)
+    scores, close = np.empty(cuts.size), np.empty(cuts.size, np.int64)
+    found = kernels.score_cuts(cuts, levels.below, lower, upper, scores, close)
 
-    def exactly(i: int) -> Fraction:
-        return Fraction((int(n[i]) * moment - int(lower[i]) * total) ** 2, int(n[i]) * (total - int(n[i])))
+    def exactly(cut: int) -> Fraction:
+        n, own = levels.below.item(cut + 1), levels.moment.item(cut + 1)
+        return Fraction((n * moment - own * total) ** 2, n * (total - n))
 
-    best = max(np.flatnonzero(between >= between.max() * (1 - 1e-10)).tolist(), key=exactly)
-    deviations = np.arange(levels.counts.size) - moment / total
-    return int(cuts[best]), (cuts, between * total / np.sum(levels.counts * deviations**2))
+    best = cuts.item(close[0]) if found == 1 else max(cuts[close[:found]].tolist(), key=exactly)
+    scores /= float(total * levels.squares.item(-1) - moment**2)
+    return best, (cuts, scores)
 
 
 def partition(levels: Levels, classes: int) -> tuple[int, ...]:

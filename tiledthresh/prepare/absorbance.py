@@ -49,15 +49,17 @@ class Absorbance(Fitted, Colour):
         tables = (
             _tables(self.glass, 256**values.itemsize) if tabled else _tables((slide.STEPS,) * 3, 2 * slide.STEPS + 1)
         )
-        words = np.empty((3, values.shape[2]), np.uint64)
-        slide.absorbance(interleaved(codes), tables, words, out, at[0].start, at[1].start)
+        rows = np.empty((4, values.shape[2]), np.float32)
+        slide.absorbance(interleaved(codes), *tables, rows, out, at[0].start, at[1].start)
         if values.dtype.kind == "f":
             out[at][~np.isfinite(values).all(0)] = np.nan
 
 
 @lru_cache(maxsize=8)
-def _tables(glass: tuple[float, ...], size: int) -> Array:
-    return slide.look_ups(slide.in_steps(np.arange(size), slide.STEPS / np.reshape(glass, (3, 1))))
+def _tables(glass: tuple[float, ...], size: int) -> tuple[Array, Array]:
+    """For each band and value, its steps and its density."""
+    steps = slide.in_steps(np.arange(size), slide.STEPS / np.reshape(glass, (3, 1)))
+    return steps.astype(np.float32), slide.DENSITIES[steps]
 
 
 class Peak(NamedTuple):

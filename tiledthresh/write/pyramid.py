@@ -17,7 +17,7 @@ from tiledthresh.location import Location
 from tiledthresh.source import Feeds, Storage
 from tiledthresh.write.chunks import Chunks, Codec, uniform
 
-CHUNK = 512
+CHUNK, SMALL_CHUNK = 512, 256
 _ABSENT = 2**64 - 1  # in a shard's index
 
 
@@ -33,6 +33,14 @@ class Pyramid:
     deflate: bool = False  # so that the chunks can become a TIFF's tiles as they are
     chunk: int = CHUNK
     only: int | None = None  # if set, there is no level but 0, and it is stored under this number
+    flat: bool = False  # whether the objects lie in one folder for each level, and so are no Zarr array
+
+    def compacted(self) -> "Pyramid":
+        """For a stack of small planes that is only a stage on the way to a file: no folder or large chunk for each."""
+        if len(self.grid.planes) == 1 or self.levels > 1:
+            return self
+        fits = max(self.grid.whole.shape) <= SMALL_CHUNK < self.chunk
+        return replace(self, flat=True, chunk=SMALL_CHUNK if fits else self.chunk)
 
     @cached_property
     def codec(self) -> Codec:
@@ -69,12 +77,10 @@ class Pyramid:
     def path(self, level: int) -> str:
         return str(level if self.only is None else self.only)
 
-    def _folder(self, level: int, plane: Plane) -> str:
-        folder = f"{self.path(level)}/c" if self.zarr_format == 3 else self.path(level)
-        return "/".join([folder, *map(str, self.grid.squeezed(plane))])
-
     def _key(self, level: int, plane: Plane, y: int, x: int) -> str:
-        return f"{self._folder(level, plane)}/{y // self.side(level)}/{x // self.side(level)}"
+        folder = f"{self.path(level)}/c" if self.zarr_format == 3 else self.path(level)
+        index = (*self.grid.squeezed(plane), y // self.side(level), x // self.side(level))
+        return f"{folder}/{('.' if self.flat else '/').join(map(str, index))}"
 
     def write(self, plane: Plane, y: int, x: int, values: Array, level: int, levels: range) -> None:
         """Store `levels` from values on `level` whose first pixel is (y, x)."""
@@ -84,10 +90,10 @@ class Pyramid:
                 values, y, x = masks.halve(values), y // 2, x // 2
             if current not in levels:
                 continue
-            side, folder = self.side(current), self._folder(current, plane)
+            side = self.side(current)
             for row, column, parts in self._objects(self.codec.encode(values), side // self.chunk):
                 if parts:
-                    objects[f"{folder}/{y // side + row}/{x // side + column}"] = parts
+                    objects[self._key(current, plane, y + row * side, x + column * side)] = parts
         self.location.write_all(objects)
 
     def _objects(self, chunks: Chunks, count: int) -> Iterator[tuple[int, int, list[bytes]]]:

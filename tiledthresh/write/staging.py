@@ -25,7 +25,8 @@ from tiledthresh.write.label_place import working_folder
 from tiledthresh.write.locks import FileLock, Lease
 from tiledthresh.write.publication import Spread, in_turn, publish
 
-FORMAT = 2  # in format 1 every block is one plane deep
+# In format 1 every block is one plane deep. Up to format 2 no store is compact, and no journal holds estimates.
+FORMAT = 3
 
 
 def folder_of(output: Location) -> Location:
@@ -53,6 +54,7 @@ class Staging:
         self.warnings: list[str] = []
         self.layout: Layout | None = None  # of the run that is resumed
         self.is_moving = False  # whether that run had begun to move its result into place
+        self.compact = True  # see Pyramid
         self.spread: Spread = in_turn  # who copies the result, in a bucket
 
     def check(self) -> None:
@@ -84,6 +86,7 @@ class Staging:
             self._compare(earlier)
             plan = earlier["plan"]
             self.layout, self.is_moving = Layout(plan["block"], plan["panel"], tuple(plan.get("depth", FLAT))), moving
+            self.compact = earlier.get("compact", False)
         if not self.is_moving:
             self._undo_move(moving)
             check_free(self.output, self.options.overwrite)
@@ -125,7 +128,7 @@ class Staging:
         if self.layout is None:
             self.store.make()
         if (self._read("run.json") or {}).get("format") != FORMAT:
-            record = {"format": FORMAT, "identity": self.identity, "plan": vars(layout)}
+            record = {"format": FORMAT, "identity": self.identity, "plan": vars(layout), "compact": self.compact}
             self.folder.write("run.json", json.dumps(record).encode())
 
     def commit(self, staged: Location) -> None:

@@ -105,6 +105,9 @@ def _layout(location: Location, series: int, level: int) -> Layout:
         page = image.keyframe
         layout = empty_layout(location, page, image.shape, image.axes)
         count = math.prod(layout.axes.stored[:-4])
+        if image.dataoffset is not None and page.parent is file and not page.is_subifd:
+            file.pages.set_keyframe(page.index)
+            file.pages.useframes = True  # of the directories that are still to be read, only the offsets are wanted
         pages = [page_of(location, file, each) for each in (image if len(image) == count else [image[0]])]
         if len(pages) < count:  # one directory stands for planes that follow each other, as in large ImageJ files
             if image.dataoffset is None or pages[0] is None:
