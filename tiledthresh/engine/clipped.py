@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tiledthresh.block import Array, Block, Pixels, Plane, Region, at_most
 from tiledthresh.engine.scratch import Cut, lost
+from tiledthresh.graph.blocks import slab_of
 from tiledthresh.kernels import clipping
 from tiledthresh.kernels.words import WORD
 from tiledthresh.location import Local
@@ -60,13 +62,9 @@ class Clipped:
     cuts: tuple[Cut, ...]
     clip: Clip
 
-    def _slab(self, plane: Plane) -> Plane:
-        t, c, z = (at - at % cut.step for at, cut in zip(plane, self.cuts, strict=False))
-        return t, c, z
-
     def save(self, block: Block) -> None:
         core = block.core
-        for slab, own in parts(block, self._slab):
+        for slab, own in parts(block, partial(slab_of, [cut.step for cut in self.cuts])):
             for rows in self.cuts[3].pieces(core.y0, core.y1):
                 for columns in self.cuts[4].pieces(core.x0, core.x1):
                     region = Region(rows.start, rows.stop, columns.start, columns.stop).clipped(core)

@@ -4,16 +4,19 @@ The source is then read once, no histogram is stored or sent, and the method dec
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from tiledthresh.block import Block, Plane
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
 from tiledthresh.engine.threads import Threads
 from tiledthresh.flow.passes import learnt
 from tiledthresh.flow.recipe import Known, Recipe, Step
+from tiledthresh.graph.blocks import slab_of
 from tiledthresh.graph.tasks import Call
-from tiledthresh.measure.statistic import Statistic
+from tiledthresh.measure.statistic import Statistic, merge
 
 _KEY = "planes"
+_BATCH = 16  # planes that take a step one after the other, while its code is in the cache
 
 
 def fits_apart(engine: Engine, recipe: Recipe) -> bool:
@@ -27,16 +30,20 @@ def fits_apart(engine: Engine, recipe: Recipe) -> bool:
 def take_apart(engine: Engine, recipe: Recipe, known: dict[Plane, Known], last: Step) -> Iterator[Statistic]:
     """As `take`, but all that is then `known` of a plane is its estimate. The results have no profile."""
     task = Call(_through, ([*recipe.steps, last], recipe.start(), len(known)))
-    for plane, (estimate, result) in engine.sweep(
-        recipe.image, Pass(_KEY, last.stage, everywhere(task), group=recipe.group)
-    ):
-        known[plane] = Known(estimate=estimate)
+    job = Pass(_KEY, last.stage, everywhere(task), group=partial(slab_of, engine.plan.layout.depth))
+    for _, (estimates, result) in engine.sweep(recipe.image, job):
+        known.update({plane: Known(estimate=estimate) for plane, estimate in estimates})
         yield result
 
 
-def _through(steps: Sequence[Step], known: Known, planes: int, block: Block) -> Statistic:
-    for step in steps:
-        result = step.task(known)(block)
-        known = learnt(step, known, result, planes)
-    counts, _, weight = result
-    return known.estimate, (counts, None, weight)
+def _through(steps: Sequence[Step], start: Known, groups: int, block: Block) -> Statistic:
+    estimates, totals = [], []
+    for first in range(0, len(block.planes), _BATCH):
+        planes = [block.part(at, at + 1) for at in range(first, min(first + _BATCH, len(block.planes)))]
+        known = [start] * len(planes)
+        for step in steps:
+            results = [step.task(each)(plane) for each, plane in zip(known, planes, strict=True)]
+            known = [learnt(step, each, result, groups) for each, result in zip(known, results, strict=True)]
+        estimates += [(plane.planes[0], each.estimate) for plane, each in zip(planes, known, strict=True)]
+        totals += [(counts, None, weight) for counts, _, weight in results]
+    return estimates, merge(*totals)

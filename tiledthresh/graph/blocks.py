@@ -37,6 +37,12 @@ def slabs(grid: Grid, depth: Depth) -> list[list[Plane]]:
     return [list(product(*box)) for box in product(t, c, z)]
 
 
+def slab_of(depth: Sequence[int], plane: Plane) -> Plane:
+    """The first plane of the slab that holds this one."""
+    t, c, z = plane
+    return t - t % depth[0], c - c % depth[1], z - z % depth[2]
+
+
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """A grid of blocks over all of an image or, as a panel, over a part of one slab."""

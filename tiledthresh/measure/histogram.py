@@ -111,7 +111,9 @@ class Histogram:
             return cls(integer=integer, invalid=size)
         if is_narrow(values.dtype) and size <= _FEW:
             low, high = kernels.extent(values, ok, bounds)
-            kernels.count_few(values, ok, bounds, low, counts := np.zeros(high - low + 1, np.int64))
+            counts = np.zeros(high - low + 1, np.int64) if low < high else np.array([size - invalid], np.int64)
+            if low < high:
+                kernels.count_few(values, ok, bounds, low, counts)
             binning = Binning(low, 0, counts.size)
         elif is_narrow(values.dtype):
             binning = Binning.of_type(values.dtype)

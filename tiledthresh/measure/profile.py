@@ -38,15 +38,18 @@ def _rim(block: Block, whole: Region) -> Histogram:
 def fill_warnings(found: Profile) -> tuple[str, ...]:
     """Warn of a value that looks like undeclared no-data."""
     histogram, rim = found
-    if np.count_nonzero(histogram.counts) < 16:
-        return ()
-    return _collar_warnings(histogram, rim) or _gap_warnings(histogram)
+    notes = _collar_warnings(histogram, rim) or _gap_warnings(histogram)
+    return notes if notes and np.count_nonzero(histogram.counts) >= 16 else ()
 
 
 def _gap_warnings(histogram: Histogram) -> tuple[str, ...]:
     """A mosaic's gaps are zeros with hardly a value near them. A background that was clipped at 0 has many."""
     zero = -histogram.first
-    if not 0 <= zero < histogram.counts.size or histogram.counts[zero] < 0.02 * histogram.total:
+    if (
+        histogram.counts.size < 16
+        or not 0 <= zero < histogram.counts.size
+        or histogram.counts[zero] < 0.02 * histogram.total
+    ):
         return ()
     by_distance = np.bincount(np.abs(np.arange(histogram.counts.size) - zero), histogram.counts)[1:].cumsum()
     median = int(np.searchsorted(by_distance, by_distance[-1] / 2))
@@ -60,7 +63,7 @@ def _gap_warnings(histogram: Histogram) -> tuple[str, ...]:
 
 def _collar_warnings(histogram: Histogram, rim: Histogram) -> tuple[str, ...]:
     """A collar is an extreme value that fills much of the image and of its edges."""
-    if not rim.total:
+    if not rim.counts.size or not histogram.counts.size:
         return ()
     return tuple(
         f"the value {value:g} fills {histogram.counts[end] / histogram.total:.0%} of the image and much of its "

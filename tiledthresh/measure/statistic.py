@@ -16,6 +16,7 @@ from tiledthresh.block import Array
 
 Statistic: TypeAlias = Any  # any nesting of the above; the step that asks for one knows its shape
 T = TypeVar("T", bound=type)
+_PLAIN = {float, int, str, type(None)}
 _STORABLE: dict[str, type] = {}
 
 
@@ -42,6 +43,8 @@ def dumps(statistic: Statistic) -> bytes:
     arrays: list[Array] = []
 
     def describe(item: Statistic) -> object:
+        if type(item) in _PLAIN:
+            return item
         if isinstance(item, np.ndarray):
             arrays.append(item)
             return ["array", len(arrays)]

@@ -38,6 +38,7 @@ class Levels:
         self.below: Array = running[0]  # the number of pixels under each level, and lastly all of them
         self.moment = self._exact(running[1], 1)  # likewise the sum of their levels
         self.squares = self._exact(running[2], 2)  # and of their squared levels
+        self.best: tuple[int, tuple[Array, Array]] | None = None  # `variance.split` keeps its result here
 
     @classmethod
     def of(cls, histogram: Histogram) -> "Levels":

@@ -11,6 +11,12 @@ from tiledthresh.methods.levels import Levels
 
 def split(levels: Levels) -> tuple[int, tuple[Array, Array]]:
     """The best single cut, and the separability of every cut."""
+    if levels.best is None:
+        levels.best = _split(levels)
+    return levels.best
+
+
+def _split(levels: Levels) -> tuple[int, tuple[Array, Array]]:
     cuts, total, moment = levels.occupied[:-1], levels.total, int(levels.moment[-1])
     lower, upper = levels.moment, moment - levels.moment
     if lower.dtype == object:
