@@ -30,10 +30,10 @@ def panels_run(monkeypatch):
     """The task of every panel that is computed, by the name of its function."""
     names, build = [], sweep.panel_graph
 
-    def spy(image, panel, halo, work):
+    def spy(image, panel, halo, work, fold):
         task, *_ = work.arguments[0].values()
         names.append(getattr(task, "function", task).__name__)
-        return build(image, panel, halo, work)
+        return build(image, panel, halo, work, fold)
 
     monkeypatch.setattr(sweep, "panel_graph", spy)
     return names

@@ -12,13 +12,14 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
+_UNUSED = {"dask.widgets": ("jinja2",), "dask.array": ("scipy.sparse", "scipy.fftpack")}
 
 
 def tune() -> None:
     _reuse_buffers()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Dask supplies the parallelism
     gc.set_threshold(200_000)  # importing numba and Dask makes many objects, none of them garbage
-    sys.meta_path.insert(0, _DaskWithoutScipy())
+    sys.meta_path.insert(0, _LeanDask())
 
 
 def _reuse_buffers() -> None:
@@ -28,20 +29,20 @@ def _reuse_buffers() -> None:
             ctypes.CDLL(None).mallopt(setting, value)
 
 
-class _DaskWithoutScipy:
-    """Hides SciPy from `dask.array` while that is imported, which saves 0.2 s of CPU time.
+class _LeanDask:
+    """Spares Dask's import the work that a command has no use for, which saves 0.4 s.
 
-    It loads SciPy's sparse arrays and transforms if it can, and we use neither with it. If a release of Dask
-    cannot do without them, it is imported again as usual.
+    Dask loads Jinja for notebooks and SciPy's sparse arrays and transforms, if it can, and copies NumPy's docstrings.
+    If a release cannot do without a hidden module, it is imported again as usual.
     """
 
     def __init__(self) -> None:
-        self.importer: int | None = None  # the thread that is importing it
+        self.hidden: dict[int, tuple[str, ...]] = {}  # from each thread, while it imports a part of Dask
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        if name in ("scipy.sparse", "scipy.fftpack") and self.importer == threading.get_ident():
+        if name in self.hidden.get(threading.get_ident(), ()):
             raise ImportError(f"tiledthresh has no use for {name} in Dask")
-        if name != "dask.array":
+        if name not in _UNUSED:
             return None
         spec = PathFinder.find_spec(name, path, target)
         if spec and isinstance(spec.loader, SourceFileLoader):
@@ -49,11 +50,18 @@ class _DaskWithoutScipy:
         return spec
 
     def _execute(self, execute: Callable[[ModuleType], None], module: ModuleType) -> None:
-        self.importer = threading.get_ident()
+        if module.__name__ == "dask.array" and hasattr(utilities := sys.modules.get("dask.utils"), "derived_from"):
+            vars(utilities)["derived_from"] = _undocumented
+        self.hidden[threading.get_ident()] = _UNUSED[module.__name__]
         try:
             with suppress(ImportError):
                 execute(module)
                 return
         finally:
-            self.importer = None
+            self.hidden.pop(threading.get_ident(), None)
         execute(module)
+
+
+def _undocumented(*_: object, **__: object) -> Callable[[object], object]:
+    """In place of a decorator that only writes a docstring."""
+    return lambda function: function

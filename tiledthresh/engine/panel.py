@@ -9,17 +9,18 @@ from dask.task_spec import Task, TaskRef
 from tiledthresh.block import Block, Filter, Pixels, Plane, Region, filtered
 from tiledthresh.graph.blocks import Blocks
 from tiledthresh.graph.reading import overlapped, read_task
-from tiledthresh.graph.tasks import Call, Graph, fresh, tree
+from tiledthresh.graph.tasks import Call, Graph, folded, fresh, tree
 from tiledthresh.measure.groups import BlockTask
 from tiledthresh.measure.statistic import Statistic, merge
 from tiledthresh.prepare.damage import Damage
 from tiledthresh.prepare.record import ImageRecord
 
 
-def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask) -> tuple[Graph, Hashable]:
+def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask, fold: bool) -> tuple[Graph, Hashable]:
     """The graph that puts a panel's blocks through `work` and merges the results, and its last key.
 
-    That holds the merged result, and a list of the damaged tiles that were skipped.
+    That holds the merged result, and a list of the damaged tiles that were skipped. `fold` is for workers that share
+    their memory: a task then takes its neighbours whole, and cuts its halo from them itself.
     """
     reach, whole, name, (planes,) = halo + image.halo, image.grid.whole, fresh("work"), panel.slabs
     places = list(product(*map(range, panel.shape[1:])))
@@ -35,10 +36,13 @@ def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask) -
     else:
         wider = panel.with_margin(reach, whole)
         top, left = wider.rows.index(panel.rows[0]), wider.columns.index(panel.columns[0])
-        blocks = overlapped(image, wider, halo, damage=damage)
+        reads: Graph = {}
+        blocks = overlapped(image, wider, halo, damage=damage, reads=reads)
         graph.update(blocks.dask)
         for key, (row, column) in zip(keys, places, strict=True):
             graph[key] = Task(key, work, TaskRef((blocks.name, 0, top + row, left + column)))
+        if fold:
+            graph.update({key: folded(graph, key, reads) for key in keys})
         graph = cull(graph, [*keys, *(damage or ())])[0]
     last = fresh("panel")
     graph[last] = Task(last, _with_damage, *map(TaskRef, [tree(graph, keys, merge), *(damage or ())]))

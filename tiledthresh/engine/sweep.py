@@ -19,6 +19,7 @@ from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.panel import panel_graph
 from tiledthresh.engine.plan import Plan, is_awkward, natural_blocks
 from tiledthresh.engine.scratch import Scratch, cuts_of
+from tiledthresh.engine.threads import Threads
 from tiledthresh.engine.workers import Workers
 from tiledthresh.graph.blocks import Blocks
 from tiledthresh.graph.tasks import Call, fresh
@@ -65,6 +66,11 @@ class Engine:
     scratch: Local | None = None
     warnings: list[str] = field(default_factory=list)
     _kept: dict[ImageRecord, ImageRecord] = field(default_factory=dict)
+
+    @property
+    def in_process(self) -> bool:
+        """Whether tasks run in this process, so that nothing is sent anywhere."""
+        return isinstance(self.workers, Threads)
 
     def sweep(self, image: ImageRecord, job: Pass) -> Iterator[tuple[Plane, Statistic]]:
         """Yield each group with its merged statistic, as soon as it is whole."""
@@ -174,7 +180,7 @@ class Engine:
                 groups = members(panel.planes, job.group)
                 tasks = {group: job.task(planes, panel.extent) for group, planes in groups.items()}
                 work = Call(_work, (tasks, job.group, scratch))
-                result, damage = self.workers.compute(*panel_graph(image, panel, job.halo, work))
+                result, damage = self.workers.compute(*panel_graph(image, panel, job.halo, work, self.in_process))
                 self.journal.add_damage(damage)
                 journal.put(job.key, panel, result)
             return panel, result

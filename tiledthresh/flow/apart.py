@@ -8,7 +8,6 @@ from functools import partial
 
 from tiledthresh.block import Block, Plane
 from tiledthresh.engine.sweep import Engine, Pass, everywhere
-from tiledthresh.engine.threads import Threads
 from tiledthresh.flow.passes import learnt
 from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.graph.blocks import slab_of
@@ -24,7 +23,7 @@ def fits_apart(engine: Engine, recipe: Recipe) -> bool:
     if not recipe.processing.per_plane or not recipe.blank.findings.brief or recipe.measured is not recipe.image:
         return False
     whole_planes = engine.plan.blocks(recipe.image).shape[1:] == (1, 1)
-    return whole_planes and isinstance(engine.workers, Threads) and engine.journal.stages <= {_KEY}
+    return whole_planes and engine.in_process and engine.journal.stages <= {_KEY}
 
 
 def take_apart(engine: Engine, recipe: Recipe, known: dict[Plane, Known], last: Step) -> Iterator[Statistic]:

@@ -24,9 +24,11 @@ Compute = Callable[[Graph, Hashable], Any]
 
 def fitted(image: ImageRecord, compute: Compute) -> tuple[ImageRecord, tuple[str, ...]]:
     """The image ready to be read, and the warnings of its channels."""
-    if image.sampler is None:
+    if (sampler := image.sampler) is None:
         return image, ()
-    fits: Fits = compute(*_fitting(image.sampler, image.origin.identity))
+    identity, few = image.origin.identity, sampler.glance()
+    early: Fits | None = compute(*_fitting(sampler, identity, few, sampler.early_fits)) if few else None
+    fits: Fits = early or compute(*_fitting(sampler, identity, sampler.lines(), sampler.fits))
     return replace(image, source=_WithFits(image.source, fits), sampler=None), _notes(fits)
 
 
@@ -34,14 +36,16 @@ def lazily_fitted(image: ImageRecord) -> ImageRecord:
     """The same with nothing computed: each read waits for the fitting."""
     if image.sampler is None:
         return image
-    graph, fits = _fitting(image.sampler, image.origin.identity)
+    graph, fits = _fitting(image.sampler, image.origin.identity, image.sampler.lines(), image.sampler.fits)
     key = fresh("fitted")
     graph[key] = Task(key, _announced, TaskRef(fits))
     return replace(image, source=_AwaitingFits(image.source, key, graph), sampler=None)
 
 
-def _fitting(sampler: Sampler, identity: Identity) -> tuple[Graph, Hashable]:
-    lines, name = sampler.lines(), fresh("sample")
+def _fitting(
+    sampler: Sampler, identity: Identity, lines: list[Line], fit: Callable[..., Fits | None]
+) -> tuple[Graph, Hashable]:
+    name = fresh("sample")
     shares = [lines] if sampler.raster.storage.sequential else [[line] for line in lines]
     graph: Graph = {}
     for index, share in enumerate(shares):
@@ -51,7 +55,7 @@ def _fitting(sampler: Sampler, identity: Identity) -> tuple[Graph, Hashable]:
         sample = Call(_sample, (sampler, identity, share, list(feeds)))
         graph[name, index] = Task((name, index), sample, *map(TaskRef, feeds))
     key = fresh("fit")
-    graph[key] = Task(key, Call(sampler.fits, ()), *(TaskRef((name, index)) for index in range(len(shares))))
+    graph[key] = Task(key, Call(fit, ()), *(TaskRef((name, index)) for index in range(len(shares))))
     return graph, key
 
 

@@ -84,16 +84,21 @@ def _masked(pixels: Pixels) -> Array:
 
 
 def overlapped(
-    image: ImageRecord, blocks: Blocks, halo: int, gates: Sequence[Gate] = (), damage: list[Hashable] | None = None
+    image: ImageRecord,
+    blocks: Blocks,
+    halo: int,
+    gates: Sequence[Gate] = (),
+    damage: list[Hashable] | None = None,
+    reads: Graph | None = None,
 ) -> "da.Array":
     """A Dask array whose chunks are the filtered `Block`s, each with `halo` pixels of its neighbours'.
 
-    `gates` has one for each slab, or none.
+    `gates` has one for each slab, or none. `reads` gains the tasks that come before the overlapping.
     """
     import dask.array as da
 
     name, reach = fresh("read"), halo + image.halo
-    graph: Graph = {}
+    graph: Graph = {} if reads is None else reads
     for slab, row, column in np.ndindex(blocks.shape):
         key, gate = (name, slab, row, column), gates[slab] if gates else None
         read_task(graph, key, image.source, blocks.slabs[slab], blocks.region(row, column), _masked, gate, damage)

@@ -1,11 +1,12 @@
 """The parts that every graph is made of."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Container, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 from uuid import uuid4
 
-from dask.task_spec import List, Task, TaskRef
+from dask.core import get, get_dependencies
+from dask.task_spec import DataNode, List, Task, TaskRef
 
 T = TypeVar("T")
 Graph = dict[Hashable, Any]
@@ -36,6 +37,25 @@ def tree(graph: Graph, keys: list[Hashable], combine: Callable[..., object]) -> 
         for key, group in zip(keys, groups, strict=True):
             graph[key] = Task(key, _spread, combine, List(*map(TaskRef, group)))
     return keys[0]
+
+
+def folded(graph: Graph, key: Hashable, inputs: Container[Hashable]) -> Task:
+    """One task that does all that lies between `inputs` and `key`, which spares the scheduler many tiny ones."""
+    inner: Graph = {}
+    needed, waiting = [], [key]
+    while waiting:
+        if (current := waiting.pop()) in inputs:
+            needed.append(current)
+        elif current not in inner:
+            inner[current] = graph[current]
+            waiting += get_dependencies(graph, current)
+    needed = list(dict.fromkeys(needed))
+    return Task(key, Call(_in_turn, (inner, key, needed)), *map(TaskRef, needed))
+
+
+def _in_turn(graph: Graph, key: Hashable, keys: list[Hashable], *values: object) -> object:
+    given = {each: DataNode(each, value) for each, value in zip(keys, values, strict=True)}
+    return get({**graph, **given}, [key])[0]
 
 
 def do_all(compute: Callable[[Graph, Hashable], object], jobs: Sequence[Callable[[], None]]) -> None:

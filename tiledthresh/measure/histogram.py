@@ -168,12 +168,13 @@ class Histogram:
 
     def _coarsened(self, shift: int) -> tuple[int, Array]:
         """The first bin and the counts when bins are 2^shift times as wide."""
-        if shift == 0:
-            return self.first, self.counts
-        start = -(-self.first >> shift)
-        second = min((start << shift) - self.first + 1, MAX_BINS)
-        starts = np.r_[0, np.arange(second, self.counts.size, 1 << min(shift, 17))]
-        return start, np.add.reduceat(self.counts, starts)
+        first, counts = self.first, self.counts
+        for _ in range(min(shift, 64)):  # by then only the bins 0 and 1 are left, which never merge
+            lead = 1 - first % 2  # the halves of a bin are an odd one and the even one above
+            halves = np.zeros((lead + counts.size + 1) // 2 * 2, np.int64)
+            halves[lead : lead + counts.size] = counts
+            first, counts = -(-first // 2), halves[::2] + halves[1::2]
+        return first, counts
 
     def _record(self) -> dict[str, Any]:
         return {**vars(self), "counts": self.counts.tolist()}

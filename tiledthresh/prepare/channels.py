@@ -63,9 +63,15 @@ class Fit(NamedTuple):
 class Fitted(Computed):
     """A plane whose formula depends on the image. Its `dtype` and `limits` may not."""
 
+    glances: ClassVar[bool] = False  # whether a part of the sample may be enough
+
     def fit(self, sample: Array) -> Fit:
         """`sample` holds the valid pixels of prepare/sample.py, perhaps none, on the axes band, pixel."""
         raise NotImplementedError
+
+    def is_settled_by(self, part: Array, most: int) -> bool:
+        """If it `glances`: whether a part of the sample has the fit that the whole, of up to `most` pixels, will."""
+        return False
 
 
 def _real(stored: np.dtype[Any]) -> np.dtype[Any]:

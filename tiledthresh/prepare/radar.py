@@ -25,6 +25,13 @@ class Backscatter(Fitted):
     """A band in dB: converted if it looks like linear power, and otherwise as it is."""
 
     source: str
+    glances = True
+
+    def is_settled_by(self, part: Array, most: int) -> bool:
+        """Values in dB need no note, and a few lines of them already hold the share that tells them from power."""
+        values = _without_fill(part[0])
+        plausible = np.count_nonzero((values < NEGATIVE) & (values >= DARKEST_DB))
+        return bool(plausible >= max(NEGATIVE_SHARE * most, 0.9 * values.size))
 
     def fit(self, sample: Array) -> Fit:
         values, stored = _without_fill(sample[0]), Channel(self.name, self.bands)

@@ -93,6 +93,22 @@ class Sampler:
         kept = channel.valid(valid[slots]).reshape(-1) & np.isfinite(own).all(0)
         return own if kept.all() else own.compress(kept, axis=1)
 
+    def glance(self) -> list[Line]:
+        """The few lines that are worth reading first, if any: each patch may cost a whole tile."""
+        lines, storage = self.lines(), self.raster.storage
+        hopeful = all(channel.glances for channel in self.channels if isinstance(channel, Fitted))
+        large = len(lines) == LATTICE and lines[0].patches[-1].x1 > _WIDE
+        return lines[4::8] if hopeful and large and not (storage.sequential or storage.foreign) else []
+
+    def early_fits(self, *parts: list[Array]) -> tuple[Fit, ...] | None:
+        """From what `read` gave for the lines of `glance`, if that is enough."""
+        settled = (
+            channel.is_settled_by(np.hstack(samples), (LATTICE * PATCH) ** 2)
+            for channel, *samples in zip(self.channels, *parts, strict=True)
+            if isinstance(channel, Fitted)
+        )
+        return self.fits(*parts) if all(settled) else None
+
     def fits(self, *parts: list[Array]) -> tuple[Fit, ...]:
         """Each channel as it is to be used, from what `read` gave for all the lines in turn."""
         return tuple(
