@@ -154,7 +154,7 @@ def as_rows(values: Array) -> Array:
 
 
 class Filter(Protocol):
-    """Replaces a section's values. Those within `halo` of a cut edge may come out wrong and are trimmed."""
+    """Replaces a section's values. Each depends on those within `halo`."""
 
     @property
     def halo(self) -> int: ...
@@ -167,7 +167,8 @@ class Filter(Protocol):
     def scaled(self, ratio: float) -> "Filter":
         """The same filter for the image at `ratio` times the size."""
 
-    def __call__(self, section: Section) -> Section: ...
+    def __call__(self, section: Section) -> Pixels:
+        """Those of its core."""
 
 
 @dataclass(frozen=True)
@@ -189,7 +190,8 @@ def filtered(block: Block, filters: Sequence[Filter], halo: int) -> Block:
     sections = []
     for section in block.sections():
         for index, each in enumerate(filters):
-            section = each(section).trimmed(halo + sum(later.halo for later in filters[index + 1 :]))
+            wanted = block.core.grown(halo + sum(later.halo for later in filters[index + 1 :])).clipped(block.region)
+            section = Section(*each(replace(section, core=wanted)), section.plane, wanted, block.core)
         sections.append(section)
     return Block.of(sections)
 

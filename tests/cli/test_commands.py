@@ -120,8 +120,8 @@ def test_help_loads_nothing_heavy():
     assert "--foreground" in done.stdout
 
 
-def test_scipy_is_kept_from_dask_but_not_from_the_clean_up(folder):
-    """Overlapping blocks load `dask.array`; joining objects across blocks then loads SciPy's sparse graphs."""
+def test_a_window_method_with_a_clean_up_as_a_command(folder):
+    """Overlapping blocks load `dask.array`, which the command imports in a way of its own."""
     tifffile.imwrite("wide.tif", values := np.tile(picture(), (1, 20)), tile=(64, 64))
     done = command("run", "wide.tif", "mask.zarr", "-m", "bradley", "--min-size", 9, "--block", 1024)
     assert done.returncode == 0, done.stderr

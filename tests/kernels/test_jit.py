@@ -12,7 +12,7 @@ SCRIPT = """
 import sys, numpy as np
 from tiledthresh.kernels import histogram
 codes = histogram.bin_floats(np.arange(2, 7, dtype=sys.argv[1]), 0, 0)
-print(codes.sum(), sum(histogram.bin_floats.stats.cache_hits.values()))
+print(codes.sum(), sum(histogram._bin_floats.stats.cache_hits.values()))
 """
 DTYPES = ("u1", "i2", "i8")
 

@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from tiledthresh.cli.ahead import compiling_ahead
 from tiledthresh.cli.options import Json, Quiet, with_options
 from tiledthresh.cli.output import progress_bars, show_result
 from tiledthresh.options import Options
@@ -22,7 +23,7 @@ def run(
     from tiledthresh import api
     from tiledthresh.location import redact
 
-    with progress_bars(quiet) as progress:
+    with progress_bars(quiet) as progress, compiling_ahead(options):
         options["progress"] = progress
         result = api.run(source, destination, **options)
     written = [("mask", redact(destination))]

@@ -11,6 +11,7 @@ from tiledthresh.components.facts import Facts
 from tiledthresh.components.local import ranges
 from tiledthresh.components.pieces import DECIDED, Pieces, Verdicts, all_faces
 from tiledthresh.components.space import Side, Space, X, Y, Z
+from tiledthresh.kernels import components as kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +100,7 @@ def _meeting(before: Array, after: Array, shift: int, reach: int) -> Array:
 
 def _owners(links: Array, count: int) -> Array:
     """Each piece's component. In the graph, node 0 stands for all that is decided and the pieces follow it."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(links.shape[1], bool), tuple(links - DECIDED)), (count + 1, count + 1))
-    _, components = connected_components(graph, directed=False)  # numbered in the order of their first nodes
-    return np.asarray(components[1:] + DECIDED)
+    components = np.arange(count + 1, dtype=np.uint32)
+    kernels.join_pairs(np.ascontiguousarray(links - DECIDED, np.int64), components)
+    kernels.number_components(components)  # in the order of their first nodes
+    return components[1:].astype(np.int32) + DECIDED

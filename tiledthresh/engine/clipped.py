@@ -51,9 +51,9 @@ class Clip:
 class Clipped:
     """Blocks of any shape are saved, and only the blocks of `cuts` can be read.
 
-    Each of those has a folder, with a file for every piece of it that was saved. A file holds its head and planes, a
-    bit for each pixel above the range, perhaps one for each valid pixel, and if any pixels lie within the range, a bit
-    for each and their values.
+    Each of those has a file or, if it was saved in pieces, a folder of them. A file holds its head and planes, a bit
+    for each pixel above the range, perhaps one for each valid pixel, and if any pixels lie within the range, a bit for
+    each and their values.
     """
 
     folder: Local
@@ -67,9 +67,16 @@ class Clipped:
         for slab, own in parts(block, partial(slab_of, [cut.step for cut in self.cuts])):
             for rows in self.cuts[3].pieces(core.y0, core.y1):
                 for columns in self.cuts[4].pieces(core.x0, core.x1):
-                    region = Region(rows.start, rows.stop, columns.start, columns.stop).clipped(core)
-                    key = f"{_name(slab, rows.start, columns.start)}/{_name(own.planes[0], region.y0, region.x0)}"
+                    whole, key = (
+                        Region(rows.start, rows.stop, columns.start, columns.stop),
+                        _name(slab, rows.start, columns.start),
+                    )
+                    if (region := whole.clipped(core)) != whole or len(own.planes) < self._depth(slab):
+                        key = f"{key}/{_name(own.planes[0], region.y0, region.x0)}"
                     self.folder.write(key, *(each.data for each in self._packed(own, region) if each.size))
+
+    def _depth(self, slab: Plane) -> int:
+        return math.prod(min(cut.step, cut.size - at) for cut, at in zip(self.cuts, slab, strict=False))
 
     def _packed(self, block: Block, region: Region) -> list[Array]:
         at = np.s_[:, *region.within(block.region)]
@@ -85,9 +92,9 @@ class Clipped:
         return {}
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
-        folder = self.folder / _name(planes[0], region.y0, region.x0)
+        place = self.folder / _name(planes[0], region.y0, region.x0)
         try:
-            pieces = [self._unpacked((folder / name).read()) for name in folder.children()]
+            pieces = [self._unpacked(file.read()) for file in [place / name for name in place.children()] or [place]]
             if sum(each.values.size for each in pieces) != len(planes) * region.area:
                 raise ValueError("a part of a block is missing")
         except (OSError, ValueError) as error:

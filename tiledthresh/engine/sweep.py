@@ -1,13 +1,13 @@
 """A pass over an image, as a bounded number of panels at a time, each a Dask graph of its own."""
 
 import math
+import os
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -118,8 +118,9 @@ class Engine:
         """Delete the kept pixels, on several threads: freeing a gigabyte of file cache takes a noticeable time."""
         self._kept.clear()
         if self.scratch:
-            with ThreadPoolExecutor(min(self.plan.threads, 8)) as pool:
-                list(pool.map(Path.unlink, Path(self.scratch.path).glob("*/*/*")))
+            files = [os.path.join(folder, name) for folder, _, names in os.walk(self.scratch.path) for name in names]
+            with ThreadPoolExecutor(count := min(self.plan.threads, 8)) as pool:
+                list(pool.map(_unlink, (files[first::count] for first in range(count))))
 
     def _is_done(self, image: ImageRecord, job: Pass) -> bool:
         blocks = self.plan.blocks(image)
@@ -243,6 +244,11 @@ def _work(
     if scratch:
         scratch.save(block)
     return by_group(tasks, grouping, block)
+
+
+def _unlink(files: list[str]) -> None:
+    for file in files:
+        os.unlink(file)
 
 
 def _together(plane: Plane) -> Plane:

@@ -154,7 +154,7 @@ def _otsu(
     for at in range(0, stop - start, WORD):
         occupied = np.uint64(_unequal(table, at, 0))
         while occupied:
-            index, occupied = at + np.int64(_lowest(occupied)), occupied & (occupied - np.uint64(1))
+            index, occupied = at + int(np.int64(_lowest(occupied))), occupied & (occupied - np.uint64(1))
             n0, moment, table[index] = n0 + table[index], moment + table[index] * (start + index), 0
             square, product = float(n0 * total - moment * n) ** 2, float(n0 * (n - n0))
             if square > best * (1 + 1e-14) * product:  # closer than that is a tie, hidden by rounding

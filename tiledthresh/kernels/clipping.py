@@ -7,7 +7,7 @@ from tiledthresh.kernels import words
 from tiledthresh.kernels.jit import bare_kernel, built
 from tiledthresh.kernels.words import WORD
 
-_above, _lowest, _spread = (built(each, __name__) for each in (words.above, words.lowest, words.spread))
+_above, _lowest, _spread = built(words.above, __name__), built(words.lowest, __name__), built(words.spread, __name__)
 
 
 @bare_kernel

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 NEWEST_TRIED = (0, 68)  # raise it when tests/kernels passes with a later numba
+on_compiling: list[Callable[[], None]] = []  # called when the disk cache lacks a kernel
 
 
 def dispatcher(function: Callable[..., object], allocates: bool = True) -> Callable[..., object]:
@@ -53,9 +54,13 @@ def _hasten(cache: "FunctionCache") -> None:
     def load_overload(signature: object, context: "BaseContext") -> object:
         try:
             initialize(context)
-            return load(signature, context)
+            loaded = load(signature, context)
         except Exception:
-            return load_as_usual(signature, context)
+            loaded = load_as_usual(signature, context)
+        if loaded is None:
+            for listener in list(on_compiling):
+                listener()
+        return loaded
 
     cache.load_overload = load_overload
 

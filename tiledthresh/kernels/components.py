@@ -39,10 +39,11 @@ def find_runs(labels: Array, classes_of: Array, firsts: Array, cuts: Array, span
         for cut in range(count):
             here = classes_of[row[np.uint64(cuts[cut])]]
             if here:
+                run += here != before
+                at_run = np.uint64(run if run < last else last)
                 if here != before:
-                    run += 1
-                    spans[np.uint64(min(run, last)), 0], classes[np.uint64(min(run, last))] = cuts[cut], here
-                spans[np.uint64(min(run, last)), 1] = cuts[cut + one]
+                    spans[at_run, 0], classes[at_run] = cuts[cut], here
+                spans[at_run, 1] = cuts[cut + one]
             before = here
         firsts[y + 1] = run + 1
 
@@ -58,10 +59,22 @@ def join_rows(firsts: Array, spans: Array, classes: Array, rows: Array, back: in
             other, root = start, _root(parents, np.uint64(run))
             while other < stop and spans[other, 0] < spans[run, 1] + reach:
                 if classes[other] == classes[run]:
-                    met = _root(parents, other)
-                    parents[max(root, met)] = min(root, met)
-                    root = min(root, met)
+                    root = _join(parents, root, _root(parents, other))
                 other += np.uint64(1)
+
+
+@bare_kernel
+def join_pairs(pairs: Array, parents: Array) -> None:
+    """The same for any things, given as two rows of numbers."""
+    for i in range(pairs.shape[1]):
+        _join(parents, _root(parents, np.uint64(pairs[0, i])), _root(parents, np.uint64(pairs[1, i])))
+
+
+@bare_kernel
+def _join(parents: Array, root: np.uint64, other: np.uint64) -> np.uint64:
+    first = root if root < other else other
+    parents[root] = parents[other] = first
+    return first
 
 
 @bare_kernel

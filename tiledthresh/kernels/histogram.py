@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import bare_kernel, kernel
+from tiledthresh.kernels.jit import bare_kernel
 
 
 def count(codes: Array, valid: Array, bounds: tuple[int, int, int, int], size: int) -> Array:
@@ -68,16 +68,17 @@ def count_few(values: Array, valid: Array, bounds: tuple[int, int, int, int], lo
                 counts[np.uint64(row[x] - low)] += 1
 
 
-@kernel
 def bin_floats(values: Array, exponent: int, first: int) -> Array:
     """Each value's bin, counted from bin `first`. Invalid pixels get an arbitrary one."""
-    half = -exponent // 2  # in two steps, since 2^-e itself may be out of range
-    scale, rest = math.ldexp(1.0, half), math.ldexp(1.0, -exponent - half)
-    origin = np.float64(first)
-    codes = np.empty(values.size, np.uint16)
+    half, codes = -exponent // 2, np.empty(values.size, np.uint16)  # in two steps, since 2^-e may be out of range
+    _bin_floats(values, math.ldexp(1.0, half), math.ldexp(1.0, -exponent - half), float(first), codes)
+    return codes
+
+
+@bare_kernel
+def _bin_floats(values: Array, scale: float, rest: float, origin: float, codes: Array) -> None:
     for i in range(values.size):
         index = np.ceil(np.float64(values[i]) * scale * rest)
         index = 1.0 if (index == 0) & (values[i] > 0) else index  # the product underflowed
         index -= origin
         codes[i] = np.int32(index if (index >= 0) & (index <= 65535) else 0.0)
-    return codes

@@ -34,7 +34,7 @@ def score_cuts(cuts: Array, below: Array, lower: Array, upper: Array, scores: Ar
         at = np.uint64(cuts[i] + 1)
         n, rest = float(below[at]), float(total - below[at])
         scores[i] = n * rest * (upper[at] / rest - lower[at] / n) ** 2
-        best = max(best, scores[i])
+        best = scores[i] if scores[i] > best else best
     for i in range(cuts.size):
         if scores[i] >= best * (1 - 1e-10):
             close[found], found = i, found + 1

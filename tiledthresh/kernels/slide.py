@@ -14,8 +14,9 @@ GLASS, OUTLINE, INSIDE = range(3)  # what a cell is
 @bare_kernel
 def is_stain(red: float, green: float, blue: float) -> bool:
     """Whether three optical densities can be those of haematoxylin, eosin or DAB, and not of grey or of ink."""
-    most = max(red, green)
-    vivid = most - min(red, blue) > most * min(0.25 + 0.1 * most, 0.4)  # black ink has a purple cast
+    most, least = red if red > green else green, red if red < blue else blue
+    share = 0.25 + 0.1 * most
+    vivid = most - least > most * (share if share < 0.4 else 0.4)  # black ink has a purple cast
     purple = (green > blue) & (red - green < 0.1) & vivid
     brown = (blue >= green) & (green > red) & (blue - red > 0.12)
     red_ink = (green > 0.3) & (red < 0.25 * green) & (blue > 0.7 * green)
@@ -44,7 +45,7 @@ def absorbance(rgb: Array, steps: Array, densities: Array, rows: Array, out: Arr
             passed[x] = steps[0, r] + steps[1, g] + steps[2, b]
         for x in range(width):
             mean = np.int32((passed[x] + np.float32(1.5)) * np.float32(1 / 3))  # rounded
-            lost = np.float32(np.int32(max(STEPS - mean, 0))) * np.float32(1 / STEPS)
+            lost = np.float32(np.int32(STEPS - mean if mean < STEPS else 0)) * np.float32(1 / STEPS)
             target[x] = lost if is_stain(red[x], green[x], blue[x]) else -lost
 
 

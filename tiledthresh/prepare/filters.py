@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Array, Section, finite_only, is_narrow
+from tiledthresh.block import Array, Pixels, Section, finite_only, is_narrow
 from tiledthresh.measure.windows import background, window_means
 
 
-def _means(section: Section, radius: int) -> Array:
-    return np.ascontiguousarray(window_means(replace(section, core=section.region), radius))
+def _valid(values: Array, section: Section) -> Pixels:
+    """New values for the section's core, with their validity."""
+    valid = None if section.valid is None else np.ascontiguousarray(section.valid[section.core.within(section.region)])
+    return Pixels(values, finite_only(values, valid))
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,8 @@ class Smooth:
     def scaled(self, ratio: float) -> "Smooth":
         return replace(self, radius=round(self.radius * ratio))
 
-    def __call__(self, section: Section) -> Section:
-        values = _means(section, self.radius)
-        return replace(section, values=values, valid=finite_only(values, section.valid))
+    def __call__(self, section: Section) -> Pixels:
+        return _valid(window_means(section, self.radius), section)
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,14 @@ class Flatten(Smooth):
     def work(self, source: np.dtype[Any]) -> float:
         return super().work(source) + 8 + 2 * source.itemsize
 
-    def __call__(self, section: Section) -> Section:
+    def __call__(self, section: Section) -> Pixels:
         estimate = background(section.values, section.valid, self.radius, self.dark)
-        values = _means(replace(section, values=estimate), self.radius)
+        values = window_means(replace(section, values=estimate), self.radius)
+        own = section.values[section.core.within(section.region)]
         with np.errstate(all="ignore"):
             if self.dark and self.white is not None:
-                np.fmin(np.divide(section.values, values, out=values), 1, out=values)
+                np.fmin(np.divide(own, values, out=values), 1, out=values)
                 values *= self.white
             else:
-                np.subtract(section.values, values, out=values)
-        return replace(section, values=values, valid=finite_only(values, section.valid))
+                np.subtract(own, values, out=values)
+        return _valid(values, section)
