@@ -15,7 +15,7 @@ def compiling_ahead(options: Mapping[str, object]) -> Iterator[None]:
 
     helpers: list[subprocess.Popen[bytes]] = []
     cleans = options.keys() & {"preset", "min_size", "fill_holes", "hysteresis"}
-    command = [sys.executable, "-P", "-m", "tiledthresh.flow.rehearsal", *(["cleaning"] if cleans else [])]
+    command = [sys.executable, "-P", "-m", "tiledthresh.cli.rehearsal", *(["cleaning"] if cleans else [])]
 
     def start() -> None:
         compiler.on_compiling.clear()

@@ -12,14 +12,18 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
-_UNUSED = {"dask.widgets": ("jinja2",), "dask.array": ("scipy.sparse", "scipy.fftpack")}
+_UNUSED = {
+    "dask.widgets": ("jinja2",),
+    "dask.array": ("scipy.sparse", "scipy.fftpack"),
+    "numba.np.arraymath": ("scipy.linalg",),
+}
 
 
 def tune() -> None:
     _reuse_buffers()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Dask supplies the parallelism
     gc.set_threshold(200_000)  # importing numba and Dask makes many objects, none of them garbage
-    sys.meta_path.insert(0, _LeanDask())
+    sys.meta_path.insert(0, _LeanImports())
 
 
 def _reuse_buffers() -> None:
@@ -29,19 +33,19 @@ def _reuse_buffers() -> None:
             ctypes.CDLL(None).mallopt(setting, value)
 
 
-class _LeanDask:
-    """Spares Dask's import the work that a command has no use for, which saves 0.4 s.
+class _LeanImports:
+    """Spares Dask's and numba's imports the work that a command has no use for, which saves up to 0.4 s.
 
-    Dask loads Jinja for notebooks and SciPy's sparse arrays and transforms, if it can, and copies NumPy's docstrings.
+    If they can, they load Jinja and SciPy's sparse arrays, transforms and algebra. Dask also copies NumPy's docstrings.
     If a release cannot do without a hidden module, it is imported again as usual.
     """
 
     def __init__(self) -> None:
-        self.hidden: dict[int, tuple[str, ...]] = {}  # from each thread, while it imports a part of Dask
+        self.hidden: dict[int, tuple[str, ...]] = {}  # from each thread, while it imports one of _UNUSED
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         if name in self.hidden.get(threading.get_ident(), ()):
-            raise ImportError(f"tiledthresh has no use for {name} in Dask")
+            raise ImportError(f"tiledthresh has no use for {name} here")
         if name not in _UNUSED:
             return None
         spec = PathFinder.find_spec(name, path, target)

@@ -1,6 +1,6 @@
 """Compiles the kernels of a run's later passes, whatever its pixels' type, and so leaves them in the cache.
 
-python -m tiledthresh.flow.rehearsal [cleaning]
+python -m tiledthresh.cli.rehearsal [cleaning]
 """
 
 import sys
@@ -8,6 +8,7 @@ import sys
 import numpy as np
 
 from tiledthresh.block import NODATA, Block, Region
+from tiledthresh.cli.process import tune
 from tiledthresh.components.cleaner import Cleaner
 from tiledthresh.components.space import Space
 from tiledthresh.write.chunks import Codec
@@ -23,4 +24,5 @@ def rehearse(cleaning: bool) -> None:
 
 
 if __name__ == "__main__":
+    tune()
     rehearse("cleaning" in sys.argv)
