@@ -46,7 +46,7 @@ def pass_of(recipe: Recipe, key: str, step: Step, known: dict[Plane, Known], aga
 
 def learnt(step: Step, known: Known, statistic: Statistic, groups: int) -> Known:
     known = step.learn(known, statistic)
-    if known.estimate and groups > MAX_DETAILED:
+    if groups > MAX_DETAILED and known.estimate and (known.estimate.curve or known.estimate.histogram):
         return replace(known, estimate=replace(known.estimate, curve=None, histogram=None))
     return known
 

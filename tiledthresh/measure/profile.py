@@ -65,14 +65,13 @@ def _collar_warnings(histogram: Histogram, rim: Histogram) -> tuple[str, ...]:
     """A collar is an extreme value that fills much of the image and of its edges."""
     if not rim.counts.size or not histogram.counts.size:
         return ()
+    total = histogram.total
     return tuple(
-        f"the value {value:g} fills {histogram.counts[end] / histogram.total:.0%} of the image and much of its "
+        f"the value {value:g} fills {histogram.counts[end] / total:.0%} of the image and much of its "
         f"edge; if it means no data, pass --nodata {value!r}"
         for end, value, outermost in (
             (0, histogram.minimum, rim.minimum),
             (-1, histogram.maximum, rim.maximum),
         )
-        if value == outermost
-        and histogram.counts[end] >= 0.05 * histogram.total
-        and rim.counts[end] >= 0.25 * rim.total
+        if value == outermost and histogram.counts[end] >= 0.05 * total and rim.counts[end] >= 0.25 * rim.total
     )

@@ -21,6 +21,7 @@ from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.tiff.layout import Layout, Page, Place, Stream
 from tiledthresh.read.tiff.log import listening
 from tiledthresh.read.tiff.segments import FAX, check_jpeg, decode_fax, decode_lerc, without_surplus
+from tiledthresh.read.tiff.stacks import planes_at_once, read_stack
 from tiledthresh.source import Storage
 
 _JPEG = (7, 34892, 33007)
@@ -68,8 +69,15 @@ class TiffRaster(Raster):
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         layout = self.load()
-        for slab in request.layers(1, self.storage.unit[2]):
-            yield from self._slab(layout, slab)
+        count = planes_at_once(layout) if len(request.bands) == 1 else 1
+        depths = min(count, len(request.z))
+        for part in request.layers(count // depths, depths) if count > 1 else [request]:
+            values = read_stack(layout, part) if count > 1 and len(part.t) * len(part.z) > 1 else None
+            if values is not None:
+                yield Piece(part.t.start, part.z.start, part.region, values.astype(self.dtype, copy=False))
+                continue
+            for slab in part.layers(1, self.storage.unit[2]):
+                yield from self._slab(layout, slab)
 
     def _slab(self, layout: Layout, request: Request) -> Iterator[Piece]:
         """The pieces of planes that share their tiles. Bands in separate tiles are decoded side by side."""
