@@ -41,11 +41,11 @@ class Region(NamedTuple):
 
     def tiles(self, height: int, width: int) -> "list[Region]":
         """The parts that a grid from the image's origin cuts this region into, row by row."""
-        return [
-            Region(y, y + height, x, x + width).clipped(self)
-            for y in range(self.y0 - self.y0 % height, self.y1, height)
-            for x in range(self.x0 - self.x0 % width, self.x1, width)
-        ]
+        rows, columns = (
+            [(max(at, start), min(at + step, stop)) for at in range(start - start % step, stop, step)]
+            for start, stop, step in ((self.y0, self.y1, height), (self.x0, self.x1, width))
+        )
+        return [Region(y0, y1, x0, x1) for y0, y1 in rows for x0, x1 in columns]
 
     def __str__(self) -> str:
         return f"rows {self.y0}-{self.y1 - 1}, columns {self.x0}-{self.x1 - 1}"

@@ -230,7 +230,7 @@ def _segments(layout: Layout, stream: Stream, region: Region) -> Iterator[_Segme
     for part in region.tiles(tall, wide):
         row, column = part.y0 // tall, part.x0 // wide
         index = ((separate * slabs + slab) * down + row) * across + column
-        offset, size = (int(page.offsets[index]), int(page.sizes[index])) if page else (0, 0)
+        offset, size = (page.offsets.item(index), page.sizes.item(index)) if page else (0, 0)
         if not raw:
             yield _Segment(page, index, part, row * tall, column * wide, offset, size if offset else 0)
             continue

@@ -14,6 +14,8 @@ from tiledthresh.read.tiff.layout import Layout
 FAX = (2, 3, 4)
 _DATA_AT = 8  # just after a TIFF's header
 _LONG = 4
+_END = b"\xff\xd9"  # of a JPEG stream
+_MARKER = struct.Struct(">BBHBHH")  # with its length and, if it starts a frame, the bits, height and width
 
 
 def decode_fax(encoded: bytes, page: TiffPage, rows: int, columns: int) -> Array:
@@ -57,12 +59,15 @@ def decode_lerc(encoded: bytes, layout: Layout) -> Array:
 
 def check_jpeg(data: bytes, pixels: int) -> None:
     """libjpeg would paint a cut stream grey, and allocate whatever size a damaged header claims."""
-    if data.rfind(b"\xff\xd9") < 0:
+    if not data.endswith(_END) and _END not in data:
         raise ValueError("its JPEG stream has no end")
-    at = 2
-    while at + 9 < len(data) and data[at] == 0xFF and data[at + 1] != 0xDA:
-        if 0xC0 <= data[at + 1] <= 0xC3:
-            if int.from_bytes(data[at + 5 : at + 7]) * int.from_bytes(data[at + 7 : at + 9]) > max(4 * pixels, 2**22):
+    at, last = 2, len(data) - 9
+    while at < last:
+        first, marker, size, _, height, width = _MARKER.unpack_from(data, at)
+        if first != 0xFF or marker == 0xDA:
+            return
+        if 0xC0 <= marker <= 0xC3:
+            if height * width > 2**22 and height * width > 4 * pixels:
                 raise ValueError("its JPEG header claims far more pixels than it should hold")
             return
-        at += 2 + int.from_bytes(data[at + 2 : at + 4])
+        at += 2 + size
