@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.servers import serving
 from tiledthresh.location import remote
+from tiledthresh.read.tiff.pixels import TiffRaster
 from tiledthresh.write import pyramid
 
 settings.register_profile(
@@ -70,3 +71,15 @@ def s3(s3_service):
     """A file system, and the name of a new bucket."""
     s3_service.mkdir(bucket := f"bucket-{uuid4().hex}")
     return s3_service, bucket
+
+
+@pytest.fixture
+def decoded(monkeypatch):
+    """The index of each tile or strip as it is decoded."""
+    calls, decode = [], TiffRaster._decode
+    monkeypatch.setattr(
+        TiffRaster,
+        "_decode",
+        lambda self, layout, segment, *rest: calls.append(segment.number) or decode(self, layout, segment, *rest),
+    )
+    return calls

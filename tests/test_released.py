@@ -2,11 +2,13 @@
 
 import json
 import shutil
+import tarfile
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import tifffile
 
 import tiledthresh as tt
 from tests.helpers import mask_of, stored
@@ -53,3 +55,27 @@ def test_an_unfinished_run_on_a_source_that_was_misread_begins_anew(tmp_path, sm
     result = tt.run(source, tmp_path / "mask.zarr", resume=True, **OPTIONS)
     assert "began anew" in result.warnings[-1]
     np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source, **OPTIONS))
+
+
+def test_an_unfinished_stack_of_format_2_keeps_its_chunks(tmp_path):
+    """They have a folder for each plane and 512 pixels a side, and its journal holds a histogram for each plane."""
+    t, y, x = np.ogrid[:320, :100, :100]
+    np.save(source := tmp_path / "stack.npy", ((y // 9 + x // (5 + t % 7)) % 2 * 90 + t % 50 + y * x % 11).astype("u1"))
+    with tarfile.open(FORMAT_1.with_name("format-2") / "unfinished.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    record = json.loads((file := tmp_path / ".mask.tif.partial/run.json").read_text())
+    record["identity"]["sources"] = {str(source): f"{source.stat().st_size}:{source.stat().st_mtime_ns}"}
+    file.write_text(json.dumps(record))
+    options = {"per_plane": True, "axes": "tyx"}
+
+    def interrupt(event):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):  # by then it is recorded in today's format
+        tt.run(source, tmp_path / "mask.tif", resume=True, progress=interrupt, **options)
+    result = tt.run(source, tmp_path / "mask.tif", resume=True, **options)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "mask.tif"), mask_of(source, **options))
+    assert result.estimates == tt.run(source, tmp_path / "anew.tif", **options).estimates
+    for name, side in (("mask.tif", 512), ("anew.tif", 256)):
+        with tifffile.TiffFile(tmp_path / name) as tiff:
+            assert tiff.pages[0].chunks == (side, side)

@@ -19,6 +19,7 @@ import tifffile
 import tiledthresh as tt
 from tests.helpers import cli, command, files, mask_of, picture, stored
 from tiledthresh.engine import cluster as cluster_module
+from tiledthresh.flow import guess
 from tiledthresh.presets import PRESETS
 
 pytestmark = [pytest.mark.usefixtures("small_chunks"), pytest.mark.xdist_group("cluster")]
@@ -291,3 +292,15 @@ def test_a_late_worker_that_sees_an_older_file(client, source, tmp_path):
             tt.run(source, tmp_path / "mask.zarr", scheduler=client, block=32, progress=join)
     tt.run(source, tmp_path / "mask.zarr", scheduler=client, resume=True)
     np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(source))
+
+
+def test_workers_keep_clipped_pixels_and_marks_for_each_other(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(guess, "PATCH", 16)
+    tifffile.imwrite(path := tmp_path / "image.tif", values := picture((512, 528)), tile=(16, 16), compression="zlib")
+
+    def spoil(event):
+        if event.stage == "cleaning":  # so that reading it again would fail
+            path.write_bytes(b"")
+
+    tt.run(path, tmp_path / "mask.zarr", scheduler=client, block=128, min_size=30, fill_holes=30, progress=spoil)
+    np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(values, min_size=30, fill_holes=30))

@@ -1,14 +1,19 @@
 """`water-sar` and `--backscatter`."""
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
 import rasterio
+import tifffile
 
 import tiledthresh as tt
 from benchmarks.quality import sar
 from benchmarks.quality.common import run
 from tests.helpers import mask_of
+from tiledthresh.graph.fitting import fitted
+from tiledthresh.options import Reading
+from tiledthresh.prepare.opening import open_image
 
 LAKE = np.hypot(*np.ogrid[-70:90, -60:140]) < 45
 SAR = {"preset": "water-sar"}
@@ -88,3 +93,17 @@ def test_each_band_is_judged_alone_and_vh_is_named(tmp_path):
     mask, warnings = run(path, channel="db:1", params=params, **SAR)
     assert (mask != LAKE).mean() < 0.005
     assert warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("scene", "words", "patches"),
+    [("dB", None, 32), ("power", "linear power", 288), ("scaled", "too low", 288), ("a strip in dB", None, 288)],
+)
+def test_a_large_scene_in_decibels_is_known_by_a_part_of_the_sample(tmp_path, decoded, scene, words, patches):
+    values = np.tile(power() if scene == "power" else decibels(power()) * (100 if scene == "scaled" else 1), (14, 11))
+    values[300:] *= scene != "a strip in dB"
+    tifffile.imwrite(path := tmp_path / "scene.tif", values, tile=(128, 128))
+    image = open_image(path, Reading(backscatter="auto"))
+    _, notes = fitted(image, dask.get)
+    assert [words in note for note in notes] == [True] * bool(words)
+    assert len(decoded) == patches

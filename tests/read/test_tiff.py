@@ -18,24 +18,11 @@ from tests.helpers import (
     stored,
     write_raster,
 )
-from tiledthresh.read.tiff.pixels import TiffRaster
 
 
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "image.tif"
-
-
-@pytest.fixture
-def decoded(monkeypatch):
-    """The index of each tile or strip as it is decoded."""
-    calls, decode = [], TiffRaster._decode
-    monkeypatch.setattr(
-        TiffRaster,
-        "_decode",
-        lambda self, layout, segment, *rest: calls.append(segment.number) or decode(self, layout, segment, *rest),
-    )
-    return calls
 
 
 def volume(*shape):
