@@ -59,8 +59,9 @@ def thresholds_of(painter: Painter | None) -> list[float] | None:
 
 def _patches(image: ImageRecord, reach: int) -> list[Patch]:
     t, c, z, tall, wide = image.source.storage.unit
-    wide *= -(-PATCH // wide)
-    tall *= -(-(PATCH**2) // (min(wide, image.grid.shape[4]) * tall))
+    side = max(PATCH // math.isqrt(t * c * z), 1)
+    wide *= -(-side // wide)
+    tall *= -(-(side**2) // (min(wide, image.grid.shape[4]) * tall))
     blocks = Blocks.of(image.grid, deepened((t, c, z), image.grid, tall, wide, 0), tall, wide, 4 * reach)
     count = min(math.prod(blocks.shape) // SPARSE, MOST)
     if count < FEWEST or min(blocks.region(0, 0).shape) < 4 * reach:

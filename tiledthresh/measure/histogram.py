@@ -125,7 +125,11 @@ class Histogram:
             present = values[core].reshape(1, -1) if valid is None else values[core][ok[core]][None]
             low, high = present.min().item(), present.max().item()
             binning = Binning.covering(low, high, 0 if integer else -1074)
-            counts = kernels.count(binning.codes(present), ALL_VALID, (0, 1, 0, present.size), binning.size)
+            codes = binning.codes(present)
+            if present.size < binning.size:
+                counts = np.bincount(codes[0], minlength=binning.size).astype(np.int64, copy=False)
+            else:
+                counts = kernels.count(codes, ALL_VALID, (0, 1, 0, present.size), binning.size)
         return cls(counts, binning.first, binning.exponent, integer, low, high, invalid)
 
     @property
