@@ -3,6 +3,7 @@
 import itertools
 import subprocess
 import sys
+import threading
 import time
 from email.utils import formatdate
 
@@ -64,8 +65,8 @@ def test_a_redirect_keeps_its_signature_and_gets_no_password(http, tmp_path):
 @pytest.mark.parametrize(("header", "wait"), [("7", 7), ("86400", 60), ("date", 30), ("soon", 0)])
 def test_retry_after(header, wait, http, tmp_path, monkeypatch):
     SOURCES[TIFF](tmp_path / TIFF)
-    waits, count = [], itertools.count()
-    monkeypatch.setattr(time, "sleep", waits.append)
+    waits, count, own = [], itertools.count(), threading.get_ident()  # an earlier test's threads may still be retrying
+    monkeypatch.setattr(time, "sleep", lambda seconds: threading.get_ident() == own and waits.append(seconds))
     header = formatdate(time.time() + 30, usegmt=True) if header == "date" else header
     http.fault = lambda _: None if next(count) else (429, {"Retry-After": header})
     tt.open(f"{http.url}/{TIFF}")
