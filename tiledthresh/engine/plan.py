@@ -8,7 +8,6 @@ from tiledthresh.block import Filter, is_narrow
 from tiledthresh.errors import UsageError
 from tiledthresh.graph.blocks import BLOCK, FLAT, Blocks, Depth, deepened
 from tiledthresh.limits import size_text
-from tiledthresh.location import Remote
 from tiledthresh.prepare.record import ImageRecord
 
 MIB = 2**20
@@ -91,7 +90,7 @@ def make_plan(
 
 def _with_spare(plan: Plan, image: ImageRecord, demand: Demand, resources: Resources) -> Plan:
     """While one task waits for a server another can decode, so a remote source gets the spare threads that fit."""
-    if any(isinstance(file, Remote) for dataset in image.origin.datasets for file in dataset.files):
+    if image.is_remote:
         for threads in range(plan.threads + resources.spare, plan.threads, -1):
             wider = replace(plan, threads=threads)
             if footprint(wider, image, demand, resources.processes) <= resources.memory:

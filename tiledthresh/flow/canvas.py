@@ -14,10 +14,9 @@ from tiledthresh.engine.clipped import Clip, Clipped
 from tiledthresh.engine.sweep import Engine
 from tiledthresh.flow.cleaning import Cleaning
 from tiledthresh.flow.guess import guessed, thresholds_of
-from tiledthresh.flow.passes import files_of, learnt, pass_of
+from tiledthresh.flow.passes import learnt, pass_of
 from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.graph.tasks import Call
-from tiledthresh.location import Remote
 from tiledthresh.measure.groups import BlockTask
 from tiledthresh.measure.statistic import Statistic
 from tiledthresh.prepare.record import ImageRecord
@@ -101,7 +100,7 @@ def _for_pixels(engine: Engine, recipe: Recipe, measuring: list[str]) -> Clipped
 def _suits_a_guess(recipe: Recipe) -> bool:
     """A wrong guess would fetch a remote source twice, which costs far more than any scratch files."""
     storage = recipe.image.source.storage
-    if storage.sequential or storage.foreign or any(isinstance(file, Remote) for file in files_of(recipe.image)):
+    if storage.sequential or storage.foreign or recipe.image.is_remote:
         return False
     return recipe.method.has_one_threshold and len(recipe.groups) == 1
 

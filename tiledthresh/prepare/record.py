@@ -9,6 +9,7 @@ import numpy as np
 
 from tiledthresh.block import Filter, Region, Traits
 from tiledthresh.grid import Grid
+from tiledthresh.location import Remote
 from tiledthresh.options import Reading
 from tiledthresh.prepare.bands import Bands
 from tiledthresh.prepare.ground import central_sides
@@ -57,6 +58,11 @@ class ImageRecord:
     def halo(self) -> int:
         """How far the filters reach."""
         return sum(each.halo for each in self.filters)
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether any of its files lies on a server."""
+        return any(isinstance(file, Remote) for dataset in self.origin.datasets for file in dataset.files)
 
     @cached_property
     def micrometres(self) -> float | None:
