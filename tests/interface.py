@@ -17,10 +17,11 @@ import typer
 from typer.testing import CliRunner
 
 import tiledthresh as tt
+from tiledthresh import batch
 from tiledthresh.cli import app
 from tiledthresh.methods.base import parameters
 
-FUNCTIONS = ("open", "histogram", "estimate", "estimate_all", "threshold", "run")
+FUNCTIONS = ("open", "histogram", "estimate", "estimate_all", "threshold", "run", "objects", "patches")
 PIXELS = (np.arange(32 * 32).reshape(32, 32) % 97).astype(np.uint8)
 
 
@@ -30,11 +31,10 @@ def facts(folder):
 
 
 def _names():
-    for module in (tt, tt.methods):
+    for module in (tt, tt.methods, batch):
         for name in module.__all__:
             yield f"name {module.__name__}.{name}"
-    for name in tt.__all__:
-        value = getattr(tt, name)
+    for name, value in ((name, getattr(module, name)) for module in (tt, batch) for name in module.__all__):
         if inspect.isfunction(value):
             yield from _signature(name, value)
         elif inspect.isclass(value) and issubclass(value, BaseException):
@@ -54,7 +54,8 @@ def _names():
 def _members(name, cls):
     if cls is not tt.Image:  # which only `open` makes
         yield from _signature(name, cls)
-    for member in {*dir(cls), *(each.name for each in dataclasses.fields(cls))}:
+    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    for member in {*dir(cls), *(each.name for each in fields)} - set(dir(tuple) if issubclass(cls, tuple) else ()):
         if not member.startswith("_") or (member in ("__add__", "__radd__", "__eq__") and member in vars(cls)):
             yield f"attribute {name}.{member}"
         if not member.startswith("_") and inspect.isroutine(getattr(cls, member, None)):
@@ -83,7 +84,8 @@ def _keywords(folder):
     (declared,) = typing.get_args(inspect.signature(tt.run).parameters["options"].annotation)
     for name in FUNCTIONS:
         for keyword in declared.__annotations__:
-            arguments = [folder / "absent.tif", folder / "absent.zarr"] if name == "run" else [folder / "absent.tif"]
+            output = {"run": "absent.zarr", "objects": "absent.csv", "patches": "absent.csv"}.get(name)
+            arguments = [folder / "absent.tif", *([folder / output] if output else [])]
             try:
                 getattr(tt, name)(*arguments, **{keyword: None})
             except tt.InputError:
@@ -125,8 +127,14 @@ def _keys(folder):
         ("info", image),
         ("info", scene),
         ("compare", image, folder / "page.html", "--truth", mask),
+        ("objects", mask, folder / "objects.csv", "--intensity", image),
+        ("patches", mask, folder / "patches.csv", "--size", 8),
+        ("batch", image, "--out", folder / "cohort", "--objects", "csv"),
     ):
         yield from _paths(f"json {words[0]} ", json.loads(_printed(*words, "--json")))
+    for table in ("objects.csv", "patches.csv", "cohort/summary.csv"):
+        header = (folder / table).read_text("utf-8-sig").splitlines()[0]
+        yield from (f"column {table} {name}" for name in header.split(","))
     yield from _paths("json provenance ", json.loads((mask / ".zattrs").read_text())["tiledthresh"])
     yield from (f"attribute georeference.{name}" for name in vars(tt.open(scene).georeference))
     tt.histogram(image).save(folder / "histogram.json")
