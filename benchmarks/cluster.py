@@ -17,7 +17,7 @@ import tifffile
 
 import tiledthresh as tt
 from benchmarks.timing import print_table
-from tiledthresh.prepare.planes import Planes
+from tiledthresh.prepare.channels.planes import Planes
 
 BLOCK = 64  # small, so that the time goes in sleeping and scheduling
 COLUMNS = 32  # of blocks

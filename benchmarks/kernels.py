@@ -11,7 +11,7 @@ import tiledthresh as tt
 from benchmarks.inputs import add_arguments, pattern
 from benchmarks.methods import best_of
 from benchmarks.timing import print_table
-from tiledthresh.block import Section, Traits
+from tiledthresh.block import ImageInfo, Section
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods import (
     Bernsen,
@@ -25,11 +25,11 @@ from tiledthresh.methods import (
     Sauvola,
     Wolf,
 )
-from tiledthresh.methods.base import Findings
+from tiledthresh.methods.base import Measurements
 
 
 def ours(method, image):
-    rule, block = method._rule(Traits(image.dtype, image.shape, (0, 255))), Section.of(image)
+    rule, block = method._rule(ImageInfo(image.dtype, image.shape, (0, 255))), Section.of(image)
     return lambda: rule(block)
 
 
@@ -83,9 +83,9 @@ def adaptive_contests(image):
 
 def surveyed(method, image):
     """The method's one pass, its decision and its rule."""
-    traits, block = Traits(image.dtype, image.shape, (0, 255)), Section.of(image)
-    (survey,) = method.passes(traits)
-    return lambda: method.decide(Findings(Histogram.of(image), (survey(block),) if survey else ()), traits)[1](block)
+    info, block = ImageInfo(image.dtype, image.shape, (0, 255)), Section.of(image)
+    (survey,) = method.passes(info)
+    return lambda: method.decide(Measurements(Histogram.of(image), (survey(block),) if survey else ()), info)[1](block)
 
 
 def faint_contests(image):

@@ -8,10 +8,10 @@ import numpy as np
 import tiledthresh as tt
 from benchmarks.inputs import add_arguments, pattern
 from benchmarks.timing import print_table
-from tiledthresh.block import Block, Section, Traits, nominal_limits
-from tiledthresh.flow.recipe import measure
+from tiledthresh.block import Block, ImageInfo, Section, nominal_limits
 from tiledthresh.methods import Band, Kittler, KMeans, Manual, Mixture, Otsu
-from tiledthresh.methods.base import REGISTRY, Findings, parameters
+from tiledthresh.methods.base import REGISTRY, Measurements, parameters
+from tiledthresh.pipeline.recipe.recipe import measure
 
 
 def best_of(function, repeats=3):
@@ -38,12 +38,12 @@ def choosing():
 
 def pass_rates(method, values):
     """MPx/s of each pass; the first fills the plain histogram too."""
-    block, findings = Block.of([Section.of(values)]), Findings()
-    for index, survey in enumerate(method.passes(Traits(values.dtype, values.shape, nominal_limits(values.dtype)))):
-        arguments = survey.given(findings) if survey else None, None if index else block.region, block
+    block, measurements = Block.of([Section.of(values)]), Measurements()
+    for index, survey in enumerate(method.passes(ImageInfo(values.dtype, values.shape, nominal_limits(values.dtype)))):
+        arguments = survey.given(measurements) if survey else None, None if index else block.region, block
         yield f"{values.size / 1e6 / best_of(lambda arguments=arguments: measure(*arguments)):.0f}"
         profile, found = measure(*arguments)
-        findings = Findings(profile[0] if profile else findings.histogram, (found,) if survey else ())
+        measurements = Measurements(profile[0] if profile else measurements.histogram, (found,) if survey else ())
 
 
 def main():

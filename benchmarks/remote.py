@@ -9,7 +9,7 @@ import rasterio.shutil
 
 from benchmarks import inputs
 from benchmarks.timing import ours, print_table, remove
-from tests.servers import serving
+from tests.support.servers import serving
 
 
 def make_cog(args):

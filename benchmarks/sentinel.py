@@ -50,7 +50,7 @@ print(np.count_nonzero(mask == 1))
 COUNTER = """
 import sys, tiledthresh as tt
 from pathlib import Path
-from tests.servers import serving
+from tests.support.servers import serving
 product = Path(sys.argv[1])
 with serving(product.parent) as server:
     tt.run(f"{server.url}/{product.name}", sys.argv[2], preset="water", roi=sys.argv[3], crop=True)

@@ -5,9 +5,9 @@ from uuid import uuid4
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.servers import serving
-from tiledthresh.location import remote
+from tests.support.servers import serving
 from tiledthresh.read.tiff.pixels import TiffRaster
+from tiledthresh.storage import remote
 from tiledthresh.write import pyramid
 
 settings.register_profile(

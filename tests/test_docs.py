@@ -9,7 +9,7 @@ import pytest
 from tests.helpers import cli
 from tiledthresh.methods.base import REGISTRY
 from tiledthresh.options import as_flags
-from tiledthresh.presets import PRESETS
+from tiledthresh.options.presets import PRESETS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]

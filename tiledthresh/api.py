@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
-from tiledthresh.block import Traits
+from tiledthresh.block import ImageInfo
 from tiledthresh.errors import UsageError
 from tiledthresh.image import Image, unwrapped
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.methods.base import Findings, Method, build
+from tiledthresh.methods.base import Measurements, Method, build
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.options import Options, Reading, ReadOptions, Settings, SourceLike, Topic, changed, is_path, options_in
 from tiledthresh.prepare.opening import open_image
@@ -22,7 +22,7 @@ from tiledthresh.result import Objects, Patches, Result
 if TYPE_CHECKING:
     import dask.array as da
 
-    from tiledthresh.flow.recipe import Recipe
+    from tiledthresh.pipeline.recipe.recipe import Recipe
 
 _BEFORE_COUNTING = (Topic.READING, Topic.FILTERING, Topic.SAMPLING)
 
@@ -66,7 +66,7 @@ def estimate(
         source = sum(histograms[1:], histograms[0])
     if isinstance(source, Histogram):
         return _from_histogram(source, Settings.of(given, "estimate", general=True))
-    from tiledthresh.flow.estimate import estimate as measure
+    from tiledthresh.pipeline.estimate import estimate as measure
 
     recipes, execution = _recipes(source, given), Settings.of(given, "estimate").execution
     if (count := len(recipes[0].groups)) > 1:
@@ -81,7 +81,7 @@ def estimate_all(
     source: SourceLike | Sequence[SourceLike], method: str | Method | None = None, **options: Unpack[Options]
 ) -> Result:
     """Like `estimate`, with an estimate for each channel or plane, as `tiledthresh estimate` reports them."""
-    from tiledthresh.flow.estimate import estimate as measure
+    from tiledthresh.pipeline.estimate import estimate as measure
 
     given = {**options, "method": method}
     return measure(_recipes(source, given), Settings.of(given, "estimate").execution)
@@ -94,7 +94,7 @@ def threshold(source: SourceLike, method: str | Method | None = None, **options:
     >>> threshold(np.array([[0.1, 0.9, np.nan, 0.8]])).compute().tolist()
     [[0, 1, 255, 1]]
     """
-    from tiledthresh.flow.lazy import lazy_mask
+    from tiledthresh.pipeline.lazy import lazy_mask
 
     given = {**options, "method": method}
     return lazy_mask(_recipe(source, given, "threshold"), Settings.of(given, "threshold").execution.block)
@@ -107,7 +107,7 @@ def run(
     **options: Unpack[Options],
 ) -> Result:
     """Write the mask to a .zarr, .tif or .png, in bounded memory. The default method is otsu."""
-    from tiledthresh.flow.run import run as write
+    from tiledthresh.pipeline.run import run as write
     from tiledthresh.report.preview import preview_path, write_preview
     from tiledthresh.report.thumbnail import shown_plane
 
@@ -135,7 +135,7 @@ def objects(
     **options: Unpack[Options],
 ) -> Objects:
     """Write a mask's objects as a table (.csv), as outlines (.geojson, .gpkg) or as a label image (.zarr, .tif)."""
-    from tiledthresh.counting.run import Extras, write_objects
+    from tiledthresh.tables.objects.run import Extras, write_objects
 
     extras = Extras(unwrapped(intensity), intensity_channel, simplify or 0)
     return write_objects(unwrapped(mask), out, extras, Settings.of(options, "objects"))
@@ -145,7 +145,7 @@ def patches(
     mask: SourceLike, out: str | os.PathLike[str], size: int = 256, min_cover: float = 0.5, **options: Unpack[Options]
 ) -> Patches:
     """List in a .h5 or .csv the squares of `size` level-0 pixels whose foreground share is at least `min_cover`."""
-    from tiledthresh.patching.flow import patches as write
+    from tiledthresh.tables.patches.run import patches as write
 
     return write(unwrapped(mask), out, size, min_cover, Settings.of(options, "patches"))
 
@@ -156,7 +156,7 @@ def _opened(source: object, reading: Reading) -> ImageRecord:
 
 
 def _recipe(source: object, given: Mapping[str, object], taker: str, general: bool = False) -> "Recipe":
-    from tiledthresh.flow.recipe import Recipe
+    from tiledthresh.pipeline.recipe.recipe import Recipe
 
     source = unwrapped(source)
     if isinstance(source, ImageRecord) and given.get("channel") is None:  # its own channel wins over a preset's
@@ -168,7 +168,7 @@ def _recipe(source: object, given: Mapping[str, object], taker: str, general: bo
 
 def _general_run(source: object, destination: object, given: Mapping[str, object]) -> "Recipe | None":
     """The preset's general recipe, if the unfinished run at the destination was begun with that."""
-    from tiledthresh.flow.provenance import options_of
+    from tiledthresh.pipeline.provenance import options_of
     from tiledthresh.write.destination import destination_of
     from tiledthresh.write.staging import recorded_options
 
@@ -197,15 +197,15 @@ def _is_image(item: object) -> bool:
 
 
 def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
-    from tiledthresh.flow.controls import Controls
+    from tiledthresh.pipeline.recipe.controls import Controls
 
     method = build(settings.processing.method, settings.processing.params)
     if method.family != "histogram":
         raise UsageError(f"{method.name} needs the image itself, not its histogram")
-    traits = Traits(np.dtype(np.float64), (0, 0), (-1, 1), settings.processing.dark)
+    info = ImageInfo(np.dtype(np.float64), (0, 0), (-1, 1), settings.processing.dark)
     controls = Controls.of(settings.processing)
     controls.check(method)
-    found, _ = controls.applied(*method.decide(Findings(source), traits))
+    found, _ = controls.applied(*method.decide(Measurements(source), info))
     chosen = {*settings.explicit, *changed(settings.reading), *changed(settings.processing)}  # or set by a preset
     idle = [each.name for topic in _BEFORE_COUNTING for each in options_in(topic) if each.name in chosen]
     if not idle:

@@ -172,7 +172,7 @@ class Filter(Protocol):
 
 
 @dataclass(frozen=True)
-class Traits:
+class ImageInfo:
     """What a method may know of an image before it has seen a pixel."""
 
     dtype: np.dtype[Any]

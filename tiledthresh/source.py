@@ -15,13 +15,15 @@ class Storage:
 
     unit: tuple[int, int, int, int, int] = (1, 1, 1, 1, 1)  # what is decoded at once, along t, c, z, y, x
     buffer: int = 0  # bytes that a reader holds besides its result
-    costly: bool = False  # whether decoding takes longer than reading a scratch file
+    slow_to_decode: bool = False  # whether decoding takes longer than reading a scratch file
     sequential: bool = False  # whether rows decode only from the top
-    gaps: bool = False  # whether any pixel can be invalid
-    foreign: bool = False  # whether the pixels are the caller's array, which Dask has to hand over
+    may_be_invalid: bool = False  # whether any pixel can be invalid
+    is_callers_array: bool = False  # whether the pixels are the caller's array, which Dask has to hand over
 
 
-Feeds = dict[Hashable, Mapping[Hashable, object]]  # chunks of a caller's array, each with the graph that makes it
+Dependencies = dict[
+    Hashable, Mapping[Hashable, object]
+]  # chunks of a caller's array, each with the graph that makes it
 Given = Mapping[Hashable, Any]  # those chunks, computed
 
 
@@ -34,7 +36,7 @@ class Source(Protocol):
     @property
     def storage(self) -> Storage: ...
 
-    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
+    def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
         """The chunks that `read` has to be given."""
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
@@ -58,5 +60,5 @@ class Wrapper:
     def storage(self) -> Storage:
         return self.source.storage
 
-    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
-        return self.source.feeds(planes, region)
+    def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
+        return self.source.dependencies(planes, region)

@@ -10,9 +10,10 @@ from scipy import ndimage
 
 import tiledthresh as tt
 from tests.helpers import cli, mask_of, picture, stored
-from tiledthresh.batch import job, lanes, run_batch
+from tiledthresh.batch import job, run_batch
+from tiledthresh.batch import scheduling as lanes
+from tiledthresh.batch.contact_sheet import page
 from tiledthresh.batch.records import Row
-from tiledthresh.batch.sheet import page
 from tiledthresh.batch.summary import as_text
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES
 from tiledthresh.options import Execution

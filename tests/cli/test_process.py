@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from tests.helpers import command, picture
-from tiledthresh.cli.ahead import compiling_ahead
-from tiledthresh.kernels import compiler
+from tiledthresh.cli.precompile import compiling_ahead
+from tiledthresh.kernels.compiler import numba_internals as compiler
 
 SCRIPT = """
 import sys
@@ -43,7 +43,7 @@ def test_a_dask_that_needs_scipy_gets_it(tmp_path):
 
 def test_a_second_process_compiles_for_the_later_passes(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    subprocess.run([sys.executable, "-m", "tiledthresh.cli.rehearsal", "cleaning"], check=True)
+    subprocess.run([sys.executable, "-m", "tiledthresh.cli.precompile_worker", "cleaning"], check=True)
     compiled = set(tmp_path.rglob("*.nbc"))
     np.save(tmp_path / "image.npy", np.tile(picture(), (1, 9)))
     done = command("run", tmp_path / "image.npy", tmp_path / "mask.zarr", "--min-size", 9, "--block", 1024)

@@ -10,10 +10,10 @@ from scipy import ndimage
 import tiledthresh as tt
 from tests.helpers import mask_of, stored
 from tiledthresh.engine import plan
-from tiledthresh.flow.recipe import Recipe
 from tiledthresh.image import unwrapped
 from tiledthresh.methods import Manual
 from tiledthresh.options import Processing
+from tiledthresh.pipeline.recipe.recipe import Recipe
 from tiledthresh.write import pyramid
 
 CUBE = np.ones((3, 3, 3))

@@ -11,13 +11,14 @@ from hypothesis import strategies as st
 import tiledthresh as tt
 from tests.helpers import DTYPES, mask_of, picture, stored
 from tiledthresh.block import Block
-from tiledthresh.engine.clipped import Clip, Clipped
-from tiledthresh.engine.scratch import cuts_of
-from tiledthresh.flow import canvas, guess
+from tiledthresh.engine.scratch.clipped import Clip, Clipped
+from tiledthresh.engine.scratch.raw import cuts_of
 from tiledthresh.graph.blocks import Blocks
 from tiledthresh.grid import Grid
-from tiledthresh.location import Local
+from tiledthresh.pipeline import steps as canvas
+from tiledthresh.pipeline import threshold_guess as guess
 from tiledthresh.source import Storage
+from tiledthresh.storage import Local
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
 VALUES = picture((512, 528))

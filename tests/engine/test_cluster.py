@@ -18,9 +18,9 @@ import tifffile
 
 import tiledthresh as tt
 from tests.helpers import cli, command, files, mask_of, picture, stored
-from tiledthresh.engine import cluster as cluster_module
-from tiledthresh.flow import guess
-from tiledthresh.presets import PRESETS
+from tiledthresh.engine.workers import cluster as cluster_module
+from tiledthresh.options.presets import PRESETS
+from tiledthresh.pipeline import threshold_guess as guess
 
 pytestmark = [pytest.mark.usefixtures("small_chunks"), pytest.mark.xdist_group("cluster")]
 VALUES = picture((400, 500))

@@ -14,8 +14,8 @@ import zarr
 
 import tiledthresh as tt
 from tests.helpers import cli, mask_of, picture, stored
-from tiledthresh.engine import cluster as cluster_module
-from tiledthresh.location import Local
+from tiledthresh.engine.workers import cluster as cluster_module
+from tiledthresh.storage import Local
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
 VALUES = picture((256, 256))

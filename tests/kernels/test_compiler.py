@@ -7,11 +7,12 @@ import numba
 import pytest
 from numba.core import caching, cpu
 
-from tiledthresh.kernels import compiler
+from tiledthresh.kernels.compiler import numba_internals as compiler
 
 SCRIPT = """
 import sys, numpy as np
-from tiledthresh.kernels import compiler, histogram
+from tiledthresh.kernels.compiler import numba_internals as compiler
+from tiledthresh.kernels.histograms import counting as histogram
 compiler.NEWEST_TRIED = (99, 0)
 print(histogram.bin_floats(np.arange(2.0, 7), 0, 0).sum(), "numba.np.linalg" in sys.modules)
 """

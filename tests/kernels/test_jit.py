@@ -10,7 +10,7 @@ import tiledthresh
 
 SCRIPT = """
 import sys, numpy as np
-from tiledthresh.kernels import histogram
+from tiledthresh.kernels.histograms import counting as histogram
 codes = histogram.bin_floats(np.arange(2, 7, dtype=sys.argv[1]), 0, 0)
 print(codes.sum(), sum(histogram._bin_floats.stats.cache_hits.values()))
 """

@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tiledthresh.components.local import Runs
+from tiledthresh.components.in_block import Runs
 from tiledthresh.write.chunks import Codec
 
 LABELS = st.sampled_from([(0,), (255,), (3,), (0, 1), (0, 1, 255), (0, 2, 128), tuple(range(256))])

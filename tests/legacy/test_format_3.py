@@ -15,7 +15,7 @@ import pytest
 import tiledthresh as tt
 from tests.helpers import files
 from tiledthresh.batch import run_batch
-from tiledthresh.location import locate
+from tiledthresh.storage import locate
 from tiledthresh.write import pyramid
 
 ARCHIVES = Path(__file__).parents[1] / "released" / "format-3"

@@ -8,8 +8,8 @@ from hypothesis.extra import numpy as arrays
 
 import tiledthresh as tt
 from tests.helpers import cases, picture
-from tests.references import binned
-from tiledthresh.measure import statistic
+from tests.methods.references.whole_image import binned
+from tiledthresh.measure import merging as statistic
 
 
 @given(cases())

@@ -7,8 +7,8 @@ from skimage import data as samples
 from skimage import filters
 
 import tiledthresh as tt
-from tests import references
 from tests.helpers import mask_of
+from tests.methods.references import whole_image as references
 from tiledthresh.methods import Bradley, Kittler, KMeans, Mixture, Otsu, Percentile
 
 IMAGES = [samples.camera(), samples.coins(), samples.page(), samples.text()]
@@ -117,8 +117,8 @@ def test_several_classes_equal_brute_force(name, counts, classes):
 
 
 def test_two_classes_equal_the_two_class_method():
+    from tiledthresh.methods.histogram.class_variance import partition
     from tiledthresh.methods.levels import Levels
-    from tiledthresh.methods.variance import partition
 
     for image in IMAGES:
         histogram = tt.histogram(image)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import tiledthresh as tt
 from tests.helpers import DTYPES, Case, cases, mask_of, picture, stored
-from tests.references import REFERENCES, expected_mask
+from tests.methods.references.whole_image import REFERENCES, expected_mask
 from tiledthresh.methods.base import REGISTRY
 from tiledthresh.write import pyramid
 

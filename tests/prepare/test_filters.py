@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import tiledthresh as tt
 from tests.helpers import cases, mask_of, picture, stored, write_raster
-from tests.references import each_window, local_means
-from tiledthresh.flow.recipe import Recipe
+from tests.methods.references.whole_image import each_window, local_means
 from tiledthresh.options import Processing, Reading
+from tiledthresh.pipeline.recipe.recipe import Recipe
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.sizes import in_pixels
 

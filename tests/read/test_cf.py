@@ -12,7 +12,7 @@ from tiledthresh.block import Region
 from tiledthresh.methods import Manual
 from tiledthresh.options import Reading
 from tiledthresh.read import open_dataset
-from tiledthresh.read.raster import Request
+from tiledthresh.read.rasters.raster import Request
 
 VALUES = np.random.default_rng(0).integers(0, 100, (3, 9, 11)).astype("i2")
 DATES = np.array(["2021-06-01", "2021-06-02T12", "2021-07-01"], "M8[ns]")

@@ -99,7 +99,7 @@ def test_a_cut_picture(kind, tmp_path):
 
 def test_seeded_damage_under_a_memory_and_time_cap(tmp_path):
     done = subprocess.run(
-        [sys.executable, "-m", "tests.damage", tmp_path, "400", "0"],
+        [sys.executable, "-m", "tests.support.damage", tmp_path, "400", "0"],
         cwd=Path(__file__).parents[2],
         capture_output=True,
         text=True,

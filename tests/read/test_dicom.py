@@ -13,7 +13,7 @@ from tests.helpers import assert_pixels, pixels_of
 from tiledthresh.errors import DamagedError, InputError
 from tiledthresh.options import Reading
 from tiledthresh.read import open_dataset
-from tiledthresh.read.raster import Request
+from tiledthresh.read.rasters.raster import Request
 
 VOLUME = np.random.default_rng(0).integers(-1000, 2000, (4, 10, 12)).astype(np.int16)
 SAGITTAL = [0, 1, 0, 0, 0, -1]  # whose normal is -x

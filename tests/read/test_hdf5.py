@@ -14,7 +14,7 @@ from tiledthresh.block import Region
 from tiledthresh.errors import DamagedError, InputError, UsageError
 from tiledthresh.options import Reading
 from tiledthresh.read import open_dataset
-from tiledthresh.read.raster import Request
+from tiledthresh.read.rasters.raster import Request
 
 VOLUME = np.random.default_rng(0).integers(0, 60000, (6, 70, 90)).astype("u2")
 

@@ -17,7 +17,7 @@ from tiledthresh.block import Region
 from tiledthresh.errors import DamagedError, InputError
 from tiledthresh.options import Reading
 from tiledthresh.read import open_dataset
-from tiledthresh.read.raster import Request
+from tiledthresh.read.rasters.raster import Request
 
 VOLUME = np.random.default_rng(0).integers(0, 3000, (3, 10, 12)).astype(np.uint16)
 

@@ -9,16 +9,16 @@ import openslide
 import pytest
 import tifffile
 
-from tests import slide_files as build
 from tests.helpers import assert_pixels, pixels_of
+from tests.support import slide_files as build
 from tiledthresh.block import Region
 from tiledthresh.errors import DamagedError, InputError
-from tiledthresh.location import locate
 from tiledthresh.options import Reading
 from tiledthresh.read import open_dataset
 from tiledthresh.read.probe import Probe
-from tiledthresh.read.raster import Request
+from tiledthresh.read.rasters.raster import Request
 from tiledthresh.read.slide.recognise import is_zeiss_slide
+from tiledthresh.storage import locate
 
 
 def opened(path, **options):

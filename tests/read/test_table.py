@@ -14,14 +14,14 @@ import zarr
 from PIL import Image
 
 from tiledthresh.errors import InputError, UsageError
-from tiledthresh.location import locate
 from tiledthresh.options import Reading
 from tiledthresh.read import open_dataset
 from tiledthresh.read.arrays.xarray import is_loaded
-from tiledthresh.read.handles import Handles
 from tiledthresh.read.probe import Probe
+from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.table import READERS, Deferred
 from tiledthresh.read.tiff.log import listening
+from tiledthresh.storage import locate
 
 VALUES = np.arange(120, dtype=np.uint8).reshape(10, 12)
 
@@ -57,7 +57,7 @@ def test_every_deferred_opener_exists():
 def test_recognising_imports_no_format_library(folder):
     script = """
 import pathlib, sys
-from tiledthresh.location import locate
+from tiledthresh.storage import locate
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.table import READERS
 for path in pathlib.Path(sys.argv[1]).iterdir():

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from tiledthresh.errors import UsageError
-from tiledthresh.location import Local
+from tiledthresh.storage import Local
 from tiledthresh.write.destination import check_apart
 
 

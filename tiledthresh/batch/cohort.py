@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Unpack
 
-from tiledthresh.batch import sheet, summary
+from tiledthresh.batch import contact_sheet as sheet
+from tiledthresh.batch import summary
+from tiledthresh.batch.file_kinds import has_image_suffix
 from tiledthresh.batch.job import FORMATS, OBJECTS, Job
-from tiledthresh.batch.kinds import has_image_suffix
-from tiledthresh.batch.lanes import Crew, each
 from tiledthresh.batch.pooling import is_poolable, pool
 from tiledthresh.batch.records import RECORDS, Folder, Item, Row, shown
+from tiledthresh.batch.scheduling import Crew, each
 from tiledthresh.batch.sources import find_sources
 from tiledthresh.errors import InputError, UsageError, unknown
-from tiledthresh.location import Local, Remote
 from tiledthresh.methods.base import Method, build
 from tiledthresh.options import Options, Settings, is_path
+from tiledthresh.storage import Local, Remote
 
 SUMMARY, SHEET = "summary.csv", "index.html"
 

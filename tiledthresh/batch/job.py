@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from tiledthresh import api
-from tiledthresh.batch.lanes import Lane
 from tiledthresh.batch.records import Folder, Item, Record, Row, digest
-from tiledthresh.flow.passes import files_of
-from tiledthresh.flow.pooled import sharing
-from tiledthresh.flow.provenance import identity
-from tiledthresh.flow.recipe import Recipe
-from tiledthresh.flow.run import run
-from tiledthresh.methods.base import Findings
+from tiledthresh.batch.scheduling import Lane
+from tiledthresh.methods.base import Measurements
 from tiledthresh.options import Execution, Options, Processing, Reading, Writing
+from tiledthresh.pipeline.pooled import sharing
+from tiledthresh.pipeline.provenance import identity
+from tiledthresh.pipeline.recipe.recipe import Recipe
+from tiledthresh.pipeline.run import run
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.report.preview import small_preview
 from tiledthresh.report.thumbnail import shown_plane
@@ -31,7 +30,7 @@ class Job:
     writing: Writing
     format: str
     objects: str | None
-    shared: Findings | None = None  # of the whole cohort, if it is pooled
+    shared: Measurements | None = None  # of the whole cohort, if it is pooled
     cohort: str = ""  # the key of the sources that were pooled
 
     @property
@@ -68,7 +67,7 @@ class Job:
         mask, preview = f"{item.name}.{self.format}", item.name + item.preview_suffix
         earlier = self.folder.record(item.name) or Record(item.shown)
         for name in (mask, preview):
-            check_apart(self.folder.location / name, files_of(recipe.image))
+            check_apart(self.folder.location / name, recipe.image.files)
             check_free(self.folder.location / name, self.writing.overwrite or name in earlier.files)
         record = Record(item.shown, key, sorted({*earlier.files, mask, preview}))
         self.folder.keep(item.name, record)

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
+from tiledthresh.batch.freeing_memory import tidy
 from tiledthresh.batch.job import Job
-from tiledthresh.batch.lanes import Crew, Lane, each
 from tiledthresh.batch.records import Item, digest
-from tiledthresh.batch.tidying import tidy
+from tiledthresh.batch.scheduling import Crew, Lane, each
 from tiledthresh.errors import TiledThreshError, UsageError
-from tiledthresh.flow.estimate import estimate
-from tiledthresh.flow.pooled import pooled_findings
 from tiledthresh.graph.tasks import Call
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods import Manual
-from tiledthresh.methods.base import Findings, build
-from tiledthresh.methods.single import GlobalMethod, HistogramMethod
+from tiledthresh.methods.base import Measurements, build
+from tiledthresh.methods.global_method import GlobalMethod, HistogramMethod
+from tiledthresh.pipeline.estimate import estimate
+from tiledthresh.pipeline.pooled import pooled_findings
 
 
 def is_poolable(job: Job) -> bool:
@@ -37,10 +37,10 @@ def pool(job: Job, items: Sequence[Item], crew: Crew) -> tuple[Job, dict[Item, s
     if total is None:
         return job, errors
     if isinstance(build(job.processing.method, job.processing.params), HistogramMethod):
-        findings = Findings(total)
+        measurements = Measurements(total)
     else:
-        findings = pooled_findings([job.recipe(item) for item in keys], replace(crew.execution, progress=None))
-    return replace(_keyed(job, keys), shared=findings), errors
+        measurements = pooled_findings([job.recipe(item) for item in keys], replace(crew.execution, progress=None))
+    return replace(_keyed(job, keys), shared=measurements), errors
 
 
 def _keys(job: Job, items: Sequence[Item]) -> tuple[dict[Item, str], dict[Item, str]]:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from uuid import uuid4
 
 from tiledthresh.errors import UsageError
-from tiledthresh.location import Local, Location, locate, redact, writing
-from tiledthresh.read.members import for_each
+from tiledthresh.read.file_sets import for_each
+from tiledthresh.storage import Local, Location, locate, redact, writing
 from tiledthresh.write.destination import write_whole
 
 RECORDS = ".tiledthresh-batch"

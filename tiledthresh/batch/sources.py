@@ -7,17 +7,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tiledthresh.batch.kinds import has_image_suffix, is_meant_as_image, is_our_store, is_stray, reader_of
-from tiledthresh.batch.lists import is_list, read_list
+from tiledthresh.batch.file_kinds import has_image_suffix, is_meant_as_image, is_our_store, is_stray, reader_of
+from tiledthresh.batch.freeing_memory import tidy
 from tiledthresh.batch.records import RECORDS, below
-from tiledthresh.batch.tidying import tidy
+from tiledthresh.batch.source_lists import is_list, read_list
 from tiledthresh.errors import TiledThreshError
-from tiledthresh.location import Local, Location, locate, redact
 from tiledthresh.options import Reading
 from tiledthresh.read import open_dataset
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.products.recognise import LANDSAT_METADATA
+from tiledthresh.storage import Local, Location, locate, redact
 
 _STORES = ("Zarr", "N5", "Sentinel-2")  # a folder that is one image, whatever else it holds
 _GROUPS = ("Landsat", "DICOM slide folder", "DICOM")  # one that may as well hold several

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from tiledthresh.batch.records import Row
-from tiledthresh.location import Location
+from tiledthresh.storage import Location
 
 COLUMNS = (
     "source", "mask", "status", "thresholds", "foreground_share", "foreground_pixels", "area", "area_unit", "objects",

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from tiledthresh.cli import batch, compare, demo, estimate, info, methods, objects, patches, run, score
+from tiledthresh.cli.commands import batch, compare, demo, estimate, info, methods, objects, patches, run, score
 from tiledthresh.cli.output import guarded
 from tiledthresh.cli.process import tune
 from tiledthresh.version import __version__

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.measure.statistic import storable
+from tiledthresh.measure.merging import storable
 
 Columns = dict[str, Array]
 

@@ -8,7 +8,7 @@ import numpy as np
 from tiledthresh.block import Array, Plane, Region
 from tiledthresh.components.facts import Facts
 from tiledthresh.components.space import SIDES, Box, Point, Side, X, Y
-from tiledthresh.measure.statistic import storable
+from tiledthresh.measure.merging import storable
 
 DECIDED = -1  # in place of a piece's number
 FACE_RUN = np.dtype(

@@ -8,7 +8,7 @@ import numpy as np
 
 from tiledthresh.block import Array, Plane
 from tiledthresh.components.facts import Facts
-from tiledthresh.components.local import ranges
+from tiledthresh.components.in_block import ranges
 from tiledthresh.components.pieces import DECIDED, Pieces, Verdicts, all_faces
 from tiledthresh.components.space import Side, Space, X, Y, Z
 from tiledthresh.kernels import components as kernels

@@ -1,11 +1,11 @@
 """The results of finished panels, kept so that a run can resume."""
 
 from tiledthresh.graph.blocks import Blocks
-from tiledthresh.graph.tasks import fresh
-from tiledthresh.location import Location
-from tiledthresh.measure import statistic
-from tiledthresh.measure.statistic import Statistic
-from tiledthresh.prepare.damage import Damage
+from tiledthresh.graph.tasks import unique_key
+from tiledthresh.measure import merging as statistic
+from tiledthresh.measure.merging import Statistic
+from tiledthresh.prepare.bands.damage import Damage
+from tiledthresh.storage import Location
 
 
 class Journal:
@@ -38,7 +38,7 @@ class Journal:
         if new := set(found) - self.damage:
             self.damage |= new
             if self.location is not None:
-                self.location.write(f"journal/{fresh('damage')}.npz", statistic.dumps(list(new)))
+                self.location.write(f"journal/{unique_key('damage')}.npz", statistic.dumps(list(new)))
 
     def _load(self, name: str) -> Statistic:
         assert self.location

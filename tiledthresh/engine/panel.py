@@ -9,10 +9,10 @@ from dask.task_spec import Task, TaskRef
 from tiledthresh.block import Block, Filter, Pixels, Plane, Region, filtered
 from tiledthresh.graph.blocks import Blocks
 from tiledthresh.graph.reading import overlapped, read_task
-from tiledthresh.graph.tasks import Call, Graph, folded, fresh, tree
+from tiledthresh.graph.tasks import Call, Graph, folded, tree, unique_key
 from tiledthresh.measure.groups import BlockTask
-from tiledthresh.measure.statistic import Statistic, merge
-from tiledthresh.prepare.damage import Damage
+from tiledthresh.measure.merging import Statistic, merge
+from tiledthresh.prepare.bands.damage import Damage
 from tiledthresh.prepare.record import ImageRecord
 
 
@@ -22,7 +22,7 @@ def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask, f
     That holds the merged result, and a list of the damaged tiles that were skipped. `fold` is for workers that share
     their memory: a task then takes its neighbours whole, and cuts its halo from them itself.
     """
-    reach, whole, name, (planes,) = halo + image.halo, image.grid.whole, fresh("work"), panel.slabs
+    reach, whole, name, (planes,) = halo + image.halo, image.grid.whole, unique_key("work"), panel.slabs
     places = list(product(*map(range, panel.shape[1:])))
     keys: list[Hashable] = [(name, *place) for place in places]
     graph: Graph = {}
@@ -44,7 +44,7 @@ def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask, f
         if fold:
             graph.update({key: folded(graph, key, reads) for key in keys})
         graph = cull(graph, [*keys, *(damage or ())])[0]
-    last = fresh("panel")
+    last = unique_key("panel")
     graph[last] = Task(last, _with_damage, *map(TaskRef, [tree(graph, keys, merge), *(damage or ())]))
     return graph, last
 

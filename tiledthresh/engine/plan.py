@@ -136,7 +136,7 @@ def _sides(image: ImageRecord, threads: int) -> list[int]:
     """
     storage = image.source.storage
     plenty = image.grid.whole.area >= 16 * threads * (2 * BLOCK) ** 2 and image.dtype.itemsize == 1
-    if not storage.foreign and (plenty or BLOCK < max(storage.unit[3:]) <= 2 * BLOCK):
+    if not storage.is_callers_array and (plenty or BLOCK < max(storage.unit[3:]) <= 2 * BLOCK):
         return [2 * BLOCK, BLOCK, BLOCK // 2]
     return [BLOCK, BLOCK // 2]
 
@@ -179,14 +179,14 @@ def _refusal(plan: Plan, image: ImageRecord, demand: Demand, resources: Resource
 def footprint(plan: Plan, image: ImageRecord, demand: Demand, processes: int) -> int:
     """The most memory that the plan can take, even if Dask reads whole panels before it frees a block."""
     storage, (height, width), layout = image.source.storage, image.grid.whole.shape, plan.layout
-    pixel = image.source.dtype.itemsize + (2 if storage.gaps else 0)
+    pixel = image.source.dtype.itemsize + (2 if storage.may_be_invalid else 0)
 
     def volume(side: int) -> int:
         halo = 3 * plan.reach
         return math.prod(layout.depth) * min(side + halo, height) * min(side + halo, width)
 
     task = volume(layout.block) * (pixel * (2 if plan.reach else 1) + _work(image, demand))
-    if not storage.foreign:  # a pass over whole stored units, which may be larger than a block
+    if not storage.is_callers_array:  # a pass over whole stored units, which may be larger than a block
         counting = pixel if is_narrow(image.source.dtype) else 2 * pixel + 2
         task = max(task, math.prod(storage.unit) * (pixel + counting))
     steps = (*layout.depth, layout.block, layout.block)
@@ -222,13 +222,15 @@ def is_awkward(image: ImageRecord, plan: Plan) -> bool:
         return True
     tall, wide = storage.unit[3:]
     cut_down, cut_across = (size >= side + max(plan.reach, 1) for size in (height, width))
-    return not storage.foreign and ((cut_down and (tall > side or storage.sequential)) or (cut_across and wide > side))
+    return not storage.is_callers_array and (
+        (cut_down and (tall > side or storage.sequential)) or (cut_across and wide > side)
+    )
 
 
 def natural_blocks(image: ImageRecord, plan: Plan) -> Blocks:
     """Blocks of whole stored units, as large as the plan's."""
     storage, side = image.source.storage, plan.layout.block
-    if storage.foreign and not is_awkward(image, plan):
+    if storage.is_callers_array and not is_awkward(image, plan):
         return plan.blocks(image)
     t, c, z, tall, wide = storage.unit
     area = side**2 // (t * c * z)

@@ -14,22 +14,22 @@ import numpy as np
 import psutil
 
 from tiledthresh.block import Block, Plane, Region
-from tiledthresh.engine.clipped import Clip, Clipped
 from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.panel import panel_graph
 from tiledthresh.engine.plan import Plan, is_awkward, natural_blocks
-from tiledthresh.engine.scratch import Scratch, cuts_of
-from tiledthresh.engine.threads import Threads
-from tiledthresh.engine.workers import Workers
+from tiledthresh.engine.scratch.clipped import Clip, Clipped
+from tiledthresh.engine.scratch.raw import Scratch, cuts_of
+from tiledthresh.engine.workers.choose import Workers
+from tiledthresh.engine.workers.threads import Threads
 from tiledthresh.graph.blocks import Blocks
-from tiledthresh.graph.tasks import Call, fresh
+from tiledthresh.graph.tasks import Call, unique_key
 from tiledthresh.limits import size_text
-from tiledthresh.location import Local
 from tiledthresh.measure.groups import BlockTask, Grouping, by_group, members, pooled
-from tiledthresh.measure.statistic import Statistic, merge
+from tiledthresh.measure.merging import Statistic, merge
 from tiledthresh.options import Progress
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Storage
+from tiledthresh.storage import Local
 
 MOST_DRIVERS = 4096  # threads that each wait for a panel; they are started as they are needed
 MANY_BLOCKS = 16  # with fewer, clipping saves less than it takes to compile its kernels
@@ -38,7 +38,7 @@ B = TypeVar("B")
 TaskFor = Callable[[Sequence[Plane], Region], BlockTask]
 
 
-def everywhere(task: BlockTask) -> TaskFor:
+def same_task_everywhere(task: BlockTask) -> TaskFor:
     """For a pass whose panels all have the same task."""
     return lambda planes, region: task
 
@@ -100,7 +100,7 @@ class Engine:
 
     def is_worth_clipping(self, image: ImageRecord) -> bool:
         """Whether the image is large, and slower to read than its clipped form."""
-        slow = image.source.storage.costly or bool(image.filters) or is_awkward(image, self.plan)
+        slow = image.source.storage.slow_to_decode or bool(image.filters) or is_awkward(image, self.plan)
         return slow and self._has_many_blocks(image)
 
     def clipped(self, image: ImageRecord, dtype: np.dtype[Any], clip: Clip) -> Clipped | None:
@@ -108,7 +108,7 @@ class Engine:
         folder = self._has_many_blocks(image) and self._room(math.prod(image.grid.shape) * clip.pixel_bytes(dtype))
         if not folder:
             return None
-        storage = Storage(gaps=image.source.storage.gaps)
+        storage = Storage(may_be_invalid=image.source.storage.may_be_invalid)
         return Clipped(folder, dtype, storage, cuts_of(image.grid, self.plan.blocks(image)), clip)
 
     def narrowed(self, threads: int) -> "Engine":
@@ -137,21 +137,21 @@ class Engine:
         """Wide pixels that outgrow the system's file cache come back from disk no faster than they decode."""
         size = math.prod(image.grid.shape) * image.dtype.itemsize
         quick = image.dtype.itemsize <= 2 or size < psutil.virtual_memory().available / 2
-        slow_source = image.source.storage.costly or bool(image.filters)
+        slow_source = image.source.storage.slow_to_decode or bool(image.filters)
         return is_awkward(image, self.plan) or (slow_source and quick and self.workers.local)
 
     def _scratch_for(self, image: ImageRecord, blocks: Blocks) -> Scratch | None:
-        gaps = image.source.storage.gaps
+        gaps = image.source.storage.may_be_invalid
         if (folder := self._room(math.prod(image.grid.shape) * (image.dtype.itemsize + (1 if gaps else 0)))) is None:
             return None
-        storage = Storage(buffer=2**23, gaps=gaps)
+        storage = Storage(buffer=2**23, may_be_invalid=gaps)
         return Scratch(folder, image.dtype, storage, cuts_of(image.grid, blocks), self.plan.layout.block)
 
     def _room(self, size: float) -> Local | None:
         """A new folder, if that many bytes fit."""
         if self.scratch is None or size > shutil.disk_usage(self.scratch.parent.path).free * 0.8:
             return None
-        (folder := self.scratch / fresh("pixels")).make()
+        (folder := self.scratch / unique_key("pixels")).make()
         return folder
 
     def _has_many_blocks(self, image: ImageRecord) -> bool:
@@ -167,7 +167,7 @@ class Engine:
             if note not in self.warnings:
                 self.warnings.append(note)
             return image
-        copying = Pass("", "reading", everywhere(_nothing), any_blocks=True)
+        copying = Pass("", "reading", same_task_everywhere(_nothing), any_blocks=True)
         for _ in self._run(plain, copying, blocks, scratch, Journal()):
             pass
         return replace(image, source=scratch)

@@ -11,7 +11,7 @@ from tiledthresh.block import Array, Block
 from tiledthresh.graph.blocks import BLOCK, Blocks, Depth, deepened
 from tiledthresh.graph.fitting import lazily_fitted
 from tiledthresh.graph.reading import overlapped
-from tiledthresh.graph.tasks import Call, Graph, fresh
+from tiledthresh.graph.tasks import Call, Graph, unique_key
 from tiledthresh.grid import Grid
 from tiledthresh.prepare.record import ImageRecord
 
@@ -25,7 +25,7 @@ def lazy_blocks(image: ImageRecord, reach: int, block: int | None = None, depth:
     t, c, z, tall, wide = storage.unit
     if block:
         tall = wide = block
-    elif not (storage.foreign and tall * wide > 1):
+    elif not (storage.is_callers_array and tall * wide > 1):
         area = BLOCK**2 // (t * c * z)
         wide *= max(math.isqrt(area) // wide, 1)
         tall *= max(area // min(wide, image.grid.shape[4]) // tall, 1)
@@ -38,7 +38,7 @@ def per_block(
     graph: Graph, blocks: "da.Array", function: Callable[..., object], before: Sequence[Hashable] = ()
 ) -> str:
     """Add a task for each block, and return their name. The result of `before[slab]` precedes the block."""
-    name = fresh("pass")
+    name = unique_key("pass")
     graph.update(blocks.dask)
     for index in np.ndindex(blocks.numblocks):
         keys = [before[index[0]]] if before else []
@@ -50,7 +50,7 @@ def as_array(grid: Grid, blocks: Blocks, graph: Graph, name: str, dtype: np.dtyp
     """The results of `per_block` tasks as an array with the image's axes."""
     import dask.array as da
 
-    final = fresh("tiledthresh")
+    final = unique_key("tiledthresh")
     leading = [
         tuple(min(step, size - start) for start in range(0, size, step))
         for size, step in zip(grid.shape, blocks.depth, strict=False)

@@ -10,13 +10,13 @@ from dask.task_spec import Task, TaskRef
 
 from tiledthresh.block import Array, Pixels, Plane, Region
 from tiledthresh.errors import TiledThreshWarning
-from tiledthresh.graph.tasks import Call, Graph, fresh
-from tiledthresh.prepare.channels import Fit
-from tiledthresh.prepare.identity import Identity
-from tiledthresh.prepare.planes import FITS
+from tiledthresh.graph.tasks import Call, Graph, unique_key
+from tiledthresh.prepare.channels.formulas import Fit
+from tiledthresh.prepare.channels.planes import FITS
+from tiledthresh.prepare.channels.sample import Line, Sampler
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.prepare.sample import Line, Sampler
-from tiledthresh.source import Feeds, Given, Wrapper
+from tiledthresh.prepare.worker_check import Identity
+from tiledthresh.source import Dependencies, Given, Wrapper
 
 Fits = tuple[Fit, ...]
 Compute = Callable[[Graph, Hashable], Any]
@@ -37,7 +37,7 @@ def lazily_fitted(image: ImageRecord) -> ImageRecord:
     if image.sampler is None:
         return image
     graph, fits = _fitting(image.sampler, image.origin.identity, image.sampler.lines(), image.sampler.fits)
-    key = fresh("fitted")
+    key = unique_key("fitted")
     graph[key] = Task(key, _announced, TaskRef(fits))
     return replace(image, source=_AwaitingFits(image.source, key, graph), sampler=None)
 
@@ -45,16 +45,16 @@ def lazily_fitted(image: ImageRecord) -> ImageRecord:
 def _fitting(
     sampler: Sampler, identity: Identity, lines: list[Line], fit: Callable[..., Fits | None]
 ) -> tuple[Graph, Hashable]:
-    name = fresh("sample")
+    name = unique_key("sample")
     shares = [lines] if sampler.raster.storage.sequential else [[line] for line in lines]
     graph: Graph = {}
     for index, share in enumerate(shares):
-        feeds = sampler.feeds(share)
-        for chunk, makers in feeds.items():
+        dependencies = sampler.dependencies(share)
+        for chunk, makers in dependencies.items():
             graph.update(cull(makers, [chunk])[0])
-        sample = Call(_sample, (sampler, identity, share, list(feeds)))
-        graph[name, index] = Task((name, index), sample, *map(TaskRef, feeds))
-    key = fresh("fit")
+        sample = Call(_sample, (sampler, identity, share, list(dependencies)))
+        graph[name, index] = Task((name, index), sample, *map(TaskRef, dependencies))
+    key = unique_key("fit")
     graph[key] = Task(key, Call(fit, ()), *(TaskRef((name, index)) for index in range(len(shares))))
     return graph, key
 
@@ -92,8 +92,8 @@ class _AwaitingFits(Wrapper):
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "graph": {}}
 
-    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
-        return {**self.source.feeds(planes, region), self.key: self.graph}
+    def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
+        return {**self.source.dependencies(planes, region), self.key: self.graph}
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
         return self.source.read(planes, region, {**given, FITS: given[self.key]})

@@ -17,8 +17,8 @@ from tiledthresh.block import Array, Block, Filter, Pixels, Plane, Region, filte
 from tiledthresh.errors import TiledThreshWarning
 from tiledthresh.graph.blocks import Blocks
 from tiledthresh.graph.gate import Gate
-from tiledthresh.graph.tasks import Call, Graph, fresh
-from tiledthresh.prepare.damage import DAMAGE, Damage, damage_warnings
+from tiledthresh.graph.tasks import Call, Graph, unique_key
+from tiledthresh.prepare.bands.damage import DAMAGE, Damage, damage_warnings
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Source
 
@@ -42,18 +42,18 @@ def read_task(
 
     `damage` gains the key of a list of the tiles that were skipped. Without it the task warns of them.
     """
-    feeds = source.feeds(planes, region)
+    dependencies = source.dependencies(planes, region)
     chunks = []
-    for chunk, makers in feeds.items():
+    for chunk, makers in dependencies.items():
         if (gate.renamed(chunk) if gate else chunk) not in graph:
             needed = cull(makers, [chunk])[0]
             graph.update(gate.repeated(needed, graph) if gate else needed)
         chunks.append(TaskRef(gate.renamed(chunk) if gate and gate.renamed(chunk) in graph else chunk))
-    read = Call(_read, (source, planes, region, then, list(feeds)))
+    read = Call(_read, (source, planes, region, then, list(dependencies)))
     if damage is None:
         task = Task(key, Call(_warning, (read,)), *chunks)
     else:
-        both, skipped = fresh("read"), fresh("damage")
+        both, skipped = unique_key("read"), unique_key("damage")
         graph[both], graph[skipped] = Task(both, read, *chunks), Task(skipped, itemgetter(1), TaskRef(both))
         task = Task(key, itemgetter(0), TaskRef(both))
         damage.append(skipped)
@@ -97,7 +97,7 @@ def overlapped(
     """
     import dask.array as da
 
-    name, reach = fresh("read"), halo + image.halo
+    name, reach = unique_key("read"), halo + image.halo
     graph: Graph = {} if reads is None else reads
     for slab, row, column in np.ndindex(blocks.shape):
         key, gate = (name, slab, row, column), gates[slab] if gates else None
@@ -110,7 +110,7 @@ def overlapped(
         trim=False,
         allow_rechunk=False,
         align_arrays=False,
-        name=fresh("block"),
+        name=unique_key("block"),
         meta=np.empty((0, 0, 0), object),
     )
 
@@ -123,7 +123,7 @@ class _Assemble:
     reach: int
 
     def __dask_tokenize__(self) -> str:
-        return fresh("assemble")
+        return unique_key("assemble")
 
     def __call__(self, pixels: Array, block_id: tuple[int, int, int] = (0, 0, 0)) -> Block:
         slab, row, column = block_id

@@ -13,7 +13,7 @@ Graph = dict[Hashable, Any]
 FAN_IN = 8  # of the tree that merges statistics
 
 
-def fresh(label: str) -> str:
+def unique_key(label: str) -> str:
     return f"{label}-{uuid4().hex}"
 
 
@@ -31,7 +31,7 @@ class Call(Generic[T]):
 def tree(graph: Graph, keys: list[Hashable], combine: Callable[..., object]) -> Hashable:
     """Add the tasks that merge the results of `keys` into one, and return its key."""
     while len(keys) > 1:
-        name = fresh("merge")
+        name = unique_key("merge")
         groups = [keys[start : start + FAN_IN] for start in range(0, len(keys), FAN_IN)]
         keys = [(name, index) for index in range(len(groups))]
         for key, group in zip(keys, groups, strict=True):
@@ -60,7 +60,7 @@ def _in_turn(graph: Graph, key: Hashable, keys: list[Hashable], *values: object)
 
 def do_all(compute: Callable[[Graph, Hashable], object], jobs: Sequence[Callable[[], None]]) -> None:
     """Run jobs that return nothing, each as a task."""
-    name = fresh("job")
+    name = unique_key("job")
     graph: Graph = {(name, index): Task((name, index), Call(job, ())) for index, job in enumerate(jobs)}
     compute(graph, tree(graph, list(graph), _nothing))
 

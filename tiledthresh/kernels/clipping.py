@@ -3,9 +3,9 @@
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels import words
-from tiledthresh.kernels.jit import bare_kernel, built
-from tiledthresh.kernels.words import WORD
+from tiledthresh.kernels.compiler import bit_words as words
+from tiledthresh.kernels.compiler.bit_words import WORD
+from tiledthresh.kernels.compiler.jit import bare_kernel, built
 
 _above, _lowest, _spread = built(words.above, __name__), built(words.lowest, __name__), built(words.spread, __name__)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import bare_kernel
+from tiledthresh.kernels.compiler.jit import bare_kernel
 
 
 @bare_kernel

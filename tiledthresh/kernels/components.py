@@ -8,9 +8,9 @@ unsigned where it counts, which spares numba's test for negative ones.
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels import words
-from tiledthresh.kernels.jit import bare_kernel, built
-from tiledthresh.kernels.words import WORD
+from tiledthresh.kernels.compiler import bit_words as words
+from tiledthresh.kernels.compiler.bit_words import WORD
+from tiledthresh.kernels.compiler.jit import bare_kernel, built
 
 _lowest, _unequal = built(words.lowest, __name__), built(words.unequal, __name__)
 

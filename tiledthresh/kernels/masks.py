@@ -3,9 +3,9 @@
 import numpy as np
 
 from tiledthresh.block import NODATA, Array
-from tiledthresh.kernels import words
-from tiledthresh.kernels.jit import bare_kernel, built, kernel
-from tiledthresh.kernels.words import WORD
+from tiledthresh.kernels.compiler import bit_words as words
+from tiledthresh.kernels.compiler.bit_words import WORD
+from tiledthresh.kernels.compiler.jit import bare_kernel, built, kernel
 
 _sharing, _unequal = built(words.sharing, __name__), built(words.unequal, __name__)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import bare_kernel
+from tiledthresh.kernels.compiler.jit import bare_kernel
 
 EXTENTS = ("pixels", "sum_x", "sum_y", "sum_plane", "min_x", "min_y", "min_plane", "max_x", "max_y", "max_plane")
 BITS = 24  # of a digit, so that an int64 holds the sum of 2**39 of them

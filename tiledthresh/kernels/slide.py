@@ -3,7 +3,7 @@
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.jit import bare_kernel
+from tiledthresh.kernels.compiler.jit import bare_kernel
 
 STEPS = 4096  # from black to the glass; whole steps add up the same in any order
 FLARE = 0.05  # stray light, without which the hue of a nearly black pixel would be noise

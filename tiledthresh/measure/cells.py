@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array, Section, is_narrow
-from tiledthresh.kernels import cells
+from tiledthresh.kernels.histograms import cells
 from tiledthresh.measure.histogram import Binning
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 
 from tiledthresh.block import Block, Plane
-from tiledthresh.measure.statistic import Statistic, merge
+from tiledthresh.measure.merging import Statistic, merge
 
 Grouping = Callable[[Plane], Plane]
 BlockTask = Callable[[Block], Statistic]

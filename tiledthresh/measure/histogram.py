@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from tiledthresh.block import ALL_VALID, Array, is_narrow
 from tiledthresh.errors import InputError, RunError, UsageError, cause
-from tiledthresh.kernels import histogram as kernels
-from tiledthresh.measure.statistic import storable
+from tiledthresh.kernels.histograms import counting as kernels
+from tiledthresh.measure.merging import storable
 
 MAX_BINS = 65536
 FORMAT = 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from tiledthresh.block import Array, Section
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.measure.statistic import storable
+from tiledthresh.measure.merging import storable
 from tiledthresh.measure.windows import background, extreme, window_means
 
 SPECK = 2  # the radius of hot pixels, once smoothed, and of spots of chromatin
@@ -110,7 +110,7 @@ class OutlineSurvey:
     dark: bool
     halo: ClassVar[int] = AROUND + max(AROUND, COARSE + BLUR) + 2 * SPECK
 
-    def given(self, findings: object) -> "OutlineSurvey":
+    def given(self, measurements: object) -> "OutlineSurvey":
         return self
 
     def __call__(self, section: Section) -> Outlines:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiledthresh.block import Array, Section
-from tiledthresh.kernels import windows
+from tiledthresh.kernels.windows import integral as windows
 from tiledthresh.measure.histogram import Binning
 from tiledthresh.measure.windows import extreme
 

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array, Section, is_narrow
-from tiledthresh.kernels import sliding, sums, windows
+from tiledthresh.kernels.windows import extremes as sliding
+from tiledthresh.kernels.windows import integral as windows
+from tiledthresh.kernels.windows import sums
 
 
 def window_sums(section: Section, terms: Array, radius: int, dtype: type = np.float64) -> Array:

@@ -9,12 +9,12 @@ from typing import Any, ClassVar, Protocol, TypeVar, get_args
 
 import numpy as np
 
-from tiledthresh.block import Section, Traits
+from tiledthresh.block import ImageInfo, Section
 from tiledthresh.errors import UsageError, unknown
 from tiledthresh.limits import MAX_CLASSES
 from tiledthresh.measure.histogram import MAX_BINS, Histogram
+from tiledthresh.methods.catalogue import ours_for
 from tiledthresh.methods.estimate import Estimate
-from tiledthresh.methods.guide import ours_for
 from tiledthresh.methods.levels import Levels
 from tiledthresh.methods.rules import Rule
 
@@ -53,7 +53,7 @@ def classes_param() -> int:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Measurements:
     """What the passes so far have measured: the histogram, and a statistic for each survey."""
 
     histogram: Histogram = field(default_factory=Histogram)
@@ -75,7 +75,7 @@ class Survey(Protocol):
     @property
     def halo(self) -> int: ...
 
-    def given(self, findings: Findings) -> "Survey":
+    def given(self, measurements: Measurements) -> "Survey":
         """The survey with what it needs from earlier passes filled in."""
 
     def __call__(self, section: Section) -> object: ...
@@ -99,34 +99,34 @@ class Method:
             value = _checked(self.name, declared, getattr(self, declared.name))
             object.__setattr__(self, declared.name, value)
 
-    def passes(self, traits: Traits) -> tuple[Survey | None, ...]:
+    def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
         """An entry for each pass before the mask can be made. The first also fills the histogram."""
         return ()
 
-    def halo(self, traits: Traits) -> int:
+    def halo(self, info: ImageInfo) -> int:
         """How far the rule looks around a pixel."""
         return 0
 
-    def decide(self, findings: Findings, traits: Traits) -> tuple[Estimate, Rule]:
+    def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
         raise NotImplementedError
 
-    def loosened(self, estimate: Estimate, by: float, traits: Traits) -> Rule:
+    def loosened(self, estimate: Estimate, by: float, info: ImageInfo) -> Rule:
         """For a method that `has_one_threshold`: the rule with it moved that far into the background."""
         raise NotImplementedError
 
-    def seeds(self, findings: Findings, traits: Traits) -> Rule:
+    def seeds(self, measurements: Measurements, info: ImageInfo) -> Rule:
         """For a method that `has_seeds`: the part of its rule's foreground that keeps an object."""
         raise NotImplementedError
 
-    def work(self, traits: Traits) -> float:
+    def work(self, info: ImageInfo) -> float:
         """The most bytes that a task allocates for each pixel of its block."""
-        return 2 + traits.dtype.itemsize
+        return 2 + info.dtype.itemsize
 
-    def held(self, traits: Traits) -> int:
+    def held(self, info: ImageInfo) -> int:
         """The bytes of findings that are kept for each plane."""
         return 0
 
-    def deciding(self, traits: Traits) -> int:
+    def deciding(self, info: ImageInfo) -> int:
         """The bytes that `decide` needs besides, for one plane at a time."""
         return 0
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tiledthresh.block import Array
 from tiledthresh.errors import UsageError
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.methods.single import HistogramMethod
+from tiledthresh.methods.global_method import HistogramMethod
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.measure.statistic import storable
+from tiledthresh.measure.merging import storable
 from tiledthresh.methods.levels import Levels, centre_value, level_of
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels import levels as kernels
+from tiledthresh.kernels.histograms import levels as kernels
 from tiledthresh.measure.histogram import Histogram
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from tiledthresh.errors import UsageError, unknown
 from tiledthresh.options.declaration import ALSO_TAKES, TAKES, Group, Option, Topic, declared
 from tiledthresh.options.groups import Execution, Processing, Reading, Shorthand, Writing
-from tiledthresh.presets import with_preset
+from tiledthresh.options.presets import with_preset
 
 G = TypeVar("G", bound=Group)
 OPTIONS = {

@@ -5,21 +5,21 @@ from functools import partial
 
 from tiledthresh.grid import AXES, Grid
 from tiledthresh.options import Reading, changed
-from tiledthresh.prepare.assembly import Assembly, assemble, open_main
-from tiledthresh.prepare.channels import Channel
-from tiledthresh.prepare.damage import forgiving
-from tiledthresh.prepare.identity import Confirmed, Identity
-from tiledthresh.prepare.labels import Restricted, classes
-from tiledthresh.prepare.levels import open_level
-from tiledthresh.prepare.planes import Planes
+from tiledthresh.prepare.align.masks import Restricted, classes
+from tiledthresh.prepare.align.regions import Roi, open_roi
+from tiledthresh.prepare.bands.assembly import Assembly, assemble, open_main
+from tiledthresh.prepare.bands.damage import forgiving
+from tiledthresh.prepare.bands.levels import open_level
+from tiledthresh.prepare.bands.scaling import is_given
+from tiledthresh.prepare.channels.formulas import Channel
+from tiledthresh.prepare.channels.planes import Planes
+from tiledthresh.prepare.channels.sample import Sampler
 from tiledthresh.prepare.record import ImageRecord, Origin
-from tiledthresh.prepare.regions import Roi, open_roi
-from tiledthresh.prepare.sample import Sampler
-from tiledthresh.prepare.scaling import is_given
-from tiledthresh.read.colour import Inverted
+from tiledthresh.prepare.worker_check import Confirmed, Identity
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.placed import Cropped
-from tiledthresh.read.raster import Raster
+from tiledthresh.read.rasters.colour import Inverted
+from tiledthresh.read.rasters.placed import Cropped
+from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.source import Source
 
 

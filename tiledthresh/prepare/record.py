@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from tiledthresh.block import Filter, Region, Traits
+from tiledthresh.block import Filter, ImageInfo, Region
 from tiledthresh.grid import Grid
-from tiledthresh.location import Remote
 from tiledthresh.options import Reading
-from tiledthresh.prepare.bands import Bands
-from tiledthresh.prepare.ground import central_sides
-from tiledthresh.prepare.identity import Identity
-from tiledthresh.prepare.sample import Sampler
+from tiledthresh.prepare.bands.bands import Bands
+from tiledthresh.prepare.channels.sample import Sampler
+from tiledthresh.prepare.pixel_size import central_sides
+from tiledthresh.prepare.worker_check import Identity
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.source import Source
+from tiledthresh.storage import Location, Remote
 
 
 @dataclass(frozen=True)
@@ -60,15 +60,20 @@ class ImageRecord:
         return sum(each.halo for each in self.filters)
 
     @property
+    def files(self) -> list[Location]:
+        """Every file that the image is read from."""
+        return [file for dataset in self.origin.datasets for file in dataset.files]
+
+    @property
     def is_remote(self) -> bool:
         """Whether any of its files lies on a server."""
-        return any(isinstance(file, Remote) for dataset in self.origin.datasets for file in dataset.files)
+        return any(isinstance(file, Remote) for file in self.files)
 
     @cached_property
     def micrometres(self) -> float | None:
         """The side of a square of the middle pixel's true area, if that is known."""
         return math.sqrt(math.prod(central_sides(self.grid))) or None
 
-    def traits(self, dark: bool = False) -> Traits:
+    def info(self, dark: bool = False) -> ImageInfo:
         is_index = any(name.lower().startswith("nd:") for name in self.channels)
-        return Traits(self.dtype, self.grid.whole.shape, self.limits, dark, self.micrometres, is_index)
+        return ImageInfo(self.dtype, self.grid.whole.shape, self.limits, dark, self.micrometres, is_index)

@@ -10,12 +10,12 @@ from tiledthresh.block import Filter
 from tiledthresh.errors import UsageError
 from tiledthresh.limits import MAX_PIXELS, MAX_WINDOW
 from tiledthresh.methods.base import Method
-from tiledthresh.methods.tissue import Tissue, slide_pixel
+from tiledthresh.methods.domain.tissue import Tissue, slide_pixel
 from tiledthresh.options import Processing, flag
 from tiledthresh.prepare.filters import Flatten, Smooth
-from tiledthresh.prepare.ground import sampled_areas
+from tiledthresh.prepare.pixel_size import sampled_areas
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.read.axes import MICROMETRES, unit_name
+from tiledthresh.units import in_micrometres, unit_name
 
 USUAL_PIXEL = 0.5  # micrometres, as scanned at 20x
 UNEVEN = 1.1  # the ratio of the largest pixel's area to the smallest's that is worth a warning
@@ -29,7 +29,7 @@ def in_pixels(
 ) -> tuple[Processing, tuple[str, ...]]:
     """The options with every size as a number of pixels, or None where it does nothing; and any warning."""
     slide = isinstance(method, Tissue)
-    step = slide_pixel(image.traits()) if slide else image.micrometres or 0
+    step = slide_pixel(image.info()) if slide else image.micrometres or 0
     texts = {name: str(getattr(processing, name) or 0).strip().lower() for name in _POWERS}
     voxels = {name: _voxels(name, text, processing, image) for name, text in texts.items() if _is_volume(name, text)}
     texts |= {name: str(count) for name, count in voxels.items()}
@@ -64,10 +64,10 @@ def _voxels(name: str, text: str, processing: Processing, image: ImageRecord) ->
     if image.grid.shape[2] == 1:
         raise UsageError(f"{given} is a volume, but {image.name} has one plane along z; give an area, or --axes")
     step, unit = image.grid.step("z")
-    voxel = abs(step) * MICROMETRES.get(unit or "", 0) * (image.micrometres or 0) ** 2
+    voxel = in_micrometres(abs(step), unit) * (image.micrometres or 0) ** 2
     if not voxel:
         raise UsageError(f"{given}: {image.name} gives no voxel size as lengths; give voxels, or --pixel-size Z,Y,X")
-    return round(float(found[1]) * MICROMETRES[str(unit_name(found[2]))] ** 3 / voxel)
+    return round(float(found[1]) * in_micrometres(1, unit_name(found[2])) ** 3 / voxel)
 
 
 def _connect_warnings(processing: Processing, image: ImageRecord, areas: dict[str, int]) -> list[str]:
@@ -109,8 +109,8 @@ def _pixels(name: str, text: str, step: float) -> int:
     power = _POWERS[name]
     unit = "um" if power == 1 else "um2"
     if found := re.fullmatch(_AMOUNT if power == 1 else f"{_AMOUNT}[2²]", text):
-        length = MICROMETRES[str(unit_name(found[2]))]
-        if not step and length > MICROMETRES["millimeter"]:
+        length = in_micrometres(1, unit_name(found[2]))
+        if not step and length > in_micrometres(1, "millimeter"):
             raise UsageError(
                 f"{flag(name)} {text}: the image gives no pixel size as a length; give pixels, or --pixel-size"
             )

@@ -4,14 +4,14 @@ import os
 import sys
 
 from tiledthresh.errors import InputError, TiledThreshError, cause
-from tiledthresh.location import Location, Remote, locate, redact
-from tiledthresh.location.memo import remembering
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.memory import open_array
 from tiledthresh.read.arrays.xarray import is_xarray, open_xarray
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.table import ARRAY_OPTIONS, READERS, check_options
+from tiledthresh.storage import Location, Remote, locate, redact
+from tiledthresh.storage.request_cache import remembering
 
 
 def open_dataset(source: object, reading: Reading) -> Dataset:

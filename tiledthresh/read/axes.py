@@ -1,4 +1,4 @@
-"""Any order and naming of axes, mapped to t, c, z, y, x; and units as OME-Zarr spells them."""
+"""Any order and naming of axes, mapped to t, c, z, y, x."""
 
 import math
 from collections.abc import Sequence
@@ -29,32 +29,6 @@ _NAMES = {
     "y": ("y", "lat", "latitude", "row", "rows", "northing", "yc", "rlat"),
     "x": ("x", "lon", "long", "longitude", "col", "cols", "column", "columns", "easting", "xc", "rlon"),
 }
-_UNITS = {
-    "angstrom": ("å",),
-    "nanometer": ("nm",),
-    "micrometer": ("um", "µm", "μm", "micron", "microns", "\\u00b5m", "micrometre"),
-    "millimeter": ("mm",),
-    "centimeter": ("cm",),
-    "meter": ("m", "metre", "meters", "metres"),
-    "kilometer": ("km", "kilometre", "kilometers", "kilometres"),
-    "inch": ("in", "inches"),
-    "foot": ("ft", "feet"),
-    "millisecond": ("ms",),
-    "second": ("s", "sec"),
-    "minute": ("min",),
-    "hour": ("h", "hr"),
-}
-
-
-MICROMETRES = {
-    "angstrom": 1e-4, "nanometer": 1e-3, "micrometer": 1.0, "millimeter": 1e3, "centimeter": 1e4, "meter": 1e6,
-    "kilometer": 1e9, "inch": 25400.0, "foot": 304800.0,
-}  # fmt: skip
-
-
-def unit_name(text: object) -> str | None:
-    word = str(text).strip().lower()
-    return next((name for name, spellings in _UNITS.items() if word == name or word in spellings), None)
 
 
 def letter(name: object) -> str:

@@ -9,14 +9,14 @@ from xml.etree.ElementTree import Element
 
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
-from tiledthresh.location import Local, Location, locate
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.chunked import Container, Layout, Views, ViewsRaster
-from tiledthresh.read.axes import unit_name
 from tiledthresh.read.dataset import Dataset, pick
 from tiledthresh.read.hdf5.files import Hdf5File
 from tiledthresh.read.hdf5.images import stored_layout
 from tiledthresh.read.n5.container import N5Container
+from tiledthresh.storage import Local, Location, locate
+from tiledthresh.units import unit_name
 
 
 class Level(NamedTuple):

@@ -10,9 +10,9 @@ import numpy as np
 from tiledthresh import limits
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
-from tiledthresh.location import Location
-from tiledthresh.read.colour import Model
-from tiledthresh.read.raster import Raster
+from tiledthresh.read.rasters.colour import Model
+from tiledthresh.read.rasters.raster import Raster
+from tiledthresh.storage import Location
 
 
 @dataclass(frozen=True)

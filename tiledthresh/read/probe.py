@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from tiledthresh.location import Location, Remote
+from tiledthresh.storage import Location, Remote
 
 HEAD_BYTES = 4096
 ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Literal, NoReturn
 
 from tiledthresh.errors import InputError, UsageError
-from tiledthresh.location import Location
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.npy import open_npy
 from tiledthresh.read.dataset import Dataset, no_arrays, pick
@@ -16,6 +15,7 @@ from tiledthresh.read.slices.numbering import are_slices
 from tiledthresh.read.slide import recognise as slides
 from tiledthresh.read.volume import signatures
 from tiledthresh.read.zarr.archive import is_zipped_zarr
+from tiledthresh.storage import Location
 
 Option = Literal["axes", "array", "series", "level"]
 EVERY_OPTION: tuple[Option, ...] = ("axes", "array", "series", "level")

@@ -9,7 +9,7 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.errors import InputError, cause
-from tiledthresh.location import Local, Location, redact
+from tiledthresh.storage import Local, Location, redact
 
 SUFFIXES = (".geojson", ".json", ".geojsonl", ".gpkg", ".shp", ".fgb", ".kml", ".kmz", ".gml")
 _SHAPEFILE_PARTS = ("shx", "dbf", "prj")

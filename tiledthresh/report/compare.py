@@ -9,18 +9,18 @@ import numpy as np
 from tiledthresh.block import NODATA, Array, Block, Pixels, Plane, Region, as_rows
 from tiledthresh.engine.sweep import Engine, Pass
 from tiledthresh.errors import NoThresholdError
-from tiledthresh.flow.painter import Painter
-from tiledthresh.flow.passes import reading_engine
-from tiledthresh.flow.recipe import Known, Recipe, Step
 from tiledthresh.graph.tasks import Call
 from tiledthresh.kernels import masks
 from tiledthresh.measure.groups import BlockTask
-from tiledthresh.measure.statistic import Statistic
+from tiledthresh.measure.merging import Statistic
 from tiledthresh.methods.base import REGISTRY, Method
-from tiledthresh.methods.guide import TITLES, group_of
+from tiledthresh.methods.catalogue import TITLES, group_of
 from tiledthresh.options import Execution, Settings
-from tiledthresh.prepare.damage import damage_warnings
-from tiledthresh.prepare.labels import Labels
+from tiledthresh.pipeline.passes import reading_engine
+from tiledthresh.pipeline.recipe.painter import Painter
+from tiledthresh.pipeline.recipe.recipe import GroupState, Recipe, Step
+from tiledthresh.prepare.align.masks import Labels
+from tiledthresh.prepare.bands.damage import damage_warnings
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.report.score import Score, agreement
 from tiledthresh.report.thumbnail import Pieces, View, detail, overview, shown_plane
@@ -34,7 +34,7 @@ class Entry:
     """One method's outcome."""
 
     recipe: Recipe
-    known: Known
+    known: GroupState
     failure: str | None = None
     foreground: float = 0
     shares: tuple[Array, ...] = field(default=(), repr=False)  # of foreground, in the overview and the detail

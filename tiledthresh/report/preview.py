@@ -9,12 +9,11 @@ import numpy as np
 
 from tiledthresh.block import NODATA, Array, Region
 from tiledthresh.errors import UsageError
-from tiledthresh.flow.passes import files_of
-from tiledthresh.flow.recipe import Recipe
-from tiledthresh.location import Local
 from tiledthresh.options import Execution
+from tiledthresh.pipeline.recipe.recipe import Recipe
 from tiledthresh.report.thumbnail import View, overlay, overview, shown_plane
 from tiledthresh.result import Result
+from tiledthresh.storage import Local
 from tiledthresh.write.destination import check_apart, check_free, destination_of, write_whole
 
 SIDE, SMALL_SIDE = 900, 512
@@ -29,7 +28,7 @@ def preview_path(
     location, mask = destination_of(target)[0], destination_of(output)[0]
     if f"{location}/".startswith(f"{mask}/"):
         raise UsageError(f"--preview must not be the mask {mask}, or lie inside it")
-    check_apart(location, files_of(recipe.image))
+    check_apart(location, recipe.image.files)
     check_free(location, overwrite)
     assert isinstance(location, Local)
     return location

@@ -7,13 +7,13 @@ import numpy as np
 
 from tiledthresh.block import Array, Block, Pixels, both_valid
 from tiledthresh.engine.plan import Demand
-from tiledthresh.engine.sweep import Pass, everywhere
+from tiledthresh.engine.sweep import Pass, same_task_everywhere
 from tiledthresh.errors import InputError
-from tiledthresh.flow.passes import reading_engine
 from tiledthresh.graph.tasks import Call
 from tiledthresh.options import Execution, Reading
-from tiledthresh.prepare.bands import grid_text
-from tiledthresh.prepare.labels import Labels, open_labels
+from tiledthresh.pipeline.passes import reading_engine
+from tiledthresh.prepare.align.masks import Labels, open_labels
+from tiledthresh.prepare.bands.bands import grid_text
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 
@@ -66,7 +66,7 @@ def score(mask: object, truth: object, invert: bool, execution: Execution) -> Sc
         raise InputError(f"the mask {found.dataset.name} and the truth {image.name} differ in their numbers of planes")
     demand = Demand(work=8 + found.planes.dtype.itemsize, held=2 * found.planes.storage.buffer)
     with reading_engine([image], demand, execution) as engine:
-        job = Pass("", "scoring", everywhere(Call(_compare, (found, invert))))
+        job = Pass("", "scoring", same_task_everywhere(Call(_compare, (found, invert))))
         return Score(*np.sum([counts for _, counts in engine.sweep(image, job)], axis=0).tolist())
 
 

@@ -8,11 +8,11 @@ from dask.threaded import get
 
 from tiledthresh.block import ALL_VALID, Array, Block, Plane, Region
 from tiledthresh.engine.plan import Demand
-from tiledthresh.engine.sweep import Pass, everywhere
-from tiledthresh.flow.passes import reading_engine
+from tiledthresh.engine.sweep import Pass, same_task_everywhere
 from tiledthresh.graph.fitting import fitted
 from tiledthresh.kernels.thumbnail import box_sums
 from tiledthresh.options import Execution
+from tiledthresh.pipeline.passes import reading_engine
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 
@@ -95,7 +95,7 @@ def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
         seen, _ = fitted(seen, engine.workers.compute)
         found = {
             plane: pieces
-            for _, part in engine.sweep(seen, Pass("", "drawing", everywhere(task), any_blocks=True))
+            for _, part in engine.sweep(seen, Pass("", "drawing", same_task_everywhere(task), any_blocks=True))
             for plane, pieces in part.items()
         }
     return _displayed([view.means(found[plane]) for plane in planes], seen)

@@ -16,7 +16,7 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.kernels import masks
-from tiledthresh.kernels.words import WORD
+from tiledthresh.kernels.compiler.bit_words import WORD
 
 Chunks = list[list[bytes | None]]
 _HEADER = struct.Struct("<4B5i")  # versions, flags, item size; bytes, block size, frame size; block offset and size

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tiledthresh.errors import UsageError
-from tiledthresh.location import Local, Location, Remote, locate, writing
-from tiledthresh.location.overlap import Place
 from tiledthresh.options import is_path
-from tiledthresh.write.label_place import label_place
+from tiledthresh.storage import Local, Location, Remote, locate, writing
+from tiledthresh.storage.overlap import Place
+from tiledthresh.write.formats.zarr import METADATA
+from tiledthresh.write.labels.place import label_place
 from tiledthresh.write.outputs import OUTPUTS, Output
-from tiledthresh.write.zarr import METADATA
 
 _PICTURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff")
 _OURS = {

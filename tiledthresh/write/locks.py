@@ -11,7 +11,7 @@ from uuid import uuid4
 import psutil
 
 from tiledthresh.errors import RunError, UsageError
-from tiledthresh.location import Local, Location, Remote, writing
+from tiledthresh.storage import Local, Location, Remote, writing
 
 LEASE_SECONDS = 120
 _TRIES = 3  # at a lease that changes hands while we look

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple, Protocol
 
-from tiledthresh.location import Location
-from tiledthresh.write import png, tiff, zarr
+from tiledthresh.storage import Location
+from tiledthresh.write.formats import png, tiff, zarr
 from tiledthresh.write.pyramid import Pyramid
 
 

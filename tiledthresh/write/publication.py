@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from tiledthresh.location import Remote
-from tiledthresh.location.buckets import batches
-from tiledthresh.write.zarr import METADATA
+from tiledthresh.storage import Remote
+from tiledthresh.storage.buckets import batches
+from tiledthresh.write.formats.zarr import METADATA
 
 Spread = Callable[[Sequence[Callable[[], None]]], None]  # does all these jobs, anywhere and in any order
 _JOB = 256  # objects

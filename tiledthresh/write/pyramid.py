@@ -13,8 +13,8 @@ from tiledthresh.block import Array, Block, Pixels, Plane, Region, stacked
 from tiledthresh.errors import RunError, cause
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import masks
-from tiledthresh.location import Location
-from tiledthresh.source import Feeds, Storage
+from tiledthresh.source import Dependencies, Storage
+from tiledthresh.storage import Location
 from tiledthresh.write.chunks import Chunks, Codec, uniform
 
 CHUNK, SMALL_CHUNK = 512, 256
@@ -187,7 +187,7 @@ class StoredLevel:
     def dtype(self) -> np.dtype[Any]:
         return self.pyramid.dtype
 
-    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
+    def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
         return {}
 
     def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, object]) -> Pixels:

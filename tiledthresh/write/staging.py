@@ -18,10 +18,10 @@ from typing import Any
 from tiledthresh.engine.plan import Layout
 from tiledthresh.errors import InputError, NoThresholdError, RunError, UsageError
 from tiledthresh.graph.blocks import FLAT
-from tiledthresh.location import Local, Location, Remote, writing
 from tiledthresh.options import Writing, flag
+from tiledthresh.storage import Local, Location, Remote, writing
 from tiledthresh.write.destination import check_free, is_label_image
-from tiledthresh.write.label_place import working_folder
+from tiledthresh.write.labels.place import working_folder
 from tiledthresh.write.locks import FileLock, Lease
 from tiledthresh.write.publication import Spread, in_turn, publish
 

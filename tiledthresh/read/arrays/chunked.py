@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.location import Local, Location
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.source import Given, Storage
+from tiledthresh.storage import Local, Location
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class ChunkedRaster(ArrayRaster):
 
     def __init__(self, container: Container, path: str, layout: Layout, axes: AxisMap) -> None:
         self.container, self.path, self.stored_dtype = container, path, layout.dtype
-        storage = Storage(costly=not isinstance(container.location, Local))
+        storage = Storage(slow_to_decode=not isinstance(container.location, Local))
         super().__init__(str(container.location), axes, layout.dtype, layout.chunks, storage)
 
     def fetch(self, index: Index, given: Given) -> Array:
@@ -89,7 +89,7 @@ class ViewsRaster(ArrayRaster):
     def __init__(self, container: Container, views: Views, layout: Layout) -> None:
         self.container, self.views, self.stored_dtype = container, views, layout.dtype
         axes = AxisMap.of((len(views.times), len(views.channels), *layout.shape), "tczyx")
-        storage = Storage(costly=not isinstance(container.location, Local), gaps=bool(views.missing))
+        storage = Storage(slow_to_decode=not isinstance(container.location, Local), may_be_invalid=bool(views.missing))
         super().__init__(str(container.location), axes, layout.dtype, (1, 1, *layout.chunks), storage)
 
     @property

@@ -19,8 +19,8 @@ from tiledthresh.read.arrays.naming import labelled
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.raster import Request
-from tiledthresh.source import Feeds, Given, Storage
+from tiledthresh.read.rasters.raster import Request
+from tiledthresh.source import Dependencies, Given, Storage
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -32,7 +32,7 @@ def open_array(source: object, override: str | None, names: Sequence[object] = (
     array = _as_array(source)
     found = labelled(name, array.shape, array.dtype, names, override)
     dataset = found.dataset(name, "array", FedRaster(name, found.axes, array))
-    return replace(dataset, masks=("masked pixels",)) if dataset.raster.storage.gaps else dataset
+    return replace(dataset, masks=("masked pixels",)) if dataset.raster.storage.may_be_invalid else dataset
 
 
 def _as_array(source: object) -> "Array | da.Array":
@@ -103,7 +103,7 @@ class FedRaster(ArrayRaster):
             self.key, self.graph, steps = array.name, dict(array.__dask_graph__()), array.chunksize
             self.edges = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
             masked = np.ma.isMaskedArray(meta_from_array(array))
-        super().__init__(name, axes, array.dtype, steps, Storage(foreign=True, gaps=masked))
+        super().__init__(name, axes, array.dtype, steps, Storage(is_callers_array=True, may_be_invalid=masked))
 
     def _extent(self, chunk: tuple[int, ...]) -> Index:
         return tuple(slice(cuts[i], cuts[i + 1]) for cuts, i in zip(self.edges, chunk, strict=True))
@@ -124,7 +124,7 @@ class FedRaster(ArrayRaster):
             *(range(bisect_right(cuts, at.start) - 1, bisect_left(cuts, at.stop)) for cuts, at in spans)
         )
 
-    def feeds(self, request: Request) -> Feeds:
+    def dependencies(self, request: Request) -> Dependencies:
         indices = [index for _, runs in self._indices(request) for index in runs]
         return {(self.key, *at): self.graph for index in indices for at in self._chunks(index)}
 

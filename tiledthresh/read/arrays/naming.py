@@ -9,10 +9,10 @@ import numpy as np
 
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
-from tiledthresh.location import Location
 from tiledthresh.read.axes import AxisMap, letter
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.raster import Raster
+from tiledthresh.read.rasters.raster import Raster
+from tiledthresh.storage import Location
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.errors import InputError
 from tiledthresh.limits import MAX_SIDE
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.naming import labelled
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.raster import READ_BYTES, Request
+from tiledthresh.read.rasters.raster import READ_BYTES, Request
 from tiledthresh.source import Given, Storage
+from tiledthresh.storage import Local, Location
 
 _MAPPED_BYTES = 4 * READ_BYTES
 

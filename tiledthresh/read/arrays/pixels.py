@@ -14,7 +14,7 @@ from tiledthresh.block import (
 )
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.dataset import check_dtype, check_size
-from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request, read_parts
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request, read_parts
 from tiledthresh.source import Given, Storage
 
 Index = tuple[slice, ...]
@@ -35,9 +35,9 @@ class ArrayRaster(Raster):
         self.name, self.axes = name, axes
         self.shape, self.dtype = axes.shape, working_dtype(check_dtype(name, dtype))
         t, c, z, y, x = axes.sizes([min(step, size) for step, size in zip(chunks, axes.stored, strict=True)])
-        decoded = 0 if storage.foreign else math.prod(chunks) * dtype.itemsize
+        decoded = 0 if storage.is_callers_array else math.prod(chunks) * dtype.itemsize
         check_size(name, self.shape, decoded)
-        buffer = 0 if storage.foreign else storage.buffer + 3 * max(decoded, READ_BYTES)
+        buffer = 0 if storage.is_callers_array else storage.buffer + 3 * max(decoded, READ_BYTES)
         self.storage = replace(storage, unit=(t if len(axes.dimensions[0]) == 1 else 1, c, z, y, x), buffer=buffer)
 
     def fetch(self, index: Index, given: Given) -> Array:

@@ -7,8 +7,8 @@ import warnings
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from tiledthresh.read.axes import MICROMETRES, unit_name
 from tiledthresh.read.cf.variables import Attributes, Variable, Variables, number
+from tiledthresh.units import METRE, in_micrometres, unit_name
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -109,5 +109,5 @@ def unit_factor(coordinate: Variable, wkt: str | None, attributes: Attributes) -
 def _metres(unit: str) -> float | None:
     """The length of a unit such as "km" or "100 m"."""
     count, _, word = unit.lower().rpartition(" ")
-    size = _METRES.get(word) or MICROMETRES.get(unit_name(word) or "", 0) / 1e6
+    size = _METRES.get(word) or in_micrometres(1, unit_name(word)) / METRE
     return size * (number(count or 1) or 0) or None

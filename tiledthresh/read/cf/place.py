@@ -9,10 +9,10 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.grid import Georeference, Transform
-from tiledthresh.read.axes import unit_name
 from tiledthresh.read.cf.crs import crs_of, grid_mapping, is_called_longitude, is_longitude, unit_factor
 from tiledthresh.read.cf.variables import Attributes, Variable, Variables
 from tiledthresh.read.dataset import Dataset
+from tiledthresh.units import unit_name
 
 
 def placed(

@@ -9,8 +9,8 @@ from tiledthresh.block import Array, both_valid, working_dtype
 from tiledthresh.errors import InputError
 from tiledthresh.read.cf.values import meant_dtype
 from tiledthresh.read.cf.variables import Attributes, packing
-from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
-from tiledthresh.source import Feeds
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.source import Dependencies
 
 
 def _packed(values: Array, encoding: Attributes) -> Array | None:
@@ -33,10 +33,10 @@ class Repacked(Raster):
     def __init__(self, name: str, inner: Raster, encoding: Attributes) -> None:
         self.name, self.inner, self.encoding = name, inner, dict(encoding)
         self.shape, self.dtype = inner.shape, working_dtype(np.dtype(encoding["dtype"]))
-        self.storage = replace(inner.storage, gaps=True, buffer=inner.storage.buffer + 8 * READ_BYTES)
+        self.storage = replace(inner.storage, may_be_invalid=True, buffer=inner.storage.buffer + 8 * READ_BYTES)
 
-    def feeds(self, request: Request) -> Feeds:
-        return self.inner.feeds(request)
+    def dependencies(self, request: Request) -> Dependencies:
+        return self.inner.dependencies(request)
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         for piece in self.inner.pieces(request):

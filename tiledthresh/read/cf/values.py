@@ -9,10 +9,10 @@ import numpy as np
 
 from tiledthresh.block import both_valid, working_dtype
 from tiledthresh.read.cf.variables import Attributes, number, numbers, packing
-from tiledthresh.read.colour import Scaled
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
-from tiledthresh.source import Feeds
+from tiledthresh.read.rasters.colour import Scaled
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.source import Dependencies
 
 RANGE_KEYS = ("valid_range", "valid_min", "valid_max")
 _EVERYTHING = (-math.inf, math.inf)
@@ -81,11 +81,11 @@ class Screened(Raster):
         self.inner, self.meant, self.missing, self.ends = inner, meant, missing, ends
         self.shape, self.dtype = inner.shape, working_dtype(meant)
         self.screens = bool(missing) or ends != _EVERYTHING
-        gaps = inner.storage.gaps or self.screens
-        self.storage = replace(inner.storage, gaps=gaps, buffer=inner.storage.buffer + 3 * READ_BYTES)
+        gaps = inner.storage.may_be_invalid or self.screens
+        self.storage = replace(inner.storage, may_be_invalid=gaps, buffer=inner.storage.buffer + 3 * READ_BYTES)
 
-    def feeds(self, request: Request) -> Feeds:
-        return self.inner.feeds(request)
+    def dependencies(self, request: Request) -> Dependencies:
+        return self.inner.dependencies(request)
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         low, high = self.ends

@@ -15,8 +15,8 @@ import rasterio
 from rasterio import DatasetReader
 
 from tiledthresh.errors import unreadable
-from tiledthresh.location import Location, Remote, http
-from tiledthresh.read.packed import Packed
+from tiledthresh.read.archives import Packed
+from tiledthresh.storage import Location, Remote, http
 
 T = TypeVar("T")
 CACHE_BYTES = 2**25

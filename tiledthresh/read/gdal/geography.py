@@ -7,11 +7,11 @@ import rasterio
 from rasterio import DatasetReader
 
 from tiledthresh.grid import Georeference, Grid
-from tiledthresh.location import Location
-from tiledthresh.read.axes import unit_name
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.gdal.files import Address, surveyed
 from tiledthresh.read.gdal.keyed import with_nodata_colour
+from tiledthresh.storage import Location
+from tiledthresh.units import unit_name
 
 
 def with_scales(dataset: Dataset, file: DatasetReader) -> Dataset:

@@ -10,14 +10,14 @@ from rasterio.enums import ColorInterp
 
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
-from tiledthresh.location import Local, Location, locate
 from tiledthresh.options import Reading
-from tiledthresh.read.colour import Model, Palette
 from tiledthresh.read.dataset import Dataset, no_arrays, pick
 from tiledthresh.read.gdal.files import Address
 from tiledthresh.read.gdal.geography import placed, with_scales
 from tiledthresh.read.gdal.keyed import with_nodata_colour
 from tiledthresh.read.gdal.pixels import GdalRaster
+from tiledthresh.read.rasters.colour import Model, Palette
+from tiledthresh.storage import Local, Location, locate
 
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 

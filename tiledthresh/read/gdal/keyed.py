@@ -8,7 +8,7 @@ from rasterio import DatasetReader
 
 from tiledthresh.block import both_valid
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request, read_parts
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request, read_parts
 
 
 def with_nodata_colour(dataset: Dataset, file: DatasetReader) -> Dataset:
@@ -24,7 +24,7 @@ def with_nodata_colour(dataset: Dataset, file: DatasetReader) -> Dataset:
 class Keyed(Raster):
     def __init__(self, inner: Raster, colour: list[float]) -> None:
         self.inner, self.colour, self.shape, self.dtype = inner, colour, inner.shape, inner.dtype
-        self.storage = replace(inner.storage, gaps=True, buffer=inner.storage.buffer + 3 * READ_BYTES)
+        self.storage = replace(inner.storage, may_be_invalid=True, buffer=inner.storage.buffer + 3 * READ_BYTES)
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         wanted, every = list(request.bands), request._replace(bands=tuple(range(self.shape[1])))

@@ -9,12 +9,12 @@ from rasterio.enums import MaskFlags
 
 from tiledthresh.block import Pixels, Region, working_dtype
 from tiledthresh.errors import DamagedError, InputError, RunError, TiledThreshError, cause
-from tiledthresh.location import redact
 from tiledthresh.read.dataset import check_dtype, check_size
 from tiledthresh.read.gdal.files import CACHE_BYTES, Address, Handle
-from tiledthresh.read.handles import Handles
-from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request, read_steps
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request, read_steps
 from tiledthresh.source import Storage
+from tiledthresh.storage import redact
 
 _TOP_DOWN = ("PNG", "JPEG", "GIF", "BIGGIF", "AAIGrid")
 # GDAL has one class of error for damage and for a file that it cannot get at, such as a VRT's source.
@@ -44,7 +44,9 @@ class GdalRaster(Raster):
             check_size(address.location, self.shape, decoded)
             buffer = CACHE_BYTES + 2 * READ_BYTES + 4 * decoded
             unit = (1, min(together, count), 1, tall, wide)
-            self.storage = Storage(unit, buffer, costly=True, sequential=file.driver in _TOP_DOWN, gaps=self.masked)
+            self.storage = Storage(
+                unit, buffer, slow_to_decode=True, sequential=file.driver in _TOP_DOWN, may_be_invalid=self.masked
+            )
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         bands = [self.first + band + 1 for band in request.bands]

@@ -11,11 +11,11 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause, unreadable
-from tiledthresh.location import Local, Location, Remote
 from tiledthresh.read.arrays.chunked import Layout, overlaps, shape_of
 from tiledthresh.read.arrays.pixels import Index
-from tiledthresh.read.handles import Handles
 from tiledthresh.read.hdf5.filters import decoded, own_filters, require_filters
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.storage import Local, Location, Remote
 
 _SMALL_CHUNK = 2**13  # bytes, under which a loop in Python costs more than h5py's lock
 _LONGEST_ROW = 2**16

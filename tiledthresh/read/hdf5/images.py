@@ -10,7 +10,6 @@ import h5py
 import numpy as np
 
 from tiledthresh.errors import InputError, UsageError
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.chunked import ChunkedRaster, Layout
 from tiledthresh.read.arrays.memory import open_array
@@ -20,6 +19,7 @@ from tiledthresh.read.hdf5.attributes import axis_names, number, text, voxel_siz
 from tiledthresh.read.hdf5.files import Hdf5File
 from tiledthresh.read.hdf5.imaris import is_imaris, open_imaris
 from tiledthresh.read.table import Deferred, check_options
+from tiledthresh.storage import Local, Location
 
 _NETCDF_SUFFIXES = (".nc", ".nc2", ".nc3", ".nc4", ".cdf", ".grd", ".gmac")
 # Names of attributes or members by which GDAL may find a place on Earth: those of HDF-EOS, BAG, KEA, S-100,

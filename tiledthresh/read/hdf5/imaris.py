@@ -8,10 +8,10 @@ import h5py
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
 from tiledthresh.read.arrays.chunked import Views, ViewsRaster
-from tiledthresh.read.axes import unit_name
 from tiledthresh.read.dataset import Dataset, pick
 from tiledthresh.read.hdf5.attributes import text
 from tiledthresh.read.hdf5.files import Hdf5File
+from tiledthresh.units import unit_name
 
 _FIRST = "DataSet/ResolutionLevel {}/TimePoint 0/Channel 0"
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.errors import DamagedError, InputError, cause, unreadable
-from tiledthresh.location import Location
 from tiledthresh.read.arrays.chunked import Layout, overlaps, shape_of
 from tiledthresh.read.arrays.pixels import Index
+from tiledthresh.storage import Location
 
 Attributes = dict[str, Any]
 Decoder = Callable[[bytes, int], bytes]  # which is told how many bytes to expect

@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tiledthresh.errors import InputError
-from tiledthresh.location import Location
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.chunked import ChunkedRaster
 from tiledthresh.read.arrays.naming import labelled
-from tiledthresh.read.axes import unit_name
 from tiledthresh.read.dataset import Dataset, pick
 from tiledthresh.read.n5.container import Attributes, N5Container
+from tiledthresh.storage import Location
+from tiledthresh.units import unit_name
 
 _DEEPEST = 6
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.errors import DamagedError, InputError
-from tiledthresh.location import Location, Remote
 from tiledthresh.read.arrays.chunked import shape_of
 from tiledthresh.read.arrays.pixels import Index
 from tiledthresh.read.netcdf.stored import Stored, plain, unchunked
-from tiledthresh.read.raster import READ_BYTES
+from tiledthresh.read.rasters.raster import READ_BYTES
+from tiledthresh.storage import Location, Remote
 
 _TYPES = dict(enumerate(("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"), 1))
 _LONGEST_FIELD = 2**26

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import h5py
 
-from tiledthresh.location import Location
 from tiledthresh.read.arrays.chunked import Layout
 from tiledthresh.read.hdf5.files import Hdf5File
 from tiledthresh.read.netcdf.stored import Stored, plain, unchunked
+from tiledthresh.storage import Location
 
 _LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"

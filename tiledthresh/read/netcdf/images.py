@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from tiledthresh.block import Region
 from tiledthresh.errors import InputError
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.chunked import ChunkedRaster
 from tiledthresh.read.arrays.naming import Labelled, labelled
@@ -18,8 +17,9 @@ from tiledthresh.read.cf.variables import Variable, Variables
 from tiledthresh.read.dataset import Dataset, pick
 from tiledthresh.read.netcdf import classic, hdf5
 from tiledthresh.read.netcdf.stored import Stored
-from tiledthresh.read.raster import Piece, Request
+from tiledthresh.read.rasters.raster import Piece, Request
 from tiledthresh.read.table import Deferred
+from tiledthresh.storage import Local, Location
 
 _STEP_NUMBERS = re.compile(r"(nd:|db:)?[\d, ]+", re.IGNORECASE)
 

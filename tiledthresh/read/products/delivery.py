@@ -6,11 +6,11 @@ import zipfile
 from dataclasses import dataclass, field
 
 from tiledthresh.errors import InputError
-from tiledthresh.location import Location
+from tiledthresh.read.archives import Packed, first_byte
 from tiledthresh.read.gdal.files import Address
-from tiledthresh.read.packed import Packed, first_byte
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.products.recognise import MAX_METADATA_BYTES, is_tar, is_zip, names_in
+from tiledthresh.storage import Location
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from functools import partial
 from xml.etree.ElementTree import fromstring
 
 from tiledthresh.errors import InputError
-from tiledthresh.location import Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.products.delivery import Delivery, beside
 from tiledthresh.read.products.product import QA_PIXEL, Band, Calibration, Product, Quality, dataset_of
 from tiledthresh.read.products.recognise import LANDSAT_METADATA
+from tiledthresh.storage import Location
 
 Groups = dict[str, dict[str, str]]  # the same keys stand in the groups of Level 1, with other values
 

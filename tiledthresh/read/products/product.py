@@ -6,12 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 from tiledthresh.errors import InputError, TiledThreshError, cause
-from tiledthresh.location import Location, redact
 from tiledthresh.options import Reading
-from tiledthresh.read.colour import Scaled
 from tiledthresh.read.dataset import Dataset, Exclusion, Part
 from tiledthresh.read.gdal.files import Address
 from tiledthresh.read.gdal.images import open_band
+from tiledthresh.read.rasters.colour import Scaled
+from tiledthresh.storage import Location, redact
 
 Finder = Callable[[], Address]  # finding a member in an archive costs a read, so it waits until the band is used
 

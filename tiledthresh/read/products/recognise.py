@@ -3,8 +3,8 @@
 import re
 import zipfile
 
-from tiledthresh.location import Location
 from tiledthresh.read.probe import Probe
+from tiledthresh.storage import Location
 
 SENTINEL_METADATA = re.compile(r"(.*/)?MTD_MSIL(1C|2A)\.xml")
 LANDSAT_METADATA = re.compile(r"(?P<scene>(.*/)?L[COTEM]\d\d_[^/]*)_MTL\.(txt|xml|json)")

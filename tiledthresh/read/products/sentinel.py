@@ -6,12 +6,12 @@ from functools import partial
 from xml.etree.ElementTree import Element, fromstring
 
 from tiledthresh.errors import InputError
-from tiledthresh.location import Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.products.delivery import Delivery, beside
 from tiledthresh.read.products.product import SCL, Band, Calibration, Product, Quality, dataset_of
 from tiledthresh.read.products.recognise import SENTINEL_METADATA
+from tiledthresh.storage import Location
 
 # In the order of the metadata's band_id.
 SPECTRAL = {

@@ -12,12 +12,12 @@ from typing import Any
 from urllib.parse import unquote
 
 from tiledthresh.errors import InputError
-from tiledthresh.location import Local, Location, Remote, locate
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.gdal.files import Address
 from tiledthresh.read.products.product import QA_PIXEL, SCL, Band, Calibration, Product, Quality, dataset_of
 from tiledthresh.read.products.recognise import MAX_METADATA_BYTES
+from tiledthresh.storage import Local, Location, Remote, locate
 
 Json = Mapping[str, Any]
 

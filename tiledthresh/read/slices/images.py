@@ -7,18 +7,18 @@ from dataclasses import replace
 from functools import partial
 
 from tiledthresh.errors import InputError, TiledThreshError, cause
-from tiledthresh.location import Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_size, pick
-from tiledthresh.read.members import for_each, joint_stamp
-from tiledthresh.read.raster import Raster
+from tiledthresh.read.file_sets import for_each, joint_stamp
+from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.read.slices.numbering import find_slices
 from tiledthresh.read.slices.pixels import SliceRaster
+from tiledthresh.read.tiff.describe.ome import OmeSet, set_of
 from tiledthresh.read.tiff.images import open_tiff
 from tiledthresh.read.tiff.layout import load_layout, opened
-from tiledthresh.read.tiff.ome import OmeSet, set_of
 from tiledthresh.read.tiff.pixels import TiffRaster
 from tiledthresh.read.tiff.sets import open_set
+from tiledthresh.storage import Location
 
 _IMAGEJ_MEANING = re.compile(r"^(?:images|cf|c\d)=.*", re.M)
 

@@ -7,8 +7,8 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from tiledthresh.errors import InputError
-from tiledthresh.location import Location
 from tiledthresh.read.probe import Probe
+from tiledthresh.storage import Location
 
 _SUFFIXES = (".tif", ".tiff", ".btf", ".png", ".jpg", ".jpeg", ".jp2", ".bmp", ".gif", ".pgm", ".ppm", ".webp")
 _NUMBER = re.compile(r"[0-9]+")

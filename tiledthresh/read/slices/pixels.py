@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from tiledthresh.errors import InputError, unreadable
-from tiledthresh.location import Location
-from tiledthresh.read.raster import Piece, Raster, Request
+from tiledthresh.read.rasters.raster import Piece, Raster, Request
+from tiledthresh.storage import Location
 
 Opener = Callable[[Location], Raster]
 
@@ -23,9 +23,9 @@ class SliceRaster(Raster):
         storages = [kind.storage for kind in kinds]
         self.storage = replace(
             max(storages, key=lambda each: each.buffer),
-            costly=any(each.costly for each in storages),
+            slow_to_decode=any(each.slow_to_decode for each in storages),
             sequential=any(each.sequential for each in storages),
-            gaps=any(each.gaps for each in storages),
+            may_be_invalid=any(each.may_be_invalid for each in storages),
         )
 
     def pieces(self, request: Request) -> Iterator[Piece]:

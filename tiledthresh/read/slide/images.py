@@ -8,13 +8,13 @@ from openslide import OpenSlide, OpenSlideError
 
 from tiledthresh.errors import InputError, cause
 from tiledthresh.grid import Grid
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_size, pick
-from tiledthresh.read.handles import Handles
+from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.slide.members import dicom_members, hamamatsu_members, mirax_members
 from tiledthresh.read.slide.pixels import SlideRaster
 from tiledthresh.read.slide.recognise import dicom_instances
+from tiledthresh.storage import Local, Location
 
 Facts = Mapping[str, str]
 _FOCAL_PLANES = ("hamamatsu.NoLayers", "ventana.Z-layers", "dicom.TotalPixelMatrixFocalPlanes")

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 
 from tiledthresh.errors import InputError
-from tiledthresh.location import Local
 from tiledthresh.read.slide.recognise import dicom_instances
+from tiledthresh.storage import Local
 
 _DICOM_HEADER_BYTES = 2**17
 

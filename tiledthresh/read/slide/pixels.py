@@ -9,8 +9,8 @@ from PIL.Image import Image
 
 from tiledthresh.block import Region
 from tiledthresh.errors import DamagedError, InputError, cause
-from tiledthresh.read.handles import Handles
-from tiledthresh.read.raster import Piece, Raster, Request
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.read.rasters.raster import Piece, Raster, Request
 from tiledthresh.source import Storage
 
 _CACHE_BYTES = 16 * 2**20  # a row of tiles across a block
@@ -36,7 +36,7 @@ class SlideRaster(Raster):
         tall, wide = (_step(facts.get(f"openslide.level[{level}].tile-{side}")) for side in ("height", "width"))
         covered = self.scanned.area if self.scanned else slide.dimensions[0] * slide.dimensions[1]
         buffer = self.cache * 3 // 2 + 16 * tall * wide + covered // 256**2 * _INDEX_BYTES
-        self.storage = Storage((1, 3, 1, tall, wide), buffer, costly=True, gaps=True)
+        self.storage = Storage((1, 3, 1, tall, wide), buffer, slow_to_decode=True, may_be_invalid=True)
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         try:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from tiledthresh.location import Local, Location
 from tiledthresh.read.probe import Probe
+from tiledthresh.storage import Local, Location
 
 _WHOLE_SLIDE_CLASS = b"1.2.840.10008.5.1.4.1.1.77.1.6"
 _HAMAMATSU_SECTION = re.compile(rb"\[(Uncompressed )?Virtual Microscope Specimen\]")

@@ -9,11 +9,11 @@ from xml.etree import ElementTree
 from tifffile import TiffFile, TiffPage
 
 from tiledthresh.errors import UsageError
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.tiff.images import open_tiff
 from tiledthresh.read.tiff.layout import opened
+from tiledthresh.storage import Local, Location
 
 _APERIO_YCBCR = 33003
 

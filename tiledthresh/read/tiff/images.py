@@ -8,22 +8,22 @@ from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.naming import labelled
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.dataset import Dataset, check_dtype, pick
-from tiledthresh.read.developed import Masked
-from tiledthresh.read.raster import Raster
-from tiledthresh.read.resampled import Resampled
-from tiledthresh.read.tiff import metadata
+from tiledthresh.read.rasters.decoded import Masked
+from tiledthresh.read.rasters.raster import Raster
+from tiledthresh.read.rasters.resampled import Resampled
+from tiledthresh.read.tiff.describe import metadata
+from tiledthresh.read.tiff.describe.meaning import needs_gdal, with_colour
+from tiledthresh.read.tiff.describe.ome import set_of
 from tiledthresh.read.tiff.layout import Layout, load_layout, opened, series_of
-from tiledthresh.read.tiff.meaning import needs_gdal, with_colour
-from tiledthresh.read.tiff.ome import set_of
 from tiledthresh.read.tiff.paged import PagedArray
 from tiledthresh.read.tiff.pixels import TiffRaster
 from tiledthresh.read.tiff.segments import FAX
 from tiledthresh.read.tiff.sets import open_set
+from tiledthresh.storage import Local, Location
 
 _GEO_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
 
@@ -63,7 +63,7 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
             levels=(full.whole.shape, *(_sides(level) for level in series.levels[1:])),
             series=tuple(f"{each.name or 'image'}: {' x '.join(map(str, each.shape))}" for each in every),
             chosen=index,
-            masks=("absent tiles",) if raster.storage.gaps else (),
+            masks=("absent tiles",) if raster.storage.may_be_invalid else (),
             warnings=notes + (_others(file, every, index) if reading.series is None else ()),
             files=tuple(dict.fromkeys([location, *(each.location for each in layout.pages if each)])),
         )

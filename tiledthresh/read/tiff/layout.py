@@ -14,12 +14,12 @@ from tiledthresh.block import (
     Array,
 )
 from tiledthresh.errors import InputError
-from tiledthresh.location import Local, Location
 from tiledthresh.read.axes import AxisMap, letter
 from tiledthresh.read.dataset import check_size
-from tiledthresh.read.handles import Handles
-from tiledthresh.read.raster import READ_BYTES
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.read.rasters.raster import READ_BYTES
 from tiledthresh.read.tiff.log import listening
+from tiledthresh.storage import Local, Location
 
 
 class Page(NamedTuple):

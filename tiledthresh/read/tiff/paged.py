@@ -13,7 +13,7 @@ from tiledthresh.block import (
 )
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
-from tiledthresh.read.raster import Request
+from tiledthresh.read.rasters.raster import Request
 from tiledthresh.read.tiff.layout import Layout
 from tiledthresh.read.tiff.pixels import TiffRaster
 from tiledthresh.source import Given, Storage
@@ -30,7 +30,7 @@ class PagedArray(ArrayRaster):
     def __init__(self, name: str, axes: AxisMap, load: Callable[[], Layout]) -> None:
         self.pages = TiffRaster(name, partial(_as_stack, load))
         chunks = (*(1 for _ in axes.stored[:-2]), *axes.stored[-2:])
-        super().__init__(name, axes, self.pages.dtype, chunks, Storage(costly=True))
+        super().__init__(name, axes, self.pages.dtype, chunks, Storage(slow_to_decode=True))
 
     def fetch(self, index: Index, given: Given) -> Array:
         *outer, run, rows, columns = (range(at.start, at.stop) for at in (slice(0, 1), *index))

@@ -15,14 +15,14 @@ from tiledthresh.block import (
     working_dtype,
 )
 from tiledthresh.errors import DamagedError, cause, unreadable
-from tiledthresh.location import Remote
-from tiledthresh.read.ahead import fetched_ahead
-from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.read.rasters.prefetch import fetched_ahead
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.tiff.layout import Layout, Page, Place, Stream
 from tiledthresh.read.tiff.log import listening
 from tiledthresh.read.tiff.segments import FAX, check_jpeg, decode_fax, decode_lerc, without_surplus
 from tiledthresh.read.tiff.stacks import planes_at_once, read_stack
 from tiledthresh.source import Storage
+from tiledthresh.storage import Remote
 
 _JPEG = (7, 34892, 33007)
 _LERC = 34887
@@ -63,8 +63,10 @@ class TiffRaster(Raster):
         self.storage = Storage(
             unit,
             buffer=3 * decoded + (2 + _AHEAD if self.remote else 2) * READ_BYTES,
-            costly=self.remote or (page.compression != 1 and stored * 50 > math.prod(self.shape) * self.dtype.itemsize),
-            gaps=len(pages) < len(layout.pages) or not all(each.sizes.all() and each.offsets.all() for each in pages),
+            slow_to_decode=self.remote
+            or (page.compression != 1 and stored * 50 > math.prod(self.shape) * self.dtype.itemsize),
+            may_be_invalid=len(pages) < len(layout.pages)
+            or not all(each.sizes.all() and each.offsets.all() for each in pages),
         )
 
     def pieces(self, request: Request) -> Iterator[Piece]:

@@ -9,16 +9,16 @@ from tifffile import TiffPage
 
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
-from tiledthresh.location import Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_dtype, check_size, pick
-from tiledthresh.read.handles import Handles
-from tiledthresh.read.members import for_each, joint_stamp
-from tiledthresh.read.tiff import metadata
+from tiledthresh.read.file_sets import for_each, joint_stamp
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.read.tiff.describe import metadata
+from tiledthresh.read.tiff.describe.meaning import needs_gdal, with_colour
+from tiledthresh.read.tiff.describe.ome import OmeSet, Run, read_set, require
 from tiledthresh.read.tiff.layout import Layout, Page, check_extents, empty_layout, opened, page_of
-from tiledthresh.read.tiff.meaning import needs_gdal, with_colour
-from tiledthresh.read.tiff.ome import OmeSet, Run, read_set, require
 from tiledthresh.read.tiff.pixels import TiffRaster
+from tiledthresh.storage import Location
 
 
 def open_companion(location: Location, reading: Reading) -> Dataset:
@@ -51,7 +51,7 @@ def open_set(ome: OmeSet, reading: Reading) -> Dataset:
             levels=levels,
             series=tuple(_title(ome, each) for each in range(count)),
             chosen=series,
-            masks=("absent tiles",) if raster.storage.gaps else (),
+            masks=("absent tiles",) if raster.storage.may_be_invalid else (),
             files=files,
         )
         dataset = with_colour(dataset, file, page, microscope=True)

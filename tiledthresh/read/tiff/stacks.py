@@ -3,9 +3,9 @@
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.location import Local
-from tiledthresh.read.raster import READ_BYTES, Request
+from tiledthresh.read.rasters.raster import READ_BYTES, Request
 from tiledthresh.read.tiff.layout import Layout, Page
+from tiledthresh.storage import Local
 
 
 def planes_at_once(layout: Layout) -> int:

@@ -14,13 +14,13 @@ from czifile.czifile import DirectoryEntryDV
 
 from tiledthresh.block import Array, Region, working_dtype
 from tiledthresh.errors import InputError
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_dtype, check_size
-from tiledthresh.read.handles import Handles
-from tiledthresh.read.raster import Piece, Raster, Request
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.read.rasters.raster import Piece, Raster, Request
 from tiledthresh.read.volume.described import choose, decoding, grid_of, local
 from tiledthresh.source import Storage
+from tiledthresh.storage import Local, Location
 
 _RAW, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
 _KNOWN = {_RAW, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER}
@@ -99,7 +99,7 @@ def open_czi(location: Location, reading: Reading) -> Dataset:
         grid_of(raster.shape, {axis: sizes.get(axis, 0) for axis in "zyx"}, "micrometer"),
         names=names if len(names) == raster.shape[1] else (),
         rgb=raster.samples == raster.shape[1] == 3,
-        masks=("unscanned areas",) if raster.storage.gaps else (),
+        masks=("unscanned areas",) if raster.storage.may_be_invalid else (),
         series=series,
         chosen=chosen,
         files=(file,),
@@ -122,8 +122,10 @@ class CziRaster(Raster):
         decoded = tall * wide * max(each.itemsize for each in types)
         check_size(file, self.shape, decoded)
         whole = len(scene.planes) == t * c * z and all(tile.region.shape == (y, x) for tile in scene.tiles)
-        costly = any(tile.entry.compression != _RAW for tile in scene.tiles)
-        self.storage = Storage((1, self.samples, 1, tall, wide), (3 + 2 * c) * decoded, costly, gaps=not whole)
+        slow_to_decode = any(tile.entry.compression != _RAW for tile in scene.tiles)
+        self.storage = Storage(
+            (1, self.samples, 1, tall, wide), (3 + 2 * c) * decoded, slow_to_decode, may_be_invalid=not whole
+        )
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         for t, z in itertools.product(request.t, request.z):

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause
 from tiledthresh.grid import AXES, Grid
-from tiledthresh.location import Local, Location
 from tiledthresh.read.dataset import pick
+from tiledthresh.storage import Local, Location
 
 Shape = tuple[int, int, int, int, int]
 

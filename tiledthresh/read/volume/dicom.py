@@ -12,17 +12,17 @@ from pydicom import pixels, uid
 
 from tiledthresh.block import Array, working_dtype
 from tiledthresh.errors import InputError
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_size
-from tiledthresh.read.handles import Handles
 from tiledthresh.read.probe import Probe
-from tiledthresh.read.raster import Piece, Raster, Request
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.read.rasters.raster import Piece, Raster, Request
 from tiledthresh.read.volume.described import choose, decoding, grid_of, local
 from tiledthresh.read.volume.dicom_codecs import can_decode
 from tiledthresh.read.volume.dicom_frames import Frame, Stack, attribute, frames_of, stack_of
 from tiledthresh.read.volume.signatures import is_dicom_file
 from tiledthresh.source import Storage
+from tiledthresh.storage import Local, Location
 
 _ALIKE = ("SeriesInstanceUID", "Rows", "Columns", "PhotometricInterpretation", "BitsAllocated", "PixelRepresentation")
 
@@ -128,7 +128,9 @@ class DicomRaster(Raster):
             raise InputError(f"{source}: DICOM compressed as {syntax.name} is not read; decompress it first")
         held = int(header.get("NumberOfFrames") or 1) if syntax.is_deflated else 1
         buffer = samples * (16 + 3 * held * max(header.BitsAllocated // 8, 1))
-        self.storage = Storage((1, bands, 1, *self.shape[3:]), buffer, costly=True, gaps=bool(self.padding))
+        self.storage = Storage(
+            (1, bands, 1, *self.shape[3:]), buffer, slow_to_decode=True, may_be_invalid=bool(self.padding)
+        )
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         region = request.region

@@ -8,11 +8,11 @@ from typing import NamedTuple
 from liffile import LifFile, LifImage
 
 from tiledthresh.errors import InputError
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.volume.described import Shape, choose, grid_of, local
 from tiledthresh.read.volume.strided import StridedRaster, Strides
+from tiledthresh.storage import Local, Location
 
 _DESCRIPTION = "./Data/Image/ImageDescription"
 _AXES = {1: "x", 2: "y", 3: "z", 4: "t", 5: "emission", 9: "excitation"}  # any other tells series apart

@@ -6,11 +6,11 @@ from typing import Any
 import mrcfile
 import numpy as np
 
-from tiledthresh.location import Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.volume.described import grid_of, local
 from tiledthresh.read.volume.strided import StridedRaster, Strides
+from tiledthresh.storage import Location
 
 Header = np.recarray[Any, Any]
 _IMOD_STAMP, _IMOD_STAMP_AT = 1146047817, 152  # the next word holds flags, of which the lowest means signed bytes

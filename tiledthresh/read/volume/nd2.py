@@ -11,13 +11,13 @@ from nd2 import ND2File
 from tiledthresh.block import Array, working_dtype
 from tiledthresh.errors import DamagedError
 from tiledthresh.limits import MAX_SIDE
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_dtype, check_size
-from tiledthresh.read.handles import Handles
-from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.volume.described import choose, decoding, grid_of, local
 from tiledthresh.source import Storage
+from tiledthresh.storage import Local, Location
 
 
 def open_nd2(location: Location, reading: Reading) -> Dataset:
@@ -65,7 +65,7 @@ class Nd2Raster(Raster):
         self.row_bytes = c * samples * x * nd2.dtype.itemsize
         if nd2.is_legacy or nd2.attributes.compressionType == "lossless":
             check_size(file, self.shape, y * self.row_bytes)
-            self.storage = Storage((1, c * samples, 1, y, x), 3 * y * self.row_bytes + READ_BYTES, costly=True)
+            self.storage = Storage((1, c * samples, 1, y, x), 3 * y * self.row_bytes + READ_BYTES, slow_to_decode=True)
         else:
             check_size(file, self.shape)
             self.storage = Storage(buffer=4 * READ_BYTES)

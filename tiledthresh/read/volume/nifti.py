@@ -9,14 +9,14 @@ from nibabel.nifti2 import Nifti2Header
 
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
-from tiledthresh.location import Local, Location
 from tiledthresh.options import Reading
-from tiledthresh.read.colour import Scaled
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.probe import Probe
+from tiledthresh.read.rasters.colour import Scaled
 from tiledthresh.read.volume.described import Shape, grid_of, local
 from tiledthresh.read.volume.signatures import unzipped_head
 from tiledthresh.read.volume.strided import StridedRaster, Strides
+from tiledthresh.storage import Local, Location
 
 _UNITS = {"meter": "meter", "mm": "millimeter", "micron": "micrometer"}
 _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}

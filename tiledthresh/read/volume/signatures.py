@@ -3,8 +3,8 @@
 import zlib
 from itertools import islice
 
-from tiledthresh.location import Local
 from tiledthresh.read.probe import HEAD_BYTES, Probe
+from tiledthresh.storage import Local
 
 GZIP = b"\x1f\x8b"
 _MRC_SUFFIXES = (".mrc", ".mrcs", ".st", ".rec", ".ali")

@@ -12,13 +12,13 @@ from indexed_gzip import IndexedGzipFile
 from tiledthresh.block import Array, Region, working_dtype
 from tiledthresh.errors import DamagedError, InputError, cause
 from tiledthresh.limits import MAX_SIDE
-from tiledthresh.location import Local
 from tiledthresh.read.dataset import check_dtype, check_size
-from tiledthresh.read.handles import Handles
-from tiledthresh.read.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.volume.described import Shape
 from tiledthresh.read.volume.signatures import GZIP
 from tiledthresh.source import Storage
+from tiledthresh.storage import Local
 
 _SEEK_POINTS = 512  # in a gzipped file; each keeps 32 KiB
 _INDEX_BYTES = 2**25  # those, and the buffers that decode from them
@@ -64,7 +64,7 @@ class StridedRaster(Raster):
         self.storage = Storage(buffer=4 * READ_BYTES)
         if file.read(0, 2) == GZIP:
             self.unzipped = Handles(_indexed, (file.path, math.prod(shape) * stored.itemsize), file.stamp())
-            self.storage = Storage((1, 1, 1, 1, shape[4]), 4 * READ_BYTES + _INDEX_BYTES, costly=True)
+            self.storage = Storage((1, 1, 1, 1, shape[4]), 4 * READ_BYTES + _INDEX_BYTES, slow_to_decode=True)
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         rows = max(READ_BYTES // max(self.strides.y * len(request.bands), 1), 1)

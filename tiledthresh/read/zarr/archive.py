@@ -5,10 +5,10 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from tiledthresh.location import Location
-from tiledthresh.read.handles import Handles
-from tiledthresh.read.packed import first_byte
+from tiledthresh.read.archives import first_byte
 from tiledthresh.read.probe import ZARR_MARKERS, Probe
+from tiledthresh.read.rasters.handles import Handles
+from tiledthresh.storage import Location
 
 
 class _Contents:

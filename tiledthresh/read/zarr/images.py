@@ -12,11 +12,10 @@ import zarr
 
 from tiledthresh.errors import InputError
 from tiledthresh.grid import AXES
-from tiledthresh.location import Location, locate
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.naming import labelled
 from tiledthresh.read.arrays.pixels import ArrayRaster
-from tiledthresh.read.axes import AxisMap, unit_name
+from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.cf import describe
 from tiledthresh.read.cf.values import decoded
 from tiledthresh.read.cf.variables import Attributes, Variable, Variables
@@ -26,6 +25,8 @@ from tiledthresh.read.zarr.archive import Zipped
 from tiledthresh.read.zarr.ome import described_axes, placement
 from tiledthresh.read.zarr.pixels import ZarrRaster
 from tiledthresh.read.zarr.store import LocationStore, Place
+from tiledthresh.storage import Location, locate
+from tiledthresh.units import unit_name
 
 
 class Found(NamedTuple):

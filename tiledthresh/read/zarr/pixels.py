@@ -4,12 +4,12 @@ import zarr
 
 from tiledthresh.block import Array
 from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause
-from tiledthresh.location import Local
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.zarr.archive import Zipped
 from tiledthresh.read.zarr.store import LocationStore, Place
 from tiledthresh.source import Given, Storage
+from tiledthresh.storage import Local
 
 
 class ZarrRaster(ArrayRaster):
@@ -22,7 +22,7 @@ class ZarrRaster(ArrayRaster):
             array = zarr.Array(zarr.AsyncArray(array.metadata, zarr.storage.StorePath(store)))
         self.array = array
         local = isinstance(location.archive if isinstance(location, Zipped) else location, Local)
-        super().__init__(name, axes, array.dtype, array.chunks, Storage(costly=not local))
+        super().__init__(name, axes, array.dtype, array.chunks, Storage(slow_to_decode=not local))
 
     def fetch(self, index: Index, given: Given) -> Array:
         try:

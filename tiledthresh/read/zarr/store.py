@@ -7,8 +7,8 @@ from typing import NoReturn
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 
-from tiledthresh.location import Location, Remote
 from tiledthresh.read.zarr.archive import Zipped
+from tiledthresh.storage import Location, Remote
 
 Place = Location | Zipped
 _METADATA = (".zarray", ".zgroup", ".zattrs", ".zmetadata", "zarr.json")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tiledthresh.block import Array, Block, Pixels, Plane, Region, stacked
-from tiledthresh.source import Feeds, Storage
-from tiledthresh.write.labels.image import Level
+from tiledthresh.source import Dependencies, Storage
+from tiledthresh.write.labels.host import Level
 from tiledthresh.write.pyramid import Pyramid
 
 
@@ -25,7 +25,7 @@ class Sampled:
     def dtype(self) -> np.dtype[Any]:
         return self.finer.dtype
 
-    def feeds(self, planes: Sequence[Plane], region: Region) -> Feeds:
+    def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
         return {}
 
     def read(self, planes: Sequence[Plane], region: Region, given: Mapping[Hashable, object]) -> Pixels:

@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterator
 
 from tiledthresh.errors import InputError
-from tiledthresh.location import Local
-from tiledthresh.write.label_place import Document, groups_around, read_document
-from tiledthresh.write.labels.image import Host
+from tiledthresh.storage import Local
+from tiledthresh.write.labels.host import Host
 from tiledthresh.write.labels.metadata import group_documents
+from tiledthresh.write.labels.place import Document, groups_around, read_document
 
 _NO_COPIES = {"kind": "inline", "must_understand": False, "metadata": {}}
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from tiledthresh.read.zarr.ome import described_axes
-from tiledthresh.write import zarr
-from tiledthresh.write.label_place import Document
-from tiledthresh.write.labels.image import Host
+from tiledthresh.write.formats import zarr
+from tiledthresh.write.labels.host import Host
 from tiledthresh.write.labels.levels import upper_levels
+from tiledthresh.write.labels.place import Document
 from tiledthresh.write.pyramid import Pyramid
 
 

@@ -9,10 +9,10 @@ from functools import cached_property
 from uuid import uuid4
 
 from tiledthresh.errors import UsageError
-from tiledthresh.location import Local, Location, writing
-from tiledthresh.write.label_place import Document, groups_around, hidden_beside
-from tiledthresh.write.labels.image import Host
+from tiledthresh.storage import Local, Location, writing
+from tiledthresh.write.labels.host import Host
 from tiledthresh.write.labels.listing import consolidated, listed
+from tiledthresh.write.labels.place import Document, groups_around, hidden_beside
 from tiledthresh.write.staging import Staging
 
 

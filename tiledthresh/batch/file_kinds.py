@@ -1,0 +1,43 @@
+"""What a name or the first bytes say of an entry in a folder."""
+
+import json
+from contextlib import suppress
+
+from tiledthresh.read.probe import Probe
+from tiledthresh.read.table import READERS
+from tiledthresh.storage import Location
+
+# A file that is named so is meant as an image, and if it does not open, that is a failure.
+_IMAGES = (
+    ".tif", ".tiff", ".btf", ".tf2", ".tf8", ".svs", ".ndpi", ".scn", ".bif", ".qptiff", ".lsm", ".mrxs", ".vms",
+    ".vmu", ".svslide", ".vsi", ".isyntax", ".czi", ".nd2", ".lif", ".ims", ".dcm", ".nii", ".nii.gz", ".mrc", ".npy",
+    ".nc", ".h5", ".hdf5", ".zarr", ".zarr.zip", ".n5", ".safe", ".safe.zip", ".png", ".jpg", ".jpeg", ".jp2",
+    ".bmp", ".gif", ".webp", ".pgm", ".ppm", ".vrt", ".asc",
+)  # fmt: skip
+# Sidecars and documents, some of which a reader would take for images.
+_STRAYS = (".ovr", ".msk", ".aux", ".rrd", ".aux.xml", ".ets", ".csv", ".tsv", ".xyz", ".pdf", ".html", ".part", "~")
+_UNSURE = ("GDAL", "archive", "histogram", "STAC")
+
+
+def has_image_suffix(name: str) -> bool:
+    return name.partition("?")[0].rstrip("/").lower().endswith(_IMAGES)
+
+
+def is_stray(name: str) -> bool:
+    return name.lower().endswith(_STRAYS)
+
+
+def reader_of(probe: Probe) -> str:
+    return next(each.name for each in READERS if each.recognises(probe))
+
+
+def is_meant_as_image(probe: Probe) -> bool:
+    return has_image_suffix(probe.location.name) or reader_of(probe) not in _UNSURE
+
+
+def is_our_store(folder: Location) -> bool:
+    for name in (".zattrs", "zarr.json"):
+        with suppress(OSError, ValueError, AttributeError):
+            document = json.loads((folder / name).read())
+            return "tiledthresh" in document.get("attributes", document)
+    return False

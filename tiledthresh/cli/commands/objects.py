@@ -1,0 +1,41 @@
+from typing import Annotated
+
+import typer
+
+from tiledthresh.cli.flags import Json, Quiet, with_options
+from tiledthresh.cli.output import print_json, progress_bars, table, warn
+from tiledthresh.options import Options
+
+
+@with_options
+def objects(
+    mask: Annotated[str, typer.Argument(metavar="MASK", help="Any mask; its objects are above 0.")],
+    out: Annotated[
+        str, typer.Argument(metavar="OUT", help="A table, *.csv; outlines, *.geojson or *.gpkg; ids, *.zarr or *.tif.")
+    ],
+    *,
+    intensity: Annotated[
+        str | None, typer.Option(metavar="SRC", help="Add the mean, min and max of this image in each object.")
+    ] = None,
+    intensity_channel: Annotated[
+        str | None, typer.Option(metavar="SPEC", help="Which channel of that image, as in `run`.")
+    ] = None,
+    simplify: Annotated[float, typer.Option(metavar="PIXELS", help="How far an outline may stray.")] = 0,
+    options: Options,
+    json: Json = False,
+    quiet: Quiet = False,
+) -> None:
+    """Number, measure and outline the connected objects of a mask."""
+    from tiledthresh import api
+    from tiledthresh.storage import redact
+
+    with progress_bars(quiet) as progress:
+        options["progress"] = progress
+        found = api.objects(
+            mask, out, intensity=intensity, intensity_channel=intensity_channel, simplify=simplify, **options
+        )
+    warn(found.warnings)
+    if json:
+        print_json(found.to_dict())
+    elif not quiet:
+        table([("objects", f"{found.objects:,}"), ("written", redact(out))])

@@ -1,0 +1,1 @@
+"""Compiling kernels with numba, and the vector instructions that numba does not offer."""

@@ -1,0 +1,1 @@
+"""Kernels that count pixels by level, and that search the counts."""

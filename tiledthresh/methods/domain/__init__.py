@@ -1,0 +1,1 @@
+"""Methods for one kind of image, which the presets use."""

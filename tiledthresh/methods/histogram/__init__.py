@@ -1,0 +1,1 @@
+"""Methods that choose one threshold from the histogram alone."""

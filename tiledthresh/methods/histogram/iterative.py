@@ -1,0 +1,114 @@
+"""Methods that work from class means."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from tiledthresh.methods.base import classes_param
+from tiledthresh.methods.global_method import Choice, HistogramMethod
+from tiledthresh.methods.histogram.class_variance import partition
+from tiledthresh.methods.levels import Levels
+
+MAX_STEPS = 10_000
+Cuts = tuple[float, ...]
+
+
+def _iterate(step: Callable[[Cuts], Cuts], cuts: Cuts, tolerance: float) -> Choice:
+    """Apply `step` until the cuts move no more than `tolerance`, or come round again."""
+    seen: set[Cuts] = set()
+    while cuts not in seen and len(seen) < MAX_STEPS:
+        seen.add(cuts)
+        before, cuts = cuts, step(cuts)
+        if all(abs(new - old) <= tolerance for new, old in zip(cuts, before, strict=True)):
+            return Choice(cuts, converged=True)
+    return Choice(cuts, converged=False)
+
+
+def _class_means(levels: Levels, cuts: Cuts) -> list[float]:
+    """An empty class counts as lying midway between its cuts."""
+    size = levels.counts.size
+    edges = [0, *(min(math.floor(cut) + 1, size - 1) for cut in cuts), size]
+    return [levels.mean(a, b) if levels.below[b] > levels.below[a] else (a + b - 1) / 2 for a, b in pairwise(edges)]
+
+
+def _lloyd(levels: Levels, start: Cuts) -> Choice:
+    return _iterate(lambda cuts: tuple((a + b) / 2 for a, b in pairwise(_class_means(levels, cuts))), start, 1e-4)
+
+
+def _mean(levels: Levels) -> Cuts:
+    return (levels.mean(0, levels.counts.size),)
+
+
+@dataclass(frozen=True)
+class Mean(HistogramMethod):
+    """The mean of the valid pixels (Glasbey 1993).
+
+    >>> import numpy as np, tiledthresh as tt
+    >>> tt.estimate(np.array([[0, 1, 2, 7]]), Mean()).thresholds
+    (2.5,)
+    """
+
+    name = "mean"
+
+    def choose(self, levels: Levels, dark: bool) -> Choice:
+        return Choice(_mean(levels))
+
+
+@dataclass(frozen=True)
+class Isodata(HistogramMethod):
+    """Optimal iterative selection: midway between the two class means (Ridler and Calvard 1978).
+
+    Start at the mean and set T = (m0 + m1) / 2 until it moves less than 0.0001.
+
+    >>> import numpy as np, tiledthresh as tt
+    >>> tt.estimate(np.array([[0, 2, 4, 20]]), Isodata()).thresholds
+    (11.0,)
+    """
+
+    name = "isodata"
+
+    def choose(self, levels: Levels, dark: bool) -> Choice:
+        return _lloyd(levels, _mean(levels))
+
+
+@dataclass(frozen=True)
+class KMeans(HistogramMethod):
+    """Lloyd's iteration on the histogram, with thresholds midway between the centroids (Lloyd 1982).
+
+    Two classes start at the mean, as isodata does. More start at Otsu's split, which is their optimum. The
+    centroids are the estimate's `means`.
+
+    >>> import numpy as np, tiledthresh as tt
+    >>> found = tt.estimate(np.array([[0, 2, 10, 12, 30, 32]]), KMeans(classes=3))
+    >>> found.thresholds, found.means
+    ((6.0, 21.0), (1.0, 11.0, 31.0))
+    """
+
+    name = "kmeans"
+    classes: int = classes_param()
+
+    def choose(self, levels: Levels, dark: bool) -> Choice:
+        return _lloyd(levels, _mean(levels) if self.classes == 2 else partition(levels, self.classes))
+
+
+@dataclass(frozen=True)
+class Li(HistogramMethod):
+    """Minimum cross entropy, by iteration (Li and Tam 1998).
+
+    With values counted from the lowest, start at the mean and set T = (m0 - m1) / (log m0 - log m1) until it
+    moves no more than half a level.
+
+    >>> import numpy as np, tiledthresh as tt
+    >>> round(tt.estimate(np.array([[0, 2, 4, 20]]), Li()).thresholds[0], 2)
+    7.82
+    """
+
+    name = "li"
+
+    def choose(self, levels: Levels, dark: bool) -> Choice:
+        def step(cuts: Cuts) -> Cuts:
+            low, high = _class_means(levels, cuts)
+            return cuts if low == 0 else ((low - high) / (math.log(low) - math.log(high)),)
+
+        return _iterate(step, _mean(levels), 0.5)

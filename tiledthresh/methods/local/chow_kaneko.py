@@ -1,0 +1,164 @@
+"""Thresholds at the centres of bimodal cells, interpolated between them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from tiledthresh.block import Array, ImageInfo, Plane, Region, Section, is_narrow
+from tiledthresh.errors import NoThresholdError, UsageError
+from tiledthresh.kernels import threshold_surface as surface
+from tiledthresh.limits import MAX_CELL
+from tiledthresh.measure.cells import between_centres, otsu_splits, owned_edges
+from tiledthresh.measure.histogram import Histogram
+from tiledthresh.measure.merging import Statistic
+from tiledthresh.methods.base import Measurements, Method, Survey, param
+from tiledthresh.methods.bimodality import class_gap
+from tiledthresh.methods.bounds import Bounds, Fallback
+from tiledthresh.methods.estimate import Estimate, describe
+from tiledthresh.methods.global_method import HistogramMethod
+from tiledthresh.methods.histogram.otsu import Otsu
+from tiledthresh.methods.rules import Cuts, Rule
+
+
+@dataclass(frozen=True)
+class ChowKaneko(Method):
+    """A threshold for each bimodal cell, interpolated between the cells' centres (Chow and Kaneko 1972).
+
+    A cell counts if Otsu's split of it is separable enough and its class means lie far enough apart, and if
+    its threshold is from `low` to `high`. The other cells are filled from their neighbours.
+
+    >>> import numpy as np, tiledthresh as tt
+    >>> uneven = np.array([[10, 60, 10, 60, 70, 120, 70, 120]], np.uint8)
+    >>> tt.threshold(uneven, ChowKaneko(cell=4, interpolate=False)).compute().tolist()
+    [[0, 1, 0, 1, 0, 1, 0, 1]]
+    """
+
+    name = "chow-kaneko"
+    family = "local"
+    cell: int = param(65, "the cells' side", 2, MAX_CELL)
+    base: str | Method = param("otsu", "the histogram method for each cell")
+    interpolate: bool = param(True, "interpolate between cell centres; if false, one threshold a cell")
+    separability: float = param(0.7, "the least separability of a cell that counts", 0, 1)
+    contrast: float = param(0.5, "the least distance between its class means, over the whole image's", 0)
+    low: float | None = param(None, "the lowest plausible threshold", later=True)
+    high: float | None = param(None, "the highest plausible threshold", later=True)
+    fallback: float | None = param(None, "the threshold if no cell counts; by default the global one", later=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._base.class_count != 2:
+            raise UsageError("chow-kaneko: base must have two classes")
+        self._bounds.check(self.name)
+
+    @property
+    def _bounds(self) -> Bounds:
+        return Bounds(self.low, self.high)
+
+    @property
+    def _base(self) -> HistogramMethod:
+        return cast(HistogramMethod, self.base)
+
+    def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
+        return (CellSurvey(self.cell, self._base, self.separability, self._bounds, info.dark),)
+
+    def work(self, info: ImageInfo) -> float:
+        return (4 if is_narrow(info.dtype) else 14) + 64 / self.cell**2
+
+    def held(self, info: ImageInfo) -> int:
+        return 30 * -(-info.shape[0] // self.cell) * -(-info.shape[1] // self.cell)
+
+    def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
+        histogram = measurements.histogram
+        estimate = describe(histogram, ())
+        if histogram.counts.size < 2:
+            return estimate, Cuts((), info.dark)
+        least = class_gap(histogram, self.contrast)
+        shape = tuple(-(-side // self.cell) for side in info.shape)
+        grids = {plane: _assemble(parts, shape, least) for plane, parts in measurements.statistics[0].items()}
+        empty = [grid for grid in grids.values() if np.isnan(grid).all()]
+        if empty:
+            fallback = Fallback.of(self.fallback, self._bounds, self._base, histogram, info.dark)
+            where = "" if len(empty) == len(grids) else f" in {len(empty)} of {len(grids)} planes"
+            note = f"no cell is bimodal{self._bounds.clause}{where}, so {fallback} is used"
+            estimate = replace(estimate, warnings=(*estimate.warnings, note))
+            for grid in empty:
+                grid[:] = fallback.value
+        for grid in grids.values():
+            surface.fill(grid)
+        return estimate, Surface(grids, (0, 0), self.cell, info.shape, self.interpolate, info.dark)
+
+
+def _assemble(parts: list[tuple[int, int, Array, Array]], shape: tuple[int, ...], least_gap: float) -> Array:
+    grid = np.full(shape, np.nan)
+    for row, column, separable, (thresholds, gaps) in parts:
+        piece = grid[row : row + separable.shape[0], column : column + separable.shape[1]]
+        piece[separable] = np.where(gaps >= least_gap, thresholds, np.nan)
+    return grid
+
+
+@dataclass(frozen=True)
+class CellSurvey:
+    """Pieces of each plane's grid: first row and column, the separable cells, and their thresholds and gaps."""
+
+    cell: int
+    base: HistogramMethod
+    separability: float
+    bounds: Bounds
+    dark: bool
+
+    @property
+    def halo(self) -> int:
+        return self.cell - 1
+
+    def given(self, measurements: Measurements) -> "CellSurvey":
+        return self
+
+    def __call__(self, section: Section) -> Statistic:
+        rows, columns = owned_edges(section, self.cell)
+        splits = otsu_splits(section, rows, columns, self.separability)
+        thresholds, counted = splits.thresholds, splits.separable(self.separability)
+        if self.base != Otsu():
+            for i, j in np.argwhere(counted):
+                thresholds[i, j] = self._threshold(section, (slice(*rows[i : i + 2]), slice(*columns[j : j + 2])))
+        counted &= self.bounds.holds(thresholds)
+        row, column = -(-section.core.y0 // self.cell), -(-section.core.x0 // self.cell)
+        return {section.plane: [(row, column, counted, np.array([thresholds[counted], splits.gaps[counted]]))]}
+
+    def _threshold(self, section: Section, cell: tuple[slice, slice]) -> float:
+        values = section.values[cell].flatten() if section.valid is None else section.values[cell][section.valid[cell]]
+        with suppress(NoThresholdError):
+            return self.base.thresholds(Histogram.of(values), self.dark)[0]
+        return np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(Rule):
+    """Compares with the cells' thresholds. The grids start at cell `origin`."""
+
+    grids: dict[Plane, Array]
+    origin: tuple[int, int]
+    cell: int
+    shape: tuple[int, int]
+    interpolate: bool
+    dark: bool
+
+    def within(self, planes: Sequence[Plane], region: Region) -> "Surface":
+        top, left = max(region.y0 // self.cell - 1, 0), max(region.x0 // self.cell - 1, 0)
+        at = np.s_[top : region.y1 // self.cell + 2, left : region.x1 // self.cell + 2]
+        return replace(self, grids={plane: self.grids[plane][at].copy() for plane in planes}, origin=(top, left))
+
+    def __call__(self, section: Section) -> Array:
+        y0, y1, x0, x1 = section.core
+        (rows, down), (columns, across) = self._axis(y0, y1, 0), self._axis(x0, x1, 1)
+        return surface.above_surface(
+            section.trimmed().values, self.grids[section.plane], rows, down, columns, across, self.dark
+        )
+
+    def _axis(self, start: int, stop: int, axis: int) -> tuple[Array, Array]:
+        if not self.interpolate:
+            return np.arange(start, stop) // self.cell - self.origin[axis], np.zeros(stop - start)
+        before, share = between_centres(start, stop, self.shape[axis], self.cell)
+        return before - self.origin[axis], share

@@ -1,0 +1,1 @@
+"""Methods that choose one threshold from what lies around each pixel."""

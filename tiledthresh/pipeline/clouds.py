@@ -1,0 +1,28 @@
+"""How much of a satellite scene its own quality mask takes out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tiledthresh.block import Block
+from tiledthresh.engine.sweep import Engine, Pass, same_task_everywhere
+from tiledthresh.prepare.record import ImageRecord
+
+
+def cloud_share(engine: Engine, images: Sequence[ImageRecord]) -> float | None:
+    """Of the pixels in the ROI, if there is one. None if no image has such a mask."""
+    job = Pass("clouds", "counting clouds", same_task_everywhere(_count), any_blocks=True)
+    clouded = total = 0
+    for image in images:
+        if image.origin.clear is not None:
+            grid = replace(image.grid, shape=(1, 1, 1, *image.grid.whole.shape), axes="yx")
+            layer = replace(image, source=image.origin.clear, grid=grid, filters=(), sampler=None)
+            for _, (clear, inside) in engine.sweep(layer, job):
+                clouded, total = clouded + inside - clear, total + inside
+    return clouded / total if total else None
+
+
+def _count(block: Block) -> tuple[int, int]:
+    values = block.values if block.valid is None else block.values[block.valid]
+    return int(np.count_nonzero(values)), values.size

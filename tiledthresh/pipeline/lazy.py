@@ -1,0 +1,110 @@
+"""A recipe as one Dask graph, in which each decision is a task too.
+
+Groups that share blocks are decided in one task. Such a family is named by its first group.
+"""
+
+import warnings
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from dask.task_spec import Task, TaskRef
+
+from tiledthresh.block import Array, Block, Plane
+from tiledthresh.errors import TiledThreshWarning
+from tiledthresh.graph.arrays import as_array, lazy_blocks, per_block
+from tiledthresh.graph.blocks import Blocks
+from tiledthresh.graph.fitting import lazily_fitted
+from tiledthresh.graph.gate import Gate
+from tiledthresh.graph.reading import overlapped
+from tiledthresh.graph.tasks import Call, Graph, tree, unique_key
+from tiledthresh.measure.groups import Grouping, by_group, members, parts
+from tiledthresh.measure.merging import Statistic, merge
+from tiledthresh.pipeline.recipe.painter import output_type
+from tiledthresh.pipeline.recipe.recipe import GroupState, Recipe, Step
+from tiledthresh.prepare.record import ImageRecord
+
+if TYPE_CHECKING:
+    import dask.array as da
+
+Family = dict[Plane, GroupState]
+
+
+def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
+    """Each pass reads the image anew: sharing the reads would keep all of it in memory until the decision."""
+    image = lazily_fitted(recipe.image)
+    measured = image if recipe.measured is recipe.image else lazily_fitted(recipe.measured)
+    recipe = replace(recipe, image=image, measured=measured)
+    reach = recipe.demand().reach
+    blocks = lazy_blocks(recipe.image, reach, block)
+    graph: Graph = {}
+    known = _add_start(graph, recipe, blocks)
+    for step in recipe.steps:
+        known = _add_step(graph, recipe, lazy_blocks(step.image, reach, block, blocks.depth), step, known)
+    name = _add_pass(graph, recipe, blocks, recipe.image, recipe.halo, Call(_paint, (recipe.group,)), known)
+    for note in recipe.image.warnings:
+        warnings.warn(note, TiledThreshWarning, stacklevel=3)
+    dtype, _ = output_type(recipe.image, recipe.processing.values)
+    return as_array(recipe.image.grid, blocks, graph, name, dtype, recipe.method.zoom)
+
+
+def _add_start(graph: Graph, recipe: Recipe, blocks: Blocks) -> dict[Plane, Hashable]:
+    """The key of what is known of each family at first."""
+    known: dict[Plane, Hashable] = {}
+    start = recipe.start()
+    for slab in blocks.slabs:
+        if (family := recipe.group(slab[0])) not in known:
+            key = known[family] = unique_key("start")
+            graph[key] = Task(key, Call(dict.fromkeys, (list(members(slab, recipe.group)), start)))
+    return known
+
+
+def _add_pass(
+    graph: Graph,
+    recipe: Recipe,
+    blocks: Blocks,
+    image: ImageRecord,
+    halo: int,
+    function: Callable[[Family, Block], object],
+    known: dict[Plane, Hashable],
+) -> str:
+    keys, label = [known[recipe.group(slab[0])] for slab in blocks.slabs], unique_key("again")
+    is_first = not graph[keys[0]].dependencies
+    gates = [] if is_first else [Gate(key, label) for key in keys]
+    return per_block(graph, overlapped(image, blocks, halo, gates), function, keys)
+
+
+def _add_step(
+    graph: Graph, recipe: Recipe, blocks: Blocks, step: Step, known: dict[Plane, Hashable]
+) -> dict[Plane, Hashable]:
+    name = _add_pass(graph, recipe, blocks, step.image, step.halo, Call(_measure, (step, recipe.group)), known)
+    found: dict[Plane, list[Hashable]] = {family: [] for family in known}
+    for index in np.ndindex(blocks.shape):
+        found[recipe.group(blocks.slabs[index[0]][0])].append((name, *index))
+    after: dict[Plane, Hashable] = {family: unique_key("decide") for family in known}
+    for family, key in after.items():
+        merged = tree(graph, found[family], merge)
+        graph[key] = Task(key, Call(_learn, (step,)), TaskRef(known[family]), TaskRef(merged))
+    return after
+
+
+def _measure(step: Step, grouping: Grouping, family: Family, block: Block) -> dict[Plane, Statistic]:
+    return by_group({group: step.task(known) for group, known in family.items()}, grouping, block)
+
+
+def _learn(step: Step, family: Family, statistics: dict[Plane, Statistic]) -> Family:
+    after = {group: step.learn(known, statistics[group]) for group, known in family.items()}
+    for group, known in after.items():
+        for note in _warnings_of(known)[len(_warnings_of(family[group])) :]:
+            warnings.warn(note, TiledThreshWarning, stacklevel=1)
+    return after
+
+
+def _warnings_of(known: GroupState) -> tuple[str, ...]:
+    return known.estimate.warnings if known.estimate else ()
+
+
+def _paint(grouping: Grouping, family: Family, block: Block) -> Array:
+    painted = [family[group].paint(part) for group, part in parts(block, grouping)]
+    return painted[0] if len(painted) == 1 else np.concatenate(painted)

@@ -1,0 +1,95 @@
+"""What a result is of: for its metadata, and to tell whether a run may resume."""
+
+import math
+import os
+from typing import Any
+
+from tiledthresh.methods.base import parameters
+from tiledthresh.options import OPTIONS, Topic, Writing, changed, is_path
+from tiledthresh.pipeline.recipe.recipe import Recipe
+from tiledthresh.prepare.bands.levels import downsample
+from tiledthresh.prepare.record import ImageRecord, Origin
+from tiledthresh.result import Result
+from tiledthresh.storage import redact
+from tiledthresh.version import __version__
+
+FORMAT = 1
+# Format 1 records these even at their defaults, in this order. The list is closed: any other option is recorded only
+# where it is set, so that a new one changes nothing for the runs that do without it.
+_ALWAYS = (
+    "channel", "stack", "series", "level", "array", "nodata", "roi", "axes", "method", "params", "foreground", "values",
+    "per_plane", "estimate_level", "smooth", "flatten", "min_size", "fill_holes",
+)  # fmt: skip
+
+
+def options_of(recipe: Recipe) -> dict[str, object]:
+    """Every option that affects the result, as JSON. Sources are named without credentials."""
+    origin = recipe.image.origin
+    reading, names = origin.reading, [dataset.name for dataset in origin.datasets]
+    values = vars(reading) | vars(recipe.processing)
+    recorded = [*_ALWAYS, *changed(reading), *changed(recipe.processing)]
+    return {name: _recorded(name, values[name]) for name in recorded} | {
+        "channel": None if reading.channel is None else str(reading.channel),
+        "stack": names[1 : 1 + len(reading.stack)],
+        "roi": None if reading.roi is None else names[-1],
+        "method": recipe.method.name,
+        "params": parameters(recipe.method),
+    }
+
+
+def _recorded(name: str, value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_recorded(name, item) for item in value]
+    if OPTIONS[name].is_source and value is not None:
+        return redact(os.fspath(value)) if is_path(value) else "an array"
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value
+
+
+def provenance(recipe: Recipe, result: Result) -> dict[str, Any]:
+    image = recipe.image
+    about: dict[str, object] = {"source": image.name, "channels": list(image.channels), "options": options_of(recipe)}
+    if image.origin.reading.level or image.origin.crop:
+        about["level_0"] = _level_0(image.origin, recipe.method.zoom)
+    return {"format": FORMAT, "version": __version__, **result.to_dict(), **about}
+
+
+def _level_0(origin: Origin, zoom: int) -> dict[str, object]:
+    """Along y and x, a position in the mask is `origin + position * downsample` in the source's level 0."""
+    main, level, crop = origin.datasets[0], origin.reading.level, origin.crop
+    down, across = downsample(main, level)
+    shape = main.levels[0] if level else main.grid.whole.shape
+    corner = {"origin": [crop.y0 * down, crop.x0 * across]} if crop else {}
+    return {"shape": list(shape), "downsample": [down / zoom, across / zoom], **corner}
+
+
+def identity(recipe: Recipe, writing: Writing) -> dict[str, Any]:
+    sources = {str(file): file.stamp() for file in recipe.image.files}
+    if not all(dataset.files for dataset in recipe.image.origin.datasets):
+        sources["array"] = _token(recipe.image) if writing.resume else "unchecked"
+    storing = {"zarr_format": writing.zarr_format} | {
+        name: _recorded(name, value) for name, value in changed(writing).items() if OPTIONS[name].topic is Topic.STORING
+    }
+    return {"options": options_of(recipe) | storing, "sources": sources}
+
+
+def was_misread(image: ImageRecord) -> bool:
+    """Whether the first release may have read other pixels, so that its unfinished blocks cannot join ours."""
+    physical = any(name.lower().startswith(("nd:", "db:")) for name in image.channels)
+    return any(
+        each.format in ("netCDF", "HDF5", "Imaris", "LSM")
+        or each.format.endswith(" slide")
+        or (each.format == "ImageJ TIFF" and each.model is not None)
+        or (physical and (bool(each.scales) or each.alpha is not None))
+        for each in image.origin.datasets
+    )
+
+
+def _token(image: ImageRecord) -> str:
+    """Hashing an array takes time, so it is done only for a run that is started with `resume`."""
+    from dask.tokenize import tokenize
+
+    reading = image.origin.reading
+    later = [value for name, value in changed(reading).items() if OPTIONS[name].is_source and name not in _ALWAYS]
+    return str(tokenize(image.origin.source, reading.stack, reading.roi, *later))

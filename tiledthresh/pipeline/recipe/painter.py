@@ -1,0 +1,89 @@
+"""Turning a block into output values, with all that the earlier passes have decided."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tiledthresh.block import NODATA, Array, Block, Filter, Plane, Region, as_rows, filtered
+from tiledthresh.components.hysteresis import Grower
+from tiledthresh.components.size_filter import Cleaner
+from tiledthresh.errors import InputError
+from tiledthresh.kernels import masks
+from tiledthresh.methods.rules import Rule
+from tiledthresh.prepare.record import ImageRecord
+
+
+def output_type(image: ImageRecord, values: str) -> tuple[np.dtype[Any], float | None]:
+    """The result's dtype and no-data value. Source values leave no integer free for no-data, so that takes NaN."""
+    if values == "mask":
+        return np.dtype(np.uint8), NODATA
+    if values == "semi" and image.dtype.kind != "f" and not image.source.storage.may_be_invalid:
+        return image.dtype, None
+    return np.result_type(image.dtype, np.float32), math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Painter:
+    rule: Rule
+    values: str
+    dtype: np.dtype[Any]
+    zoom: int = 1
+    filters: tuple[Filter, ...] = ()
+    halo: int = 0  # of the rule
+    loose: Rule | None = None  # with hysteresis: how far objects may grow from what `rule` finds
+    grower: Grower | None = None
+    cleaners: tuple[Cleaner, ...] = ()
+    means: Array | None = None
+
+    def within(self, planes: Sequence[Plane], region: Region) -> "Painter":
+        """The painter with only what this region needs, for sending to a worker."""
+        cleaners = tuple(each.within(planes, region) for each in self.cleaners)
+        grower = self.grower.within(planes, region) if self.grower else None
+        return replace(self, rule=self.rule.within(planes, region), grower=grower, cleaners=cleaners)
+
+    def prepared(self, block: Block) -> Block:
+        """The block as the rules take it."""
+        return filtered(block, self.filters, self.halo)
+
+    def labels(self, block: Block) -> Array:
+        """The mask of the block's core, on the axes plane, y, x."""
+        block = self.prepared(block)
+        if self.grower:
+            labels, seeds = self.loose_and_seeds(block)
+            self.grower(labels, seeds, block)
+        else:
+            labels = self._by(self.rule, block)
+        for cleaner in self.cleaners:
+            cleaner(labels, block)
+        return labels
+
+    def loose_and_seeds(self, prepared: Block) -> tuple[Array, Array]:
+        assert self.loose
+        return self._by(self.loose, prepared), self._by(self.rule, prepared)
+
+    def _by(self, rule: Rule, block: Block) -> Array:
+        labels = rule.over(block)
+        if block.valid is not None:
+            valid = block.valid[:, *block.core.within(block.region)]
+            if self.zoom > 1:
+                valid = valid.repeat(self.zoom, 1).repeat(self.zoom, 2)
+            masks.mark_invalid(as_rows(labels), as_rows(np.ascontiguousarray(valid)))
+        return labels
+
+    def output(self, labels: Array, block: Block) -> Array:
+        if self.values == "mask":
+            return labels
+        if self.means is not None:
+            return self.means.take(labels)
+        out = np.where(labels == 0, 0, block.trimmed().values).astype(self.dtype, copy=False)
+        if block.valid is not None and not block.valid.all():
+            if self.dtype.kind != "f":
+                raise InputError("the Dask array has masked pixels, but its meta is not a masked array")
+            out[labels == NODATA] = np.nan
+        return out
+
+    def __call__(self, block: Block) -> Array:
+        return self.output(self.labels(block), block)

@@ -1,0 +1,1 @@
+"""Placing another raster, or polygons, on an image's grid."""

@@ -1,0 +1,175 @@
+"""A vector file's polygons, as edges in an image's pixels."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from tiledthresh.block import Array
+from tiledthresh.errors import InputError
+from tiledthresh.grid import Transform
+from tiledthresh.prepare.pixel_size import on_map, reprojected
+from tiledthresh.read.vectors import Layer, read_layers
+from tiledthresh.storage import Location
+
+STEPS = 4096  # across the image: an edge is cut this finely, since it bends in another CRS
+TURNS = (-360, 0, 360)
+
+
+class Frame(NamedTuple):
+    """The pixels that polygons are laid on."""
+
+    name: str
+    shape: tuple[int, int]
+    downsample: tuple[float, float]  # from level 0, along y and x
+    crs: str | None = None
+    transform: Transform | None = None
+    gcps: tuple[tuple[float, float, float, float, float], ...] = ()
+
+    @property
+    def is_placed(self) -> bool:
+        return bool(self.transform or self.gcps)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north, in its CRS."""
+        if self.transform:
+            x, y = on_map(self.transform, np.array([[0], [self.shape[0]]]), np.array([0, self.shape[1]]))
+        else:
+            _, _, x, y, _ = np.array(self.gcps).T
+        return x.min(), y.min(), x.max(), y.max()
+
+    def in_pixels(self, points: Array) -> Array:
+        """Columns and rows, of x and y."""
+        if self.transform:
+            a, b, c, d, e, f = self.transform
+            x, y = (points - (c, f)).T
+            return np.column_stack([e * x - b * y, a * y - d * x]) / (a * e - b * d)
+        if self.gcps:
+            from scipy.interpolate import RBFInterpolator
+
+            known = np.array(self.gcps)
+            return np.asarray(RBFInterpolator(known[:, 2:4], known[:, [1, 0]])(points))
+        return np.asarray(points / self.downsample[::-1])
+
+
+class Outlines(NamedTuple):
+    edges: Array  # on the axes edge, end, x or y; holes run against the rings that hold them
+    warnings: tuple[str, ...]
+
+
+@lru_cache(maxsize=4)
+def outlines(location: Location, stamp: str, frame: Frame) -> Outlines:
+    """`stamp` tells a file that has changed from the one that was read before."""
+    found = read_layers(location, in_pixels=not frame.is_placed)
+    layers = [own for each in found if (own := each._replace(shapes=_polygons(each.shapes))).shapes.size]
+    if not layers:
+        raise InputError(f"the ROI {location} holds no polygons; points and lines enclose no pixels")
+    polygons = np.concatenate([_polygons(_in_pixels(layer, frame, location)) for layer in layers])
+    return Outlines(_edges(shapely.orient_polygons(polygons)), tuple(_warnings(layers, frame)))
+
+
+def _edges(polygons: Array) -> Array:
+    points, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
+    return np.asarray(np.stack([points[:-1], points[1:]], 1)[ring[:-1] == ring[1:]])
+
+
+def _polygons(shapes: Array) -> Array:
+    """The valid polygons among any geometries."""
+    shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False) if shapes.size else shapes.astype("O")
+    while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
+        shapes = shapely.get_parts(shapes)
+    return np.asarray(shapes[(shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(shapes)])
+
+
+def _in_pixels(layer: Layer, frame: Frame, location: Location) -> Array:
+    shapes = layer.shapes
+    if layer.crs and not frame.is_placed:
+        raise InputError(
+            f"the ROI {location} is on a map, but {frame.name} has neither a transform nor control points; give "
+            "GeoJSON in its level-0 pixels"
+        )
+    if layer.crs and frame.crs:
+        shapes = _in_crs(layer, frame, location)
+    return np.asarray(shapely.transform(shapes, frame.in_pixels)) if shapes.size else shapes
+
+
+def _in_crs(layer: Layer, frame: Frame, location: Location) -> Array:
+    from rasterio import CRS
+
+    assert layer.crs and frame.crs
+    source, target, shapes = CRS.from_user_input(layer.crs), CRS.from_wkt(frame.crs), layer.shapes
+    if source.is_geographic and np.abs(shapely.total_bounds(shapes)[1::2]).max() > 100:  # which is a pole in grads
+        raise InputError(f"the ROI {location} is not in longitude and latitude, and does not name its CRS")
+    if source != target or not frame.transform:
+        shapes = _near(shapes, _footprint(frame, layer.crs), source.is_geographic)
+        shapes = _reprojected(shapes, layer.crs, frame.crs, target.is_geographic) if shapes.size else shapes
+        if _is_torn(shapes, frame):
+            raise InputError(
+                f"the ROI {location} crosses a pole or an edge of the map in the CRS of {frame.name}; give it in "
+                "that CRS"
+            )
+    if target.is_geographic and frame.transform:  # whose longitudes may run from 0 to 360
+        return np.concatenate([_shifted(shapes, turn) for turn in TURNS])
+    return shapes
+
+
+def _reprojected(shapes: Array, source: str, target: str, in_degrees: bool) -> Array:
+    """Longitudes run on across the antimeridian, from each polygon's first point."""
+    points, polygon = shapely.get_coordinates(shapes, return_index=True)
+    points = reprojected(source, target, points)
+    if np.isnan(points).any():
+        raise InputError("the ROI reaches beyond what the image's CRS can show; give a smaller one")
+    if in_degrees:
+        longitudes, first = np.unwrap(points[:, 0], period=360), polygon.searchsorted(polygon)
+        points[:, 0] += 360 * np.rint((longitudes - longitudes[first] + points[first, 0] - points[:, 0]) / 360)
+    try:
+        return np.asarray(shapely.set_coordinates(shapes.copy(), points))
+    except shapely.errors.GEOSException:  # a ring ends a whole turn from its start
+        raise InputError("the ROI goes round a pole; give it in longitude and latitude, as the image is") from None
+
+
+def _is_torn(shapes: Array, frame: Frame) -> bool:
+    """Whether any of the edges, which were all short, now leaps across the map."""
+    leaps = np.abs(np.diff(_edges(shapes)[..., 0]))
+    west, south, east, north = frame.bounds
+    return bool(
+        leaps.size and leaps.max() > max(100 * np.percentile(leaps, 90), (east - west) / 2, (north - south) / 2)
+    )
+
+
+def _shifted(shapes: Array, east: float) -> Array:
+    return np.asarray(shapely.transform(shapes, lambda points: points + np.array([east, 0])))
+
+
+def _footprint(frame: Frame, crs: str) -> Array:
+    """The image's bounds in another CRS, in which east may be less than west."""
+    from rasterio import Env
+    from rasterio.warp import transform_bounds
+
+    with Env():
+        return np.array(transform_bounds(frame.crs, crs, *frame.bounds, densify_pts=101))
+
+
+def _near(shapes: Array, footprint: Array, in_degrees: bool) -> Array:
+    """The parts around the image, with short edges. Those far away may have no place in its CRS."""
+    west, south, east, north = footprint if np.isfinite(footprint).all() else shapely.total_bounds(shapes)
+    east += 360 if in_degrees and east < west else 0
+    side = max(east - west, north - south)
+    box = shapely.box(west - side / 10, south - side / 10, east + side / 10, north + side / 10)
+    boxes = [_shifted(np.array([box]), turn) for turn in TURNS] if in_degrees else [box]
+    parts = _polygons(np.concatenate([shapely.intersection(shapes, each) for each in boxes]))
+    return np.asarray(shapely.segmentize(parts, side / STEPS))
+
+
+def _warnings(layers: list[Layer], frame: Frame) -> list[str]:
+    notes = []
+    if len(layers) > 1:
+        notes.append(f"all its layers of polygons are used: {', '.join(layer.name for layer in layers)}")
+    if frame.is_placed and not (frame.crs and all(layer.crs for layer in layers)):
+        notes.append(f"it or {frame.name} names no CRS, so both are taken to be in the same one")
+    reach = np.abs(shapely.total_bounds(layers[0].shapes))
+    if not frame.is_placed and (reach <= (180, 90, 180, 90)).all() and min(frame.shape) * frame.downsample[0] > 2000:
+        notes.append(f"it looks like longitude and latitude, but is taken for pixels: {frame.name} is not on a map")
+    return notes

@@ -1,0 +1,55 @@
+"""Polygons as a raster that is 1 where a pixel's centre is inside any of them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tiledthresh.block import Array, Region
+from tiledthresh.prepare.align.polygons import Frame, Outlines, outlines
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.source import Storage
+from tiledthresh.storage import Location
+
+_PART = 2**19  # pixels that are drawn at a time
+
+
+class Drawn(Raster):
+    """Each process reads the file for itself, so that this stays small when pickled."""
+
+    def __init__(self, location: Location, frame: Frame) -> None:
+        self.location, self.stamp, self.frame = location, location.stamp(), frame
+        self.shape, self.dtype = (1, 1, 1, *frame.shape), np.dtype(np.uint8)
+        self.storage = Storage(buffer=2 * READ_BYTES + 2 * self.outlines.edges.nbytes)
+
+    @property
+    def outlines(self) -> Outlines:
+        return outlines(self.location, self.stamp, self.frame)
+
+    @property
+    def bounds(self) -> Region:
+        """No pixel beyond it is inside."""
+        points = self.outlines.edges.reshape(-1, 2)
+        if not points.size:
+            return Region(0, 0, 0, 0)
+        (x0, y0), (x1, y1) = np.floor(points.min(0)), np.ceil(points.max(0))
+        return Region(int(y0), int(y1), int(x0), int(x1)).clipped(Region(0, self.shape[3], 0, self.shape[4]))
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        region, edges = request.region, self.outlines.edges
+        edges = edges[(edges[..., 1].max(1) >= region.y0) & (edges[..., 1].min(1) <= region.y1)]
+        for part in region.tiles(max(_PART // region.shape[1], 1), region.x1):
+            yield Piece.flat(0, 0, part, _inside(edges, part)[None].view(np.uint8))
+
+
+def _inside(edges: Array, region: Region) -> Array:
+    """By winding number. Crossings are found in the whole image's coordinates, so no cut can move one."""
+    ends = np.ceil(edges[..., 1] - 0.5).clip(region.y0, region.y1).astype(np.int64)
+    first, counts = ends.min(1), np.ptp(ends, axis=1)
+    edge = np.repeat(np.arange(len(edges)), counts)
+    rows = first[edge] + np.arange(edge.size) - (counts.cumsum() - counts)[edge]
+    (x0, y0), (x1, y1) = edges[edge].transpose(1, 2, 0)
+    crossings = x0 + (rows + 0.5 - y0) * (x1 - x0) / (y1 - y0)
+    columns = np.floor(crossings + 0.5).clip(region.x0, region.x1).astype(np.int64)
+    turns = np.zeros((region.shape[0], region.shape[1] + 1), np.int32)
+    np.add.at(turns, (rows - region.y0, columns - region.x0), np.where(y1 > y0, 1, -1))
+    return np.asarray(turns[:, :-1].cumsum(1, np.int32) != 0)

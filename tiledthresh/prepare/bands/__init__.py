@@ -1,0 +1,1 @@
+"""From opened files to named, calibrated bands on one grid."""

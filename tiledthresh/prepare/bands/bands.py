@@ -1,0 +1,161 @@
+"""The named bands of a source and of the files stacked on it."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tiledthresh.block import nominal_limits
+from tiledthresh.errors import InputError
+from tiledthresh.grid import Grid
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.rasters.colour import Model, Palette
+from tiledthresh.read.rasters.decoded import Decoded
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request, read_parts
+from tiledthresh.source import Dependencies, Storage
+
+RGB = ("red", "green", "blue")
+
+
+@dataclass(frozen=True)
+class BandNames:
+    """What a channel is chosen from."""
+
+    names: tuple[str, ...]  # empty text for a band without one
+    shown: tuple[int, ...]  # those that are the picture: neither alpha nor a palette's index
+    rgb: bool  # whether the picture is the first three, as one colour image
+    limits: tuple[float, float]
+    aliases: Mapping[str, int] = field(default_factory=dict)  # other names of bands, in lower case
+
+
+@dataclass(frozen=True)
+class Bands(BandNames):
+    raster: Raster = field(kw_only=True)
+
+    @classmethod
+    def of(cls, dataset: Dataset, nodata: float | str | None) -> "Bands":
+        if dataset.parts:
+            raise InputError(f"{dataset.name} is a product of many bands, and not a mask")
+        model = dataset.model or Model()
+        raster = Decoded(dataset.raster, model, nodata_values(dataset, nodata), dataset.alpha)
+        count, modelled = raster.shape[1], model.names()
+        rgb = modelled[:3] == RGB if modelled else dataset.rgb
+        hidden = count - 1 if isinstance(model, Palette) else None if modelled else dataset.alpha
+        usual = [RGB[i] if rgb and i < 3 else "alpha" if i == hidden else "" for i in range(count)]
+        names = modelled or tuple(name or other for name, other in zip(dataset.names or usual, usual, strict=True))
+        limits = (0, 2**dataset.bits - 1) if dataset.bits else nominal_limits(raster.dtype)
+        return cls(names, tuple(i for i in range(count) if i != hidden), rgb, limits, raster=raster)
+
+
+def nodata_values(dataset: Dataset, override: float | str | None) -> tuple[float | None, ...]:
+    """The file's own, unless --nodata gives a value, or says that there is none."""
+    if override is None:
+        return dataset.nodata
+    return () if isinstance(override, str) else (override,)
+
+
+def same_ground(first: Grid, second: Grid, slack: float) -> bool:
+    """Whether two grids' corners agree within `slack` of the second's pixels, as far as both tell."""
+    a, b = first.georeference, second.georeference
+    if not (a and b):
+        return True
+    if a.crs and b.crs and a.crs != b.crs:
+        from rasterio import CRS
+
+        if CRS.from_wkt(a.crs) != CRS.from_wkt(b.crs):
+            return False
+    if not (a.transform and b.transform):
+        return True
+    corners = [
+        np.reshape(transform, (2, 3)) @ [[0, grid.shape[4], 0], [0, 0, grid.shape[3]], [1, 1, 1]]
+        for transform, grid in ((a.transform, first), (b.transform, second))
+    ]
+    return bool(np.abs(corners[0] - corners[1]).max() <= slack * np.abs(np.reshape(b.transform, (2, 3))[:, :2]).max())
+
+
+def grid_text(grid: Grid) -> str:
+    text, place = " x ".join(map(str, grid.squeezed(grid.shape))) + " pixels", grid.georeference
+    if place and place.transform:
+        a, _, c, _, e, f = place.transform
+        text += f" of {a:.10g} x {e:.10g} from ({c:.10g}, {f:.10g})"
+    elif place and place.gcps:
+        _, _, x, y, _ = place.gcps[0]
+        text += f" with {len(place.gcps)} control points from ({x:.10g}, {y:.10g})"
+    return text + (f" in {crs_name(place.crs)}" if place and place.crs else "")
+
+
+def crs_name(wkt: str) -> str:
+    from rasterio import CRS, Env
+
+    with Env():
+        authority = CRS.from_wkt(wkt).to_authority(confidence_threshold=100)
+    if authority:
+        return ":".join(authority)
+    return wkt.split('"')[1] if '"' in wkt else wkt
+
+
+class Stack(Raster):
+    """Rasters on one grid, as one of `count` bands. Each is keyed by the number of its first band.
+
+    If they are `nested`, the first is the finest, and the stack's units are whole ones of it.
+    """
+
+    def __init__(self, parts: Mapping[int, Raster], count: int, nested: bool) -> None:
+        self.parts = list(parts.values())
+        self.homes = {
+            first + band: (index, band)
+            for index, (first, part) in enumerate(parts.items())
+            for band in range(part.shape[1])
+        }
+        t, _, z, y, x = self.parts[0].shape
+        self.shape, self.dtype = (t, count, z, y, x), np.result_type(*(part.dtype for part in self.parts))
+        storages = [part.storage for part in self.parts]
+        if nested:
+            storages = [_rounded_up(each, storages[0], y, x) for each in storages]
+        self.storage = combined(storages, len(self.homes) * (self.dtype.itemsize + 3))
+
+    def _asked(self, request: Request) -> Iterator[tuple[Raster, list[int], Request]]:
+        for index, part in enumerate(self.parts):
+            slots = [slot for slot, band in enumerate(request.bands) if self.homes[band][0] == index]
+            if slots:
+                yield (
+                    part,
+                    slots,
+                    request._replace(bands=tuple(self.homes[request.bands[slot]][1] for slot in slots)),
+                )
+
+    def dependencies(self, request: Request) -> Dependencies:
+        return {
+            key: graph for part, _, asked in self._asked(request) for key, graph in part.dependencies(asked).items()
+        }
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        """Each piece takes the memory of the one before."""
+        parts = list(read_parts(request, self.storage.unit, self.dtype.itemsize))
+        room = np.empty(max(math.prod(each.shape) for each in parts), self.dtype)
+        for each in parts:
+            values, valid = room[: math.prod(each.shape)].reshape(each.shape), np.ones(each.shape, bool)
+            for part, slots, asked in self._asked(each):
+                for piece in part.pieces(asked):
+                    _, t, z, y, x = piece.within(asked)
+                    values[slots, t, z, y, x] = piece.values
+                    if piece.valid is not None:
+                        valid[slots, t, z, y, x] = piece.valid
+            yield Piece(each.t.start, each.z.start, each.region, values, None if valid.all() else valid)
+
+
+def _rounded_up(storage: Storage, finest: Storage, height: int, width: int) -> Storage:
+    (t, c, z, y, x), (tall, wide) = storage.unit, finest.unit[3:]
+    return replace(storage, unit=(t, c, z, min(-(-y // tall) * tall, height), min(-(-x // wide) * wide, width)))
+
+
+def combined(parts: Sequence[Storage], pixel_bytes: int) -> Storage:
+    """The storage of sources that are read together, with `pixel_bytes` for their values and validity."""
+    t, c, z, y, x = (max(sizes) for sizes in zip(*(part.unit for part in parts), strict=True))
+    flags = {
+        name: any(getattr(part, name) for part in parts)
+        for name in ("slow_to_decode", "sequential", "may_be_invalid", "is_callers_array")
+    }
+    own = 0 if all(part.is_callers_array for part in parts) else max(t * z * y * x * pixel_bytes, 4 * READ_BYTES)
+    return Storage((t, c, z, y, x), max(part.buffer for part in parts) + own, **flags)

@@ -1,0 +1,1 @@
+"""From bands to the planes that are thresholded: colour, stains and indices."""

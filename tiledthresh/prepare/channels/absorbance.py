@@ -1,0 +1,107 @@
+"""`--channel absorbance`: the share of light that a brightfield slide loses, against its own glass."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.kernels import slide
+from tiledthresh.prepare.channels.formulas import Colour, Fit, Fitted, interleaved
+
+_MOST = 2**19  # pixels of the sample that are looked at
+_LEVELS = 200  # of brightness, in which peaks are sought
+_FLUORESCENCE = (
+    "the image is mostly dark and shows no glass, so it looks like fluorescence and not like a brightfield slide; "
+    "use --preset nuclei, with --channel for the nuclear stain"
+)
+
+
+@dataclass(frozen=True)
+class Absorbance(Fitted, Colour):
+    """0 on glass and 1 where no light passes; negative where the colour is not that of a common stain."""
+
+    glass: tuple[float, ...] = (1, 1, 1)
+    limits = (-1, 1)
+
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return np.dtype(np.float32)
+
+    def fit(self, sample: Array) -> Fit:
+        pixels = sample[:, :: sample.shape[1] // _MOST | 1].astype(np.float64)
+        if not pixels.size:
+            return Fit(self)
+        strongest = pixels.max(0)
+        white = float(np.quantile(strongest, 0.999))
+        if white <= 0:
+            return Fit(self, (_FLUORESCENCE,))
+        lit = _those(pixels, strongest > white / 4) / white
+        glass = _glass(lit)
+        channel = Absorbance(self.name, self.bands, tuple((glass.colour * white).tolist()))
+        weakest = pixels.min(0)[strongest > 0]  # pure black may be padding
+        fluorescent = np.mean(weakest < white / 4) > 0.75 and glass.size < lit.shape[1] / 5
+        return Fit(channel, (_FLUORESCENCE,) if fluorescent else ())
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        tabled = values.dtype in (np.uint8, np.uint16)
+        codes = values if tabled else slide.in_steps(values, slide.STEPS / np.reshape(self.glass, (3, 1, 1)))
+        tables = (
+            _tables(self.glass, 256**values.itemsize) if tabled else _tables((slide.STEPS,) * 3, 2 * slide.STEPS + 1)
+        )
+        rows = np.empty((4, values.shape[2]), np.float32)
+        slide.absorbance(interleaved(codes), *tables, rows, out, at[0].start, at[1].start)
+        if values.dtype.kind == "f":
+            out[at][~np.isfinite(values).all(0)] = np.nan
+
+
+@lru_cache(maxsize=8)
+def _tables(glass: tuple[float, ...], size: int) -> tuple[Array, Array]:
+    """For each band and value, its steps and its density."""
+    steps = slide.in_steps(np.arange(size), slide.STEPS / np.reshape(glass, (3, 1)))
+    return steps.astype(np.float32), slide.DENSITIES[steps]
+
+
+class Peak(NamedTuple):
+    colour: Array
+    size: int  # the number of pixels that are about as bright
+    above: int = 0  # and of those that are brighter than noise explains, as none is than glass
+
+
+def _those(pixels: Array, chosen: Array) -> Array:
+    """Indexing would interleave the bands, and reducing over those is then ten times slower."""
+    return pixels.compress(chosen, axis=1)
+
+
+def _glass(lit: Array) -> Peak:
+    """The brightest common colour that is nearly grey; white if there is none. `lit` is scaled so that white is 1."""
+    red, green, blue = lit
+    pale = lit.min(0) > 0.7 * lit.max(0)
+    clear = pale & (green > 0.97 * np.minimum(red, blue))  # pink is tissue's colour
+    if clear.mean() < 0.2 < pale.mean():
+        pink = _brightest_peak(_those(lit, pale))
+        if pink.size > lit.shape[1] / 5 and pink.above < pink.size / 20:  # but tissue is never so even
+            return pink
+    if clear.mean() < 0.01:
+        return Peak(np.ones(3), 0)
+    scanned = _those(lit, clear & (lit.min(0) < 1))  # scanners pad with pure white, which may also be the glass
+    if scanned.size:
+        peak = _brightest_peak(scanned)
+        if peak.size > max(scanned.shape[1] / 2, lit.shape[1] / 20) and peak.above < peak.size / 10:
+            return peak
+    peak = _brightest_peak(_those(lit, clear))
+    if peak.above > peak.size / 10:  # that peak is pale tissue, so its clefts must do
+        return Peak(np.quantile(_those(lit, clear), 0.99, axis=1), 0)
+    return peak
+
+
+def _brightest_peak(pixels: Array) -> Peak:
+    """Among those at least a quarter as high as the highest."""
+    levels = np.clip(pixels.mean(0) * _LEVELS, 0, _LEVELS).astype(int)
+    counts = np.convolve(np.bincount(levels, minlength=_LEVELS + 1), np.ones(5, int), "same")
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(counts, 4), 9).max(1)
+    level = np.flatnonzero((counts == nearby) & (4 * counts >= counts.max()))[-1]
+    own = pixels[:, abs(levels - level) <= 2]
+    noise = np.std(own[0] - own[2]) / 6**0.5  # in the mean of three bands, if theirs is independent
+    brighter = (pixels.mean(0) > 1.03 * own.mean() + 2 * noise) & (pixels.min(0) < 1)
+    return Peak(np.median(own, axis=1), own.shape[1], int(brighter.sum()))

@@ -1,0 +1,164 @@
+"""Channels: how bands make a plane."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from tiledthresh.block import Array
+from tiledthresh.kernels import colour
+
+# Ruifrok and Johnston's optical densities of each stain in red, green and blue.
+STAINS = {"hematoxylin": (0.65, 0.70, 0.29), "eosin": (0.07, 0.99, 0.11), "dab": (0.27, 0.57, 0.78)}
+_CONVERT_PIXELS = 2**18  # at a time, which bounds the temporaries of a channel's arithmetic
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One band as it is."""
+
+    name: str
+    bands: tuple[int, ...]
+    limits: ClassVar[tuple[float, float] | None] = None  # the nominal range, if it is not the bands'
+
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return stored
+
+    def paint(self, values: Array, out: Array, at: tuple[slice, ...]) -> None:
+        """Put the result into `out[at]`. Both arrays have the axes band, t, z, y, x. Plain bands go all at once."""
+        out[at] = values
+
+    def valid(self, bands_valid: Array) -> Array:
+        return bands_valid
+
+
+@dataclass(frozen=True)
+class Computed(Channel):
+    """A plane that is computed from bands."""
+
+    def paint(self, values: Array, out: Array, at: tuple[slice, ...]) -> None:
+        _, times, depths, rows, columns = at
+        planes, step = out[0, times, depths], max(_CONVERT_PIXELS // values.shape[-1], 1)
+        for t, z, y in itertools.product(*map(range, planes.shape[:2]), range(0, values.shape[-2], step)):
+            strip = slice(rows.start + y, min(rows.start + y + step, rows.stop))
+            self.write(values[:, t, z, y : y + step], planes[t, z], (strip, columns))
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        """Put the plane for `values`, on the axes band, y, x, into `out[at]`. NaN marks no result."""
+        raise NotImplementedError
+
+    def valid(self, bands_valid: Array) -> Array:
+        return np.asarray(bands_valid.all(0))
+
+
+class Fit(NamedTuple):
+    """The channel to use for every block, and what the user should know of how it was chosen."""
+
+    channel: Channel
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Fitted(Computed):
+    """A plane whose formula depends on the image. Its `dtype` and `limits` may not."""
+
+    glances: ClassVar[bool] = False  # whether a part of the sample may be enough
+
+    def fit(self, sample: Array) -> Fit:
+        """`sample` holds the valid pixels of prepare/channels/sample.py, perhaps none, on the axes band, pixel."""
+        raise NotImplementedError
+
+    def is_settled_by(self, part: Array, most: int) -> bool:
+        """If it `glances`: whether a part of the sample has the fit that the whole, of up to `most` pixels, will."""
+        return False
+
+
+def _real(stored: np.dtype[Any]) -> np.dtype[Any]:
+    return np.result_type(stored, np.float32)
+
+
+@dataclass(frozen=True)
+class Colour(Computed):
+    def valid(self, bands_valid: Array) -> Array:
+        return np.asarray(bands_valid.any(0))
+
+
+def interleaved(values: Array) -> Array:
+    return np.require(values.transpose(1, 2, 0), requirements=["C", "W"]).reshape(values.shape[1], -1)
+
+
+@dataclass(frozen=True)
+class Grey(Colour):
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        if values.dtype.kind == "u" and values.itemsize <= 2:
+            colour.grey(interleaved(values), out, at[0].start, at[1].start)
+        elif values.dtype.kind == "f":
+            red, green, blue = values.astype(np.float64)
+            out[at] = red * (19595 / 65536) + green * (38470 / 65536) + blue * (7471 / 65536)
+        else:  # the high and low bits apart, or 64-bit values would overflow
+            wide = values if values.itemsize == 8 else values.astype(np.int64)
+            high, low = (19595 * r + 38470 * g + 7471 * b for r, g, b in (wide >> 16, wide & 65535))
+            out[at] = high + ((low + 32768) >> 16)
+
+
+@dataclass(frozen=True)
+class Saturation(Colour):
+    limits = (0, 1)
+
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return _real(stored)
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        colour.saturation(interleaved(values), out, at[0].start, at[1].start)
+        if values.dtype.kind == "f":
+            out[at][~np.isfinite(values).all(0)] = np.nan
+
+
+@dataclass(frozen=True)
+class Stain(Colour):
+    """The amount of a stain, on the scale of scikit-image's `rgb2hed`."""
+
+    white: float
+    limits = (-1, 1)
+
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return _real(stored)
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        weights = np.linalg.inv(list(STAINS.values()))[:, list(STAINS).index(self.name)]
+        tabled = values.dtype == np.uint8
+        density = np.log(np.maximum((np.arange(256) if tabled else values) / np.float64(self.white), 1e-6)) / np.log(
+            1e-6
+        )
+        red, green, blue = (
+            (density * w)[band] if tabled else density[i] * w
+            for i, (w, band) in enumerate(zip(weights, values, strict=True))
+        )
+        out[at] = np.maximum(red + green + blue, 0)
+        if values.dtype.kind == "f":
+            out[at][~np.isfinite(values).all(0)] = np.nan
+
+
+@dataclass(frozen=True)
+class Difference(Computed):
+    limits = (-1, 1)
+
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return _real(stored)
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        a, b = values.astype(out.dtype)
+        ratio = (a - b) / (a + b)
+        out[at] = np.where(np.isfinite(ratio), ratio.clip(-1, 1), np.nan)  # a sum of 0 gives no index, not 1
+
+
+@dataclass(frozen=True)
+class Decibels(Computed):
+    limits = (-1, 1)
+
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return _real(stored)
+
+    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
+        out[at] = 10 * np.log10(values[0].astype(np.float64))

@@ -1,0 +1,112 @@
+"""A raster's bands become planes, piece by piece while they are in cache."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tiledthresh.block import (
+    Array,
+    Pixels,
+    Plane,
+    Region,
+    finite_only,
+)
+from tiledthresh.prepare.channels.formulas import Channel, Computed, Fitted
+from tiledthresh.read.rasters.raster import READ_BYTES, Raster, Request
+from tiledthresh.source import Dependencies, Given, Storage
+
+FITS = "fits"  # among what a read is given: the fits of all the channels, if any needs one
+
+
+class Box(NamedTuple):
+    """The planes of every combination of these."""
+
+    t: range
+    c: range
+    z: range
+
+    @classmethod
+    def of(cls, planes: Sequence[Plane]) -> "Box":
+        box = cls(*(range(first, last + 1) for first, last in zip(planes[0], planes[-1], strict=True)))
+        if math.prod(box.shape) != len(planes):
+            raise ValueError(f"the {len(planes)} planes from {planes[0]} to {planes[-1]} are not a box")
+        return box
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.t), len(self.c), len(self.z)
+
+    def planes(self) -> list[Plane]:
+        return list(itertools.product(self.t, self.c, self.z))
+
+
+@dataclass(frozen=True, eq=False)
+class Planes:
+    """A raster's channels: any of its bands as they are, or planes that are computed from them."""
+
+    raster: Raster
+    channels: tuple[Channel, ...]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.channels[0].dtype(self.raster.dtype)
+
+    @property
+    def is_fitted(self) -> bool:
+        return any(isinstance(channel, Fitted) for channel in self.channels)
+
+    @property
+    def storage(self) -> Storage:
+        stored = self.raster.storage
+        t, c, z, y, x = stored.unit
+        return replace(
+            stored,
+            unit=(t, min(c, len(self.channels)), z, y, x),
+            buffer=stored.buffer + 2 * READ_BYTES,
+            may_be_invalid=stored.may_be_invalid or self.dtype.kind == "f",
+        )
+
+    def _request(self, box: Box, region: Region, given: Given) -> Request:
+        bands = tuple(band for c in box.c for band in self.channels[c].bands)
+        return Request(box.t, box.z, bands, region, given)
+
+    def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
+        return self.raster.dependencies(self._request(Box.of(planes), region, {}))
+
+    def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
+        box = Box.of(planes)
+        request = self._request(box, region, given)
+        channels = [fit.channel for fit in given[FITS]] if self.is_fitted else self.channels
+        values, valid = np.empty((*box.shape, *region.shape), self.dtype), None
+        with np.errstate(all="ignore"):
+            for piece in self.raster.pieces(request):
+                if piece.valid is not None and valid is None:
+                    valid = np.ones(values.shape, bool)
+                at = piece.within(request)
+                for channel, bands, own in _shares(channels[box.c.start : box.c.stop]):
+                    channel.paint(piece.values[bands], values.swapaxes(0, 1)[own], at)
+                    if piece.valid is not None and valid is not None:
+                        present = piece.valid if len(piece.valid) == 1 else piece.valid[bands]
+                        valid.swapaxes(0, 1)[own][at] = channel.valid(present)
+        return as_planes(values, finite_only(values, valid))
+
+
+def _shares(channels: Sequence[Channel]) -> Iterator[tuple[Channel, slice, slice]]:
+    """Each channel with its bands among those read, and its planes. One plain channel stands for all."""
+    if not any(isinstance(channel, Computed) for channel in channels):
+        yield channels[0], slice(None), slice(None)
+        return
+    start = 0
+    for index, channel in enumerate(channels):
+        yield channel, slice(start, start + len(channel.bands)), slice(index, index + 1)
+        start += len(channel.bands)
+
+
+def as_planes(values: Array, valid: Array | None) -> Pixels:
+    """Arrays on the axes t, c, z, y, x, with the first three as one."""
+    shape = (-1, *values.shape[-2:])
+    return Pixels(values.reshape(shape), None if valid is None else valid.reshape(shape))

@@ -1,0 +1,117 @@
+"""The pixels that a fitted channel learns from: a lattice of patches, which depends on nothing but the image's size."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from tiledthresh.block import Array, Region
+from tiledthresh.prepare.channels.formulas import Channel, Fit, Fitted
+from tiledthresh.read.rasters.raster import Raster, Request
+from tiledthresh.source import Dependencies, Given
+
+PATCH = 128
+LATTICE = 16  # patches a side; an image of up to 2048 x 2048 pixels is taken whole
+PLANES = 4  # at most, along each of t and z
+SAMPLE_BYTES = 2**26  # the most that is kept of all the bands together
+_WIDE = 2048  # stored units wider than this are read once for a whole row of patches
+
+
+class Line(NamedTuple):
+    """A row of patches on one t and z."""
+
+    t: int
+    z: int
+    patches: tuple[Region, ...]
+
+
+def _spread(size: int, count: int) -> list[int]:
+    """The middles of `count` equal parts; every index if there are no more."""
+    return sorted({(2 * part + 1) * size // (2 * count) for part in range(count)})
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    raster: Raster
+    channels: tuple[Channel, ...]
+
+    @property
+    def bands(self) -> tuple[int, ...]:
+        return tuple(sorted({band for channel in self.channels for band in channel.bands}))
+
+    def lines(self) -> list[Line]:
+        times, _, depths, height, width = self.raster.shape
+        planes = list(product(_spread(times, PLANES), _spread(depths, PLANES)))
+        line_bytes = LATTICE * PATCH**2 * len(self.bands) * self.raster.dtype.itemsize
+        count = max(min(LATTICE, SAMPLE_BYTES // line_bytes) // len(planes), 1)
+        rows, columns = _spread(-(-height // PATCH), count), _spread(-(-width // PATCH), LATTICE)
+
+        def patch(row: int, column: int) -> Region:
+            y, x = row * PATCH, column * PATCH
+            return Region(y, min(y + PATCH, height), x, min(x + PATCH, width))
+
+        return [Line(t, z, tuple(patch(row, column) for column in columns)) for t, z in planes for row in rows]
+
+    def _requests(self, line: Line, given: Given) -> Iterator[tuple[Request, Sequence[Region]]]:
+        """What to read, each with the patches that it holds."""
+        storage, first, last = self.raster.storage, line.patches[0], line.patches[-1]
+        together = storage.sequential or last.x1 <= _WIDE or (storage.unit[4] > _WIDE and not storage.is_callers_array)
+        for patches in [line.patches] if together else [[each] for each in line.patches]:
+            region = Region(first.y0, first.y1, patches[0].x0, patches[-1].x1)
+            yield Request(range(line.t, line.t + 1), range(line.z, line.z + 1), self.bands, region, given), patches
+
+    def dependencies(self, lines: Sequence[Line]) -> Dependencies:
+        requests = (request for line in lines for request, _ in self._requests(line, {}))
+        return {key: graph for request in requests for key, graph in self.raster.dependencies(request).items()}
+
+    def read(self, lines: Sequence[Line], given: Given) -> list[Array]:
+        """For each channel, its valid pixels in these lines, on the axes band, pixel."""
+        values, valid = [], []
+        for request, patches in (each for line in lines for each in self._requests(line, given)):
+            for own, present in self._patches(request, patches):
+                values.append(own.reshape(len(own), -1))
+                valid.append(present.reshape(len(own), -1))
+        pixels, present = np.hstack(values), np.hstack(valid)
+        return [self._own(channel, pixels, present) for channel in self.channels]
+
+    def _patches(self, request: Request, patches: Sequence[Region]) -> list[tuple[Array, Array]]:
+        shapes = [(len(request.bands), *patch.shape) for patch in patches]
+        found = [(np.empty(shape, self.raster.dtype), np.ones(shape, bool)) for shape in shapes]
+        for piece in self.raster.pieces(request):
+            for patch, (values, valid) in zip(patches, found, strict=True):
+                if min((part := patch.clipped(piece.region)).shape) > 0:
+                    values[:, *part.within(patch)] = piece.values[:, 0, 0, *part.within(piece.region)]
+                    if piece.valid is not None:
+                        valid[:, *part.within(patch)] = piece.valid[:, 0, 0, *part.within(piece.region)]
+        return found
+
+    def _own(self, channel: Channel, values: Array, valid: Array) -> Array:
+        slots = [self.bands.index(band) for band in channel.bands]
+        own = values[slots]
+        kept = channel.valid(valid[slots]).reshape(-1) & np.isfinite(own).all(0)
+        return own if kept.all() else own.compress(kept, axis=1)
+
+    def glance(self) -> list[Line]:
+        """The few lines that are worth reading first, if any: each patch may cost a whole tile."""
+        lines, storage = self.lines(), self.raster.storage
+        hopeful = all(channel.glances for channel in self.channels if isinstance(channel, Fitted))
+        large = len(lines) == LATTICE and lines[0].patches[-1].x1 > _WIDE
+        return lines[4::8] if hopeful and large and not (storage.sequential or storage.is_callers_array) else []
+
+    def early_fits(self, *parts: list[Array]) -> tuple[Fit, ...] | None:
+        """From what `read` gave for the lines of `glance`, if that is enough."""
+        settled = (
+            channel.is_settled_by(np.hstack(samples), (LATTICE * PATCH) ** 2)
+            for channel, *samples in zip(self.channels, *parts, strict=True)
+            if isinstance(channel, Fitted)
+        )
+        return self.fits(*parts) if all(settled) else None
+
+    def fits(self, *parts: list[Array]) -> tuple[Fit, ...]:
+        """Each channel as it is to be used, from what `read` gave for all the lines in turn."""
+        return tuple(
+            channel.fit(np.hstack(samples)) if isinstance(channel, Fitted) else Fit(channel)
+            for channel, *samples in zip(self.channels, *parts, strict=True)
+        )

@@ -1,0 +1,114 @@
+"""How large a pixel really is: on the ground for a map, and otherwise as its pixel size says."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tiledthresh.block import Array
+from tiledthresh.grid import Grid, Transform
+from tiledthresh.units import METRE, in_micrometres
+
+TRUE_TO_SCALE = 0.005  # UTM and national grids stay within this share of the ground's lengths
+_EARTH_CENTRED = "EPSG:4978"
+
+
+class Sides(NamedTuple):
+    """Of a pixel, in micrometres."""
+
+    y: float
+    x: float
+
+
+def area_unit(grid: Grid) -> str | None:
+    """That of `pixel_areas`: m2 for maps, um2 for specimens, and None if the pixel size is not known."""
+    if _is_map(grid):
+        return "m2"
+    if not all(_stated(grid)):
+        return None
+    return "m2" if grid.georeference or in_micrometres(1, grid.step("x")[1]) >= METRE else "um2"
+
+
+def pixel_areas(grid: Grid, rows: ArrayLike, columns: ArrayLike) -> Array:
+    """The areas of the pixels at these indices, in `area_unit`. NaN where unknown, as beyond the Earth's edge."""
+    y, x = np.broadcast_arrays(np.asarray(rows, float), np.asarray(columns, float))
+    if _is_map(grid):
+        return np.asarray(np.linalg.norm(np.cross(*_spans(grid, y, x)), axis=-1))
+    unit = METRE if area_unit(grid) == "m2" else 1
+    return np.full(y.shape, math.prod(side / unit for side in _stated(grid)) or np.nan)
+
+
+def central_sides(grid: Grid) -> Sides:
+    """Of the middle pixel; 0 if not known. A map that is true to scale keeps its round figures."""
+    if not _is_map(grid):
+        return _stated(grid)
+    middle = (np.array((side - 1) / 2) for side in grid.whole.shape)
+    true = Sides(*(float(np.linalg.norm(span)) * METRE for span in _spans(grid, *middle)))
+    nominal = _in_map_units(grid)
+    return nominal if np.isnan(true).any() or np.allclose(nominal, true, rtol=TRUE_TO_SCALE) else true
+
+
+def sampled_areas(grid: Grid, count: int = 9) -> Array:
+    """Those of `count` x `count` pixels, from edge to edge."""
+    rows, columns = (np.linspace(0, side - 1, count) for side in grid.whole.shape)
+    return pixel_areas(grid, rows[:, None], columns)
+
+
+def on_map(transform: Transform, rows: Array, columns: Array) -> tuple[Array, Array]:
+    a, b, c, d, e, f = transform
+    return a * columns + b * rows + c, d * columns + e * rows + f
+
+
+def reprojected(source: str, target: str, points: Array) -> Array:
+    """Points on the axes point, coordinate, in another CRS; NaN for those that have no place in it."""
+    from rasterio import Env
+    from rasterio.warp import transform
+
+    try:
+        with Env():
+            moved = np.array(transform(source, target, *points.T)).T
+    except Exception:  # one such point fails them all, with an error of a class that rasterio keeps private
+        if len(points) < 2:
+            return np.full(points.shape, np.nan)
+        return np.vstack([reprojected(source, target, half) for half in np.array_split(points, 2)])
+    return np.where(np.isfinite(moved), moved, np.nan)
+
+
+def _stated(grid: Grid) -> Sides:
+    return Sides(*(in_micrometres(*grid.step(axis)) for axis in "yx"))
+
+
+def _in_map_units(grid: Grid) -> Sides:
+    """The sides that the transform gives; 0 in degrees."""
+    from rasterio import CRS
+
+    place = grid.georeference
+    assert place and place.transform
+    crs, (a, b, _, d, e, _) = CRS.from_wkt(place.crs), place.transform
+    unit = crs.linear_units_factor[1] * METRE if crs.is_projected else 0
+    return Sides(math.hypot(b, e) * unit, math.hypot(a, d) * unit)
+
+
+def _is_map(grid: Grid) -> bool:
+    """Whether the georeference is of the Earth, and no --pixel-size overrides it."""
+    place = grid.georeference
+    if not (place and place.crs and place.transform):
+        return False
+    stated = _stated(grid)
+    if all(stated) and not np.allclose(stated, _in_map_units(grid), rtol=1e-4):
+        return False
+    middle = (np.array((side - 1) / 2) for side in grid.whole.shape)
+    return bool(np.isfinite(_spans(grid, *middle)).all())
+
+
+def _spans(grid: Grid, rows: Array, columns: Array) -> tuple[Array, Array]:
+    """The vectors in space, in metres, that cross each pixel downwards and to the right."""
+    place = grid.georeference
+    assert place and place.crs and place.transform
+    reach = 1 / 8  # of a pixel from its centre: short, since a chord falls short of the Earth's curve
+    y = np.add.outer([-reach, reach, 0, 0], rows + 0.5)
+    x = np.add.outer([0, 0, -reach, reach], columns + 0.5)
+    flat = np.stack([*on_map(place.transform, y, x), np.zeros(y.shape)], -1)
+    top, bottom, left, right = reprojected(place.crs, _EARTH_CENTRED, flat.reshape(-1, 3)).reshape(flat.shape)
+    return (bottom - top) / (2 * reach), (right - left) / (2 * reach)

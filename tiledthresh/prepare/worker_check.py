@@ -1,0 +1,102 @@
+"""Making sure that another process finds, at a source's paths, the files that were opened here."""
+
+import os
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+from uuid import uuid4
+
+from tiledthresh.block import Pixels, Plane, Region
+from tiledthresh.errors import RunError, cause
+from tiledthresh.read.file_sets import for_each
+from tiledthresh.source import Given, Wrapper
+from tiledthresh.storage import Local, Location, redact
+from tiledthresh.version import __version__
+
+_COMPARING = threading.Lock()
+
+
+class _Seen(NamedTuple):
+    stamp: str
+    folder: tuple[int, int] | None
+
+
+class Identity:
+    """The files of an image. They are stamped only when this is first pickled, so threads pay nothing."""
+
+    def __init__(self, files: Sequence[Location]) -> None:
+        self.files = tuple(dict.fromkeys(files))
+
+    def confirm(self) -> None:
+        """Raise unless this process sees what the one that opened the image saw, as that one does."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Sent, (self._record,)
+
+    @cached_property
+    def _record(self) -> "_Record":
+        try:
+            seen = for_each(lambda file: _Seen(file.stamp(), _folder(file)), self.files)
+        except Exception as error:  # raised here, it would pass for something that cannot be pickled
+            return _Record(uuid4().hex, __version__, {}, redact(cause(error)))
+        return _Record(uuid4().hex, __version__, dict(zip(self.files, seen, strict=True)))
+
+
+@dataclass(frozen=True)
+class _Record:
+    token: str
+    version: str
+    seen: dict[Location, _Seen] = field(compare=False)
+    failure: str = ""
+
+
+class _Sent(Identity):
+    def __init__(self, record: _Record) -> None:
+        self._record = record
+
+    def confirm(self) -> None:
+        with _COMPARING:
+            _compare(self._record)
+
+
+@lru_cache(maxsize=64)
+def _compare(record: _Record) -> None:
+    """Once in each process. The errors are those that leave a run to be resumed."""
+    if record.failure:
+        raise RunError(f"cannot tell whether the workers see the same source: {record.failure}")
+    if record.version != __version__:
+        raise RunError(f"a worker has tiledthresh {__version__}; install version {record.version} on every worker")
+    for_each(lambda file: _compare_file(file, record.seen[file]), list(record.seen))
+
+
+def _compare_file(file: Location, seen: _Seen) -> None:
+    try:
+        same = (seen.folder is not None and _folder(file) == seen.folder) or file.stamp() == seen.stamp
+    except OSError as error:
+        raise RunError(f"a worker cannot see {file}: {redact(cause(error))}") from None
+    if not same:
+        raise RunError(
+            f"a worker sees another file at {file}: its size, time or ETag is not the one found here; "
+            "use a shared file system, or copies that keep their times"
+        )
+
+
+def _folder(file: Location) -> tuple[int, int] | None:
+    """What no copy of a folder shares with it. On a shared file system it saves each worker a look at every chunk."""
+    if not isinstance(file, Local) or file.is_file():
+        return None
+    status = os.stat(file.path)
+    return status.st_ino, status.st_ctime_ns
+
+
+@dataclass(frozen=True, eq=False)
+class Confirmed(Wrapper):
+    """A source that gives no pixel from any file but those of `identity`."""
+
+    identity: Identity
+
+    def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
+        self.identity.confirm()
+        return self.source.read(planes, region, given)

@@ -1,0 +1,80 @@
+"""A part of a raster, and a raster laid over a part of another grid."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tiledthresh.block import Array, Region
+from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
+from tiledthresh.source import Dependencies
+
+
+class Cropped(Raster):
+    def __init__(self, raster: Raster, box: Region) -> None:
+        self.raster, self.box, self.dtype, self.storage = raster, box, raster.dtype, raster.storage
+        self.shape = (*raster.shape[:3], *box.shape)
+
+    def _inner(self, request: Request) -> Request:
+        return request._replace(region=_moved(request.region, self.box.y0, self.box.x0))
+
+    def dependencies(self, request: Request) -> Dependencies:
+        return self.raster.dependencies(self._inner(request))
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        for piece in self.raster.pieces(self._inner(request)):
+            yield piece._replace(region=_moved(piece.region, -self.box.y0, -self.box.x0))
+
+
+def _moved(region: Region, down: int, across: int) -> Region:
+    return Region(region.y0 + down, region.y1 + down, region.x0 + across, region.x1 + across)
+
+
+class Line(NamedTuple):
+    """Along one axis, a position on the grid is `start + step * position` on the raster, both from pixel corners."""
+
+    start: float
+    step: float
+
+    def under(self, first: int, stop: int) -> Array:
+        """The raster's pixels that hold the centres of these."""
+        return np.floor(self.start + self.step * (np.arange(first, stop) + 0.5) + 1e-9).astype(np.int64)
+
+
+class Placed(Raster):
+    """Each pixel takes the value of the raster's that holds its centre, and is invalid if none does."""
+
+    def __init__(self, raster: Raster, sides: tuple[int, int], down: Line, across: Line) -> None:
+        self.raster, self.down, self.across = raster, down, across
+        self.shape, self.dtype = (*raster.shape[:3], *sides), raster.dtype
+        buffer = raster.storage.buffer + 4 * READ_BYTES
+        self.storage = replace(raster.storage, unit=(1, 1, 1, 1, 1), may_be_invalid=True, buffer=buffer)
+
+    def _inner(self, request: Request) -> tuple[Request, Array, Array]:
+        y0, y1, x0, x1 = request.region
+        rows, columns = self.down.under(y0, y1), self.across.under(x0, x1)
+        region = Region(int(rows.min()), int(rows.max()) + 1, int(columns.min()), int(columns.max()) + 1)
+        whole = Region(0, self.raster.shape[3], 0, self.raster.shape[4])
+        return request._replace(region=region.clipped(whole)), rows, columns
+
+    def dependencies(self, request: Request) -> Dependencies:
+        inner = self._inner(request)[0]
+        return self.raster.dependencies(inner) if min(inner.region.shape) > 0 else {}
+
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        inner, rows, columns = self._inner(request)
+        values, valid = np.zeros(request.shape, self.dtype), np.zeros(request.shape, bool)
+        for piece in self.raster.pieces(inner) if min(inner.region.shape) > 0 else ():
+            y0, y1, x0, x1 = piece.region
+            down, across = _among(rows, y0, y1), _among(columns, x0, x1)
+            at, y, x = (*piece.within(inner)[:3], down, across), rows[down] - y0, columns[across] - x0
+            values[at] = piece.values.take(x, -1).take(y, -2)
+            valid[at] = True if piece.valid is None else piece.valid.take(x, -1).take(y, -2)
+        yield Piece(request.t.start, request.z.start, request.region, values, valid)
+
+
+def _among(indices: Array, start: int, stop: int) -> slice:
+    """Where rising or falling indices lie in this range."""
+    found = np.flatnonzero((indices >= start) & (indices < stop))
+    return slice(found[0], found[-1] + 1) if found.size else slice(0)

@@ -1,0 +1,1 @@
+"""What a TIFF's tags and descriptions say about its pixels."""

@@ -1,0 +1,81 @@
+"""What a TIFF's samples mean."""
+
+from dataclasses import replace
+
+import numpy as np
+import tifffile
+from tifffile import TiffFile, TiffPage
+
+from tiledthresh.block import nominal_limits
+from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.rasters.colour import Cmyk, Inverted, Model, Palette
+from tiledthresh.read.tiff.describe.calibration import calibration
+
+MINISWHITE, RGB, PALETTE, MASK, SEPARATED, YCBCR = 0, 2, 3, 4, 5, 6
+_OLD_JPEG = 6
+_MICROSCOPES = ("imagej", "ome", "lsm", "stk", "metaseries", "fluoview", "micromanager", "nih", "scanimage")
+
+
+def needs_gdal(page: TiffPage) -> bool:
+    """Whether tifffile cannot give the page's colours."""
+    if page.compression == _OLD_JPEG and not page.is_ndpi and not _holds_whole_jpegs(page):
+        return True
+    if page.photometric == YCBCR:
+        return page.compression not in tifffile.TIFF.IMAGE_COMPRESSIONS or page.shaped[0] > 1
+    return page.photometric in (8, 9, 10, 32844, 32845) or page.compression not in tifffile.TIFF.DECOMPRESSORS
+
+
+def _holds_whole_jpegs(page: TiffPage) -> bool:
+    """Old-style JPEG may keep its tables and header apart from the strips, which only libtiff puts together."""
+    handle = page.parent.filehandle
+    handle.seek(page.dataoffsets[-1])
+    return bool(handle.read(2) == b"\xff\xd8")
+
+
+def with_colour(dataset: Dataset, file: TiffFile, page: TiffPage, microscope: bool = False) -> Dataset:
+    """The dataset with its colour model, alpha band and bit depth."""
+    channels = dataset.raster.shape[1]
+    packed = page.dtype.kind in "ub" and isinstance(page.bitspersample, int)
+    low, high = nominal_limits(page.dtype)
+    white = 2**page.bitspersample - 1 if packed else low + high if page.dtype.kind == "i" else 1
+    alone = channels == page.samplesperpixel  # and not one of several channels
+    model: Model | None = None
+    if page.photometric == MINISWHITE and 262 in page.tags:
+        model = Inverted(white)
+    elif page.photometric == PALETTE and alone and page.colormap is not None:
+        colours = page.colormap >> 8 if page.colormap.max() > 255 else page.colormap
+        model = Palette(np.vstack([colours, np.full(colours.shape[1], 255)]).astype(np.uint8))
+    elif page.photometric == SEPARATED and alone and channels >= 4 and page.tags.valueof(332, 1) == 1:
+        model = Cmyk(white)
+    extras = enumerate(page.extrasamples, page.samplesperpixel - len(page.extrasamples))
+    dataset = replace(
+        dataset,
+        model=model,
+        rgb=page.photometric in (RGB, YCBCR) and alone and channels >= 3,
+        alpha=next((band for band, kind in extras if kind in (1, 2) and alone and band > 0), None),
+        bits=page.bitspersample if packed and not isinstance(model, Palette) else None,
+    )
+    if '<Item name="tiledthresh"' in str(file.pages.first.tags.valueof(42112)) and isinstance(model, Palette):
+        return replace(dataset, model=None)  # our masks' table is for display
+    if microscope or any(getattr(file, f"is_{kind}") for kind in _MICROSCOPES):
+        return _as_measured(dataset, file)
+    return dataset
+
+
+def _as_measured(dataset: Dataset, file: TiffFile) -> Dataset:
+    """In a microscope's file a look-up table never changes the values, and a calibration does."""
+    model = dataset.model
+    if file.is_lsm:  # which marks any two or more detectors as RGB
+        return replace(dataset, model=None, rgb=False, alpha=None)
+    is_table = isinstance(model, Palette) or (isinstance(model, Inverted) and file.is_imagej)
+    inverted = is_table and (not isinstance(model, Palette) or model.is_inverted)
+    if is_table:
+        dataset = replace(dataset, model=None)
+    if inverted:
+        dataset = dataset.warned("its inverting LUT is ignored, so what is displayed dark has the high values")
+    elif isinstance(model, Palette) and not model.is_ordered:
+        note = "its LUT is ignored, though its colours are in no order; if they are the picture, convert it to RGB"
+        dataset = replace(dataset, names=dataset.names if any(dataset.names) else ("index",)).warned(note)
+    if not dataset.rgb and (curve := calibration(file.imagej_metadata or {}, dataset.raster.dtype, inverted)):
+        return replace(dataset, model=curve, bits=None)
+    return dataset

@@ -1,0 +1,183 @@
+"""Ranged requests on fsspec's session. Its own calls report a 503 as a missing file and ignore a refused range."""
+
+import asyncio
+import errno
+import re
+import string
+import time
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from typing import TYPE_CHECKING
+from urllib.parse import quote, urljoin
+
+from tiledthresh.errors import InputError
+from tiledthresh.storage import temporary_copies as copies
+from tiledthresh.storage.temporary_copies import Copy, Facts
+
+if TYPE_CHECKING:
+    from aiohttp import ClientResponse
+    from fsspec.implementations.http import HTTPFileSystem
+
+TIMEOUT = 60  # seconds in which a server has to answer, and to send each further _PROGRESS
+LONGEST_WAIT = 60  # seconds that a Retry-After is granted
+_PROGRESS = 2**14  # bytes
+_REDIRECTS = 10
+_CONTENT_RANGE = re.compile(r"bytes[ =](?P<start>\d+)--?\d+/(?P<size>\d+|\*)")
+
+
+class BusyError(ConnectionError):
+    """The server cannot answer now, and asks for `wait` seconds of peace."""
+
+    def __init__(self, message: str, wait: float) -> None:
+        super().__init__(message)
+        self.wait = wait
+
+
+async def get(fs: "HTTPFileSystem", url: str, start: int, end: int | None) -> bytes:
+    """A server may send less of a range than was asked for; the rest is then asked for."""
+    is_whole = start == 0 and end is None
+    if not is_whole and (copy := copies.find(url)):
+        return _part(url, copy, start, end)
+    parts: list[bytes] = []
+    position = start
+    while end is None or position < end:
+        span = f"bytes={position}-{'' if end is None else end - 1}" if position or end else None
+        async with await _open(fs, url, span) as response:
+            if response.status == 416:
+                break
+            if response.status != 206:
+                if is_whole:
+                    return b"".join([piece async for piece in _body(response)])
+                return _part(url, await _download(url, response), start, end)
+            size = _whole_size(response, position)
+            pieces = [piece async for piece in _body(response)]
+        if not pieces and (size is None or position < size):
+            raise ConnectionError("the server sent an empty range")
+        parts += pieces
+        position += sum(map(len, pieces))
+        if size is not None and position >= size:
+            break
+    return b"".join(parts)[: None if end is None else end - start]
+
+
+async def info(fs: "HTTPFileSystem", url: str) -> Facts:
+    """Ask for one byte, since a signed URL allows GET but not HEAD."""
+    if (copy := copies.find(url)) and await _is_current(fs, url, copy):
+        return copy.facts | {"size": copy.size}
+    copies.drop(url)
+    async with await _open(fs, url, "bytes=0-0") as response:
+        facts = _facts(response)
+        if response.status == 200 and (response.content_length or 0) <= copies.LARGEST:
+            return facts | {"size": (await _download(url, response)).size}
+        if response.status == 206:
+            async for _ in _body(response):  # or the connection could not be used again
+                pass
+        return facts
+
+
+def _part(url: str, copy: Copy, start: int, end: int | None) -> bytes:
+    """A proxy or a login may answer 200 with a page of its own. Past its start, that would pass for damage."""
+    if start and copy.read(0, 256).lstrip().lower().startswith((b"<!doctype html", b"<html")):
+        copies.drop(url)
+        raise ConnectionError("the server sent a web page in place of the file")
+    return copy.read(start, end)
+
+
+def _facts(response: "ClientResponse") -> Facts:
+    total = response.headers.get("Content-Range", "").rpartition("/")[2]
+    length = None if response.status == 206 else response.content_length
+    return {
+        "type": "directory" if response.url.path.endswith("/") else "file",
+        "size": int(total) if total.isdigit() else length,
+        **{key: response.headers.get(key) for key in ("ETag", "Last-Modified")},
+    }
+
+
+def _whole_size(response: "ClientResponse", start: int) -> int | None:
+    """That of the file, from a reply that has to begin at `start`."""
+    sent = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", ""))
+    if sent is None or int(sent["start"]) != start:
+        raise ConnectionError("the server sent another range than was asked for")
+    return None if sent["size"] == "*" else int(sent["size"])
+
+
+async def _is_current(fs: "HTTPFileSystem", url: str, copy: Copy) -> bool:
+    """A GET would start the whole file on its way again. Where HEAD is refused, a young copy is believed."""
+    try:
+        async with await _open(fs, url, None, "HEAD") as response:
+            return _facts(response) == copy.facts
+    except OSError:
+        return copy.is_young
+
+
+async def _download(url: str, response: "ClientResponse") -> Copy:
+    """Keep the whole file that came in place of a range."""
+    copy = Copy(_facts(response))
+    async for piece in _body(response):
+        copy.append(piece)
+        if max(copy.size, response.content_length or 0) > copies.LARGEST:
+            raise InputError(f"{url}: the server does not serve byte ranges; download the file first")
+    copies.keep(url, copy)
+    return copy
+
+
+async def _body(response: "ClientResponse") -> AsyncIterator[bytes]:
+    """A trickle counts as silence."""
+    clock = asyncio.get_running_loop().time
+    deadline, received = clock() + TIMEOUT, 0
+    while True:
+        async with asyncio.timeout_at(deadline):
+            piece = await response.content.readany()
+        if not piece:
+            return
+        yield piece
+        received += len(piece)
+        if received >= _PROGRESS:
+            deadline, received = clock() + TIMEOUT, 0
+
+
+async def _open(fs: "HTTPFileSystem", url: str, span: str | None, method: str = "GET") -> "ClientResponse":
+    async with asyncio.timeout(TIMEOUT):
+        response = await _follow(fs, url, span, method)
+    if response.status < 300 or response.status == 416:
+        return response
+    response.close()
+    status = f"the server answered {response.status} {response.reason}"
+    if response.status in (404, 410):
+        raise FileNotFoundError(errno.ENOENT, status)
+    if response.status < 500 and response.status not in (408, 425, 429):
+        raise PermissionError(errno.EACCES, status)
+    raise BusyError(status, min(_retry_after(response.headers.get("Retry-After", "")), LONGEST_WAIT))
+
+
+async def _follow(fs: "HTTPFileSystem", url: str, span: str | None, method: str) -> "ClientResponse":
+    """A signature must arrive as it was written, and aiohttp's own redirects requote it."""
+    import aiohttp
+    import fsspec
+    import yarl
+
+    base, mark, query = url.partition("?")
+    first = target = yarl.URL(f"{yarl.URL(base)}{mark}{query}", encoded=True)
+    headers = {"Accept-Encoding": "identity"} | ({"Range": span} if span else {})
+    for _ in range(_REDIRECTS):
+        is_trusted = (target.scheme, target.host, target.port) == (first.scheme, first.host, first.port)
+        client = fs if is_trusted else fsspec.filesystem("http", client_kwargs={"trust_env": True})  # no password
+        response: ClientResponse = await (await client.set_session()).request(
+            method, target, headers=headers, allow_redirects=False, timeout=aiohttp.ClientTimeout()
+        )
+        if response.status not in (301, 302, 303, 307, 308) or "Location" not in response.headers:
+            return response
+        response.release()
+        place = quote(response.headers["Location"], safe=string.punctuation, errors="surrogateescape")
+        target = yarl.URL(urljoin(str(target), place), encoded=True)
+    raise ConnectionError("the server redirects without end")
+
+
+def _retry_after(text: str) -> float:
+    """In seconds; the header holds those, or a date."""
+    if text.isdecimal():
+        return int(text)
+    with suppress(ValueError, OverflowError):
+        return parsedate_to_datetime(text).timestamp() - time.time()
+    return 0

@@ -1,0 +1,126 @@
+"""The values of another image under each object.
+
+A sum of floats depends on their order. So each value is cut into digits at fixed binary places, and each place is
+summed in integers. An object keeps the places from that of its largest value down: at least 96 bits.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from dask.optimization import cull
+
+from tiledthresh.block import Array, Block, Plane, Region, as_rows
+from tiledthresh.components.facts import Columns, Facts
+from tiledthresh.components.in_block import Components
+from tiledthresh.engine.sweep import Engine
+from tiledthresh.errors import InputError
+from tiledthresh.graph.fitting import fitted
+from tiledthresh.kernels import objects as kernels
+from tiledthresh.kernels.objects import BITS, DIGITS, LOWEST
+from tiledthresh.options import Reading
+from tiledthresh.prepare.bands.bands import grid_text, same_ground
+from tiledthresh.prepare.opening import open_image
+from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.source import Given, Source
+from tiledthresh.tables.mask import Mask
+
+_DIGITS = [f"digit_{place}" for place in range(DIGITS)]
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The part of the image under one block."""
+
+    source: Source
+    region: Region
+    given: Given
+
+    def facts(self, found: Components, block: Block) -> Facts:
+        stored, valid = self.source.read(block.planes, self.region, self.given)
+        values = stored.astype(np.float64)
+        if valid is not None:
+            values[~valid] = np.nan
+        runs = as_rows(values), found.runs.firsts, found.runs.spans, found.owners
+        low, high, count = np.full(found.count, np.inf), np.full(found.count, -np.inf), np.zeros(found.count, np.int64)
+        kernels.add_ranges(*runs, low, high, count)
+        sums = np.zeros((found.count, DIGITS), np.int64)
+        kernels.add_digits(*runs, np.ldexp(1.0, -BITS * _places(low, high)), sums)
+        return Facts({"valid": count, **dict(zip(_DIGITS, sums.T, strict=True))}, {"min": low}, {"max": high})
+
+
+class Intensity(NamedTuple):
+    image: ImageRecord
+    top: int = 0  # where a cropped mask starts in it
+    left: int = 0
+
+    @property
+    def work(self) -> float:
+        """In bytes for each pixel of a block."""
+        return 10 + self.image.dtype.itemsize
+
+    def ready(self, engine: Engine) -> "Intensity":
+        image, notes = fitted(self.image, engine.workers.compute)
+        engine.warnings.extend(notes)
+        return self._replace(image=engine.in_blocks(image))
+
+    def under(self, engine: Engine, planes: Sequence[Plane], core: Region) -> Patch:
+        region = Region(core.y0 + self.top, core.y1 + self.top, core.x0 + self.left, core.x1 + self.left)
+        dependencies = self.image.source.dependencies(planes, region)
+        given = {key: engine.workers.compute(cull(graph, [key])[0], key) for key, graph in dependencies.items()}
+        return Patch(self.image.source, region, given)
+
+
+def open_intensity(source: object, channel: str | int | None, mask: Mask) -> Intensity:
+    """The image at the level that has the mask's pixels."""
+    grid, reading = mask.image.grid, Reading(channel=channel)
+    found = Intensity(image := open_image(source, reading))
+    about, levels = mask.provenance or {}, image.origin.datasets[0].levels
+    is_cropped = "origin" in about.get("level_0", {}) and tuple(about["level_0"]["shape"]) == image.grid.whole.shape
+    if is_cropped and not (mask.image.origin.reading.level or mask.image.origin.crop):
+        place = mask.level_0()
+        top, left = (round(at / step) for at, step in zip(place.origin, place.downsample, strict=True))
+        found = Intensity(open_image(source, replace(reading, level=about["options"]["level"])), top, left)
+        box = Region(top, top + grid.whole.y1, left, left + grid.whole.x1).clipped(found.image.grid.whole)
+        theirs = found.image.grid.cropped(box)
+    else:
+        if image.grid.whole != grid.whole and grid.whole.shape in levels:
+            found = Intensity(open_image(source, replace(reading, level=levels.index(grid.whole.shape))))
+        theirs = found.image.grid
+    if theirs.shape != grid.shape or not same_ground(grid, theirs, 0.5):
+        advice = "; choose one with --intensity-channel" if theirs.shape[1] > grid.shape[1] == 1 else ""
+        raise InputError(
+            f"--intensity must have the mask's pixels, planes and channels: {image.name} is {grid_text(theirs)}, but "
+            f"{mask.image.name} is {grid_text(grid)}{advice}"
+        )
+    return found
+
+
+def aligned(facts: Facts, owners: Array, count: int) -> Facts:
+    """The facts of pieces, with their digits moved to the places of their whole objects, so that they can be added."""
+    own, whole = _places(facts.minima["min"], facts.maxima["max"]), np.full(count, LOWEST)
+    np.maximum.at(whole, owners, own)
+    shifts, digits, rows = whole[owners] - own, np.array([facts.sums[name] for name in _DIGITS]), np.arange(own.size)
+    moved = {
+        name: np.where(shifts <= place, digits[np.maximum(place - shifts, 0), rows], 0)
+        for place, name in enumerate(_DIGITS)
+    }
+    return replace(facts, sums=facts.sums | moved)
+
+
+def columns(facts: Facts) -> Columns:
+    """NaN for an object that has no valid pixel."""
+    low, high, count = facts.minima["min"], facts.maxima["max"], facts.sums["valid"]
+    total = np.zeros(count.size)
+    for name in reversed(_DIGITS):
+        total = total / 2**BITS + facts.sums[name]
+    mean = np.ldexp(total / np.maximum(count, 1), BITS * _places(low, high))
+    return {name: np.where(count > 0, each, np.nan) for name, each in {"mean": mean, "min": low, "max": high}.items()}
+
+
+def _places(low: Array, high: Array) -> Array:
+    """That of the leading digit of the largest value."""
+    largest = np.where(low <= high, np.maximum(abs(low), abs(high)), 0)
+    places = np.maximum((np.frexp(largest)[1].astype(np.int64) - 1) // BITS, LOWEST)
+    return np.where(largest > 0, places, LOWEST)

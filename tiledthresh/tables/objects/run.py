@@ -1,0 +1,59 @@
+"""From a mask to whichever output its name asks for."""
+
+import math
+import os
+from dataclasses import replace
+from numbers import Real
+from typing import NamedTuple
+
+from tiledthresh.errors import UsageError
+from tiledthresh.options import Settings, is_path
+from tiledthresh.result import Objects
+from tiledthresh.storage import Local, locate
+from tiledthresh.tables.mask import open_mask
+from tiledthresh.tables.objects.batches import Request
+from tiledthresh.tables.objects.intensity import open_intensity
+from tiledthresh.tables.objects.label_image import SUFFIXES, write_label_image
+from tiledthresh.tables.objects.write_table import write_table
+from tiledthresh.tables.objects.writers import TABLES
+
+
+class Extras(NamedTuple):
+    """What only tables take."""
+
+    intensity: object = None
+    intensity_channel: str | int | None = None
+    simplify: float = 0
+
+
+def write_objects(source: object, target: object, extras: Extras, settings: Settings) -> Objects:
+    if not is_path(target):
+        raise UsageError(f"the output must be a path or URL, not a {type(target).__name__}")
+    location = locate(target)
+    table = next((each for each in TABLES if location.name.lower().endswith(each.suffix)), None)
+    if table is None and not location.name.lower().endswith(SUFFIXES):
+        suffixes = ", ".join(each.suffix for each in TABLES)
+        raise UsageError(f"{location}: the output's name must end in {suffixes}, .zarr or .tif")
+    _check(extras, is_table=table is not None)
+    mask = open_mask(source, settings.reading)
+    through_z = settings.processing.through_z and "z" in mask.image.grid.axes
+    if settings.processing.through_z and mask.image.grid.shape[2] == 1:
+        note = f"{mask.image.name} has one plane along z, so --connect zyx joins nothing; see --axes"
+        mask = replace(mask, image=replace(mask.image, warnings=(*mask.image.warnings, note)))
+    if table is None:
+        return write_label_image(mask, target, settings, through_z)
+    if not isinstance(location, Local):
+        raise UsageError(f"{location}: the only remote output is a .zarr store in a bucket")
+    intensity = None if extras.intensity is None else open_intensity(extras.intensity, extras.intensity_channel, mask)
+    request = Request(mask, location.name, through_z, extras.simplify)
+    return write_table(request, intensity, Local(os.path.realpath(location.path)), table, settings)
+
+
+def _check(extras: Extras, is_table: bool) -> None:
+    simplify: object = extras.simplify
+    if not (isinstance(simplify, Real) and 0 <= float(simplify) < math.inf):
+        raise UsageError(f"--simplify must be a number of pixels, 0 or more; not {simplify}")
+    if extras.intensity is None and extras.intensity_channel is not None:
+        raise UsageError("--intensity-channel needs --intensity")
+    if not is_table and (extras.intensity is not None or extras.simplify):
+        raise UsageError("a label image holds only ids; --intensity and --simplify are for tables and outlines")

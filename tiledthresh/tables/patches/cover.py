@@ -1,0 +1,110 @@
+"""The share of foreground in each square of a grid on level 0.
+
+Areas are whole numbers of a fine unit, so their sums are the same for any blocks and a full square has a cover of 1.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tiledthresh.block import Array, Block
+from tiledthresh.engine.plan import Demand
+from tiledthresh.measure.merging import storable
+from tiledthresh.tables.mask import Level0, classes
+
+UNITS = 2**26  # along a square's side, at most: its area is then exact as a float64
+BAND = 2**18  # squares that are put together at a time
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """Along one axis, where the mask's pixels lie among the squares. Lengths are in units."""
+
+    count: int  # of the squares that are wholly inside the source
+    side: int
+    origin: float
+    pixel: float
+
+    @classmethod
+    def of(cls, length: int, size: int, origin: float, downsample: float) -> "Ruler":
+        """If it can, the unit divides both a pixel of level 0 and one of the mask, and nothing is rounded."""
+        most = max(UNITS // size, 1)
+        units = most - most % Fraction(downsample).limit_denominator(most).denominator
+        return cls(length // size, size * units, origin * units, downsample * units)
+
+    def overlaps(self, start: int, stop: int) -> tuple[int, csr_array]:
+        """The first square that these pixels meet, and how much each square from there shares with each of them."""
+        edges = np.rint(self.origin + np.arange(start, stop + 1) * self.pixel).astype(np.int64)
+        edges = edges.clip(0, self.count * self.side)
+        first, last = int(edges[0] // self.side), int(-(-edges[-1] // self.side))
+        cuts = np.union1d(edges, np.arange(first + 1, last) * self.side)
+        squares, pixels = cuts[:-1] // self.side - first, edges.searchsorted(cuts[:-1], side="right") - 1
+        return first, csr_array((np.diff(cuts), (squares, pixels)), (last - first, stop - start))
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Covered:
+    """The area of a block's foreground in each square that the block meets, from that row and column on."""
+
+    row: int
+    column: int
+    areas: Array
+
+
+class Chosen(NamedTuple):
+    corners: Array  # x, y of the top left ones, in pixels of level 0
+    covers: Array
+
+
+@dataclass(frozen=True)
+class Squares:
+    size: int
+    down: Ruler
+    across: Ruler
+
+    @classmethod
+    def of(cls, level_0: Level0, size: int) -> "Squares":
+        axes = zip(level_0.shape, level_0.origin, level_0.downsample, strict=True)
+        return cls(size, *(Ruler.of(length, size, origin, factor) for length, origin, factor in axes))
+
+    @property
+    def count(self) -> int:
+        return self.down.count * self.across.count
+
+    def demand(self, shape: tuple[int, int]) -> Demand:
+        """For a mask of that shape, whose pixels may each span many squares."""
+        rows, columns = (ruler.pixel / ruler.side for ruler in (self.down, self.across))
+        met = min(self.count, math.ceil(shape[0] * rows + 1) * math.ceil(shape[1] * columns + 1))
+        return Demand(work=20 + 16 * rows + 8 * rows * columns, held=8 * met, finishing=300 * BAND)
+
+    def covered(self, block: Block) -> list[Covered]:
+        """A block's report, as a statistic."""
+        foreground, core = classes(block)[0] > 0, block.core
+        if not foreground.any():
+            return []
+        (row, down), (column, across) = self.down.overlaps(core.y0, core.y1), self.across.overlaps(core.x0, core.x1)
+        return [Covered(row, column, (across @ (down @ foreground).T).T)]
+
+    def chosen(self, reports: Sequence[Covered], min_cover: float) -> Iterator[Chosen]:
+        """Row by row, in bands."""
+        step = max(BAND // max(self.across.count, 1), 1)
+        for top in range(0, self.down.count, step):
+            covers = self._areas(reports, top, min(top + step, self.down.count)) / (self.down.side * self.across.side)
+            rows, columns = np.nonzero(covers >= min_cover)
+            yield Chosen(np.column_stack([columns, rows + top]) * self.size, covers[rows, columns])
+
+    def _areas(self, reports: Sequence[Covered], top: int, bottom: int) -> Array:
+        areas = np.zeros((bottom - top, self.across.count), np.int64)
+        for each in reports:
+            height, width = each.areas.shape
+            start, stop = max(each.row, top), min(each.row + height, bottom)
+            if start < stop:
+                part = each.areas[start - each.row : stop - each.row]
+                areas[start - top : stop - top, each.column : each.column + width] += part
+        return areas

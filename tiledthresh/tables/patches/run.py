@@ -1,0 +1,60 @@
+"""From a mask to a file of patches."""
+
+from numbers import Integral, Real
+
+from tiledthresh.engine.sweep import Pass, same_task_everywhere
+from tiledthresh.errors import InputError, UsageError
+from tiledthresh.options import Settings
+from tiledthresh.pipeline.passes import reading_engine
+from tiledthresh.result import Patches
+from tiledthresh.storage import writing
+from tiledthresh.tables.mask import Mask, open_mask
+from tiledthresh.tables.patches.cover import UNITS, Squares
+from tiledthresh.tables.patches.writers import check_free, destination_of
+from tiledthresh.write.destination import check_apart, staged
+
+
+def patches(source: object, target: object, size: int, min_cover: float, settings: Settings) -> Patches:
+    size, min_cover = _checked(size, min_cover)
+    output, kind = destination_of(target)
+    mask = _one_plane(open_mask(source, settings.reading))
+    check_apart(output, mask.image.files)
+    check_free(output, kind, settings.writing.overwrite)
+    squares = Squares.of(mask.level_0(), size)
+    with staged(output) as file:
+        with reading_engine([mask.image], squares.demand(mask.image.grid.whole.shape), settings.execution) as engine:
+            job = Pass("", "covering", same_task_everywhere(squares.covered), any_blocks=True)
+            ((_, reports),) = engine.sweep(mask.image, job)
+        with writing(output):
+            count = kind.write(file, size, squares.chosen(reports, min_cover))
+        check_free(output, kind, settings.writing.overwrite)
+    notes = [*mask.image.warnings, *engine.warnings]
+    if not count:
+        notes.append(_why_none(squares, min_cover))
+    elif count == squares.count and min_cover and mask.provenance is None:
+        notes.append(f"every square is a patch; check that {mask.image.name} is a mask whose background is 0")
+    return Patches(count, squares.count, size, min_cover, tuple(notes))
+
+
+def _checked(size: object, min_cover: object) -> tuple[int, float]:
+    if isinstance(size, bool) or not isinstance(size, Integral) or not 1 <= int(size) <= UNITS:
+        raise UsageError(f"--size must be a whole number of pixels from 1 to {UNITS:,}, not {size}")
+    if isinstance(min_cover, bool) or not isinstance(min_cover, Real) or not 0 <= float(min_cover) <= 1:
+        raise UsageError(f"--min-cover must be a share from 0 to 1, not {min_cover}")
+    return int(size), float(min_cover)
+
+
+def _one_plane(mask: Mask) -> Mask:
+    grid = mask.image.grid
+    if len(grid.planes) > 1:
+        raise InputError(
+            f"{mask.image.name} has {len(grid.planes)} planes ({grid.axes}), and a patch has only x and y; "
+            "give a mask of one plane"
+        )
+    return mask
+
+
+def _why_none(squares: Squares, min_cover: float) -> str:
+    if not squares.count:
+        return f"there is no patch, because the source is less than --size {squares.size} pixels high or wide"
+    return f"there is no patch, because no square has a cover of {min_cover:g}; look at the mask, or lower --min-cover"

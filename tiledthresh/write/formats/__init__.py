@@ -1,0 +1,1 @@
+"""The file formats of a result. `write/outputs.py` lists them."""
