@@ -5,7 +5,11 @@ from difflib import get_close_matches
 
 
 class TiledThreshError(Exception):
-    """The base of every error raised here."""
+    """The base of every error that tiledthresh raises. Its message is written for the user.
+
+    Attributes:
+        exit_status: The command's status after this error: 1 if the work failed, 2 for wrong usage or input.
+    """
 
     exit_status = 1
 
@@ -17,7 +21,7 @@ class UsageError(TiledThreshError, ValueError):
 
 
 class InputError(TiledThreshError):
-    """A source is missing, damaged or no image."""
+    """A source is missing, is damaged or is not an image."""
 
     exit_status = 2
 
@@ -35,18 +39,21 @@ class RunError(TiledThreshError):
 
 
 class RefusedError(RunError, PermissionError):
-    """A server refused a request. While a source is opened that is the input's fault; later it is the network's."""
+    """A server refused a request.
+
+    While a source is being opened, this counts as bad input. Later it counts as a failure of the network.
+    """
 
     def __str__(self) -> str:
         return f"{self.filename}: {self.strerror}; if a signed URL or token has expired, --resume with a fresh one"
 
 
 class TiledThreshWarning(UserWarning):
-    """Issued by a lazy mask, which has no result to carry its warnings in."""
+    """A warning about a lazy mask from `threshold`. The other functions put their warnings in their results."""
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
+    """Return the error for a name that is not among `known`, with the nearest one suggested."""
     choices = list(known)
     if nearest := get_close_matches(name.lower(), choices, n=1):
         advice = f"did you mean '{nearest[0]}'?"
@@ -56,11 +63,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> UsageError:
 
 
 def unreadable(name: object, error: OSError) -> TiledThreshError:
-    """The error for pixels that the system or a server does not hand over."""
+    """Return the error to raise when the system or a server fails to deliver a source's pixels."""
     return error if isinstance(error, RefusedError) else InputError(f"cannot read {name}: {cause(error)}")
 
 
 def cause(error: BaseException) -> str:
-    """Another library's exception as one short line."""
+    """Return another library's exception as one short line of text."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     return " ".join(str(text).split())[:300]

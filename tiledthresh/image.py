@@ -1,4 +1,4 @@
-"""The image as users hold it."""
+"""`Image`, which `tiledthresh.open` returns: a public, read-only view of the internal `ImageRecord`."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,37 +14,54 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Image:
-    """A lazy image, made by `tiledthresh.open`.
+    """A lazy image, made by `tiledthresh.open`. Pass it to `run`, `threshold` and the like in place of a path.
 
-    `data` and `valid` are Dask arrays with the given `shape` and `axes`. The values are those that a method
-    sees: after the choice of channel, with true brightness.
+    Its values are those that a method sees: after the choice of channel, and with true brightness. No pixel is read
+    until `data` or `valid` is computed.
+
+    Attributes:
+        data: The values, as a Dask array.
+        valid: A boolean Dask array that is False where there is no data.
+        shape: The shape of both arrays.
+        axes: A letter for each of their axes, such as "zyx".
+        dtype: The type of the values.
+        name: What messages call the source.
+        channels: The names of the selected channels.
+        pixel_size: The step and unit by axis, where they are known.
+        georeference: Where the pixels lie on a map, or None.
+        warnings: Anything doubtful about the source.
     """
 
     _record: ImageRecord
 
     @property
     def name(self) -> str:
+        """The source's path or URL, or a description of an array."""
         return self._record.name
 
     @property
     def channels(self) -> tuple[str, ...]:
+        """The name of each channel that was selected; empty if it has none."""
         return self._record.channels
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Anything doubtful that was noticed while the source was opened."""
         return self._record.warnings
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The length of each of `axes`."""
         return self._record.grid.sizes
 
     @property
     def axes(self) -> str:
-        """Some of t, c, z, y, x, in that order."""
+        """The axes' letters: some of t, c, z, y and x, in that order."""
         return self._record.grid.axes
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """The type of the values in `data`."""
         return self._record.dtype
 
     @property
@@ -54,16 +71,19 @@ class Image:
 
     @property
     def georeference(self) -> Georeference | None:
+        """Where the pixels lie on a map, or None if the source does not say."""
         return self._record.grid.georeference
 
     @property
     def data(self) -> "da.Array":
+        """The pixel values, as a Dask array."""
         from tiledthresh.graph.arrays import values_of, whole_array
 
         return whole_array(self._record, values_of, self.dtype)
 
     @property
     def valid(self) -> "da.Array":
+        """A boolean Dask array that is False where a pixel has no data."""
         from tiledthresh.graph.arrays import validity_of, whole_array
 
         return whole_array(self._record, validity_of, np.dtype(bool))
@@ -73,5 +93,5 @@ class Image:
 
 
 def unwrapped(source: object) -> object:
-    """The record of an `Image`; any other source as it is."""
+    """Return the record inside an `Image`, or any other source unchanged."""
     return source._record if isinstance(source, Image) else source

@@ -1,4 +1,7 @@
-"""The stated limits. Each is checked before anything is allocated for it."""
+"""The limits on an image and on options, and how sizes are worded in messages.
+
+Each limit is checked before any memory is allocated for what it limits.
+"""
 
 MAX_PIXELS = 10**13  # keeps a sum of 16-bit gradients inside 64 bits
 MAX_SIDE = 2**24
@@ -11,7 +14,7 @@ MAX_PNG_PIXELS = 2**27
 
 
 def size_text(count: float) -> str:
-    """A number of bytes as people write it."""
+    """Return a number of bytes as text, such as "1.5 GiB"."""
     for unit in ("B", "KiB", "MiB", "GiB"):
         if count < 1024:
             return f"{count:.4g} {unit}" if count >= 1000 else f"{count:.3g} {unit}"
@@ -20,6 +23,7 @@ def size_text(count: float) -> str:
 
 
 def area_text(area: float, unit: str) -> str:
+    """Return an area in m2 or um2 as text. From a million up it is given in km2 or mm2."""
     if area >= 1e6:
         area, unit = area / 1e6, {"m2": "km2", "um2": "mm2"}[unit]
     return f"{area:,.6g} {unit}" if area < 1e5 else f"{area:,.0f} {unit}"

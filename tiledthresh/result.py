@@ -1,4 +1,4 @@
-"""What a run or an estimate reports."""
+"""The results that the public functions return, and that the commands print."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,19 @@ from tiledthresh.methods.estimate import Estimate
 
 @dataclass(frozen=True)
 class Result:
-    """An estimate for each channel or plane, with pixel counts. Only a run has a `shape` and counts foreground."""
+    """What a run or an estimate found.
+
+    Attributes:
+        method: The method's name.
+        params: The method's parameters that were given or differ from their defaults.
+        estimates: The thresholds and statistics of each channel, or of each plane with `per_plane`.
+        pixels: The numbers of "valid" and "invalid" pixels and, after a run, of "foreground" ones.
+        warnings: Reasons to doubt the result.
+        shape: The mask's shape, or None for an estimate.
+        area: The foreground's area in all planes, or None if the pixel size is unknown. On a map it is ground area.
+        area_unit: "m2" or "um2", if there is an area.
+        clouds: The share of the scene, or of its ROI, that a satellite product's own quality mask took out, if any.
+    """
 
     method: str
     params: dict[str, Any]
@@ -16,12 +28,12 @@ class Result:
     pixels: dict[str, int]
     warnings: tuple[str, ...]
     shape: tuple[int, ...] | None = None
-    area: float | None = None  # of the foreground in all planes, if the pixel size is known; on a map, on the ground
-    area_unit: str | None = None  # m2 or um2
-    clouds: float | None = None  # the share of a scene, or of its ROI, that the product's own quality mask took out
+    area: float | None = None
+    area_unit: str | None = None
+    clouds: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Return the object that `--json` prints."""
         return {
             "method": self.method,
             "params": self.params,
@@ -36,7 +48,15 @@ class Result:
 
 @dataclass(frozen=True)
 class Patches:
-    """How many `patches` were listed, of the `squares` that lie wholly inside the source."""
+    """What `patches` wrote.
+
+    Attributes:
+        patches: How many squares were listed as patches.
+        squares: How many squares lie wholly inside the source.
+        size: The side of a square, in pixels of the source's level 0.
+        min_cover: The share of foreground that a square needed.
+        warnings: Reasons to doubt the result.
+    """
 
     patches: int
     squares: int
@@ -45,16 +65,22 @@ class Patches:
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
+        """Return the object that `--json` prints."""
         return {**vars(self), "warnings": list(self.warnings)}
 
 
 @dataclass(frozen=True)
 class Objects:
-    """What `objects` found."""
+    """What `objects` wrote.
 
-    objects: int  # how many
+    Attributes:
+        objects: How many objects the mask has.
+        warnings: Reasons to doubt the result.
+    """
+
+    objects: int
     warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the object that `--json` prints."""
         return {"objects": self.objects, "warnings": list(self.warnings)}

@@ -10,13 +10,13 @@ import pytest
 
 from tests.helpers import command, picture
 from tiledthresh.cli.precompile import compiling_ahead
-from tiledthresh.kernels.compiler import numba_internals as compiler
+from tiledthresh.kernels.compiler import numba_internals
 
 SCRIPT = """
 import sys
-from tiledthresh.cli.process import tune
+from tiledthresh.cli.process import tune_process
 sys.path[:0] = sys.argv[1:]
-tune()
+tune_process()
 import dask.array
 print("scipy.sparse" in sys.modules, "scipy.fftpack" in sys.modules, int(dask.array.ones(3).sum()))
 import scipy.sparse
@@ -58,6 +58,6 @@ def test_it_starts_once_and_only_with_a_free_hand(tmp_path, monkeypatch, options
     monkeypatch.setattr("dask.system.CPU_COUNT", 2)
     monkeypatch.setattr(subprocess, "Popen", started := Mock())
     with compiling_ahead(options):
-        double = compiler.dispatcher(lambda x: 2 * x)
+        double = numba_internals.dispatcher(lambda x: 2 * x)
         assert (double(1), double(1.5)) == (2, 3)
     assert started.call_count == started.return_value.wait.call_count == helpers

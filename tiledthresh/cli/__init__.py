@@ -1,4 +1,7 @@
-"""The command line: a file for each command, and the only code that prints.
+"""The command line, which is the only code that prints.
+
+Each command is a function in `commands/`, listed below. `flags` turns the library's options into flags, `help` lays out
+`--help`, and `output` prints results and errors. `process` and `precompile` make the program start sooner.
 
 Commands import the library inside their bodies, so that `--help` loads nothing heavy.
 """
@@ -11,12 +14,13 @@ from typing import Annotated
 import typer
 
 from tiledthresh.cli.commands import batch, compare, demo, estimate, info, methods, objects, patches, run, score
-from tiledthresh.cli.output import guarded
-from tiledthresh.cli.process import tune
+from tiledthresh.cli.help import add_command
+from tiledthresh.cli.process import tune_process
 from tiledthresh.version import __version__
 
 app = typer.Typer(
     help="Turn images too large for memory into masks: exact, at full resolution, in bounded memory.",
+    epilog="New here? Try `tiledthresh demo`. For a command's flags and examples, run `tiledthresh COMMAND --help`.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -35,10 +39,10 @@ for command in (
     methods.methods,
     demo.demo,
 ):
-    app.command()(guarded(command))
+    add_command(app, command)
 
 
-def _version(asked: bool) -> None:
+def _print_version(asked: bool) -> None:
     if asked:
         typer.echo(f"tiledthresh {__version__}")
         raise typer.Exit
@@ -47,14 +51,15 @@ def _version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    """Declare the flags that come before a command's name."""
 
 
 def main() -> None:
-    tune()
+    """Run the program. SIGTERM interrupts it just as Ctrl-C does."""
+    tune_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

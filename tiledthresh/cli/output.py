@@ -1,10 +1,11 @@
-"""Results go to stdout; progress, warnings and errors to stderr."""
+"""Prints for the commands. Results go to stdout; progress, warnings and errors go to stderr."""
 
 import functools
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import chain
 from json import dumps
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from tiledthresh.limits import area_text
 from tiledthresh.options import Progress
 
 if TYPE_CHECKING:
-    from tiledthresh.result import Result
+    from tiledthresh.result import Objects, Patches, Result
 
 
 def say(text: str = "", err: bool = False) -> None:
@@ -32,15 +33,16 @@ def print_json(document: Mapping[str, object]) -> None:
     typer.echo(dumps(document, allow_nan=False))
 
 
-def table(rows: Iterable[tuple[str, str]], indent: str = "") -> None:
+def print_table(rows: Iterable[tuple[str, str]], indent: str = "") -> None:
+    """Print each label and its text on a line, with the texts aligned."""
     listed = list(rows)
     width = max((len(label) for label, _ in listed), default=0)
     for label, text in listed:
         say(f"{indent}{label:<{width}}  {text}")
 
 
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn our errors into a short message and an exit status."""
+def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+    """Wrap a command, so that an expected error or Ctrl-C ends it with a short message and an exit status."""
 
     @functools.wraps(command)
     def wrapper(**arguments: object) -> None:
@@ -61,8 +63,11 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @contextmanager
-def progress_bars(quiet: bool, counting: bool = False) -> Iterator[Callable[[Progress], None] | None]:
-    """A callback that draws a bar for each stage, if stderr is a terminal. `counting` is of sources, not pixels."""
+def progress_bars(quiet: bool, counts_sources: bool = False) -> Iterator[Callable[[Progress], None] | None]:
+    """Yield a callback that draws a bar for each stage, or None if `quiet` is set or stderr is no terminal.
+
+    With `counts_sources`, progress is shown as a number of sources and not as pixels a second.
+    """
     if quiet or not sys.stderr.isatty():
         yield None
         return
@@ -79,29 +84,36 @@ def progress_bars(quiet: bool, counting: bool = False) -> Iterator[Callable[[Pro
         *columns, console=console.Console(stderr=True), transient=True, refresh_per_second=4
     ) as bars:
 
-        def show(event: Progress) -> None:
+        def draw(event: Progress) -> None:
             if event.done == 0:
                 bars.add_task(event.stage, total=event.total, rate="")
             else:
                 task = bars.tasks[-1]
                 speed = event.done / 1e6 / max(task.elapsed or 0, 1e-3)
-                rate = f"{event.done} of {event.total}" if counting else f"{speed:,.0f} MPx/s"
+                rate = f"{event.done} of {event.total}" if counts_sources else f"{speed:,.0f} MPx/s"
                 bars.update(task.id, completed=event.done, rate=rate)
 
-        yield show
+        yield draw
 
 
 def show_result(
     result: "Result", more: Iterable[tuple[str, str]] = (), *, json: bool = False, quiet: bool = False
 ) -> None:
+    """Print the result of a run or an estimate, followed by `more` rows."""
+    is_estimate = result.shape is None  # which writes no file, so its thresholds are printed even with --quiet
+    show(result, chain(_result_rows(result), more), json=json, quiet=quiet and not is_estimate)
+
+
+def show(result: "Result | Objects | Patches", rows: Iterable[tuple[str, str]], *, json: bool, quiet: bool) -> None:
+    """Print a result's warnings, and then either its JSON or, unless `quiet`, these rows."""
     warn(result.warnings)
     if json:
         print_json(result.to_dict())
-    elif not quiet or result.shape is None:
-        table([*_rows(result), *more])
+    elif not quiet:
+        print_table(rows)
 
 
-def _rows(result: "Result") -> Iterator[tuple[str, str]]:
+def _result_rows(result: "Result") -> Iterator[tuple[str, str]]:
     yield "method", " ".join([result.method, *(f"{name}={value}" for name, value in result.params.items())])
     for estimate in result.estimates:
         if estimate.thresholds:
@@ -121,9 +133,7 @@ def _rows(result: "Result") -> Iterator[tuple[str, str]]:
     if result.clouds is not None:
         yield "clouds", f"{result.clouds:.1%} of the pixels, with their shadows and fill; they are no-data"
     if "foreground" in pixels:
-        yield (
-            "foreground",
-            f"{pixels['foreground']:,} ({pixels['foreground'] / max(pixels['valid'], 1):.1%} of the valid)",
-        )
+        share = pixels["foreground"] / max(pixels["valid"], 1)
+        yield "foreground", f"{pixels['foreground']:,} ({share:.1%} of the valid)"
     if result.area is not None:
         yield "area", area_text(result.area, str(result.area_unit))

@@ -1,6 +1,6 @@
-"""Compiles the kernels of a run's later passes, whatever its pixels' type, and so leaves them in the cache.
+"""The process that `precompile` starts: `python -m tiledthresh.cli.precompile_worker [cleaning]`.
 
-python -m tiledthresh.cli.precompile_worker [cleaning]
+It fills numba's cache with the kernels of a run's later passes, which are the same for every pixel type.
 """
 
 import sys
@@ -8,13 +8,14 @@ import sys
 import numpy as np
 
 from tiledthresh.block import NODATA, Block, Region
-from tiledthresh.cli.process import tune
+from tiledthresh.cli.process import tune_process
 from tiledthresh.components.size_filter import Cleaner
 from tiledthresh.components.space import Space
 from tiledthresh.write.chunks import Codec
 
 
-def rehearse(cleaning: bool) -> None:
+def compile_kernels(cleaning: bool) -> None:
+    """Encode a tiny mask, and with `cleaning` also clean it, so that the kernels for that are compiled."""
     labels, whole = np.eye(64, dtype=np.uint8)[None], Region(0, 64, 0, 128)
     if cleaning:
         cleaner = Cleaner(Space(whole), 2)
@@ -24,5 +25,5 @@ def rehearse(cleaning: bool) -> None:
 
 
 if __name__ == "__main__":
-    tune()
-    rehearse("cleaning" in sys.argv)
+    tune_process()
+    compile_kernels("cleaning" in sys.argv)

@@ -1,4 +1,4 @@
-"""Settings for the whole process, which the command may make and the library may not."""
+"""Speeds the command up with settings for the whole process. The library leaves these alone: it is a guest there."""
 
 import ctypes
 import gc
@@ -12,6 +12,7 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's mallopt
+# For each library module, the optional imports that are hidden from it while it loads.
 _UNUSED = {
     "dask.widgets": ("jinja2",),
     "dask.array": ("scipy.sparse", "scipy.fftpack"),
@@ -19,7 +20,8 @@ _UNUSED = {
 }
 
 
-def tune() -> None:
+def tune_process() -> None:
+    """Set up the allocator, the garbage collector and imports. Call it before NumPy is loaded."""
     _reuse_buffers()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Dask supplies the parallelism
     gc.set_threshold(200_000)  # importing numba and Dask makes many objects, none of them garbage
@@ -27,17 +29,18 @@ def tune() -> None:
 
 
 def _reuse_buffers() -> None:
-    """Have glibc keep a freed block for the next task, on any thread. Fresh pages cost more than most kernels do."""
+    """Have glibc keep freed memory for the next task, on any thread. With another C library, do nothing."""
+    # Getting fresh pages from the system costs more than most kernels do.
     with suppress(AttributeError, OSError, TypeError):
         for setting, value in ((_ARENA_MAX, 1), (_MMAP_THRESHOLD, 2**25), (_TRIM_THRESHOLD, 2**28)):
             ctypes.CDLL(None).mallopt(setting, value)
 
 
 class _LeanImports:
-    """Spares Dask's and numba's imports the work that a command has no use for, which saves up to 0.4 s.
+    """An import hook that makes Dask and numba skip work that a command does not need, saving up to 0.4 s.
 
-    If they can, they load Jinja and SciPy's sparse arrays, transforms and algebra. Dask also copies NumPy's docstrings.
-    If a release cannot do without a hidden module, it is imported again as usual.
+    They load Jinja and SciPy's sparse arrays, transforms and algebra if they can, so those are hidden from them. Dask
+    is also kept from copying NumPy's docstrings.
     """
 
     def __init__(self) -> None:
@@ -54,8 +57,9 @@ class _LeanImports:
         return spec
 
     def _execute(self, execute: Callable[[ModuleType], None], module: ModuleType) -> None:
+        """Load a module with its optional imports hidden. If it cannot do without them, load it again as usual."""
         if module.__name__ == "dask.array" and hasattr(utilities := sys.modules.get("dask.utils"), "derived_from"):
-            vars(utilities)["derived_from"] = _undocumented
+            vars(utilities)["derived_from"] = _no_decorator
         self.hidden[threading.get_ident()] = _UNUSED[module.__name__]
         try:
             with suppress(ImportError):
@@ -66,6 +70,6 @@ class _LeanImports:
         execute(module)
 
 
-def _undocumented(*_: object, **__: object) -> Callable[[object], object]:
-    """In place of a decorator that only writes a docstring."""
+def _no_decorator(*_: object, **__: object) -> Callable[[object], object]:
+    """Stand in for Dask's `derived_from`, a decorator that only writes a docstring."""
     return lambda function: function

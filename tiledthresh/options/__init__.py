@@ -1,6 +1,8 @@
-"""The options of a run, checked and grouped. The command line and Python share their names.
+"""The options, which have the same names on the command line and in Python.
 
-Each is one field in `groups`. Nothing here loads NumPy, so that `--help` is quick.
+Each option is one field in `groups`, made with `declaration.option` and validated by a function in `checks`. `settings`
+sorts a caller's keywords into those groups, on top of one of the `presets`. `keywords` repeats the names for type
+checkers. Nothing here loads NumPy, so that `--help` is quick.
 """
 
 from tiledthresh.options.declaration import TAKES, Option, Topic, changed, flag

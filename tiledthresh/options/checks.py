@@ -1,4 +1,8 @@
-"""Checks of an option's value. Each takes the flag, for its message, and returns the value as it is kept."""
+"""Checks of an option's value.
+
+A check takes the flag and the value. It returns the value in its standard form, or raises a UsageError that names the
+flag.
+"""
 
 import math
 import re
@@ -10,7 +14,9 @@ from tiledthresh.errors import UsageError
 Check = Callable[[str, object], object]
 
 
-def whole(lowest: int) -> Check:
+def whole_number(lowest: int) -> Check:
+    """Return a check that accepts integers from `lowest` up."""
+
     def check(flag: str, value: object) -> int:
         if not isinstance(value, Integral) or int(value) < lowest:
             raise UsageError(f"{flag} must be a whole number from {lowest} up, not {value}")
@@ -20,7 +26,8 @@ def whole(lowest: int) -> Check:
 
 
 def not_negative(flag: str, value: object) -> float:
-    """Whole numbers become integers, which keeps sums with them exact beyond 2^53."""
+    """Accept a finite number from 0 up, and return it as an integer if it is whole."""
+    # Sums with an integer stay exact beyond 2^53.
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise UsageError(f"{flag} must be a number from 0 up, not {value}")
     if isinstance(value, Integral):
@@ -47,10 +54,11 @@ def not_zero(flag: str, value: object) -> float:
 
 
 def integers(signed: bool) -> Check:
-    """One or several, as a list or as text with commas."""
+    """Return a check that accepts one integer, a list, or text with commas, and makes a sorted tuple of them."""
 
     def check(flag: str, value: object) -> tuple[int, ...]:
-        items = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
+        listed = value.split(",") if isinstance(value, str) else value
+        items = listed if isinstance(listed, Iterable) else [listed]
         words = [str(item).strip() for item in items]
         if not words or not all(re.fullmatch(r"-?\d+" if signed else r"\d+", word) for word in words):
             raise UsageError(
@@ -62,6 +70,8 @@ def integers(signed: bool) -> Check:
 
 
 def one_of(*allowed: object) -> Check:
+    """Return a check that accepts only these values."""
+
     def check(flag: str, value: object) -> object:
         if value not in allowed:
             raise UsageError(f"{flag} must be {' or '.join(map(str, allowed))}, not {value}")
@@ -71,17 +81,17 @@ def one_of(*allowed: object) -> Check:
 
 
 def text(flag: str, value: object) -> str:
-    """As the command line has it, where the items of a list have commas between them."""
+    """Return the value as it would be typed on the command line, with commas between the items of a list."""
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
 def several(flag: str, value: object) -> tuple[object, ...]:
-    """One item may stand without a list."""
+    """Return a list as a tuple, and anything else as a tuple of one item."""
     return tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
 def number_or_none(flag: str, value: object) -> float | str:
-    """A number, or 'none'. Whole numbers stay integers, which matters beyond 2^53."""
+    """Accept a number or the word 'none'. Integers stay integers, since floats are not exact beyond 2^53."""
     text = str(value).strip().lower()
     if text == "none":
         return text
@@ -94,6 +104,7 @@ def number_or_none(flag: str, value: object) -> float | str:
 
 
 def size_in_bytes(flag: str, value: object) -> int:
+    """Convert a size such as 512MiB or 4GB to bytes."""
     found = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d{1,2})?) *(?:([kmgt])(i?))?b?", str(value).strip().lower())
     if not found or not 0 < float(found[1]) < math.inf:
         raise UsageError(f"{flag} must be a size such as 512MiB or 4GB, not {value}")

@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 class Topic(Flag):
-    """What an option is about. `--help` lists them in this order."""
+    """What an option is about. That decides which commands take it (`TAKES`) and where help lists it (`HEADINGS`)."""
 
     METHOD = auto()
     PRESET = auto()
@@ -32,12 +32,24 @@ class Topic(Flag):
     RUNNING = auto()
 
 
+# The headings of `--help`, in order, with the topics under each. Options that are declared `common` come first instead.
+COMMON = "Common options"
+HEADINGS = {
+    "Choosing the threshold": Topic.METHOD | Topic.PRESET | Topic.SIDE | Topic.POOLING | Topic.SAMPLING,
+    "Filtering first": Topic.FILTERING,
+    "Objects and holes": Topic.CLEANING | Topic.CONNECTING,
+    "Which pixels to read": Topic.READING,
+    "Output": Topic.VALUES | Topic.STORING | Topic.OVERWRITING | Topic.WRITING | Topic.PREVIEW,
+    "Memory and workers": Topic.BLOCKS | Topic.RUNNING,
+}
+
 _PREPARING = Topic.READING | Topic.PRESET | Topic.SIDE | Topic.FILTERING
 _CHOOSING = Topic.METHOD | Topic.POOLING | Topic.SAMPLING
 _TIDYING = Topic.CLEANING | Topic.CONNECTING
 _EXECUTING = Topic.BLOCKS | Topic.RUNNING
 
-TAKES = {  # by command or function; `histogram` and `estimate_all` go with `estimate`
+# The topics that each command or function takes. `histogram` and `estimate_all` take those of `estimate`.
+TAKES = {
     "run": ~Topic(0),
     "batch": ~Topic.PREVIEW,
     "estimate": _PREPARING | _CHOOSING | _EXECUTING,
@@ -53,6 +65,8 @@ ALSO_TAKES = {"objects": ("series", "pixel_size", "array", "axes", "nodata")}  #
 
 
 class Option(NamedTuple):
+    """An option's name, with all that was declared about it. `option` describes the fields."""
+
     name: str
     default: object
     topic: Topic
@@ -62,8 +76,15 @@ class Option(NamedTuple):
     flags: tuple[str, ...]
     check: Check | None
     is_source: bool
+    common: bool
+
+    @property
+    def heading(self) -> str:
+        """The heading that `--help` lists the option under."""
+        return COMMON if self.common else next(heading for heading, topics in HEADINGS.items() if self.topic in topics)
 
     def is_set(self, value: object) -> bool:
+        """Return whether this value differs from the default."""
         return value is not None if self.default is None else value != self.default
 
 
@@ -77,24 +98,43 @@ def option(
     flags: Sequence[str] | None = None,
     check: Check | None = None,
     is_source: bool = False,
+    common: bool = False,
 ) -> T:
-    """Declare a field of a `Group`. Its default must leave results as they were before the option existed.
+    """Declare an option, as a field of an `OptionGroup`.
 
-    `kind` is what the command line parses: str, int, float, list[str] for a repeatable flag, or bool for a switch.
-    `flags` replaces the one flag that follows from the name; with none, the option is for Python only.
-    `check` sees every value but None. `is_source` marks a path, URL or array, which provenance only names.
+    Args:
+        default: The value if none is given. It must leave results as they were before the option existed.
+        topic: What the option is about.
+        placeholder: What stands for the value in `--help`; empty for a switch.
+        help: The text in `--help`.
+        kind: What the command line parses: str, int, float, list[str] for a repeatable flag, or bool for a switch.
+        flags: Replaces the one flag that follows from the name. If it is empty, the option is for Python only.
+        check: Validates every value but None.
+        is_source: Whether the value is a path, URL or array, of which a mask's provenance records only the name.
+        common: Whether `--help` lists it at the top, and not under its topic.
     """
 
     def named(name: str) -> Option:
         spelled = (flag(name),) if flags is None else tuple(flags)
-        return Option(name, default, topic, placeholder, help, kind, spelled, check, is_source)
+        return Option(
+            name=name,
+            default=default,
+            topic=topic,
+            placeholder=placeholder,
+            help=help,
+            kind=kind,
+            flags=spelled,
+            check=check,
+            is_source=is_source,
+            common=common,
+        )
 
     return field(default_factory=lambda: copy(default), metadata={"option": named})
 
 
 @dataclass(frozen=True)
-class Group:
-    """Options that one stage reads. They are checked when the group is made."""
+class OptionGroup:
+    """The options that one stage of a run reads. They are checked when the group is made."""
 
     def __post_init__(self) -> None:
         for each in declared(type(self)):
@@ -103,15 +143,17 @@ class Group:
                 object.__setattr__(self, each.name, each.check(flag(each.name), value))
 
 
-def declared(group: type[Group]) -> tuple[Option, ...]:
+def declared(group: type[OptionGroup]) -> tuple[Option, ...]:
+    """Return the options that a group declares, in the order of its fields."""
     return tuple(each.metadata["option"](each.name) for each in fields(group))
 
 
-def changed(group: Group) -> dict[str, Any]:
-    """The options of a group that are not at their defaults."""
+def changed(group: OptionGroup) -> dict[str, Any]:
+    """Return the names and values of a group's options that are not at their defaults."""
     values = vars(group)
     return {each.name: values[each.name] for each in declared(type(group)) if each.is_set(values[each.name])}
 
 
 def flag(name: str) -> str:
+    """Return the flag for an option's name, such as `--min-size` for `min_size`."""
     return "--" + name.replace("_", "-")

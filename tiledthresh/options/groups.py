@@ -1,4 +1,8 @@
-"""Every option, as one field. Its flag, help, keyword, check and provenance follow, and from its topic who takes it."""
+"""Declares every option, each as one field.
+
+An option's flag, help, keyword, check and entry in a mask's provenance all follow from its field. Its topic decides
+which commands take it.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,9 +19,9 @@ from tiledthresh.options.checks import (
     several,
     size_in_bytes,
     text,
-    whole,
+    whole_number,
 )
-from tiledthresh.options.declaration import Group, Topic, option
+from tiledthresh.options.declaration import OptionGroup, Topic, option
 from tiledthresh.options.keywords import Named, PathLike, Progress
 
 if TYPE_CHECKING:
@@ -25,15 +29,17 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Shorthand(Group):
-    """What stands for other options."""
+class Shorthand(OptionGroup):
+    """Options that stand for a set of other options."""
 
-    preset: str | None = option(None, Topic.PRESET, "NAME", "A named set of options. Any option that you give wins.")
+    preset: str | None = option(
+        None, Topic.PRESET, "NAME", "A named set of options. Any option that you give wins.", common=True
+    )
 
 
 @dataclass(frozen=True)
-class Reading(Group):
-    """Which pixels to take."""
+class Reading(OptionGroup):
+    """Options that say which pixels to read."""
 
     channel: str | int | None = option(
         None,
@@ -41,6 +47,7 @@ class Reading(Group):
         "SPEC",
         "An index or name, grey, saturation, absorbance, counterstain, hematoxylin, eosin, dab, nd:A,B, water-index, "
         "db:A or all.",
+        common=True,
     )
     backscatter: str = option(
         "db",
@@ -59,10 +66,10 @@ class Reading(Group):
         is_source=True,
     )
     series: int | None = option(
-        None, Topic.READING, "N", "Which image in the file. Default: the main one.", kind=int, check=whole(0)
+        None, Topic.READING, "N", "Which image in the file. Default: the main one.", kind=int, check=whole_number(0)
     )
     level: int = option(
-        0, Topic.READING, "N", "Which pyramid level. Default: 0, full resolution.", kind=int, check=whole(0)
+        0, Topic.READING, "N", "Which pyramid level. Default: 0, full resolution.", kind=int, check=whole_number(0)
     )
     resolution: str | None = option(
         None, Topic.READING, "LENGTH", "Read the coarsest level whose pixels are no larger, such as 8um.", check=text
@@ -71,7 +78,7 @@ class Reading(Group):
         None,
         Topic.READING,
         "LENGTH",
-        "That of level 0, in place of the file's, such as 0.25um; also Y,X and Z,Y,X.",
+        "The size of a pixel of level 0, in place of the file's, such as 0.25um; also Y,X and Z,Y,X.",
         check=text,
     )
     array: str | None = option(None, Topic.READING, "PATH", "Which array or image in a Zarr store or netCDF file.")
@@ -92,10 +99,18 @@ class Reading(Group):
         None, Topic.READING, "FILE", "No-data where this file, which may be coarser, is above 0.", is_source=True
     )
     exclude_values: tuple[int, ...] | None = option(
-        None, Topic.READING, "N,N", "Exclude where that file has one of these values instead.", check=integers(True)
+        None,
+        Topic.READING,
+        "N,N",
+        "Exclude where that file has one of these values instead.",
+        check=integers(signed=True),
     )
     exclude_bits: tuple[int, ...] | None = option(
-        None, Topic.READING, "N,N", "Exclude where it has any of these bits; 0 is the lowest.", check=integers(False)
+        None,
+        Topic.READING,
+        "N,N",
+        "Exclude where it has any of these bits; 0 is the lowest.",
+        check=integers(signed=False),
     )
     keep_clouds: bool = option(
         False, Topic.READING, "", "Do not apply a satellite product's own mask of clouds and shadows.", kind=bool
@@ -110,8 +125,8 @@ class Reading(Group):
 
 
 @dataclass(frozen=True)
-class Processing(Group):
-    """What to make of them."""
+class Processing(OptionGroup):
+    """Options that say how the pixels become a mask."""
 
     method: str | Named = option(
         "otsu",
@@ -119,6 +134,7 @@ class Processing(Group):
         "NAME",
         "How to choose thresholds; `tiledthresh methods` lists them. Default: otsu.",
         flags=("-m", "--method"),
+        common=True,
     )
     params: Mapping[str, object] = option(
         {},
@@ -127,6 +143,7 @@ class Processing(Group):
         "A parameter of the method. Repeatable.",
         kind=list[str],
         flags=("-p", "--param"),
+        common=True,
     )
     correction: float = option(
         1.0, Topic.METHOD, "F", "Multiply a global threshold by F, before the bounds.", kind=float, check=positive
@@ -143,6 +160,7 @@ class Processing(Group):
         "bright|dark",
         "Which side is 1: value > T (bright, the default) or value <= T.",
         check=one_of("bright", "dark"),
+        common=True,
     )
     values: str = option(
         "mask",
@@ -153,7 +171,7 @@ class Processing(Group):
     )
     per_plane: bool = option(False, Topic.POOLING, "", "A threshold for each z and t. By default they pool.", kind=bool)
     estimate_level: int | None = option(
-        None, Topic.SAMPLING, "N", "Choose a global threshold on this coarser level.", kind=int, check=whole(0)
+        None, Topic.SAMPLING, "N", "Choose a global threshold on this coarser level.", kind=int, check=whole_number(0)
     )
     smooth: int | str | None = option(
         None, Topic.FILTERING, "N", "First take the mean of an N x N window. Odd pixels, or a length such as 4um."
@@ -189,6 +207,7 @@ class Processing(Group):
 
     @property
     def cleans(self) -> bool:
+        """Whether any clean-up of objects or holes was asked for."""
         return bool(self.hysteresis or self.min_size or self.fill_holes)
 
     @property
@@ -197,8 +216,8 @@ class Processing(Group):
 
 
 @dataclass(frozen=True)
-class Execution(Group):
-    """How to run. Nothing here changes the result."""
+class Execution(OptionGroup):
+    """Options that say how the work is run. None of them changes the result."""
 
     block: int | None = option(
         None,
@@ -206,10 +225,10 @@ class Execution(Group):
         "N",
         "The side of the blocks that tasks compute. Default: from --memory.",
         kind=int,
-        check=whole(1),
+        check=whole_number(1),
     )
     workers: int | None = option(
-        None, Topic.RUNNING, "N", "Tasks at a time. Default: one for each core.", kind=int, check=whole(1)
+        None, Topic.RUNNING, "N", "Tasks at a time. Default: one for each core.", kind=int, check=whole_number(1)
     )
     memory: int | None = option(
         None,
@@ -227,20 +246,20 @@ class Execution(Group):
 
 
 def _zarr_format(flag: str, value: object) -> object:
-    return one_of(2, 3)(flag, whole(2)(flag, value))
+    return one_of(2, 3)(flag, whole_number(2)(flag, value))
 
 
 @dataclass(frozen=True)
-class Writing(Group):
-    """How to store the result."""
+class Writing(OptionGroup):
+    """Options that say how the result is stored."""
 
     zarr_format: int = option(
         2, Topic.STORING, "2|3", "2, the default, opens in most viewers; 3 is sharded.", kind=int, check=_zarr_format
     )
     overwrite: bool = option(
-        False, Topic.OVERWRITING, "", "Replace an earlier result, once the new one is whole.", kind=bool
+        False, Topic.OVERWRITING, "", "Replace an earlier result, once the new one is whole.", kind=bool, common=True
     )
     resume: bool = option(False, Topic.WRITING, "", "Carry on an unfinished run, if there is one.", kind=bool)
     preview: PathLike | None = option(
-        None, Topic.PREVIEW, "FILE.png", "Also draw the mask over the image, with the histogram."
+        None, Topic.PREVIEW, "FILE.png", "Also draw the mask over the image, with the histogram.", common=True
     )

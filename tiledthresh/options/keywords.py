@@ -1,4 +1,7 @@
-"""The options as keywords, for type checkers only. A test holds them to the fields in `groups`."""
+"""The types of the public functions' arguments.
+
+`Options` repeats the fields of `groups` as keywords, for type checkers only. A test keeps the two in step.
+"""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -31,7 +34,13 @@ def is_path(source: object) -> TypeGuard[PathLike]:
 
 
 class Progress(NamedTuple):
-    """Sent to a `progress` callback: `done` of a stage's `total` pixels are finished."""
+    """What a `progress` callback receives each time a stage advances.
+
+    Attributes:
+        stage: The stage's name, such as "measuring" or "writing".
+        done: How many pixels of the stage are finished; 0 when it starts. A batch counts sources instead.
+        total: How many there are in all.
+    """
 
     stage: str
     done: int
@@ -39,6 +48,8 @@ class Progress(NamedTuple):
 
 
 class ReadOptions(TypedDict, total=False):
+    """The keywords that say which pixels to read."""
+
     channel: str | int | None
     backscatter: str
     stack: Sequence[SourceLike]
@@ -61,6 +72,8 @@ class ReadOptions(TypedDict, total=False):
 
 
 class Options(ReadOptions, total=False):
+    """The keywords of `run`. The other functions each take some of them."""
+
     params: Mapping[str, object] | None
     preset: str | None
     correction: float

@@ -1,32 +1,34 @@
-"""From keywords to checked groups, and back to the words of a command line."""
+"""Converts a caller's keywords to checked groups of options, and keywords to the words of a command line."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from tiledthresh.errors import UsageError, unknown
-from tiledthresh.options.declaration import ALSO_TAKES, TAKES, Group, Option, Topic, declared
+from tiledthresh.options.declaration import ALSO_TAKES, TAKES, Option, OptionGroup, Topic, declared
 from tiledthresh.options.groups import Execution, Processing, Reading, Shorthand, Writing
 from tiledthresh.options.presets import with_preset
 
-G = TypeVar("G", bound=Group)
+GroupType = TypeVar("GroupType", bound=OptionGroup)
 OPTIONS = {
     each.name: each for group in (Shorthand, Reading, Processing, Execution, Writing) for each in declared(group)
 }
 
 
 def options_in(topics: Topic) -> list[Option]:
-    """In the order of `--help`."""
+    """Return the options of these topics, topic by topic."""
     return [each for topic in Topic if topic in topics for each in OPTIONS.values() if each.topic is topic]
 
 
-def taken_by(taker: str) -> list[Option]:
-    """The options of a command or function."""
-    return [*(OPTIONS[name] for name in ALSO_TAKES.get(taker, ())), *options_in(TAKES[taker])]
+def taken_by(command: str) -> list[Option]:
+    """Return the options that a command or function takes."""
+    return [*(OPTIONS[name] for name in ALSO_TAKES.get(command, ())), *options_in(TAKES[command])]
 
 
 @dataclass(frozen=True)
 class Settings:
+    """All the options of one call, checked and sorted into their groups."""
+
     reading: Reading
     processing: Processing
     execution: Execution
@@ -34,12 +36,12 @@ class Settings:
     explicit: frozenset[str]  # the options that did not come from a preset or by default
 
     @classmethod
-    def of(cls, given: Mapping[str, object], taker: str = "run", general: bool = False) -> "Settings":
-        """Sort the keywords of a function in `TAKES` into their groups, on top of a preset's. None means not given.
+    def of(cls, given: Mapping[str, object], command: str = "run", general: bool = False) -> "Settings":
+        """Check the keywords given to a command or function in `TAKES`, and fill in those of their preset.
 
-        With `general`, the preset stands for its general set.
+        A value of None counts as not given. With `general`, the preset stands for its general set of options.
         """
-        known = [each.name for each in taken_by(taker)]
+        known = [each.name for each in taken_by(command)]
         for name in given.keys() - known:
             raise unknown("option", name, known)
         explicit = {name: value for name, value in given.items() if value is not None}
@@ -47,14 +49,20 @@ class Settings:
             raise UsageError("--level and --resolution both choose the level; give one of them")
         options = {name: value for name, value in with_preset(explicit, general).items() if name in known}
 
-        def pick(group: type[G]) -> G:
+        def pick(group: type[GroupType]) -> GroupType:
             return group(**{each.name: options[each.name] for each in declared(group) if each.name in options})
 
-        return cls(pick(Reading), pick(Processing), pick(Execution), pick(Writing), frozenset(explicit))
+        return cls(
+            reading=pick(Reading),
+            processing=pick(Processing),
+            execution=pick(Execution),
+            writing=pick(Writing),
+            explicit=frozenset(explicit),
+        )
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:
-    """Keyword options as the words of a command line."""
+    """Return keyword options as the words of a command line."""
     words: list[str] = []
     for name, value in options.items():
         flag = OPTIONS[name].flags[0]

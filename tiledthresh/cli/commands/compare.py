@@ -1,9 +1,11 @@
+"""`tiledthresh compare`: write a page that shows every method's mask of one image."""
+
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tiledthresh.cli.flags import InvertTruth, Json, Quiet, with_options
-from tiledthresh.cli.output import print_json, progress_bars, say, table, warn
+from tiledthresh.cli.output import print_json, print_table, progress_bars, say, warn
 from tiledthresh.errors import UsageError
 from tiledthresh.options import OPTIONS, Options, Reading, Settings, Topic
 
@@ -30,7 +32,11 @@ def compare(
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Show every method side by side on one page."""
+    """Show every method side by side on one page.
+
+    Examples:
+        tiledthresh compare slide.tif methods.html --foreground dark
+    """
     from tiledthresh.prepare.opening import open_image
     from tiledthresh.report import compare as comparing
     from tiledthresh.report.compare_page import page
@@ -38,7 +44,7 @@ def compare(
     from tiledthresh.storage import redact
     from tiledthresh.write.destination import write_whole
 
-    target = _page_path(destination, options.get("overwrite", False))
+    target = _checked_page_path(destination, options.get("overwrite", False))
     with progress_bars(quiet) as progress:
         settings, notes = Settings.of({**options, "progress": progress}), []
         image = open_image(source, settings.reading)
@@ -53,17 +59,18 @@ def compare(
         *found.warnings,
         *(note for estimate in estimates if estimate for note in estimate.warnings),
     ]
-    write_whole(target, page(found, redact(source), _repeated(options), notes).encode(errors="replace"))
+    html = page(found, source=redact(source), options=_options_to_repeat(options), notes=notes)
+    write_whole(target, html.encode(errors="replace"))
     warn(notes)
     if json:
-        print_json({"methods": [_record(entry) for entry in found.entries], "warnings": notes})
+        print_json({"methods": [_as_json(entry) for entry in found.entries], "warnings": notes})
     elif not quiet:
-        table((entry.name, _line(entry)) for entry in found.entries)
+        print_table((entry.name, _as_text(entry)) for entry in found.entries)
         say(f"\nopen {destination}")
 
 
-def _repeated(options: Options) -> dict[str, object]:
-    """The options that the page's commands repeat: those that shape the mask, without credentials."""
+def _options_to_repeat(options: Options) -> dict[str, object]:
+    """Return the options for the commands that the page shows: those that shape the mask, without credentials."""
     from tiledthresh.storage import redact
 
     def shown(value: object) -> object:
@@ -75,7 +82,8 @@ def _repeated(options: Options) -> dict[str, object]:
     return {name: shown(value) for name, value in options.items() if OPTIONS[name].topic not in incidental}
 
 
-def _page_path(destination: str, overwrite: bool) -> "Local":
+def _checked_page_path(destination: str, overwrite: bool) -> "Local":
+    """Return where to write the page. Only an earlier page may be replaced, and only with `overwrite`."""
     from tiledthresh.report.compare_page import MARK
     from tiledthresh.storage import Local, locate
 
@@ -89,14 +97,14 @@ def _page_path(destination: str, overwrite: bool) -> "Local":
     return target
 
 
-def _record(entry: "Entry") -> dict[str, Any]:
+def _as_json(entry: "Entry") -> dict[str, Any]:
     if entry.failure:
         return {"method": entry.name, "error": entry.failure}
     scores = entry.score.measures() if entry.score else {}
     return {"method": entry.name, "thresholds": list(entry.thresholds), "foreground": entry.foreground, **scores}
 
 
-def _line(entry: "Entry") -> str:
+def _as_text(entry: "Entry") -> str:
     scored = f"  F-measure {entry.score.measures()['f_measure'] or 0:.3f}" if entry.score else ""
     threshold = f"  threshold {entry.thresholds[0]:.6g}" if entry.thresholds else ""
     return entry.failure or f"{entry.foreground:6.1%} foreground{scored}{threshold}"

@@ -1,3 +1,5 @@
+"""`tiledthresh demo`: a first run that needs no image of the user's own."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +11,11 @@ from tiledthresh.cli.output import progress_bars, say, show_result
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to put the files.")] = Path("demo"),
 ) -> None:
-    """Make a sample slide, threshold it, and draw a preview."""
+    """Make a sample slide, threshold it, and draw a preview.
+
+    Examples:
+        tiledthresh demo
+    """
     from tiledthresh import api
     from tiledthresh.report.demo_slide import write_slide
 

@@ -1,3 +1,5 @@
+"""`tiledthresh estimate`: choose thresholds without writing a mask."""
+
 from typing import Annotated
 
 import typer
@@ -15,7 +17,12 @@ def estimate(
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Print thresholds only. Several sources pool into one histogram."""
+    """Print thresholds only. Several sources pool into one histogram.
+
+    Examples:
+        tiledthresh estimate slide.tif -m li
+        tiledthresh estimate slides/a.tif slides/b.tif -p classes=3 --json
+    """
     from tiledthresh import api
 
     with progress_bars(quiet) as progress:

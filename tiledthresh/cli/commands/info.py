@@ -1,10 +1,12 @@
+"""`tiledthresh info`: describe an image as the other commands would read it."""
+
 from collections.abc import Iterator
 from typing import Annotated, Any
 
 import typer
 
 from tiledthresh.cli.flags import Json, with_options
-from tiledthresh.cli.output import print_json, table, warn
+from tiledthresh.cli.output import print_json, print_table, warn
 from tiledthresh.options import Options, Settings
 
 
@@ -15,7 +17,12 @@ def info(
     options: Options,
     json: Json = False,
 ) -> None:
-    """Show what would be read: axes, channels, levels, no-data, georeference."""
+    """Show what would be read: axes, channels, levels, no-data, georeference.
+
+    Examples:
+        tiledthresh info slide.tif
+        tiledthresh info slide.tif --channel saturation --json
+    """
     from tiledthresh.prepare.info import summary
     from tiledthresh.prepare.opening import open_image
 
@@ -24,10 +31,12 @@ def info(
     if json:
         print_json(found)
     else:
-        table(_rows(found))
+        print_table(_rows(found))
 
 
 def _rows(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield a label and a text for each line to print, from the summary that `--json` prints."""
+
     def sides(shape: list[int]) -> str:
         return " x ".join(map(str, shape))
 

@@ -1,9 +1,11 @@
+"""`tiledthresh objects`: write a mask's objects as a table, as outlines or as a label image."""
+
 from typing import Annotated
 
 import typer
 
 from tiledthresh.cli.flags import Json, Quiet, with_options
-from tiledthresh.cli.output import print_json, progress_bars, table, warn
+from tiledthresh.cli.output import progress_bars, show
 from tiledthresh.options import Options
 
 
@@ -25,7 +27,12 @@ def objects(
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Number, measure and outline the connected objects of a mask."""
+    """Number, measure and outline the connected objects of a mask.
+
+    Examples:
+        tiledthresh objects mask.zarr objects.csv --intensity slide.tif
+        tiledthresh objects mask.zarr outlines.geojson --simplify 1
+    """
     from tiledthresh import api
     from tiledthresh.storage import redact
 
@@ -34,8 +41,5 @@ def objects(
         found = api.objects(
             mask, out, intensity=intensity, intensity_channel=intensity_channel, simplify=simplify, **options
         )
-    warn(found.warnings)
-    if json:
-        print_json(found.to_dict())
-    elif not quiet:
-        table([("objects", f"{found.objects:,}"), ("written", redact(out))])
+    rows = [("objects", f"{found.objects:,}"), ("written", redact(out))]
+    show(found, rows, json=json, quiet=quiet)

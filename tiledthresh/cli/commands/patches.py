@@ -1,9 +1,11 @@
+"""`tiledthresh patches`: list the squares of a slide that are worth giving to a model."""
+
 from typing import Annotated
 
 import typer
 
 from tiledthresh.cli.flags import Json, Quiet, with_options
-from tiledthresh.cli.output import print_json, progress_bars, table, warn
+from tiledthresh.cli.output import progress_bars, show
 from tiledthresh.options import Options
 
 
@@ -15,19 +17,23 @@ def patches(
     size: Annotated[
         int, typer.Option(metavar="N", help="The side of a patch, in pixels of the source's level 0.")
     ] = 256,
-    min_cover: Annotated[float, typer.Option(metavar="SHARE", help="The least share of foreground.")] = 0.5,
+    min_cover: Annotated[
+        float, typer.Option(metavar="SHARE", help="The least share of a patch that is foreground.")
+    ] = 0.5,
     options: Options,
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """List the squares of the source that the mask's foreground covers."""
+    """List the squares of the source that the mask's foreground covers.
+
+    Examples:
+        tiledthresh patches mask.zarr patches.h5 --size 256 --min-cover 0.25
+    """
     from tiledthresh import api
+    from tiledthresh.storage import redact
 
     with progress_bars(quiet) as progress:
         options["progress"] = progress
-        found = api.patches(mask, out, size, min_cover, **options)
-    warn(found.warnings)
-    if json:
-        print_json(found.to_dict())
-    elif not quiet:
-        table([("patches", f"{found.patches:,} of {found.squares:,} squares"), ("output", out)])
+        found = api.patches(mask, out, size=size, min_cover=min_cover, **options)
+    rows = [("patches", f"{found.patches:,} of {found.squares:,} squares"), ("output", redact(out))]
+    show(found, rows, json=json, quiet=quiet)

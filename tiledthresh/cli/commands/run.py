@@ -1,3 +1,5 @@
+"""`tiledthresh run`: threshold one image and write its mask."""
+
 from typing import Annotated
 
 import typer
@@ -19,7 +21,12 @@ def run(
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Write a mask: 0 background, 1 foreground, 255 no data."""
+    """Write a mask: 0 background, 1 foreground, 255 no data.
+
+    Examples:
+        tiledthresh run slide.tif tissue.zarr --preset tissue --preview tissue.png
+        tiledthresh run slide.tif mask.tif -m sauvola -p window=51 --foreground dark
+    """
     from tiledthresh import api
     from tiledthresh.storage import redact
 

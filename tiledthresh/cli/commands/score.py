@@ -1,9 +1,11 @@
+"""`tiledthresh score`: measure how well a mask agrees with a labelled one."""
+
 from typing import Annotated
 
 import typer
 
 from tiledthresh.cli.flags import InvertTruth, Json, Quiet, with_options
-from tiledthresh.cli.output import print_json, progress_bars, table
+from tiledthresh.cli.output import print_json, print_table, progress_bars
 from tiledthresh.options import Options, Settings
 
 _LABELS = {"f_measure": "F-measure", "iou": "IoU"}
@@ -19,16 +21,20 @@ def score(
     json: Json = False,
     quiet: Quiet = False,
 ) -> None:
-    """Print precision, recall, F-measure and IoU over the pixels that are valid in both."""
-    from tiledthresh.report.score import score as measure
+    """Print precision, recall, F-measure and IoU over the pixels that are valid in both.
+
+    Examples:
+        tiledthresh score mask.zarr truth.tif
+    """
+    from tiledthresh.report.score import score as score_mask
 
     with progress_bars(quiet) as progress:
         options["progress"] = progress
-        found = measure(mask, truth, invert_truth, Settings.of(options, "score").execution)
+        found = score_mask(mask, truth, invert=invert_truth, execution=Settings.of(options, "score").execution)
     if json:
         print_json(found.to_dict())
     else:
-        table(
+        print_table(
             (_LABELS.get(name, name), "undefined" if value is None else f"{value:.4f}")
             for name, value in found.measures().items()
         )
