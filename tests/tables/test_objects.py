@@ -17,8 +17,7 @@ from typer.testing import CliRunner
 import tiledthresh as tt
 from tiledthresh.cli import app
 from tiledthresh.tables.mask import open_mask
-from tiledthresh.tables.objects import passes
-from tiledthresh.tables.objects import sorting as spill
+from tiledthresh.tables.objects import passes, sorting
 from tiledthresh.tables.objects.csv import _lines
 
 
@@ -68,7 +67,7 @@ def test_rows_are_those_of_the_whole_mask(tmp_path, mask, through_z, block, dept
     at_once = table(mask, tmp_path, **options)
     with pytest.MonkeyPatch.context() as patch:
         flat_blocks(patch, depth)
-        patch.setattr(spill, "BATCH", 16)
+        patch.setattr(sorting, "GROUP_ROWS", 16)
         rows = table(mask, tmp_path, block=block, **options)
     ids = whole_ids(mask, through_z)
     assert rows == at_once

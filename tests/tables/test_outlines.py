@@ -80,8 +80,8 @@ def test_an_island_in_a_hole_and_a_frame_across_seams(tmp_path):
 def test_simplified_outlines_stay_valid_and_near(share, tolerance, seed):
     inside = noise((20, 20), share, seed=seed) > 0
     polygons, rows, columns = trace(inside, Region(0, 20, 0, 20))
-    exact = shapes.collected(polygons, label(inside, connectivity=2)[rows, columns])
-    simple = shapes.simplified(exact, tolerance)
+    exact = shapes.collect_outlines(polygons, label(inside, connectivity=2)[rows, columns])
+    simple = shapes.simplify_outlines(exact, tolerance)
     assert shapely.is_valid(simple).all() and (shapely.area(simple) > 0).all()
     assert (shapely.hausdorff_distance(exact, simple) <= 2 * tolerance).all()
 

@@ -46,13 +46,13 @@ def test_cover_is_exact_for_any_factor_crop_and_blocks(shape, blocks, margins, f
     }
 
     squares, whole = (
-        cover.Squares.of(Level0(lengths, list(map(float, factors)), origin), size),
+        cover.PatchGrid.of(Level0(lengths, list(map(float, factors)), origin), size),
         Region(0, shape[0], 0, shape[1]),
     )
     parts = [Block(mask[None, *core.within(whole)], None, [(0, 0, 0)], core, core) for core in whole.tiles(*blocks)]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cover, "BAND", 30)
-        bands = list(squares.chosen([each for part in parts for each in squares.covered(part)], 0))
+        bands = list(squares.select_patches([each for part in parts for each in squares.measure_block(part)], 0))
     assert [(tuple(at), share) for band in bands for at, share in zip(*band, strict=True)] == list(expected.items())
 
 

@@ -1,1 +1,6 @@
-"""A mask's objects: numbering them, measuring them, and writing their table or label image."""
+"""Numbers and measures a mask's objects, and writes their table or label image.
+
+`run` chooses the output. `passes` reads the mask twice: first for `numbering`, and then for `label_image` or
+`write_table`. For a table, `measuring` and `intensity` gather facts in each block, `sorting` merges them by object,
+`columns` makes the rows, and one of the `writers` stores them.
+"""

@@ -1,4 +1,4 @@
-"""The table of objects as CSV."""
+"""Writes the table of objects as CSV."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,34 +8,37 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
 from tiledthresh.errors import UsageError
-from tiledthresh.kernels import decimal_text as text
+from tiledthresh.kernels import decimal_text
 from tiledthresh.storage import Local, writing
-from tiledthresh.tables.objects.batches import Batch, Request
+from tiledthresh.tables.table_writer import RowGroup, TableRequest
 
 
 @dataclass(frozen=True)
 class CsvWriter:
-    request: Request
+    """A `TableWriter` for rows without outlines."""
+
+    request: TableRequest
     tracer: None = None
-    tally: None = None
+    memory_estimate: None = None
     work: float = 0
 
     def __post_init__(self) -> None:
         if self.request.simplify:
             raise UsageError("--simplify is for outlines; write a .geojson or .gpkg")
 
-    def write(self, target: Local, batches: Iterator[Batch]) -> list[str]:
+    def write(self, target: Local, row_groups: Iterator[RowGroup]) -> list[str]:
         with writing(target), open(target.path, "wb") as file:
-            for index, batch in enumerate(batches):
+            for index, row_group in enumerate(row_groups):
                 if index == 0:
-                    file.write(",".join(batch.rows).encode() + b"\n")
-                if batch.rows["id"].size:
-                    file.write(_lines(batch.rows))
+                    file.write(",".join(row_group.rows).encode() + b"\n")
+                if row_group.rows["id"].size:
+                    file.write(_lines(row_group.rows))
         return []
 
 
 def _lines(rows: Columns) -> memoryview:
-    """The unit is the same in every row, so it is part of what follows the number before it."""
+    """Return the rows as lines of CSV."""
+    # The kernel formats only numbers. The unit is the same in every row, so it becomes part of a separator.
     numbers: list[Array] = []
     endings: list[str] = []
     for name, column in rows.items():
@@ -46,6 +49,6 @@ def _lines(rows: Columns) -> memoryview:
             endings.append(",")
     endings[-1] = "\n"
     table, between = np.stack(numbers, axis=1, dtype=np.float64), "".join(endings).encode()
-    out = np.empty(table.size * text.WIDEST + len(table) * len(between), np.uint8)
+    out = np.empty(table.size * decimal_text.WIDEST + len(table) * len(between), np.uint8)
     cuts = np.cumsum([0, *map(len, endings)])
-    return out[: text.write_rows(table, np.frombuffer(between, np.uint8), cuts, out)].data
+    return out[: decimal_text.write_rows(table, np.frombuffer(between, np.uint8), cuts, out)].data

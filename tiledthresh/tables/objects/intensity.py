@@ -1,7 +1,8 @@
-"""The values of another image under each object.
+"""Measures another image under each object, for `--intensity`.
 
-A sum of floats depends on their order. So each value is cut into digits at fixed binary places, and each place is
-summed in integers. An object keeps the places from that of its largest value down: at least 96 bits.
+A sum of floats depends on their order, and so would depend on the blocks. To avoid that, each value is cut into digits
+at fixed binary places, and each place is summed in integers. An object keeps the places from that of its largest value
+down, which is at least 96 bits.
 """
 
 from collections.abc import Sequence
@@ -30,14 +31,15 @@ _DIGITS = [f"digit_{place}" for place in range(DIGITS)]
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
-    """The part of the image under one block."""
+class IntensityBlock:
+    """The part of the intensity image that lies under one block of the mask."""
 
     source: Source
     region: Region
     given: Given
 
     def facts(self, found: Components, block: Block) -> Facts:
+        """Read the pixels, and return each component's valid count, digit sums, minimum and maximum."""
         stored, valid = self.source.read(block.planes, self.region, self.given)
         values = stored.astype(np.float64)
         if valid is not None:
@@ -51,29 +53,33 @@ class Patch:
 
 
 class Intensity(NamedTuple):
+    """The intensity image, and where the mask lies in it."""
+
     image: ImageRecord
     top: int = 0  # where a cropped mask starts in it
     left: int = 0
 
     @property
     def work(self) -> float:
-        """In bytes for each pixel of a block."""
+        """The bytes that measuring takes for each pixel of a block."""
         return 10 + self.image.dtype.itemsize
 
-    def ready(self, engine: Engine) -> "Intensity":
+    def prepare(self, engine: Engine) -> "Intensity":
+        """Return a copy that tasks can read block by block, with its channel fitted if that is needed."""
         image, notes = fitted(self.image, engine.workers.compute)
         engine.warnings.extend(notes)
         return self._replace(image=engine.in_blocks(image))
 
-    def under(self, engine: Engine, planes: Sequence[Plane], core: Region) -> Patch:
+    def under(self, engine: Engine, planes: Sequence[Plane], core: Region) -> IntensityBlock:
+        """Return the part of the image under a block of the mask."""
         region = Region(core.y0 + self.top, core.y1 + self.top, core.x0 + self.left, core.x1 + self.left)
         dependencies = self.image.source.dependencies(planes, region)
         given = {key: engine.workers.compute(cull(graph, [key])[0], key) for key, graph in dependencies.items()}
-        return Patch(self.image.source, region, given)
+        return IntensityBlock(self.image.source, region, given)
 
 
 def open_intensity(source: object, channel: str | int | None, mask: Mask) -> Intensity:
-    """The image at the level that has the mask's pixels."""
+    """Open the image at the level that has the mask's pixels, or raise an InputError if none has."""
     grid, reading = mask.image.grid, Reading(channel=channel)
     found = Intensity(image := open_image(source, reading))
     about, levels = mask.provenance or {}, image.origin.datasets[0].levels
@@ -97,8 +103,8 @@ def open_intensity(source: object, channel: str | int | None, mask: Mask) -> Int
     return found
 
 
-def aligned(facts: Facts, owners: Array, count: int) -> Facts:
-    """The facts of pieces, with their digits moved to the places of their whole objects, so that they can be added."""
+def align_digits(facts: Facts, owners: Array, count: int) -> Facts:
+    """Return the facts of pieces with their digits moved to the places of their objects, ready to be added."""
     own, whole = _places(facts.minima["min"], facts.maxima["max"]), np.full(count, LOWEST)
     np.maximum.at(whole, owners, own)
     shifts, digits, rows = whole[owners] - own, np.array([facts.sums[name] for name in _DIGITS]), np.arange(own.size)
@@ -109,8 +115,8 @@ def aligned(facts: Facts, owners: Array, count: int) -> Facts:
     return replace(facts, sums=facts.sums | moved)
 
 
-def columns(facts: Facts) -> Columns:
-    """NaN for an object that has no valid pixel."""
+def mean_and_range(facts: Facts) -> Columns:
+    """Return the columns mean, min and max. They are NaN for an object that has no valid pixel."""
     low, high, count = facts.minima["min"], facts.maxima["max"], facts.sums["valid"]
     total = np.zeros(count.size)
     for name in reversed(_DIGITS):
@@ -120,7 +126,7 @@ def columns(facts: Facts) -> Columns:
 
 
 def _places(low: Array, high: Array) -> Array:
-    """That of the leading digit of the largest value."""
+    """Return the place of the leading digit of the largest magnitude in each range."""
     largest = np.where(low <= high, np.maximum(abs(low), abs(high)), 0)
     places = np.maximum((np.frexp(largest)[1].astype(np.int64) - 1) // BITS, LOWEST)
     return np.where(largest > 0, places, LOWEST)

@@ -11,8 +11,8 @@ from tiledthresh.pipeline.passes import reading_engine
 from tiledthresh.pipeline.run import shrink
 from tiledthresh.result import Objects
 from tiledthresh.tables.mask import Mask, Provenance
-from tiledthresh.tables.objects.batches import Found
 from tiledthresh.tables.objects.passes import Survey, demand_of
+from tiledthresh.tables.table_writer import Found
 from tiledthresh.version import __version__
 from tiledthresh.write import pyramid
 from tiledthresh.write.destination import check_apart, destination_of

@@ -1,4 +1,7 @@
-"""From components to facts, which merge exactly, and from the facts of whole objects to the table's columns."""
+"""Gathers the facts of each block's components: sums, minima and maxima that merge exactly across blocks.
+
+`columns` turns the merged facts into the table's columns.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -6,52 +9,55 @@ from itertools import pairwise
 import numpy as np
 
 from tiledthresh.block import Array, Region
-from tiledthresh.components.facts import Columns, Facts
+from tiledthresh.components.facts import Facts
 from tiledthresh.components.in_block import Components
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import objects as kernels
 from tiledthresh.pipeline.area import Scales
 from tiledthresh.prepare.pixel_size import area_unit, pixel_areas
-from tiledthresh.tables.objects import intensity
-from tiledthresh.tables.objects.batches import Found
 from tiledthresh.tables.objects.numbering import first_runs, plane_numbers
+from tiledthresh.tables.table_writer import Found
 from tiledthresh.units import METRE, in_micrometres
 
-COARSER = 2**7  # than the weights of a run's area, so that an int64 holds those of 2**40 pixels
+COARSER = 2**7  # weights are this much coarser than for a run's area, so that an int64 holds those of 2**40 pixels
 
 
 @dataclass(frozen=True, eq=False)
-class Ruler:
-    """How objects are measured on one grid."""
+class Measurer:
+    """Measures components on one grid, and knows the physical size of its pixels."""
 
     grid: Grid
     through_z: bool
     unit: str | None = None
-    size: float = 0  # of a pixel or, with `scales`, of a weight of 1
+    size: float = 0  # the area or volume of a pixel or, with `scales`, of a weight of 1
     scales: Scales | None = None
 
     @classmethod
-    def of(cls, grid: Grid, through_z: bool) -> "Ruler":
+    def of(cls, grid: Grid, through_z: bool) -> "Measurer":
         unit, (step, step_unit) = area_unit(grid), grid.step("z")
         depth = in_micrometres(step, step_unit) / (METRE if unit == "m2" else 1) if through_z else 1
         if not (unit and depth):
             return cls(grid, through_z)
         scales = Scales.of(grid)
         area = scales.quantum * COARSER if scales else float(pixel_areas(grid, 0, 0))
-        return cls(grid, through_z, unit.replace("2", "3") if through_z else unit, area * depth, scales)
+        return cls(
+            grid, through_z, unit=unit.replace("2", "3") if through_z else unit, size=area * depth, scales=scales
+        )
 
     @property
     def axes(self) -> str:
+        """The axes along which an object extends."""
         return "xyz" if self.through_z else "xy"
 
     def facts(self, found: Found) -> Facts:
+        """Return each component's pixel count, class and plane, and the sum and range of its coordinates."""
         own, core, planes = found.components, found.block.core, found.block.planes
         table = np.zeros((own.count, len(kernels.EXTENTS)), np.int64)
         kernels.add_extents(own.runs.firsts, own.runs.spans, own.owners, core.shape[0], table)
         local = dict(zip(kernels.EXTENTS, table.T, strict=True))
         pixels, first = local["pixels"].copy(), local["min_plane"]
         constant = {"class": own.runs.classes[first_runs(own)], "plane": plane_numbers(planes, self.grid)[first]}
-        facts = Facts({"pixels": pixels}, constant, {})
+        facts = Facts(sums={"pixels": pixels}, minima=constant)
         shifts = {"x": core.x0, "y": core.y0, "z": np.array([z for _, _, z in planes])[first] - first}
         for axis, name in zip(self.axes, ("x", "y", "plane"), strict=False):
             facts.sums[axis] = local[f"sum_{name}"] + pixels * shifts[axis]
@@ -61,24 +67,9 @@ class Ruler:
             facts.sums["weight"] = _weights(self.scales, own, core)
         return facts
 
-    def rows(self, ids: Array, facts: Facts) -> Columns:
-        pixels = facts.sums["pixels"]
-        rows = {"id": ids, "class": facts.minima["class"].astype(np.int64), "pixels": pixels}
-        if self.unit:
-            rows["volume" if self.through_z else "area"] = facts.sums.get("weight", pixels) * self.size
-            rows["unit"] = np.full(ids.size, self.unit)
-        rows |= {f"centroid_{axis}": facts.sums[axis] / pixels for axis in self.axes}
-        for axis in self.axes:
-            rows |= {f"min_{axis}": facts.minima[axis], f"max_{axis}": facts.maxima[axis]}
-        planes = np.unravel_index(facts.minima["plane"], self.grid.shape[:3])
-        for axis, size, index in zip("tcz", self.grid.shape, planes, strict=False):
-            if size > 1 and axis not in self.axes:
-                rows[axis] = index
-        return rows | intensity.columns(facts) if "valid" in facts.sums else rows
-
 
 def _weights(scales: Scales, found: Components, core: Region) -> Array:
-    """Each component's area, on a map whose pixels differ in theirs."""
+    """Return each component's area as an integer weight, on a map whose pixels differ in area."""
     totals, (height, width) = np.zeros(found.count, np.int64), core.shape
     counts = np.diff(found.runs.firsts)
     rows = (np.arange(counts.size, dtype=np.int32) % height).repeat(counts)

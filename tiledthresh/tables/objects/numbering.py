@@ -1,7 +1,8 @@
-"""Ids in the order of first pixels, without a table of all the objects.
+"""Numbers the objects in the order of their first pixels, without holding a table of them all.
 
-A block's components come in the order of their first pixels. A *stretch* of them starts in one row and has consecutive
-ids, so only stretches are sorted. A piece is a stretch of its own, and takes an id only if it starts its object.
+A block lists its components in that order. A *stretch* is a series of them that start in one row and so get consecutive
+ids, which means that only stretches need sorting. A component that touches a seam (a *piece*) is a stretch by itself,
+and takes a new id only if its object starts in it.
 """
 
 from collections.abc import Sequence
@@ -21,19 +22,21 @@ from tiledthresh.kernels import objects as kernels
 from tiledthresh.tables.mask import classes
 
 
-class Place(NamedTuple):
-    """A block's first plane, row and column."""
+class BlockCorner(NamedTuple):
+    """A block's first plane, row and column, which identify it."""
 
     plane: Plane
     y: int
     x: int
 
     @classmethod
-    def of(cls, planes: Sequence[Plane], core: Region) -> "Place":
+    def of(cls, planes: Sequence[Plane], core: Region) -> "BlockCorner":
         return cls(planes[0], core.y0, core.x0)
 
 
 class Stretches(NamedTuple):
+    """The first id and the length of each stretch in a block."""
+
     ids: Array  # the first of each
     lengths: Array
 
@@ -42,10 +45,10 @@ class Stretches(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
-    """What a block reports. The arrays have a value for each stretch."""
+class BlockReport:
+    """What the numbering pass learns from a block. `starts`, `lengths` and `is_piece` describe its stretches."""
 
-    place: Place
+    corner: BlockCorner
     starts: Array  # the index of its first pixel in the whole mask
     lengths: Array
     is_piece: Array
@@ -55,16 +58,19 @@ class Census:
 
     @property
     def size(self) -> int:
-        """In bytes."""
+        """The bytes that its arrays take."""
         return self.starts.nbytes + self.lengths.nbytes + sum(each.faces.nbytes for each in self.pieces)
 
 
 class Numbering(NamedTuple):
+    """The number of objects in the mask, and the ids in each block."""
+
     objects: int
-    blocks: dict[Place, Stretches]
+    blocks: dict[BlockCorner, Stretches]
 
 
 def components_of(block: Block, space: Space) -> Components:
+    """Find the connected components of each class in a block."""
     labels = classes(block)
     if labels.dtype == np.uint8 and labels.max() < NODATA:
         return Components.of(labels, block.planes, block.core, space)
@@ -72,16 +78,19 @@ def components_of(block: Block, space: Space) -> Components:
 
 
 def first_runs(found: Components) -> Array:
+    """Return the index of each component's first run of pixels."""
     runs = np.empty(found.count, np.int64)
     kernels.first_runs(found.owners, runs)
     return runs
 
 
 def plane_numbers(planes: Sequence[Plane], grid: Grid) -> Array:
+    """Return each plane's index among all the planes of the grid."""
     return np.asarray(np.ravel_multi_index(tuple(np.transpose(planes)), grid.shape[:3]))
 
 
-def census(space: Space, grid: Grid, block: Block) -> list[Census]:
+def report_block(space: Space, grid: Grid, block: Block) -> list[BlockReport]:
+    """Divide a block's components into stretches. The report is in a list, since lists merge as statistics."""
     found, core = components_of(block, space), block.core
     runs, is_piece = first_runs(found), found.at_seam()
     rows = np.searchsorted(found.runs.firsts, runs, side="right") - 1
@@ -96,33 +105,40 @@ def census(space: Space, grid: Grid, block: Block) -> list[Census]:
     own = found.runs.classes[runs]
     seen = np.bincount(own & 255, minlength=256) > 0
     lengths = np.diff(new, append=found.count).astype(np.int32)
-    return [
-        Census(Place.of(block.planes, core), starts[new], lengths, is_piece[new], pieces, seen, int(own.max(initial=0)))
-    ]
+    report = BlockReport(
+        corner=BlockCorner.of(block.planes, core),
+        starts=starts[new],
+        lengths=lengths,
+        is_piece=is_piece[new],
+        pieces=pieces,
+        classes=seen,
+        largest_class=int(own.max(initial=0)),
+    )
+    return [report]
 
 
-def numbered(reports: Sequence[Census], space: Space) -> Numbering:
-    """Each stretch's id is one more than the number of objects that start before its own does."""
+def assign_ids(reports: Sequence[BlockReport], space: Space) -> Numbering:
+    """Give each stretch its first id: one more than the number of objects that start before its own object."""
     origins = _origins(reports, space)
-    starts = np.concatenate([each.starts[origins[each.place] == each.starts] for each in reports])
-    lengths = np.concatenate([each.lengths[origins[each.place] == each.starts] for each in reports])
+    starts = np.concatenate([each.starts[origins[each.corner] == each.starts] for each in reports])
+    lengths = np.concatenate([each.lengths[origins[each.corner] == each.starts] for each in reports])
     order = starts.argsort(kind="stable")
     starts, before = starts[order], np.concatenate([[0], lengths[order].cumsum()])
     blocks = {
-        each.place: Stretches(before[starts.searchsorted(origins.pop(each.place))] + 1, each.lengths)
+        each.corner: Stretches(before[starts.searchsorted(origins.pop(each.corner))] + 1, each.lengths)
         for each in reports
     }
     return Numbering(int(before[-1]), blocks)
 
 
-def _origins(reports: Sequence[Census], space: Space) -> dict[Place, Array]:
-    """For each stretch, the first pixel of the whole object that it begins with."""
-    origins = {each.place: each.starts.copy() for each in reports}
-    is_piece = {each.place: each.is_piece for each in reports}
+def _origins(reports: Sequence[BlockReport], space: Space) -> dict[BlockCorner, Array]:
+    """Return, for each stretch, the first pixel of the whole object that its first component belongs to."""
+    origins = {each.corner: each.starts.copy() for each in reports}
+    is_piece = {each.corner: each.is_piece for each in reports}
     for joined in join([pieces for each in reports for pieces in each.pieces], space):
         starts, done = joined.facts.minima["start"][joined.owners], 0
         for block in joined.blocks:
-            place = Place(block.plane, block.near[Y], block.near[X])
-            origins[place][is_piece[place]] = starts[done : done + block.number]
+            corner = BlockCorner(block.plane, block.near[Y], block.near[X])
+            origins[corner][is_piece[corner]] = starts[done : done + block.number]
             done += block.number
     return origins

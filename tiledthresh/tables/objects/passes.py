@@ -1,4 +1,7 @@
-"""The two passes over a mask: one numbers the objects, and the other shows each block's components with their ids."""
+"""Runs the two passes over a mask within the memory budget.
+
+The first numbers the objects. The second hands each block's components, with their ids, to a visitor.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -14,9 +17,17 @@ from tiledthresh.limits import size_text
 from tiledthresh.measure.merging import Statistic
 from tiledthresh.options import Execution
 from tiledthresh.tables.mask import Mask
-from tiledthresh.tables.mask_warnings import doubts
-from tiledthresh.tables.objects.batches import Found
-from tiledthresh.tables.objects.numbering import Census, Numbering, Place, Stretches, census, components_of, numbered
+from tiledthresh.tables.objects.mask_warnings import mask_warnings
+from tiledthresh.tables.objects.numbering import (
+    BlockCorner,
+    BlockReport,
+    Numbering,
+    Stretches,
+    assign_ids,
+    components_of,
+    report_block,
+)
+from tiledthresh.tables.table_writer import Found
 
 WORK = 16  # bytes for each pixel of a block: its classes and runs
 REPORTED = 0.01  # bytes for each pixel, where objects start in every row of a block
@@ -28,17 +39,15 @@ Visit = Callable[[Found], Statistic]
 
 
 def demand_of(mask: Mask, through_z: bool, execution: Execution, work: float) -> Demand:
-    """That of both passes, if the second's visitor takes `work` bytes for each pixel.
-
-    It leaves room for the reports of a crowded mask, but never so much that a sparse one would be refused for that.
-    """
+    """Return the memory that both passes need, if the visitor takes `work` bytes for each pixel."""
+    # Leave room for the reports of a crowded mask, but never so much that a sparse one would be refused.
     room = min(int(math.prod(mask.image.grid.shape) * REPORTED), (execution.memory or 1024 * MIB) // 4)
     return Demand(work=WORK + work, held=room, z_seams=SEAM_BYTES if through_z else 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A mask whose objects are numbered."""
+    """A mask whose objects have been numbered, ready for the second pass."""
 
     engine: Engine
     mask: Mask
@@ -48,43 +57,46 @@ class Survey:
 
     @classmethod
     def of(cls, engine: Engine, mask: Mask, through_z: bool, demand: Demand) -> "Survey":
+        """Run the first pass."""
         grid = mask.image.grid
         space = Space(grid.whole, depth=grid.shape[2] if through_z else None)
         demand = replace(demand, held=0, z_seams=0)  # from here on the seams are counted, not guessed
-        reports, held = _reports(engine, mask, space, demand)
+        reports, held = _collect_reports(engine, mask, space, demand)
         densest = max(int(each.lengths.sum()) for each in reports) * COMPONENT_BYTES
-        engine = _fitted(engine, mask, replace(demand, held=held // JOINING), densest)
-        numbering = numbered(reports, space)
-        return cls(engine, mask, space, numbering, tuple(doubts(mask, reports, numbering.objects)))
+        engine = _limit_threads(engine, mask, replace(demand, held=held // JOINING), densest)
+        numbering = assign_ids(reports, space)
+        return cls(engine, mask, space, numbering, tuple(mask_warnings(mask, reports, numbering.objects)))
 
     def visit(self, stage: str, visitor: Callable[[Sequence[Plane], Region], Visit]) -> Iterator[Statistic]:
-        """What each block's visitor returns, in any order."""
+        """Run the second pass, and yield what each block's visitor returns, in any order."""
 
         def task(planes: Sequence[Plane], core: Region) -> Call[Statistic]:
-            return Call(_visit, (self.space, self.numbering.blocks[Place.of(planes, core)], visitor(planes, core)))
+            return Call(
+                _visit, (self.space, self.numbering.blocks[BlockCorner.of(planes, core)], visitor(planes, core))
+            )
 
         return self.engine.stream(self.mask.image, stage, task)
 
 
 def _visit(space: Space, stretches: Stretches, visit: Visit, block: Block) -> Statistic:
     found = components_of(block, space)
-    return visit(Found(block, found, stretches.each_id(), ~found.at_seam()))
+    return visit(Found(block, components=found, ids=stretches.each_id(), inside=~found.at_seam()))
 
 
-def _spare(engine: Engine, mask: Mask, demand: Demand, threads: int) -> int:
+def _spare_memory(engine: Engine, mask: Mask, demand: Demand, threads: int) -> int:
+    """Return the bytes of the budget that are left with this many tasks at a time."""
     resources = engine.workers.resources
     return resources.memory - footprint(replace(engine.plan, threads=threads), mask.image, demand, resources.processes)
 
 
-def _reports(engine: Engine, mask: Mask, space: Space, demand: Demand) -> tuple[list[Census], int]:
-    """With the memory that joining them takes. The pass ends as soon as that cannot fit."""
-    reports: list[Census] = []
+def _collect_reports(engine: Engine, mask: Mask, space: Space, demand: Demand) -> tuple[list[BlockReport], int]:
+    """Return every block's report, and the memory that joining them takes. Stop as soon as that cannot fit."""
+    reports: list[BlockReport] = []
     held, blocks = 0, math.prod(engine.plan.blocks(mask.image).shape)
-    while_reading = _spare(engine, mask, demand, engine.plan.threads)
-    afterwards = _spare(engine, mask, replace(demand, finishing=0), 0)
-    for (report,) in engine.stream(
-        mask.image, "numbering", same_task_everywhere(Call(census, (space, mask.image.grid)))
-    ):
+    while_reading = _spare_memory(engine, mask, demand, engine.plan.threads)
+    afterwards = _spare_memory(engine, mask, replace(demand, finishing=0), 0)
+    task = same_task_everywhere(Call(report_block, (space, mask.image.grid)))
+    for (report,) in engine.stream(mask.image, "numbering", task):
         reports.append(report)
         held += JOINING * report.size + REPORT_BYTES
         if held > afterwards or held // JOINING > while_reading + REPORT_BYTES * len(reports):
@@ -97,10 +109,10 @@ def _reports(engine: Engine, mask: Mask, space: Space, demand: Demand) -> tuple[
     return reports, held
 
 
-def _fitted(engine: Engine, mask: Mask, demand: Demand, densest: int) -> Engine:
-    """With as many tasks at a time as fit, if each needs `densest` bytes for its components."""
+def _limit_threads(engine: Engine, mask: Mask, demand: Demand, densest: int) -> Engine:
+    """Return an engine that runs as many tasks at a time as fit, if each needs `densest` bytes more."""
     for threads in range(engine.plan.threads, 0, -1):
-        if (lacking := (threads + 1) * densest - _spare(engine, mask, demand, threads)) <= 0:
+        if (lacking := (threads + 1) * densest - _spare_memory(engine, mask, demand, threads)) <= 0:
             return engine.narrowed(threads)
     memory = engine.workers.resources.memory
     if densest <= WORK * engine.plan.layout.block**2 // 8:  # the runs leave that much of their allowance unused

@@ -1,4 +1,4 @@
-"""From a mask to whichever output its name asks for."""
+"""The entry point of `objects`: checks the arguments, and writes the output that the file's name asks for."""
 
 import math
 import os
@@ -11,15 +11,15 @@ from tiledthresh.options import Settings, is_path
 from tiledthresh.result import Objects
 from tiledthresh.storage import Local, locate
 from tiledthresh.tables.mask import open_mask
-from tiledthresh.tables.objects.batches import Request
 from tiledthresh.tables.objects.intensity import open_intensity
 from tiledthresh.tables.objects.label_image import SUFFIXES, write_label_image
 from tiledthresh.tables.objects.write_table import write_table
-from tiledthresh.tables.objects.writers import TABLES
+from tiledthresh.tables.objects.writers import TABLE_FORMATS
+from tiledthresh.tables.table_writer import TableRequest
 
 
 class Extras(NamedTuple):
-    """What only tables take."""
+    """The arguments that only tables and outlines take."""
 
     intensity: object = None
     intensity_channel: str | int | None = None
@@ -27,12 +27,13 @@ class Extras(NamedTuple):
 
 
 def write_objects(source: object, target: object, extras: Extras, settings: Settings) -> Objects:
+    """Write the objects of the mask `source` to `target`, as a table, outlines or a label image."""
     if not is_path(target):
         raise UsageError(f"the output must be a path or URL, not a {type(target).__name__}")
     location = locate(target)
-    table = next((each for each in TABLES if location.name.lower().endswith(each.suffix)), None)
+    table = next((each for each in TABLE_FORMATS if location.name.lower().endswith(each.suffix)), None)
     if table is None and not location.name.lower().endswith(SUFFIXES):
-        suffixes = ", ".join(each.suffix for each in TABLES)
+        suffixes = ", ".join(each.suffix for each in TABLE_FORMATS)
         raise UsageError(f"{location}: the output's name must end in {suffixes}, .zarr or .tif")
     _check(extras, is_table=table is not None)
     mask = open_mask(source, settings.reading)
@@ -45,8 +46,10 @@ def write_objects(source: object, target: object, extras: Extras, settings: Sett
     if not isinstance(location, Local):
         raise UsageError(f"{location}: the only remote output is a .zarr store in a bucket")
     intensity = None if extras.intensity is None else open_intensity(extras.intensity, extras.intensity_channel, mask)
-    request = Request(mask, location.name, through_z, extras.simplify)
-    return write_table(request, intensity, Local(os.path.realpath(location.path)), table, settings)
+    request = TableRequest(mask, name=location.name, through_z=through_z, simplify=extras.simplify)
+    return write_table(
+        request, intensity, output=Local(os.path.realpath(location.path)), table=table, settings=settings
+    )
 
 
 def _check(extras: Extras, is_table: bool) -> None:

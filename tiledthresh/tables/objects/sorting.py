@@ -1,4 +1,4 @@
-"""Sorting the blocks' results by id, on disk: each batch of consecutive ids collects in a file of its own."""
+"""Sorts the blocks' measurements by id on disk. Each row group, a range of ids, collects in a file of its own."""
 
 import pickle
 from collections.abc import Iterator
@@ -11,59 +11,67 @@ from tiledthresh.block import Array
 from tiledthresh.components.facts import Facts
 from tiledthresh.storage import Local, writing
 from tiledthresh.tables.objects import intensity
-from tiledthresh.tables.objects.batches import Parts
+from tiledthresh.tables.table_writer import Fragments
 
-BATCH = 2**14  # objects
-NO_PARTS = Parts(np.empty(0, np.int64), np.empty(0, object))
+GROUP_ROWS = 2**14  # objects
+NO_FRAGMENTS = Fragments(np.empty(0, np.int64), np.empty(0, object))
 
 
 class Measured(NamedTuple):
-    """Components, or whole objects."""
+    """The ids, facts and fragments of a block's components or, once merged, of whole objects."""
 
     ids: Array
     facts: Facts
-    parts: Parts
+    fragments: Fragments
 
-    def batches(self) -> Iterator[tuple[int, "Measured"]]:
-        """Its share of each batch that it has any of. Without a component, that is an empty one of the first."""
-        own, of_parts = _Sorted.of(self.ids), _Sorted.of(self.parts.ids)
-        for batch in np.unique(own.batches).tolist() or [0]:
-            rows, parts = own.of_batch(batch), of_parts.of_batch(batch)
-            yield batch, Measured(self.ids[rows], self.facts[rows], _chosen(self.parts, parts))
+    def row_groups(self) -> Iterator[tuple[int, "Measured"]]:
+        """Yield the number of each row group that these ids fall in, with its share of the measurements.
+
+        If there are no ids, yield an empty share of the first group.
+        """
+        own, of_fragments = _Sorted.of(self.ids), _Sorted.of(self.fragments.ids)
+        for row_group in np.unique(own.row_groups).tolist() or [0]:
+            rows, fragments = own.in_row_group(row_group), of_fragments.in_row_group(row_group)
+            yield row_group, Measured(self.ids[rows], self.facts[rows], _select(self.fragments, fragments))
 
 
 class _Sorted(NamedTuple):
+    """The order that sorts some ids, and the row group of each in that order."""
+
     order: Array
-    batches: Array
+    row_groups: Array
 
     @classmethod
     def of(cls, ids: Array) -> "_Sorted":
         order = ids.argsort(kind="stable")
-        return cls(order, (ids[order] - 1) // BATCH)
+        return cls(order, (ids[order] - 1) // GROUP_ROWS)
 
-    def of_batch(self, batch: int) -> Array:
-        return self.order[slice(*self.batches.searchsorted([batch, batch + 1]))]
+    def in_row_group(self, row_group: int) -> Array:
+        return self.order[slice(*self.row_groups.searchsorted([row_group, row_group + 1]))]
 
 
 @dataclass(frozen=True)
-class Spill:
-    """Only this process writes and reads the folder."""
+class DiskSorter:
+    """Takes measurements in any order, and gives back whole objects in the order of their ids.
+
+    Only this process writes and reads the folder.
+    """
 
     folder: Local
     objects: int
 
-    def add(self, batch: int, share: Measured) -> None:
+    def add(self, row_group: int, share: Measured) -> None:
         if share.ids.size or not self.objects:
-            with writing(self.folder), open((self.folder / str(batch)).path, "ab") as file:
+            with writing(self.folder), open((self.folder / str(row_group)).path, "ab") as file:
                 pickle.dump(share, file, pickle.HIGHEST_PROTOCOL)
 
     def __iter__(self) -> Iterator[Measured]:
-        """The whole objects, a batch at a time."""
-        for batch, before in enumerate(range(0, max(self.objects, 1), BATCH)):
-            yield _whole(list(self._shares(batch)), before + 1, min(self.objects - before, BATCH))
+        """Yield the whole objects a row group at a time, and delete each group's file."""
+        for row_group, before in enumerate(range(0, max(self.objects, 1), GROUP_ROWS)):
+            yield _merge_shares(list(self._shares(row_group)), before + 1, min(self.objects - before, GROUP_ROWS))
 
-    def _shares(self, batch: int) -> Iterator[Measured]:
-        path = self.folder / str(batch)
+    def _shares(self, row_group: int) -> Iterator[Measured]:
+        path = self.folder / str(row_group)
         size = path.size()
         with path.open() as file:
             while file.tell() < size:
@@ -71,14 +79,15 @@ class Spill:
         path.remove()
 
 
-def _whole(shares: list[Measured], first: int, count: int) -> Measured:
+def _merge_shares(shares: list[Measured], first: int, count: int) -> Measured:
+    """Merge the blocks' shares of a row group into its `count` objects, whose ids start at `first`."""
     owners = np.concatenate([each.ids for each in shares]) - first
     facts = Facts.concatenated([each.facts for each in shares])
     if "valid" in facts.sums:
-        facts = intensity.aligned(facts, owners, count)
-    parts = Parts(*map(np.concatenate, zip(*(each.parts for each in shares), strict=True)))
-    return Measured(first + np.arange(count), facts.merged(owners, count), _chosen(parts, parts.ids.argsort()))
+        facts = intensity.align_digits(facts, owners, count)
+    fragments = Fragments(*map(np.concatenate, zip(*(each.fragments for each in shares), strict=True)))
+    return Measured(first + np.arange(count), facts.merged(owners, count), _select(fragments, fragments.ids.argsort()))
 
 
-def _chosen(parts: Parts, rows: Array) -> Parts:
-    return Parts(parts.ids[rows], parts.data[rows])
+def _select(fragments: Fragments, rows: Array) -> Fragments:
+    return Fragments(fragments.ids[rows], fragments.data[rows])

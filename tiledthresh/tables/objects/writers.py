@@ -1,32 +1,38 @@
-"""The table of the writers of objects, by suffix."""
+"""Lists the file formats of the table of objects. To add one, write a `TableWriter` and give it a row here."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tiledthresh.tables.objects.batches import Request, Writer
+from tiledthresh.storage import Local
 from tiledthresh.tables.objects.csv import CsvWriter
+from tiledthresh.tables.table_writer import TableRequest, TableWriter
 
 
-class Table(NamedTuple):
+class TableFormat(NamedTuple):
+    """A file format: its suffix, how to make its writer, and how to recognise its files."""
+
     suffix: str
-    writer: Callable[[Request], Writer]
+    writer: Callable[[TableRequest], TableWriter]
     starts: tuple[bytes, ...]  # --overwrite replaces only a file that starts with one of these
 
+    def recognises(self, file: Local) -> bool:
+        return file.read(0, 256).startswith(self.starts)
 
-def _geojson(request: Request) -> Writer:
+
+def _geojson(request: TableRequest) -> TableWriter:
     from tiledthresh.tables.outlines.geojson import GeoJsonWriter
 
     return GeoJsonWriter(request)
 
 
-def _geopackage(request: Request) -> Writer:
+def _geopackage(request: TableRequest) -> TableWriter:
     from tiledthresh.tables.outlines.geopackage import GeoPackageWriter
 
     return GeoPackageWriter(request)
 
 
-TABLES = (
-    Table(".csv", CsvWriter, (b"id,class,",)),
-    Table(".geojson", _geojson, (b"{", b"[")),
-    Table(".gpkg", _geopackage, (b"SQLite format 3",)),
+TABLE_FORMATS = (
+    TableFormat(".csv", CsvWriter, (b"id,class,",)),
+    TableFormat(".geojson", _geojson, (b"{", b"[")),
+    TableFormat(".gpkg", _geopackage, (b"SQLite format 3",)),
 )

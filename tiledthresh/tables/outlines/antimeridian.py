@@ -1,4 +1,4 @@
-"""Polygons in longitude and latitude as RFC 7946 wants them: within 180 degrees either way, and cut there."""
+"""Cuts polygons at 180 degrees of longitude and keeps them within that either way, as RFC 7946 asks."""
 
 import math
 
@@ -10,7 +10,7 @@ from tiledthresh.block import Array
 
 
 def cut_if_beyond(outlines: Array) -> Array:
-    """For longitudes that run on past 180 degrees, as on a grid from 0 to 360."""
+    """Cut and wrap the outlines whose longitudes run on past 180 degrees, as on a grid from 0 to 360."""
     west, _, east, _ = shapely.bounds(outlines).T
     for index in np.flatnonzero((west < -180) | (east > 180)):
         outlines[index] = _folded(outlines[index])
@@ -18,15 +18,16 @@ def cut_if_beyond(outlines: Array) -> Array:
 
 
 def cut_if_across(outlines: Array) -> Array:
-    """For longitudes that jump at 180 degrees. Every true edge must be shorter than half the globe."""
+    """Cut the outlines whose longitudes jump at 180 degrees. Every edge must be shorter than half the globe."""
     west, _, east, _ = shapely.bounds(outlines).T
     for index in np.flatnonzero(east - west > 180):
         outlines[index] = shapely.union_all([_cut(part) for part in shapely.get_parts(outlines[index])])
     return outlines
 
 
-def repaired(outlines: Array) -> Array:
-    """An edge that passed very close to a vertex can cross it once both are moved."""
+def repair(outlines: Array) -> Array:
+    """Make any invalid outline valid, in place."""
+    # An edge that passed very close to a vertex can cross it once both are moved.
     is_broken = ~shapely.is_valid(outlines)
     outlines[is_broken] = _valid(outlines[is_broken])
     return outlines
@@ -42,6 +43,7 @@ def _cut(polygon: shapely.Polygon) -> shapely.Geometry:
 
 
 def _enclosed(ring: shapely.LinearRing) -> shapely.Geometry:
+    """Return the area inside a ring whose longitudes may jump, cut at 180 degrees."""
     points = shapely.get_coordinates(ring)
     points[1:, 0] -= 360 * np.rint(np.diff(points[:, 0]) / 360).cumsum()
     start, end = points[0, 0], points[-1, 0]
@@ -52,6 +54,7 @@ def _enclosed(ring: shapely.LinearRing) -> shapely.Geometry:
 
 
 def _folded(shape: shapely.Geometry) -> shapely.Geometry:
+    """Cut a shape at 180 degrees, and shift each part by whole turns to lie between -180 and 180."""
     if shape.is_empty:
         return shape
     west, south, east, north = shape.bounds

@@ -1,4 +1,4 @@
-"""From the mask's pixels to the coordinates of the file."""
+"""Converts outlines from the mask's pixels to the coordinates of the output file."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,7 +12,7 @@ from tiledthresh.errors import InputError
 from tiledthresh.grid import Georeference
 from tiledthresh.prepare.pixel_size import on_map
 from tiledthresh.tables.mask import Mask
-from tiledthresh.tables.outlines import antimeridian as globe
+from tiledthresh.tables.outlines import antimeridian
 
 DEGREES = "EPSG:4326"
 _IDENTITY = (1, 0, 0, 0, 1, 0)
@@ -21,20 +21,22 @@ _BENT_EDGE = 8  # pixels between vertices, where a straight edge becomes a curve
 
 
 @dataclass(frozen=True)
-class Place:
+class Placement:
+    """Where outlines go: on the mask's map, in longitude and latitude, or in pixels of the source's level 0."""
+
     georeference: Georeference  # with a transform to the source's level 0 if the mask is not `on_ground`
     on_ground: bool = False
     in_degrees: bool = False
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, mask: Mask, in_degrees: bool) -> "Place":
+    def of(cls, mask: Mask, in_degrees: bool) -> "Placement":
         place, name = mask.image.grid.georeference or Georeference(), mask.image.name
         if place.transform and (place.crs or not in_degrees):
-            found = cls(place, True, in_degrees)
+            found = cls(place, on_ground=True, in_degrees=in_degrees)
         elif (len(place.gcps) >= 3 and place.crs) or place.rpcs:
             note = f"{name} has no map grid: its control points or RPCs place the outlines, without regard to terrain"
-            found = cls(place, True, in_degrees, (note,))
+            found = cls(place, on_ground=True, in_degrees=in_degrees, warnings=(note,))
         else:
             level_0 = mask.level_0()
             (tall, wide), (top, left) = level_0.downsample, level_0.origin
@@ -46,7 +48,7 @@ class Place:
 
     @property
     def crs(self) -> str | None:
-        """Of the mask's own coordinates."""
+        """The CRS of the mask's own coordinates, before any conversion to degrees."""
         return DEGREES if self._by_rpcs else self.georeference.crs
 
     @property
@@ -54,8 +56,8 @@ class Place:
         place = self.georeference
         return not place.transform and not (len(place.gcps) >= 3 and place.crs)
 
-    def moved(self, outlines: Array, is_simplified: bool) -> Array:
-        """Valid outlines in this place."""
+    def transform(self, outlines: Array, is_simplified: bool) -> Array:
+        """Convert outlines from the mask's pixels, and keep them valid."""
         if self.georeference.transform == _IDENTITY and not self.in_degrees:
             return outlines
         projection = _to_degrees(self.crs) if self.in_degrees else None
@@ -64,9 +66,9 @@ class Place:
             outlines = _with_short_edges(outlines)
         outlines = shapely.transform(outlines, self._coordinates)
         if self.in_degrees:
-            outlines = globe.cut_if_beyond(globe.cut_if_across(outlines) if bends else outlines)
+            outlines = antimeridian.cut_if_beyond(antimeridian.cut_if_across(outlines) if bends else outlines)
         if bends or is_simplified:
-            outlines = globe.repaired(outlines)
+            outlines = antimeridian.repair(outlines)
         return outlines
 
     def _coordinates(self, points: Array) -> Array:
@@ -95,6 +97,7 @@ class Place:
 
 
 def _with_short_edges(outlines: Array) -> Array:
+    """Add vertices to long edges, so that they can bend under a projection."""
     west, north, east, south = shapely.bounds(outlines).T
     is_large = np.maximum(east - west, south - north) > _BENT_EDGE
     return np.asarray(shapely.segmentize(outlines, _BENT_EDGE, where=is_large, out=outlines.copy()))
@@ -102,7 +105,7 @@ def _with_short_edges(outlines: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _to_degrees(crs: str) -> pyproj.Transformer | None:
-    """None if the coordinates are WGS 84's already."""
+    """Return a transformer from a CRS to WGS 84, or None if it is WGS 84 already."""
     try:
         if pyproj.CRS(crs).equals(DEGREES, ignore_axis_order=True):
             return None

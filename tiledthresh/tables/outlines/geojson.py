@@ -1,4 +1,4 @@
-"""Outlines as GeoJSON: RFC 7946 for a map, and otherwise as QuPath reads it. Each feature has a line."""
+"""Writes outlines as GeoJSON, a feature on each line: by RFC 7946 for a map, and otherwise as QuPath reads it."""
 
 import json
 from collections.abc import Iterator
@@ -10,30 +10,32 @@ import shapely
 from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
 from tiledthresh.storage import Local, writing
-from tiledthresh.tables.objects.batches import Batch, Request
-from tiledthresh.tables.outlines.coordinates import Place
-from tiledthresh.tables.outlines.features import WORK, Features, Outliner, Tally, class_name
+from tiledthresh.tables.outlines.coordinates import Placement
+from tiledthresh.tables.outlines.features import WORK, Features, MemoryEstimate, Outliner, class_name
+from tiledthresh.tables.table_writer import RowGroup, TableRequest
 
 
 class GeoJsonWriter:
+    """A `TableWriter` for one FeatureCollection."""
+
     work = WORK
 
-    def __init__(self, request: Request) -> None:
-        self.place = Place.of(request.mask, in_degrees=True)
-        self.tracer = Outliner(self.place, request.simplify, request.through_z, _encoded)
-        self.tally = Tally()
+    def __init__(self, request: TableRequest) -> None:
+        self.place = Placement.of(request.mask, in_degrees=True)
+        self.tracer = Outliner(self.place, simplify=request.simplify, through_z=request.through_z, encode=_encoded)
+        self.memory_estimate = MemoryEstimate()
 
-    def write(self, target: Local, batches: Iterator[Batch]) -> list[str]:
+    def write(self, target: Local, row_groups: Iterator[RowGroup]) -> list[str]:
         with writing(target), open(target.path, "wb") as file:
             file.write(b'{"type":"FeatureCollection","features":[')
-            features = (each for batch in batches for each in self._members(self.tracer.features(batch)))
+            features = (each for row_group in row_groups for each in self._members(self.tracer.features(row_group)))
             for number, members in enumerate(features, 1):  # not the object's id, which its planes may share
                 file.write(b'%b\n{"type":"Feature","id":%d,%b}' % (b"," if number > 1 else b"", number, members))
             file.write(b"\n]}\n")
         return list(self.place.warnings)
 
     def _members(self, features: Features) -> Iterator[bytes]:
-        """The properties and the geometry of each."""
+        """Yield the JSON of each feature's properties and geometry."""
         members = {name: _json_values(column) for name, column in features.rows.items()}
         planes: Iterator[bytes] = repeat(b"")
         if not self.place.on_ground:
@@ -52,7 +54,7 @@ def _encoded(outlines: Array) -> Array:
 
 
 def _json_values(column: Array) -> list[object]:
-    """Values whose `str` is their JSON."""
+    """Return a column as values whose `str` is their JSON."""
     values: list[object] = column.tolist()
     if column.dtype.kind not in "iuf":
         quoted = {text: json.dumps(text) for text in set(values)}
@@ -68,7 +70,7 @@ def _for_qupath(classes: Array) -> dict[str, list[object]]:
 
 
 def _planes(rows: Columns) -> Iterator[bytes]:
-    """QuPath looks for the plane in the geometry. A channel of -1 is all of them."""
+    """Yield each feature's "plane" member, which QuPath expects in the geometry. Channel -1 means all channels."""
     count = rows["id"].size
     c, z, t = (rows.get(axis, np.full(count, absent)).tolist() for axis, absent in (("c", -1), ("z", 0), ("t", 0)))
     return (b',"plane":{"c":%d,"z":%d,"t":%d}' % plane for plane in zip(c, z, t, strict=True))

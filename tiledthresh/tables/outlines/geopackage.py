@@ -1,4 +1,4 @@
-"""Outlines as a GeoPackage: one layer of multipolygons, named after the file, with a spatial index."""
+"""Writes outlines as a GeoPackage: one layer of multipolygons, named after the file, with a spatial index."""
 
 import warnings
 from collections.abc import Iterator
@@ -11,24 +11,26 @@ from pyogrio import errors, raw
 from tiledthresh.block import Array
 from tiledthresh.errors import RunError, cause
 from tiledthresh.storage import Local
-from tiledthresh.tables.objects.batches import Batch, Request
-from tiledthresh.tables.outlines.coordinates import Place
-from tiledthresh.tables.outlines.features import WORK, Features, Outliner, Tally, class_name
+from tiledthresh.tables.outlines.coordinates import Placement
+from tiledthresh.tables.outlines.features import WORK, Features, MemoryEstimate, Outliner, class_name
+from tiledthresh.tables.table_writer import RowGroup, TableRequest
 
 
 class GeoPackageWriter:
+    """A `TableWriter` that appends each row group to the layer."""
+
     work = WORK
 
-    def __init__(self, request: Request) -> None:
-        self.place = Place.of(request.mask, in_degrees=False)
-        self.tracer = Outliner(self.place, request.simplify, request.through_z, _encoded)
-        self.tally = Tally()
+    def __init__(self, request: TableRequest) -> None:
+        self.place = Placement.of(request.mask, in_degrees=False)
+        self.tracer = Outliner(self.place, simplify=request.simplify, through_z=request.through_z, encode=_encoded)
+        self.memory_estimate = MemoryEstimate()
         self.name = request.name
 
-    def write(self, target: Local, batches: Iterator[Batch]) -> list[str]:
-        for index, batch in enumerate(batches):
+    def write(self, target: Local, row_groups: Iterator[RowGroup]) -> list[str]:
+        for index, row_group in enumerate(row_groups):
             try:
-                self._add(target, self.tracer.features(batch), append=index > 0)
+                self._add(target, self.tracer.features(row_group), append=index > 0)
             except (errors.DataSourceError, errors.DataLayerError) as error:
                 raise RunError(f"cannot write {self.name}: {cause(error)}") from error
         return list(self.place.warnings)
@@ -67,6 +69,7 @@ def _field(column: Array) -> Array:
 
 
 def _layer(name: str) -> str:
-    """The format keeps some names for its own tables, and GDAL takes none that starts with punctuation."""
+    """Return the layer's name: the file's stem if that is allowed, and otherwise "objects"."""
+    # The format keeps some names for its own tables, and GDAL takes none that starts with punctuation.
     stem = Path(name).stem
     return stem if stem[:1].isalnum() and not stem.lower().startswith(("gpkg", "sqlite_", "rtree_")) else "objects"

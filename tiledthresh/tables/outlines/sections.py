@@ -1,4 +1,4 @@
-"""The polygons of a section's components, whatever their classes, in bands that bound the memory."""
+"""Traces all the components in one plane of a block, in bands of rows that bound the memory."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -15,7 +15,7 @@ _FEW_EDGES = 2**14  # which any band may have
 
 
 class Band(NamedTuple):
-    """The polygons of some rows, with values for each."""
+    """The polygons in some rows of a section. The other arrays have a value for each polygon."""
 
     polygons: Array
     owners: Array  # its component
@@ -24,7 +24,10 @@ class Band(NamedTuple):
 
 
 def bands(labels: Array, values: Array, core: Region) -> Iterator[Band]:
-    """`labels` numbers the components from 1, and `values` has their classes. Only noise makes more than one band."""
+    """Yield a section's polygons band by band. Only a noisy section makes more than one band.
+
+    `labels` numbers the components from 1, and `values` has their classes.
+    """
     edges = np.count_nonzero(labels[:, 1:] != labels[:, :-1], axis=1).cumsum()
     cuts = np.flatnonzero(np.diff(edges // max(labels.size // _PIXELS_PER_EDGE, _FEW_EDGES))) + 1
     cut = np.unique(labels[np.r_[cuts - 1, cuts]]) - 1
@@ -37,18 +40,16 @@ def bands(labels: Array, values: Array, core: Region) -> Iterator[Band]:
 
 
 def _traced(labels: Array, values: Array, core: Region) -> tuple[Array, Array]:
-    """The polygons, and the component of each."""
+    """Return the polygons, and the component of each."""
     found = [trace.trace(layer, core) for layer in _layers(labels, values)]
     polygons, rows, columns = (np.concatenate(field) for field in zip(*found, strict=True))
     return polygons, labels[rows, columns] - 1
 
 
 def _layers(labels: Array, values: Array) -> Iterator[Array]:
-    """Boolean sections that share out the components, so that none holds two which lie side by side.
-
-    Such two differ in class, and a scrambled class says which goes first. That makes at most a layer for each class,
-    and few for a label image of thousands.
-    """
+    """Divide the components among boolean images, so that no image holds two that share an edge."""
+    # Two such components differ in class, and a hash of the class says which goes first. That makes at most a layer for
+    # each class, and only a few for a label image of thousands.
     inside = labels > 0
     first, second = _side_by_side(labels, inside)
     if not first.size:
@@ -68,7 +69,7 @@ def _layers(labels: Array, values: Array) -> Iterator[Array]:
 
 
 def _side_by_side(labels: Array, inside: Array) -> tuple[Array, Array]:
-    """The flat indices of each two pixels that share an edge and belong to different components."""
+    """Return the flat indices of each two pixels that share an edge and belong to different components."""
     width = labels.shape[1]
     above = np.flatnonzero((labels[:-1] != labels[1:]) & inside[:-1] & inside[1:])
     left = np.flatnonzero((labels[:, :-1] != labels[:, 1:]) & inside[:, :-1] & inside[:, 1:])

@@ -1,4 +1,4 @@
-"""From parts to whole outlines, in the mask's pixels. Each has one form, however the mask was cut into blocks."""
+"""Joins traced polygons into whole outlines, in the mask's pixels. The result does not depend on the blocks."""
 
 import numpy as np
 import shapely
@@ -6,8 +6,8 @@ import shapely
 from tiledthresh.block import Array
 
 
-def collected(parts: Array, owners: Array) -> Array:
-    """A (multi)polygon for each owner, in ascending order, of parts that meet at corners at most."""
+def collect_outlines(parts: Array, owners: Array) -> Array:
+    """Return a (multi)polygon for each owner, in ascending order. Its parts may meet only at corners."""
     order = np.argsort(owners, kind="stable")
     _, firsts, numbers, counts = np.unique(owners[order], return_index=True, return_inverse=True, return_counts=True)
     parts = parts[order]
@@ -17,8 +17,8 @@ def collected(parts: Array, owners: Array) -> Array:
     return np.asarray(shapely.normalize(outlines))
 
 
-def joined(parts: Array, owners: Array, at_seam: Array) -> Array:
-    """As `collected`, of parts of which some may also meet along seams."""
+def join_outlines(parts: Array, owners: Array, at_seam: Array) -> Array:
+    """Do as `collect_outlines` does, after uniting the parts that meet along seams."""
     done, done_owners = [parts[~at_seam]], [owners[~at_seam]]
     if at_seam.any():
         order = np.flatnonzero(at_seam)[np.argsort(owners[at_seam], kind="stable")]
@@ -29,11 +29,12 @@ def joined(parts: Array, owners: Array, at_seam: Array) -> Array:
         polygons, index = shapely.get_parts(unions, return_index=True)
         done.append(_with_corners_only(shapely.normalize(polygons)))
         done_owners.append(numbers[index])
-    return collected(np.concatenate(done), np.concatenate(done_owners))
+    return collect_outlines(np.concatenate(done), np.concatenate(done_owners))
 
 
 def _union_with_holes(parts: Array) -> shapely.MultiPolygon:
-    """A part's holes reach no seam, so they sit out the union, whose time grows with the square of their number."""
+    """Unite the shells of the parts, and then put their holes back."""
+    # Holes reach no seam, and the time of a union grows with the square of their number.
     rings, part_of = shapely.get_rings(parts, return_index=True)
     is_shell = np.diff(part_of, prepend=-1) > 0
     united = shapely.get_parts(shapely.union_all(shapely.polygons(rings[is_shell])))
@@ -46,7 +47,7 @@ def _union_with_holes(parts: Array) -> shapely.MultiPolygon:
 
 
 def _with_corners_only(polygons: Array) -> Array:
-    """Without the vertices that seams leave on straight edges. A normalised ring starts and ends at a corner."""
+    """Remove the vertices that seams leave on straight edges, from rings that start at a corner."""
     kind, points, (rings, shells) = shapely.to_ragged_array(polygons)
     is_corner = np.ones(len(points), bool)
     is_corner[1:-1] = (points[:-2] != points[2:]).all(axis=1)
@@ -55,11 +56,12 @@ def _with_corners_only(polygons: Array) -> Array:
     return np.asarray(shapely.from_ragged_array(kind, points[kept], (np.searchsorted(kept, rings), shells)))
 
 
-def simplified(outlines: Array, pixels: float) -> Array:
-    """GEOS can move a shell past a hole or another part. Such an outline is tried with half the tolerance."""
+def simplify_outlines(outlines: Array, pixels: float) -> Array:
+    """Simplify outlines with a tolerance of `pixels`, halving it for any that would become invalid."""
+    # GEOS can move a shell past a hole or another part.
     if pixels < 0.1 or not outlines.size:  # next to no corner of a pixel is so close to a chord
         return outlines
     simpler = shapely.simplify(outlines, pixels, preserve_topology=True)
     is_broken = ~shapely.is_valid(simpler)
-    simpler[is_broken] = simplified(outlines[is_broken], pixels / 2)
+    simpler[is_broken] = simplify_outlines(outlines[is_broken], pixels / 2)
     return np.asarray(simpler)

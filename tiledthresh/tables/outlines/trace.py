@@ -1,4 +1,4 @@
-"""Polygons along the pixel edges of one section, traced by ContourPy.
+"""Traces polygons along the pixel edges of a boolean image, with ContourPy.
 
 GDAL's tracer takes several times as long, and holds the GIL.
 """
@@ -15,7 +15,7 @@ BYTES_PER_PIXEL = 24  # ContourPy's two arrays of float64, and its flags
 _LEVEL = 0.75  # above the mean of two pixels and two gaps, so that pixels which meet at a corner stay apart
 
 
-class Parts(NamedTuple):
+class TracedPolygons(NamedTuple):
     """Valid polygons of 4-connected pixels, and one pixel of each by its indices in the section."""
 
     polygons: Array
@@ -31,8 +31,8 @@ class _Contours(NamedTuple):
     polygons: Array  # likewise each polygon's first ring, which is its shell
 
 
-def trace(inside: Array, core: Region) -> Parts:
-    """The parts of a boolean section that lies at `core` and has a true pixel."""
+def trace(inside: Array, core: Region) -> TracedPolygons:
+    """Return the polygons of a boolean section that lies at `core`. At least one pixel must be true."""
     framed = np.pad(inside, 1)
     # A row or column that repeats the one before it has no corner, and is left out.
     ys = np.flatnonzero((framed[1:] != framed[:-1]).any(axis=1))
@@ -40,11 +40,13 @@ def trace(inside: Array, core: Region) -> Parts:
     contours = _contours(framed.take(np.r_[0, ys + 1], axis=0).take(np.r_[0, xs + 1], axis=1))
     polygons = _polygons(contours, xs + core.x0, ys + core.y0)
     columns, rows = np.rint(contours.points[contours.rings[contours.polygons[:-1]]]).astype(np.intp).T - 1
-    return Parts(polygons, ys[rows], xs[columns])
+    return TracedPolygons(polygons, ys[rows], xs[columns])
 
 
 def _contours(framed: Array) -> _Contours:
-    """Filling ContourPy's arrays takes as long as tracing, so one serves for x and y: it holds both as digits."""
+    """Trace a boolean image that has a false border."""
+    # Filling ContourPy's coordinate arrays takes as long as tracing, so one array serves for both x and y. Each of its
+    # values encodes the two as digits.
     height, width = framed.shape
     base = 2.0 ** width.bit_length()
     places = np.arange(height)[:, None] * 4 * base + np.arange(width, dtype=float)  # points lie at quarters of a row
@@ -68,7 +70,8 @@ def _contours(framed: Array) -> _Contours:
 
 
 def _polygons(contours: _Contours, xs: Array, ys: Array) -> Array:
-    """A corner lies wherever an upright edge and a level one follow each other: x is the one's, and y the other's."""
+    """Convert contours to polygons whose vertices are pixel corners."""
+    # A corner lies wherever a vertical and a horizontal edge follow each other. The first gives x, and the second y.
     x, y = contours.points.T
     is_upright = x != np.floor(x)
     is_turn = is_upright[:-1] != is_upright[1:]
@@ -98,7 +101,8 @@ def _simple_rings(corners: Array, rings: Array, polygons: Array) -> tuple[Array,
 
 
 def _loops(visits: Array, ring_of: Array) -> Array:
-    """The ring of each visit to a corner, once all between two equal visits has a new one. Those nest like brackets."""
+    """Return a ring number for each visit to a corner, with a new ring for what lies between two equal visits."""
+    # Such loops nest like brackets.
     order = np.argsort(visits, kind="stable")
     twice = np.flatnonzero(np.diff(visits[order]) == 0)
     brackets = np.zeros(visits.size, np.intp)

@@ -1,1 +1,4 @@
-"""From a mask to the squares of its source that are worth looking at."""
+"""Lists the squares of a source that its mask covers.
+
+`run` is the entry point, `cover` measures the foreground in each square, and `writers` stores those chosen.
+"""

@@ -1,4 +1,4 @@
-"""The share of foreground in each square of a grid on level 0.
+"""Measures the share of foreground in each square of a grid on the source's level 0.
 
 Areas are whole numbers of a fine unit, so their sums are the same for any blocks and a full square has a cover of 1.
 """
@@ -22,8 +22,8 @@ BAND = 2**18  # squares that are put together at a time
 
 
 @dataclass(frozen=True)
-class Ruler:
-    """Along one axis, where the mask's pixels lie among the squares. Lengths are in units."""
+class SquareAxis:
+    """Where the mask's pixels lie among the squares, along one axis. Lengths are in the fine unit."""
 
     count: int  # of the squares that are wholly inside the source
     side: int
@@ -31,14 +31,14 @@ class Ruler:
     pixel: float
 
     @classmethod
-    def of(cls, length: int, size: int, origin: float, downsample: float) -> "Ruler":
-        """If it can, the unit divides both a pixel of level 0 and one of the mask, and nothing is rounded."""
+    def of(cls, length: int, size: int, origin: float, downsample: float) -> "SquareAxis":
+        """Choose the unit. If possible it divides the pixels of both level 0 and the mask, so nothing is rounded."""
         most = max(UNITS // size, 1)
         units = most - most % Fraction(downsample).limit_denominator(most).denominator
         return cls(length // size, size * units, origin * units, downsample * units)
 
     def overlaps(self, start: int, stop: int) -> tuple[int, csr_array]:
-        """The first square that these pixels meet, and how much each square from there shares with each of them."""
+        """Return the first square that these pixels meet, and a matrix of overlaps by square and pixel."""
         edges = np.rint(self.origin + np.arange(start, stop + 1) * self.pixel).astype(np.int64)
         edges = edges.clip(0, self.count * self.side)
         first, last = int(edges[0] // self.side), int(-(-edges[-1] // self.side))
@@ -57,47 +57,51 @@ class Covered:
     areas: Array
 
 
-class Chosen(NamedTuple):
+class PatchRows(NamedTuple):
+    """The patches in one band of the grid, and the share of foreground in each."""
+
     corners: Array  # x, y of the top left ones, in pixels of level 0
     covers: Array
 
 
 @dataclass(frozen=True)
-class Squares:
+class PatchGrid:
+    """The squares of `size` pixels that lie wholly inside the source."""
+
     size: int
-    down: Ruler
-    across: Ruler
+    down: SquareAxis
+    across: SquareAxis
 
     @classmethod
-    def of(cls, level_0: Level0, size: int) -> "Squares":
+    def of(cls, level_0: Level0, size: int) -> "PatchGrid":
         axes = zip(level_0.shape, level_0.origin, level_0.downsample, strict=True)
-        return cls(size, *(Ruler.of(length, size, origin, factor) for length, origin, factor in axes))
+        return cls(size, *(SquareAxis.of(length, size, origin, factor) for length, origin, factor in axes))
 
     @property
     def count(self) -> int:
         return self.down.count * self.across.count
 
     def demand(self, shape: tuple[int, int]) -> Demand:
-        """For a mask of that shape, whose pixels may each span many squares."""
-        rows, columns = (ruler.pixel / ruler.side for ruler in (self.down, self.across))
+        """Return the memory needed for a mask of that shape, whose pixels may each span many squares."""
+        rows, columns = (axis.pixel / axis.side for axis in (self.down, self.across))
         met = min(self.count, math.ceil(shape[0] * rows + 1) * math.ceil(shape[1] * columns + 1))
         return Demand(work=20 + 16 * rows + 8 * rows * columns, held=8 * met, finishing=300 * BAND)
 
-    def covered(self, block: Block) -> list[Covered]:
-        """A block's report, as a statistic."""
+    def measure_block(self, block: Block) -> list[Covered]:
+        """Return the block's foreground in each square, in a list that is empty if it has none."""
         foreground, core = classes(block)[0] > 0, block.core
         if not foreground.any():
             return []
         (row, down), (column, across) = self.down.overlaps(core.y0, core.y1), self.across.overlaps(core.x0, core.x1)
         return [Covered(row, column, (across @ (down @ foreground).T).T)]
 
-    def chosen(self, reports: Sequence[Covered], min_cover: float) -> Iterator[Chosen]:
-        """Row by row, in bands."""
+    def select_patches(self, reports: Sequence[Covered], min_cover: float) -> Iterator[PatchRows]:
+        """Yield the squares that have at least `min_cover`, in reading order, a band of rows at a time."""
         step = max(BAND // max(self.across.count, 1), 1)
         for top in range(0, self.down.count, step):
             covers = self._areas(reports, top, min(top + step, self.down.count)) / (self.down.side * self.across.side)
             rows, columns = np.nonzero(covers >= min_cover)
-            yield Chosen(np.column_stack([columns, rows + top]) * self.size, covers[rows, columns])
+            yield PatchRows(np.column_stack([columns, rows + top]) * self.size, covers[rows, columns])
 
     def _areas(self, reports: Sequence[Covered], top: int, bottom: int) -> Array:
         areas = np.zeros((bottom - top, self.across.count), np.int64)

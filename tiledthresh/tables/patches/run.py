@@ -1,4 +1,4 @@
-"""From a mask to a file of patches."""
+"""The entry point of `patches`: checks the arguments, reads the mask once, and writes the list."""
 
 from numbers import Integral, Real
 
@@ -7,33 +7,39 @@ from tiledthresh.errors import InputError, UsageError
 from tiledthresh.options import Settings
 from tiledthresh.pipeline.passes import reading_engine
 from tiledthresh.result import Patches
-from tiledthresh.storage import writing
+from tiledthresh.storage import Local, writing
 from tiledthresh.tables.mask import Mask, open_mask
-from tiledthresh.tables.patches.cover import UNITS, Squares
-from tiledthresh.tables.patches.writers import check_free, destination_of
+from tiledthresh.tables.overwriting import check_free
+from tiledthresh.tables.patches.cover import UNITS, PatchGrid
+from tiledthresh.tables.patches.writers import Format, destination_of
 from tiledthresh.write.destination import check_apart, staged
 
 
 def patches(source: object, target: object, size: int, min_cover: float, settings: Settings) -> Patches:
+    """Write the squares of `size` pixels in which at least `min_cover` is foreground."""
     size, min_cover = _checked(size, min_cover)
     output, kind = destination_of(target)
     mask = _one_plane(open_mask(source, settings.reading))
     check_apart(output, mask.image.files)
-    check_free(output, kind, settings.writing.overwrite)
-    squares = Squares.of(mask.level_0(), size)
+    _check_free(output, kind, settings.writing.overwrite)
+    squares = PatchGrid.of(mask.level_0(), size)
     with staged(output) as file:
         with reading_engine([mask.image], squares.demand(mask.image.grid.whole.shape), settings.execution) as engine:
-            job = Pass("", "covering", same_task_everywhere(squares.covered), any_blocks=True)
+            job = Pass("", "covering", same_task_everywhere(squares.measure_block), any_blocks=True)
             ((_, reports),) = engine.sweep(mask.image, job)
         with writing(output):
-            count = kind.write(file, size, squares.chosen(reports, min_cover))
-        check_free(output, kind, settings.writing.overwrite)
+            count = kind.write(file, size, squares.select_patches(reports, min_cover))
+        _check_free(output, kind, settings.writing.overwrite)
     notes = [*mask.image.warnings, *engine.warnings]
     if not count:
         notes.append(_why_none(squares, min_cover))
     elif count == squares.count and min_cover and mask.provenance is None:
         notes.append(f"every square is a patch; check that {mask.image.name} is a mask whose background is 0")
     return Patches(count, squares.count, size, min_cover, tuple(notes))
+
+
+def _check_free(output: Local, kind: Format, overwrite: bool) -> None:
+    check_free(output, overwrite=overwrite, is_table=kind.holds_patches, otherwise="holds more than patches")
 
 
 def _checked(size: object, min_cover: object) -> tuple[int, float]:
@@ -54,7 +60,8 @@ def _one_plane(mask: Mask) -> Mask:
     return mask
 
 
-def _why_none(squares: Squares, min_cover: float) -> str:
+def _why_none(squares: PatchGrid, min_cover: float) -> str:
+    """Return the warning for an empty list of patches."""
     if not squares.count:
         return f"there is no patch, because the source is less than --size {squares.size} pixels high or wide"
     return f"there is no patch, because no square has a cover of {min_cover:g}; look at the mask, or lower --min-cover"

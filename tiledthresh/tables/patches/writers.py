@@ -1,4 +1,4 @@
-"""The table of the files that hold patches."""
+"""Writes patches as HDF5 or CSV. `FORMATS` has a row for each format."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -10,18 +10,20 @@ import numpy as np
 from tiledthresh.errors import UsageError
 from tiledthresh.options import is_path
 from tiledthresh.storage import Local, locate
-from tiledthresh.tables.patches.cover import Chosen
+from tiledthresh.tables.patches.cover import PatchRows
 
 HEADER = "x,y,cover\n"
 
 
 class Format(NamedTuple):
+    """A file format: its suffix, its writer, and how to recognise its files."""
+
     suffix: str
-    write: Callable[[Local, int, Iterable[Chosen]], int]  # takes the size, and returns the number of patches
+    write: Callable[[Local, int, Iterable[PatchRows]], int]  # takes the size, and returns the number of patches
     holds_patches: Callable[[Local], bool]  # and nothing else, so that --overwrite may replace it
 
 
-def _write_csv(target: Local, size: int, bands: Iterable[Chosen]) -> int:
+def _write_csv(target: Local, size: int, bands: Iterable[PatchRows]) -> int:
     count = 0
     with open(target.path, "w", encoding="ascii", newline="") as file:
         file.write(HEADER)
@@ -37,8 +39,8 @@ def _is_csv(file: Local) -> bool:
     return file.read(0, len(HEADER)).rstrip() == HEADER.rstrip().encode()
 
 
-def _write_h5(target: Local, size: int, bands: Iterable[Chosen]) -> int:
-    """CLAM looks for the attributes on the dataset, not on the file."""
+def _write_h5(target: Local, size: int, bands: Iterable[PatchRows]) -> int:
+    """Write the corners as the dataset `coords`, with the attributes on the dataset, where CLAM looks for them."""
     with h5py.File(target.path, "w") as file:
         coords = file.create_dataset("coords", (0, 2), np.int64, maxshape=(None, 2), chunks=(1024, 2))
         coords.attrs.update(patch_size=size, patch_level=0)
@@ -50,7 +52,8 @@ def _write_h5(target: Local, size: int, bands: Iterable[Chosen]) -> int:
 
 
 def _is_h5(file: Local) -> bool:
-    """Extracted features are stored beside their `coords`, and are not ours to replace."""
+    """Return whether the file holds nothing but `coords`."""
+    # Extracted features are stored beside their `coords`, and are not ours to replace.
     try:
         with h5py.File(file.path, "r") as opened:
             return list(opened) == ["coords"]
@@ -62,7 +65,7 @@ FORMATS = (Format(".h5", _write_h5, _is_h5), Format(".csv", _write_csv, _is_csv)
 
 
 def destination_of(target: object) -> tuple[Local, Format]:
-    """The file, with links resolved, and the format that its name asks for."""
+    """Return the output file, with links resolved, and the format that its name asks for."""
     location = locate(target) if is_path(target) else None
     if not isinstance(location, Local):
         raise UsageError("the output of patches must be the path of a local file")
@@ -70,15 +73,3 @@ def destination_of(target: object) -> tuple[Local, Format]:
         if location.name.lower().endswith(each.suffix):
             return Local(os.path.realpath(location.path)), each
     raise UsageError(f"{location}: the output's name must end in {' or '.join(each.suffix for each in FORMATS)}")
-
-
-def check_free(file: Local, kind: Format, overwrite: bool) -> None:
-    if not file.exists():
-        return
-    if not file.is_file() or (file.size() and not kind.holds_patches(file)):
-        raise UsageError(
-            f"{file} already exists and holds more than patches, so not even --overwrite replaces it; "
-            "choose another name"
-        )
-    if not overwrite:
-        raise UsageError(f"{file} already exists; choose another name or pass --overwrite")

@@ -1,4 +1,4 @@
-"""Signs that someone else's mask may not mean what it was taken to."""
+"""Looks for signs that someone else's mask does not mean what it was taken to mean."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from tiledthresh.block import NODATA
 from tiledthresh.tables.mask import Mask
-from tiledthresh.tables.objects.numbering import Census
+from tiledthresh.tables.objects.numbering import BlockReport
 
 MANY_CLASSES = 48  # more than the legends of land cover have
 MOST_PARTS = 4  # in a label image with that many, each value is one object or a few
 
 
-def doubts(mask: Mask, reports: Sequence[Census], objects: int) -> Iterator[str]:
+def mask_warnings(mask: Mask, reports: Sequence[BlockReport], objects: int) -> Iterator[str]:
+    """Yield a warning if the mask looks like a picture, may use 255 for no-data, or is in colour."""
     if mask.provenance:
         return
     name, origin = mask.image.name, mask.image.origin
