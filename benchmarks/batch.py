@@ -1,6 +1,5 @@
-"""A cohort of slides: `batch --preset tissue --resolution 8um` over links to one pyramidal JPEG slide."""
+"""Times `batch --preset tissue --resolution 8um` over links to one pyramidal JPEG slide."""
 
-import argparse
 import json
 import math
 import sys
@@ -12,7 +11,7 @@ import numpy as np
 import PIL.Image
 import tifffile
 
-from benchmarks.inputs import add_arguments, pattern
+from benchmarks.inputs import argument_parser, pattern
 from benchmarks.timing import measure, ours, print_table, remove
 
 TILE, MICROMETRES = 256, 0.25
@@ -58,11 +57,8 @@ def make_slide(args) -> Path:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_arguments(parser)
-    parser.add_argument("--side", type=int, default=32768)
+    parser = argument_parser(__doc__, side=32768)
     parser.add_argument("--count", type=int, default=50)
-    parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     slide, cohort, out = make_slide(args), args.folder / "cohort", args.folder / "cohort-masks"
     remove(cohort)

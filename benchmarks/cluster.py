@@ -1,4 +1,4 @@
-"""How busy a pass keeps a large cluster, beside bare Dask tasks that sleep as long.
+"""Measures how busy a pass keeps a large cluster, beside bare Dask tasks that sleep as long.
 
 The workers share this process and its loopback, and every read sleeps, so that a few cores can stand for them.
 """

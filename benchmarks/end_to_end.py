@@ -1,6 +1,5 @@
-"""File to mask, as whole processes in turn: the product beside its peers."""
+"""Times whole jobs from file to mask, running tiledthresh and its rivals in turn as separate processes."""
 
-import argparse
 import os
 import statistics
 import sys
@@ -11,7 +10,7 @@ from unittest.mock import patch
 from benchmarks import inputs
 from benchmarks.jobs import JOBS
 from benchmarks.peers import PEERS
-from benchmarks.timing import measure, ours, print_table, remove
+from benchmarks.timing import measure, ours, print_table, remove, time_and_memory
 from tiledthresh.options import Execution
 from tiledthresh.report.score import score
 
@@ -20,7 +19,7 @@ PAIRS = [("ours", "opencv"), ("libvips", "ours"), ("dask", "ours"), ("one worker
 
 
 def contest(args, job):
-    """Each contestant's measurements, round by round."""
+    """Run a job, and return each contestant's measurements, round by round."""
     source, mask, runs = job.source(args, args.quick), args.folder / f"ours{job.suffix}", defaultdict(list)
     variants = {"ours": job.options} if args.quick or args.aims_only else {**job.variants, "ours": job.options}
     peers = {name: peer for name, peer in job.peers.items() if name == job.beside or not args.aims_only}
@@ -44,7 +43,8 @@ def contest(args, job):
 
 
 def check(job, name, mask, theirs):
-    found = score(mask, theirs, False, Execution())
+    """Exit if a rival's mask differs from ours by more than the job allows."""
+    found = score(mask, theirs, invert=False, execution=Execution())
     wrong = found.false_negative + found.false_positive
     share = wrong / (wrong + found.true_negative + found.true_positive)
     if share > job.disagreement:
@@ -52,7 +52,7 @@ def check(job, name, mask, theirs):
 
 
 def first_use(args):
-    """The first `--preset tissue` with no compiled kernel, and the one after it, round by round."""
+    """Time `--preset tissue` with no compiled kernel, and the run after it, round by round."""
     job, mask, runs = JOBS["tissue"], args.folder / "ours.zarr", defaultdict(list)
     for _ in range(args.rounds):
         with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
@@ -63,7 +63,7 @@ def first_use(args):
 
 
 def cost(runs):
-    return f"{statistics.median(run.seconds for run in runs):.1f} s, {max(run.mib for run in runs):,.0f} MiB"
+    return ", ".join(time_and_memory(runs))
 
 
 def ratio(runs, above, below):
@@ -71,7 +71,7 @@ def ratio(runs, above, below):
 
 
 def print_planes(results):
-    """The jobs on one large plane, which have more peers."""
+    """Print the tables of the jobs on one large plane, which have more rivals."""
     names = [job.name for job, _ in results]
     print_table(["", *names], ([name, *(cost(runs[name]) for _, runs in results)] for name in ("ours", *PEERS)))
     rows = ([f"{a} / {b}", *(ratio(runs, a, b) for _, runs in results)] for a, b in PAIRS if a in results[0][1])
@@ -88,11 +88,8 @@ def aim_rows(results, first):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    inputs.add_arguments(parser)
+    parser = inputs.argument_parser(__doc__, side=32768, side_help="the presets' images have half of it")
     parser.add_argument("--jobs", nargs="+", choices=[*JOBS, "first"], default=[*JOBS, "first"])
-    parser.add_argument("--side", type=int, default=32768, help="the presets' images have half of it")
-    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--peer-rounds", type=int, default=3, help="for the slow peers, libvips and Dask")
     parser.add_argument("--aims-only", action="store_true", help="only the peer that each job's aim is about")
     parser.add_argument("--quick", action="store_true", help="small images, once: checks that all runs and agrees")

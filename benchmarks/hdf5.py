@@ -1,6 +1,5 @@
-"""A whole `run` on a compressed HDF5 volume, beside h5py just reading it on two threads."""
+"""Times a whole `run` on a compressed HDF5 volume, beside h5py just reading it on two threads."""
 
-import argparse
 import statistics
 import sys
 
@@ -8,7 +7,7 @@ import h5py
 import numpy as np
 
 from benchmarks import inputs
-from benchmarks.timing import measure, ours, print_table, remove
+from benchmarks.timing import measure, ours, print_table, remove, time_and_memory
 
 CHUNK = 64
 _READ = """
@@ -37,11 +36,7 @@ def write_volume(path, side):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    inputs.add_arguments(parser)
-    parser.add_argument("--side", type=int, default=1024, help=f"of the cube; a multiple of {CHUNK}")
-    parser.add_argument("--rounds", type=int, default=3)
-    args = parser.parse_args()
+    args = inputs.argument_parser(__doc__, side=1024, side_help=f"of the cube; a multiple of {CHUNK}").parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
     source, mask = args.folder / f"volume-{args.side}.h5", args.folder / "volume-mask.zarr"
     if not source.exists():
@@ -51,7 +46,7 @@ def main():
     ]
     remove(mask)
     rows = [
-        [name, f"{statistics.median(run.seconds for run in runs):.1f} s", f"{max(run.mib for run in runs):.0f} MiB"]
+        [name, *time_and_memory(runs)]
         for name, runs in zip(("`run`", "h5py, reading"), zip(*pairs, strict=True), strict=True)
     ]
     ratio = statistics.median(run.seconds / read.seconds for run, read in pairs)

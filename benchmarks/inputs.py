@@ -1,4 +1,4 @@
-"""Large TIFFs for the benchmarks: mosaics of a generated texture, or of a file's real pixels."""
+"""Makes the benchmarks' arguments and large TIFFs, which are mosaics of a generated texture or of a file's pixels."""
 
 import argparse
 import hashlib
@@ -13,6 +13,17 @@ from scipy import ndimage
 PATTERN = 2048
 KINDS = ("slide", "scene16", "scene8", "float", "index", "radar")
 PIXELS_PER_CM = 20_000  # of the slide: half a micrometre
+
+
+def argument_parser(description, *, side=None, side_help=None, rounds=3) -> argparse.ArgumentParser:
+    """Return a parser with the arguments that benchmarks share. A default of None leaves one out."""
+    parser = argparse.ArgumentParser(description=description)
+    add_arguments(parser)
+    if side:
+        parser.add_argument("--side", type=int, default=side, help=side_help or "of the image, in pixels")
+    if rounds:
+        parser.add_argument("--rounds", type=int, default=rounds, help="how often each contestant runs")
+    return parser
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,13 +64,13 @@ def _backscatter(band):
 
 
 def label(source):
-    """For the names of what is made from a file."""
+    """Return a short digest of a file, for the names of the inputs that are made from it."""
     return hashlib.sha256(source.read_bytes()).hexdigest()[:8] if source else "generated"
 
 
 @cache
 def pattern(kind, source=None):
-    """The pixels that are repeated."""
+    """Return the pixels that a mosaic of this kind repeats."""
     if source is None:
         pixels = _tissue() if kind == "slide" else _terrain()
     elif kind == "slide":
@@ -79,7 +90,7 @@ def pattern(kind, source=None):
 
 
 def make(args, kind, height, width=None, striped=False):
-    """The path of a mosaic, written unless it is there: JPEG in tiles of 256, or deflate in tiles of 512."""
+    """Return the path of a mosaic, writing it unless it is there: JPEG in tiles of 256, or deflate in tiles of 512."""
     width, source = width or height, args.slide if kind == "slide" else args.scene
     path = args.folder / f"{kind}-{height}x{width}-{'strips' if striped else 'tiles'}-{label(source)}.tif"
     if path.exists():

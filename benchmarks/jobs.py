@@ -12,12 +12,16 @@ SMALL = 2560  # the side of the images that compile the kernels, and of those of
 
 
 class Peer(NamedTuple):
+    """A rival program that does the same job."""
+
     command: tuple[str, ...]  # takes the source and the output
     suffix: str | None  # of its output, if it has one
     slow: bool = False
 
 
 class Job(NamedTuple):
+    """One job: its input, our options, its rivals, and our aim as a multiple of one rival's time."""
+
     name: str
     source: Callable  # from the arguments, and whether it is to be small
     options: tuple[str, ...]
@@ -42,7 +46,14 @@ def _on_one_plane(name, kind, aim, options=(), **more):
     variants = {"one worker": (*options, "--workers", "1"), "chow-kaneko": ("-m", "chow-kaneko")}
     variants |= {"otsu": ()} if options else {}
     return Job(
-        name, _mosaic(kind), options, {each: peer(each) for each in PEERS}, "floor", aim, variants=variants, **more
+        name,
+        _mosaic(kind),
+        options,
+        {each: peer(each) for each in PEERS},
+        beside="floor",
+        aim=aim,
+        variants=variants,
+        **more,
     )
 
 
@@ -55,18 +66,18 @@ def _flags(options):
 
 
 JOBS = {
-    "slide": _on_one_plane("slide, Otsu", "slide", 2.0),
-    "scene": _on_one_plane("16-bit scene, Otsu", "scene16", 2.0),
+    "slide": _on_one_plane("slide, Otsu", "slide", aim=2.0),
+    "scene": _on_one_plane("16-bit scene, Otsu", "scene16", aim=2.0),
     "bradley": _on_one_plane(
-        "8-bit scene, Bradley 51", "scene8", 2.2, ("-m", "bradley", "-p", "window=51"), disagreement=0.02
+        "8-bit scene, Bradley 51", "scene8", aim=2.2, options=("-m", "bradley", "-p", "window=51"), disagreement=0.02
     ),
     "tissue": Job(
         "`--preset tissue`",
         _mosaic("slide", 2),
         ("--preset", "tissue"),
         _script("tissue"),
-        "opencv",
-        0.6,
+        beside="opencv",
+        aim=0.6,
         same_recipe=("--channel", "saturation", *_flags(scripts.TISSUE)),
         disagreement=0.01,
     ),
@@ -75,8 +86,8 @@ JOBS = {
         _mosaic("radar", 2),
         ("--preset", "water-sar"),
         _script("radar"),
-        "opencv",
-        0.6,
+        beside="opencv",
+        aim=0.6,
         same_recipe=("--foreground", "dark", *_flags(scripts.RADAR)),
     ),
     "volume": Job(
@@ -84,8 +95,8 @@ JOBS = {
         lambda args, small: stacks.volume(args, *((130, 256) if small else (512, 1024))),
         (),
         _script("volume", ".zarr"),
-        "opencv",
-        0.8,
+        beside="opencv",
+        aim=0.8,
         disagreement=0,
     ),
     "frames": Job(
@@ -93,8 +104,8 @@ JOBS = {
         lambda args, small: stacks.movie(args, 70 if small else 4000),
         ("--per-plane",),
         _script("frames"),
-        "opencv",
-        1.5,
+        beside="opencv",
+        aim=1.5,
         suffix=".tif",
         disagreement=0,
     ),

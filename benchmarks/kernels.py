@@ -1,6 +1,4 @@
-"""The kernels on one core, in MPx/s, beside OpenCV, scikit-image and Doxa."""
-
-import argparse
+"""Times the kernels on one core, in MPx/s, beside OpenCV, scikit-image and Doxa."""
 
 import cv2
 import doxapy
@@ -8,7 +6,7 @@ import numpy as np
 from skimage import filters
 
 import tiledthresh as tt
-from benchmarks.inputs import add_arguments, pattern
+from benchmarks.inputs import argument_parser, pattern
 from benchmarks.methods import best_of
 from benchmarks.timing import print_table
 from tiledthresh.block import ImageInfo, Section
@@ -103,11 +101,7 @@ def faint_contests(image):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_arguments(parser)
-    parser.add_argument("--side", type=int, default=4096)
-    parser.add_argument("--rounds", type=int, default=3)
-    args = parser.parse_args()
+    args = argument_parser(__doc__, side=4096).parse_args()
     cv2.setNumThreads(1)
     image = np.tile(pattern("scene8", args.scene), (3, 3))[: args.side, : args.side].copy()
     rows = []

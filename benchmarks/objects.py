@@ -1,6 +1,5 @@
-"""`objects` on a gigapixel mask with a million objects, beside OpenCV with the mask in memory."""
+"""Times `objects` on a gigapixel mask with a million objects, beside OpenCV with the mask in memory."""
 
-import argparse
 import json
 import statistics
 import sys
@@ -10,7 +9,7 @@ import numpy as np
 import tifffile
 
 from benchmarks import inputs
-from benchmarks.timing import measure, print_table, remove
+from benchmarks.timing import measure, print_table, remove, time_and_memory
 
 CELL = 32  # pixels a side for each object
 TILE = 512
@@ -45,6 +44,16 @@ def write_mask(path, side):
     partial.rename(path)
 
 
+def make_masks(args):
+    """Return the paths of the mask to time, and of a small one that serves to compile the kernels."""
+    args.folder.mkdir(parents=True, exist_ok=True)
+    mask, small = args.folder / f"objects-{args.side}.tif", args.folder / "objects-small.tif"
+    if not mask.exists():
+        write_mask(mask, args.side)
+    write_mask(small, TILE)
+    return mask, small
+
+
 def ours(mask, out):
     remove(out)
     run = measure(sys.executable, "-m", "tiledthresh", "objects", mask, out, "--json", "--workers", 2)
@@ -53,16 +62,10 @@ def ours(mask, out):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    inputs.add_arguments(parser)
-    parser.add_argument("--side", type=int, default=32768, help=f"a multiple of {TILE}; OpenCV takes 5 bytes a pixel")
-    parser.add_argument("--rounds", type=int, default=3)
-    args = parser.parse_args()
-    args.folder.mkdir(parents=True, exist_ok=True)
-    mask, small = args.folder / f"objects-{args.side}.tif", args.folder / "objects-small.tif"
-    if not mask.exists():
-        write_mask(mask, args.side)
-    write_mask(small, TILE)
+    args = inputs.argument_parser(
+        __doc__, side=32768, side_help=f"a multiple of {TILE}; OpenCV takes 5 bytes a pixel"
+    ).parse_args()
+    mask, small = make_masks(args)
     for name in ("objects.csv", "objects.zarr"):  # so that the kernels are compiled
         ours(small, args.folder / name)
     contestants = {
@@ -73,10 +76,7 @@ def main():
     rounds = [[run() for run in contestants.values()] for _ in range(args.rounds)]
     if len(counts := {int(run.output) for runs in rounds for run in runs}) > 1:
         sys.exit(f"the counts of objects differ: {counts}")
-    rows = [
-        [name, f"{statistics.median(run.seconds for run in runs):.1f} s", f"{max(run.mib for run in runs):.0f} MiB"]
-        for name, runs in zip(contestants, zip(*rounds, strict=True), strict=True)
-    ]
+    rows = [[name, *time_and_memory(runs)] for name, runs in zip(contestants, zip(*rounds, strict=True), strict=True)]
     ratio = statistics.median(table.seconds / peer.seconds for table, peer, _ in rounds)
     print_table([f"{counts.pop():,} objects", "time", "peak memory"], [*rows, ["CSV / OpenCV", f"{ratio:.2f}", ""]])
 

@@ -1,15 +1,14 @@
-"""The outlines of a gigapixel mask with a million objects, beside rasterio's `shapes` with the mask in memory.
+"""Times the outlines of a gigapixel mask with a million objects, beside rasterio's `shapes` with the mask in memory.
 
 We also measure the objects and write the file. The peer only counts its polygons, and keeps none.
 """
 
-import argparse
 import statistics
 import sys
 
 from benchmarks import inputs
-from benchmarks.objects import TILE, ours, write_mask
-from benchmarks.timing import measure, print_table
+from benchmarks.objects import TILE, make_masks, ours
+from benchmarks.timing import measure, print_table, time_and_memory
 
 _RASTERIO = """
 import sys, rasterio.features, tifffile
@@ -19,17 +18,12 @@ print(sum(1 for _ in rasterio.features.shapes(mask, mask, connectivity=8)))
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    inputs.add_arguments(parser)
-    parser.add_argument("--side", type=int, default=32768, help=f"a multiple of {TILE}; rasterio takes 4 bytes a pixel")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser = inputs.argument_parser(
+        __doc__, side=32768, side_help=f"a multiple of {TILE}; rasterio takes 4 bytes a pixel"
+    )
     parser.add_argument("--formats", nargs="+", choices=["gpkg", "geojson"], default=["gpkg", "geojson"])
     args = parser.parse_args()
-    args.folder.mkdir(parents=True, exist_ok=True)
-    mask, small = args.folder / f"objects-{args.side}.tif", args.folder / "objects-small.tif"
-    if not mask.exists():
-        write_mask(mask, args.side)
-    write_mask(small, TILE)
+    mask, small = make_masks(args)
     ours(small, args.folder / "objects.gpkg")  # so that the kernels are compiled
     peers, runs = [], {suffix: [] for suffix in args.formats}
     for _ in range(args.rounds):
@@ -46,9 +40,8 @@ def main():
 
 
 def _figures(runs, peers):
-    seconds = statistics.median(run.seconds for run in runs)
     ratio = statistics.median(run.seconds / peer.seconds for run, peer in zip(runs, peers, strict=True))
-    return f"{seconds:.1f} s", f"{max(run.mib for run in runs):.0f} MiB", f"{ratio:.2f}"
+    return *time_and_memory(runs), f"{ratio:.2f}"
 
 
 if __name__ == "__main__":

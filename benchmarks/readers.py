@@ -1,6 +1,5 @@
-"""A slide that is read through OpenSlide: our whole run, beside OpenSlide just reading it on two threads."""
+"""Times a run on a slide that is read through OpenSlide, beside OpenSlide just reading it on two threads."""
 
-import argparse
 import statistics
 import sys
 
@@ -45,11 +44,7 @@ def slide(args):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    inputs.add_arguments(parser)
-    parser.add_argument("--side", type=int, default=32768)
-    parser.add_argument("--rounds", type=int, default=3)
-    args = parser.parse_args()
+    args = inputs.argument_parser(__doc__, side=32768).parse_args()
     source, mask = slide(args), args.folder / "slide-mask.zarr"
     runs, reads = [], []
     for _ in range(args.rounds):

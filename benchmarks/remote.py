@@ -1,6 +1,5 @@
-"""A whole `run` on a COG behind a server that delays every answer, beside the same file on disk."""
+"""Times a whole `run` on a COG behind a server that delays every answer, beside the same file on disk."""
 
-import argparse
 import statistics
 import time
 import warnings
@@ -8,7 +7,7 @@ import warnings
 import rasterio.shutil
 
 from benchmarks import inputs
-from benchmarks.timing import ours, print_table, remove
+from benchmarks.timing import ours, print_table, remove, time_and_memory
 from tests.support.servers import serving
 
 
@@ -34,11 +33,8 @@ def make_cog(args):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    inputs.add_arguments(parser)
-    parser.add_argument("--side", type=int, default=16384)
+    parser = inputs.argument_parser(__doc__, side=16384)
     parser.add_argument("--delay", type=float, default=0.04, help="seconds before each answer")
-    parser.add_argument("--rounds", type=int, default=3)
     args = parser.parse_args()
     source, mask, rows = make_cog(args), args.folder / "remote-mask.zarr", []
     with serving(args.folder) as server:
@@ -48,10 +44,7 @@ def main():
             asked.clear()
             rows.append((ours(source, mask), ours(f"{server.url}/{source.name}", mask)))
     remove(mask)
-    local, remote = (
-        f"{statistics.median(run.seconds for run in runs):.1f} s, {max(run.mib for run in runs):.0f} MiB"
-        for runs in zip(*rows, strict=True)
-    )
+    local, remote = (", ".join(time_and_memory(runs)) for runs in zip(*rows, strict=True))
     ratio = statistics.median(far.seconds / near.seconds for near, far in rows)
     print_table(["local", "remote", "requests", "ratio of time"], [[local, remote, len(asked), f"{ratio:.2f}"]])
 

@@ -1,6 +1,4 @@
-"""Whether memory and time per pixel hold as the image grows, and whether --memory is kept."""
-
-import argparse
+"""Measures whether memory and time per pixel hold as the image grows, and whether --memory is kept."""
 
 from benchmarks import inputs
 from benchmarks.timing import ours, print_table, remove
@@ -9,6 +7,7 @@ METHODS = ("otsu", "bradley", "chow-kaneko")
 
 
 def run(args, kind, shape, *options, striped=False):
+    """Return one run's measurement, its cost as text, and the bytes of its mask."""
     mask = args.folder / "ours.zarr"
     ours(inputs.make(args, kind, 2560), mask, *options)  # compile first
     found = ours(inputs.make(args, kind, *shape, striped), mask, *options)
@@ -56,9 +55,7 @@ def cleaning(args):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    inputs.add_arguments(parser)
-    parser.add_argument("--side", type=int, default=32768)
+    parser = inputs.argument_parser(__doc__, side=32768, rounds=None)
     parser.add_argument("--large", type=int, default=102400)
     parser.add_argument("--wide", type=int, default=100000)
     parser.add_argument("parts", nargs="*", help="growth, budget, strips or cleaning; all by default")

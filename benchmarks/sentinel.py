@@ -1,4 +1,4 @@
-"""A zipped Sentinel-2 L2A product to a water COG, beside a script that holds it in memory; and what --crop reads.
+"""Times mapping water in a zipped Sentinel-2 product, beside an in-memory script, and counts what --crop reads.
 
 python -m benchmarks.sentinel --folder scratch [--side 10980]
 """

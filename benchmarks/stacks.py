@@ -1,4 +1,4 @@
-"""A volume and a movie for the benchmarks: windows that drift over the 16-bit scene."""
+"""Makes a volume and a movie for the benchmarks, from windows that drift over the 16-bit scene."""
 
 import numpy as np
 import tifffile

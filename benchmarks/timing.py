@@ -1,7 +1,8 @@
-"""Timing whole processes, with their peak memory."""
+"""Times whole processes, measures their peak memory, and prints the results."""
 
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -24,6 +25,7 @@ class Measured(NamedTuple):
 
 
 def measure(*command) -> Measured:
+    """Run a command, and return its time, peak memory and output. Exit if it fails."""
     for word in command:  # every contestant finds its input in the file cache
         if isinstance(word, Path) and word.is_file():
             with open(word, "rb") as file:
@@ -43,12 +45,18 @@ def remove(path: Path) -> None:
 
 
 def ours(source: Path, mask: Path, *options) -> Measured:
+    """Measure `tiledthresh run` with these options."""
     remove(mask)
     return measure(sys.executable, "-m", "tiledthresh", "run", source, mask, "--json", *options)
 
 
+def time_and_memory(runs) -> tuple[str, str]:
+    """Return the median time and the peak memory of some runs, as text."""
+    return f"{statistics.median(run.seconds for run in runs):.1f} s", f"{max(run.mib for run in runs):,.0f} MiB"
+
+
 def print_table(header, rows) -> None:
-    """As Markdown, the form in which the docs hold it."""
+    """Print a table as Markdown, the form in which the docs hold it."""
     print("\n| " + " | ".join(header) + " |\n|" + " --- |" * len(header))
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)

@@ -1,6 +1,5 @@
-"""A Dask volume, beside the plain Dask recipe: `bincount`, Otsu, and a comparison."""
+"""Times thresholding a Dask volume, beside the plain Dask recipe: `bincount`, Otsu, and a comparison."""
 
-import argparse
 import statistics
 import time
 
@@ -33,10 +32,8 @@ def count(chunk):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    inputs.add_arguments(parser)
+    parser = inputs.argument_parser(__doc__, rounds=5)
     parser.add_argument("--depth", type=int, default=256)
-    parser.add_argument("--rounds", type=int, default=5)
     args = parser.parse_args()
     source, output = volume(args.depth), args.folder / "volume-mask.zarr"
     jobs = {

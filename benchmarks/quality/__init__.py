@@ -1,1 +1,4 @@
-"""Each preset against labelled public images, beside a simple rival."""
+"""Scores each preset on labelled public images, beside a simple rival.
+
+Each set of images has a module whose `rows` yields its lines of the table that `__main__` prints.
+"""

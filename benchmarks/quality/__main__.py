@@ -1,4 +1,4 @@
-"""Each preset against labelled public images, beside a simple rival.
+"""Scores each preset against labelled public images, beside a simple rival.
 
 The folder holds truth/sar, optical, nuclei, pages and tissue, and DIBCO 2009 in docs. Each image has its labels in
 NAME_gt.png.

@@ -1,4 +1,4 @@
-"""The presets on a few more labelled images, with plain Otsu beside them.
+"""Scores the presets on a few more labelled images, with plain Otsu beside them.
 
 The folder holds docs/DIBCO*.png with *_gt.png, micro/nuclei.tif with nuclei_gt.tif, and
 geo/sen1floods11_S1.tif, _S2.tif and _gt.tif.

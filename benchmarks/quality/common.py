@@ -1,4 +1,4 @@
-"""What the presets' benchmarks share."""
+"""Runs a preset on a labelled image and scores the mask, for the quality benchmarks."""
 
 import tempfile
 from collections.abc import Iterator
@@ -52,7 +52,7 @@ def run(source, **options) -> Outcome:
 
 
 class Counts(NamedTuple):
-    """Of the labelled pixels that are valid."""
+    """How a mask agrees with the labels, over the pixels that are labelled and valid."""
 
     hit: int
     extra: int
@@ -73,7 +73,7 @@ class Counts(NamedTuple):
 
     @property
     def f_measure(self) -> float:
-        """From 0 to 100; 100 if there is nothing to find and nothing was found."""
+        """The F-measure from 0 to 100. It is 100 if there is nothing to find and nothing was found."""
         wrong = self.extra + self.missed
         return 200 * self.hit / (2 * self.hit + wrong) if wrong else 100
 
@@ -84,5 +84,5 @@ class Counts(NamedTuple):
 
     @property
     def false_share(self) -> float:
-        """Of the background, in percent."""
+        """The percentage of the background that was marked as foreground."""
         return 100 * self.extra / max(self.extra + self.rest, 1)

@@ -1,4 +1,4 @@
-"""The `nuclei` preset on fluorescence, beside Li's method."""
+"""Scores the `nuclei` preset on fluorescence, beside Li's method."""
 
 from collections.abc import Iterator
 from pathlib import Path

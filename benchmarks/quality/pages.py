@@ -1,4 +1,4 @@
-"""The `document` preset on DIBCO pages, and on harder forms that are made from those of 2009."""
+"""Scores the `document` preset on DIBCO pages, and on harder forms that are made from those of 2009."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,7 +16,7 @@ def grey(path):
 
 
 def pages_of_2009(folder):
-    """Their labels have ink as 0."""
+    """Return the path and the ink of each DIBCO 2009 page. Their label files have ink as 0."""
     return [(path, truth == 0) for path, truth in labelled(folder / "docs")]
 
 
@@ -76,7 +76,7 @@ def _mean_f(pages, **options):
 
 
 def harder_pages(folder: Path) -> Iterator[Row]:
-    """Each target is what `-m strokes --min-size 15` scores."""
+    """Yield a row for each harder form of the pages. Its target is what `-m strokes --min-size 15` scores."""
     pages = [(grey(path), ink) for path, ink in pages_of_2009(folder)]
     forms = (
         ("0.6 times the size", _resized(0.6), 90.2),

@@ -1,4 +1,4 @@
-"""`water-sar` on Sentinel-1 chips, beside a fixed threshold with the same smoothing."""
+"""Scores `water-sar` on Sentinel-1 chips, beside a fixed threshold with the same smoothing."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Tissue on brightfield slides, against model-labelled rectangles."""
+"""Scores tissue on brightfield slides, against model-labelled rectangles."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +14,7 @@ TARGETS = {"tissue": 98, "pale": 90, "fat": 50, "glass": 98, "pen": 85, "border"
 
 
 def percent_right(mask: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    """For each kind that is labelled."""
+    """Return the percentage of pixels that the mask has right, for each kind that is labelled."""
     present = {kind: label for kind, label in KINDS.items() if (truth == label).any()}
     return {kind: 100 * np.mean((mask[truth == label] == 1) == (label < 10)) for kind, label in present.items()}
 

@@ -1,4 +1,4 @@
-"""The `water` preset on chips of green and SWIR reflectance, and on one scene that is not corrected for the air."""
+"""Scores the `water` preset on chips of green and SWIR reflectance, and on a scene without atmospheric correction."""
 
 from collections.abc import Iterator
 from pathlib import Path

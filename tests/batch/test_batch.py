@@ -10,8 +10,7 @@ from scipy import ndimage
 
 import tiledthresh as tt
 from tests.helpers import cli, mask_of, picture, stored
-from tiledthresh.batch import job, run_batch
-from tiledthresh.batch import scheduling as lanes
+from tiledthresh.batch import job, run_batch, scheduling
 from tiledthresh.batch.contact_sheet import page
 from tiledthresh.batch.records import Row
 from tiledthresh.batch.summary import as_text
@@ -101,7 +100,7 @@ def test_small_sources_share_the_budget_and_a_large_one_gets_all(folder, tmp_pat
         return run(recipe, target, execution, *more)
 
     monkeypatch.setattr(job, "run", noting)
-    monkeypatch.setattr(lanes, "LARGE", 20_000)
+    monkeypatch.setattr(scheduling, "LARGE", 20_000)
     skipped(folder, tmp_path / "out", workers=3, memory=PROCESS_BYTES + 600 * MIB)
     share = (1, PROCESS_BYTES + 200 * MIB)
     assert given == {"x.tif": share, "X.tif": share, "y.tif": (3, PROCESS_BYTES + 600 * MIB)}
@@ -154,7 +153,7 @@ def test_objects_are_added_to_finished_masks_and_follow_them(folder, tmp_path):
     [({}, 64, "processes"), ({}, 10, None), ({"memory": "1GiB"}, 64, None), ({"scheduler": "threads"}, 64, "threads")],
 )
 def test_processes_are_started_only_where_they_pay_and_fit(options, sources, scheduler):
-    crew = lanes.Crew(Execution(**{"workers": 8, "memory": "4GiB", **options}), None, may_spawn=True)
+    crew = scheduling.Crew(Execution(**{"workers": 8, "memory": "4GiB", **options}), None, may_spawn=True)
     assert crew.for_lanes(sources).scheduler == scheduler
     assert crew.for_lanes(sources).memory == crew.execution.memory
 

@@ -1,12 +1,11 @@
-"""A batch from beginning to end."""
+"""Runs a batch from beginning to end: checks it, finds the sources, does each, and writes the overviews."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Unpack
 
-from tiledthresh.batch import contact_sheet as sheet
-from tiledthresh.batch import summary
+from tiledthresh.batch import contact_sheet, summary
 from tiledthresh.batch.file_kinds import has_image_suffix
 from tiledthresh.batch.job import FORMATS, OBJECTS, Job
 from tiledthresh.batch.pooling import is_poolable, pool
@@ -23,19 +22,27 @@ SUMMARY, SHEET = "summary.csv", "index.html"
 
 @dataclass(frozen=True)
 class Cohort:
-    """A row for each source, in the order given, and the stray files that were passed over."""
+    """What `run_batch` did.
+
+    Attributes:
+        folder: The output folder.
+        rows: A `Row` for each source, in the order given.
+        strays: The files that were passed over, as they are no images or are earlier results.
+        warnings: Warnings that are about no single source.
+    """
 
     folder: str
     rows: tuple[Row, ...]
     strays: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()  # those that are about no single source
+    warnings: tuple[str, ...] = ()
 
     @property
     def failed(self) -> list[Row]:
+        """The rows of the sources that failed."""
         return [row for row in self.rows if row.status == "failed"]
 
     def to_dict(self) -> dict[str, object]:
-        """The object that `--json` prints."""
+        """Return the object that `--json` prints."""
         return {
             "folder": self.folder,
             "done": len(self.rows) - len(self.failed),
@@ -58,13 +65,38 @@ def run_batch(
     may_spawn: bool = False,
     **options: Unpack[Options],
 ) -> Cohort:
-    """Threshold every image in these files, folders and lists. An `Item` is one image, with a name of your choice.
+    """Write a mask and a preview for every image, and then summary.csv and index.html.
 
-    With `may_spawn`, processes are started where they are quicker; a script then needs a `__main__` guard.
+    A source that fails does not stop the others. One that an earlier call did with the same options is skipped.
+
+    Args:
+        sources: Images, folders, or text files that list them. An `Item` is one image with a name of your choice.
+        out: The folder for the results.
+        method: A method's name or an instance of one. The default is the preset's, or else Otsu's.
+        format: The masks' format: "zarr", "tif" or "png".
+        objects: Also write each mask's objects, as "geojson", "gpkg" or "csv".
+        pooled: Take one threshold from all the sources together.
+        may_spawn: Start processes where they are quicker than threads. A script then needs a `__main__` guard.
+        **options: Those of `tiledthresh.run`, except `preview`.
+
+    Returns:
+        A `Cohort`. Look at its `failed` for the sources that could not be done.
+
+    Raises:
+        UsageError: An option is wrong, or `out` cannot be used.
+        InputError: There is no image among the sources.
+        RunError: The folder cannot be written, or the cluster failed.
     """
     settings = Settings.of({**options, "method": method}, "batch")
     folder = Folder(os.fspath(out))
-    job = Job(folder, settings.reading, settings.processing, settings.writing, format, objects)
+    job = Job(
+        folder,
+        reading=settings.reading,
+        processing=settings.processing,
+        writing=settings.writing,
+        format=format,
+        objects=objects,
+    )
     given = [sources] if is_path(sources) else list(sources)  # type: ignore[arg-type]
     paths = [os.fspath(each) for each in given if not isinstance(each, Item)]
     if len(paths) > 1 and folder.records.exists():  # a shell's * takes in the results of the run before
@@ -85,12 +117,12 @@ def run_batch(
     done = {outcome.item: outcome.value for outcome in outcomes}
     rows = tuple(done.get(item) or Row(item.shown, "failed", error=errors[item]) for item in items)
     folder.write(SUMMARY, summary.table(rows, folder.location))
-    folder.write(SHEET, sheet.page(rows, folder.location.name))
-    return Cohort(folder.location.path, rows, tuple(found.skipped), tuple(found.warnings))
+    folder.write(SHEET, contact_sheet.page(rows, folder.location.name))
+    return Cohort(folder.location.path, rows, strays=tuple(found.skipped), warnings=tuple(found.warnings))
 
 
 def _check_options(job: Job) -> None:
-    """A mistake that would fail every source is refused once."""
+    """Refuse, once and early, the mistakes that would fail every source."""
     build(job.processing.method, job.processing.params)
     if job.format not in FORMATS:
         raise unknown("format", job.format, FORMATS)
@@ -104,6 +136,7 @@ def _check_options(job: Job) -> None:
 
 
 def _check_folder(folder: Folder, sources: Sequence[str], overwrite: bool) -> None:
+    """Refuse an output folder where the results would mix with the sources or replace someone's files."""
     place = folder.location
     if place.is_file():
         raise UsageError(f"--out must be a folder, and {place} is a file")

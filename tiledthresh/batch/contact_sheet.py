@@ -1,4 +1,7 @@
-"""index.html: a card for each source, the doubtful ones first. Every text from a user goes through `escape`."""
+"""Makes a batch's index.html, which has a card for each source, with the failed and doubtful ones first.
+
+Every text that comes from a user must go through `escape`.
+"""
 
 import statistics
 from collections.abc import Sequence
@@ -30,12 +33,15 @@ img { display: block; width: 100%; aspect-ratio: 2; object-fit: contain; margin-
 
 
 class _Card(NamedTuple):
+    """A source's row, with the reasons to look at it closely."""
+
     row: Row
     doubts: list[str]
     distance: float  # of its share from the cohort's, in median absolute deviations
 
 
 def page(rows: Sequence[Row], title: str) -> bytes:
+    """Return the whole page, encoded."""
     cards = _cards([row for row in rows if row.status == "done"])
     groups = {
         "Failed": [_Card(row, [row.error], 0) for row in rows if row.status == "failed"],
@@ -60,6 +66,7 @@ The figures are in <a href="summary.csv">summary.csv</a>.</p>
 
 
 def _cards(rows: Sequence[Row]) -> list[_Card]:
+    """Return a card for each row. A foreground that is empty, full or far from the cohort's usual adds a doubt."""
     shares = [row.foreground_share or 0 for row in rows]
     if not shares:
         return []
@@ -77,6 +84,7 @@ def _cards(rows: Sequence[Row]) -> list[_Card]:
 
 
 def _urgency(card: _Card) -> tuple[int, float]:
+    """Return a sort key that puts the cards with the most doubts, and then the most unusual, first."""
     return -len(card.doubts), -card.distance
 
 

@@ -1,4 +1,4 @@
-"""What a name or the first bytes say of an entry in a folder."""
+"""Tells images from the other entries of a folder, by their names or first bytes."""
 
 import json
 from contextlib import suppress
@@ -16,6 +16,7 @@ _IMAGES = (
 )  # fmt: skip
 # Sidecars and documents, some of which a reader would take for images.
 _STRAYS = (".ovr", ".msk", ".aux", ".rrd", ".aux.xml", ".ets", ".csv", ".tsv", ".xyz", ".pdf", ".html", ".part", "~")
+# Readers that also claim files which are no images.
 _UNSURE = ("GDAL", "archive", "histogram", "STAC")
 
 
@@ -24,18 +25,22 @@ def has_image_suffix(name: str) -> bool:
 
 
 def is_stray(name: str) -> bool:
+    """Return whether a name is that of a sidecar or a document, which a batch passes over."""
     return name.lower().endswith(_STRAYS)
 
 
 def reader_of(probe: Probe) -> str:
+    """Return the name of the reader that would open this file or folder."""
     return next(each.name for each in READERS if each.recognises(probe))
 
 
 def is_meant_as_image(probe: Probe) -> bool:
+    """Return whether it should count as a failure if this file does not open."""
     return has_image_suffix(probe.location.name) or reader_of(probe) not in _UNSURE
 
 
 def is_our_store(folder: Location) -> bool:
+    """Return whether a folder is a Zarr store that tiledthresh wrote."""
     for name in (".zattrs", "zarr.json"):
         with suppress(OSError, ValueError, AttributeError):
             document = json.loads((folder / name).read())

@@ -1,4 +1,4 @@
-"""Freeing what finished sources leave behind, so that memory does not grow with the cohort.
+"""Frees what finished sources leave behind, so that memory does not grow with the cohort.
 
 A TIFF's table of tiles is megabytes of Python integers in a reference cycle. Python's collector counts containers, and
 would let hundreds of those pile up. A collection takes a tenth of a second, so it is not made after every source.
@@ -17,6 +17,8 @@ MOST_SOURCES = 32
 
 @dataclass
 class _Leftovers:
+    """The counts that tell when the next collection is due."""
+
     objects: int = 0  # in the process, after the last collection
     sources: int = 0  # since then
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -26,7 +28,7 @@ _leftovers = _Leftovers()
 
 
 def tidy() -> None:
-    """Call it when done with a source."""
+    """Count one more finished source. If enough has piled up, drop cached file handles and collect garbage."""
     with _leftovers.lock:
         _leftovers.sources += 1
         _leftovers.objects = _leftovers.objects or sys.getallocatedblocks()

@@ -1,4 +1,4 @@
-"""The output folder. A record for each name says whose it is, which files were made under it, and how that went."""
+"""Manages a batch's output folder: the name that each source has there, and the record of what was done for it."""
 
 import hashlib
 import json
@@ -23,7 +23,13 @@ _MAX_NAME_BYTES = 180  # which leaves room for the names of the hidden files bes
 
 
 class Item(NamedTuple):
-    """A source, with the name that its files have before their suffix."""
+    """A source for `run_batch`, with a name of your choice for its results.
+
+    Attributes:
+        source: The image's path or URL.
+        name: What its files are called, before their suffixes.
+        preview_suffix: What follows that name for the preview.
+    """
 
     source: str
     name: str
@@ -31,15 +37,32 @@ class Item(NamedTuple):
 
     @property
     def shown(self) -> str:
+        """The source as reports show it: an absolute path, or a URL without credentials."""
         return shown(self.source)
 
 
 @dataclass(frozen=True)
 class Row:
-    """How one source went. Files are named without their folder."""
+    """The outcome for one source of a batch.
+
+    Attributes:
+        source: Its absolute path, or its URL without credentials.
+        status: "done" or "failed".
+        mask: The mask's name in the output folder; empty if it failed.
+        preview: The preview's name, likewise.
+        thresholds: Those of all its channels or planes; empty for a local method.
+        foreground_share: The share of the valid pixels that are foreground, from 0 to 1.
+        foreground_pixels: How many are.
+        area: The foreground's area, if the pixel size is known.
+        area_unit: "m2" or "um2", if there is an area.
+        objects: How many objects the mask has, if they were asked for.
+        warnings: Reasons to doubt the mask.
+        error: Why it failed; otherwise empty.
+        skipped: Whether an earlier run had already done it.
+    """
 
     source: str
-    status: str  # done or failed
+    status: str
     mask: str = ""
     preview: str = ""
     thresholds: Sequence[float] = ()
@@ -50,19 +73,23 @@ class Row:
     objects: int | None = None
     warnings: Sequence[str] = ()
     error: str = ""
-    skipped: bool = False  # whether an earlier run had done it
+    skipped: bool = False
 
 
 @dataclass(frozen=True)
 class Record:
+    """What is stored under one name, so that a later run can skip its source or replace its files."""
+
     source: str
-    key: str = ""  # of the source's state and the options
-    files: list[str] = field(default_factory=list)  # that the batch made, and so may replace
-    row: Row | None = None  # once the mask and preview are whole
+    key: str = ""  # a digest of the source's state and the options
+    files: list[str] = field(default_factory=list)  # those that the batch made, and so may replace
+    row: Row | None = None  # set once the mask and preview are whole
 
 
 @dataclass(frozen=True)
 class Folder:
+    """The output folder of a batch, on disk or in a bucket."""
+
     address: str  # with any credentials
 
     @property
@@ -77,7 +104,8 @@ class Folder:
         return below(self.address, name)
 
     def write(self, name: str, data: bytes) -> None:
-        """Whole or not at all. It is staged among the records, so that a kill leaves nothing in view."""
+        """Write a file whole or not at all."""
+        # It is staged among the records, so that a killed run leaves nothing in view.
         target, staged = self.location / name, self.records / f"{uuid4().hex}.partial"
         if isinstance(staged, Local):
             write_whole(staged, data)
@@ -87,18 +115,21 @@ class Folder:
             self.location.write(name, data)
 
     def record(self, name: str) -> Record | None:
+        """Return the record of a name, or None if there is none that this release can read."""
         with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
             stored = json.loads((self.records / f"{name}.json").read())
             if stored["format"] <= FORMAT:
                 row = Row(**stored["row"]) if stored["row"] else None
-                return Record(stored["source"], stored["key"], stored["files"], row)
+                return Record(stored["source"], key=stored["key"], files=stored["files"], row=row)
         return None
 
     def keep(self, name: str, record: Record) -> None:
+        """Store the record of a name."""
         self.write(f"{RECORDS}/{name}.json", json.dumps({"format": FORMAT, **asdict(record)}).encode())
 
     def named(self, sources: Sequence[str]) -> list[Item]:
-        """A source keeps the name that it has here. Names differ in more than case, as some file systems need."""
+        """Give each source a name: the one that it already has here, or else its stem, made unique."""
+        # Names must differ in more than case, as some file systems need.
         owners = self._owners()
         own = {source: name for name, source in owners.items()}
         taken = {name.casefold() for name in owners} | self._names_of_sources(sources)
@@ -112,6 +143,7 @@ class Folder:
         return items
 
     def _owners(self) -> dict[str, str]:
+        """Return the source that each recorded name belongs to."""
         folder = self.records
         files = [folder / name for name in folder.children() if name.endswith(".json")]
         names = [file.name.removesuffix(".json") for file in files]
@@ -119,13 +151,13 @@ class Folder:
         return {name: record.source for name, record in zip(names, records, strict=True) if record}
 
     def _names_of_sources(self, sources: Sequence[str]) -> set[str]:
-        """Of those that lie in this folder, and could be taken for masks."""
+        """Return the stems of the sources that lie in this folder and could be taken for masks."""
         inside = (shown(each).removeprefix(f"{self.location.path}/").casefold() for each in sources)
         return {name.rpartition(".")[0] for name in inside if name.endswith((".zarr", ".tif", ".png"))}
 
 
 def below(address: str, name: str) -> str:
-    """The address of an entry in a folder, which keeps a URL's query."""
+    """Return the address of an entry in a folder, keeping a URL's query."""
     if "://" not in address:
         return (locate(address) / name).path
     path, mark, query = address.partition("?")
@@ -133,7 +165,7 @@ def below(address: str, name: str) -> str:
 
 
 def shown(source: str) -> str:
-    """The absolute path, or the URL without credentials."""
+    """Return a source's absolute path, or its URL without credentials."""
     with suppress(UsageError):
         return locate(source).path
     return redact(source)
@@ -144,6 +176,7 @@ def digest(value: object) -> str:
 
 
 def _stem(source: str) -> str:
+    """Return a source's name without its suffixes, made safe for any file system."""
     name = source
     with suppress(UsageError):
         name = locate(source).name

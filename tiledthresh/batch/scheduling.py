@@ -1,4 +1,8 @@
-"""Small sources run side by side, each whole in a lane. Large ones follow one at a time, each with all the workers."""
+"""Shares the workers and the memory among a batch's sources.
+
+Small sources run side by side, each in a *lane*: a share of the workers and memory that does one source at a time.
+Those too large for a lane follow one by one, each with everything.
+"""
 
 import math
 import threading
@@ -24,27 +28,33 @@ from tiledthresh.storage import Location, locate, redact
 
 T = TypeVar("T")
 LARGE = 2**27  # pixels: enough blocks to keep many workers busy
-LEAST_SHARE = 96 * MIB  # of a lane, beside Python itself
+LEAST_SHARE = 96 * MIB  # the least memory for a lane, beside that of Python itself
 MANY_LANES = 4
-SOURCES_A_PROCESS = 8  # to pay for starting it
+SOURCES_A_PROCESS = 8  # the fewest that pay for starting one
 
 
 class Lane(NamedTuple):
+    """The resources that one source may use."""
+
     execution: Execution
-    most: float = math.inf  # pixels
+    max_pixels: float = math.inf
 
     def admit(self, image: ImageRecord) -> None:
-        if math.prod(image.grid.shape) > self.most:
+        """Raise a UsageError if the image is too large for this lane. It is then tried again with all the workers."""
+        if math.prod(image.grid.shape) > self.max_pixels:
             raise UsageError(f"{image.name} is too large for a lane")
 
 
 class Crew(NamedTuple):
+    """The workers and memory of the whole batch."""
+
     execution: Execution
-    shared: Location  # which every worker must see
+    shared: Location  # a folder that every worker must be able to see
     may_spawn: bool = False  # whether processes may be started unasked
 
     def for_lanes(self, sources: int) -> Execution:
-        """A part of each run holds the GIL, so many lanes go to processes if the budget has room for one each."""
+        """Return how to run the lanes: on processes if there are many and each has room, otherwise as asked."""
+        # A part of each run holds the GIL, which would hold many threads up.
         own, resources = self.execution, local_resources(self.execution, processes=False)
         many = resources.threads >= MANY_LANES and sources >= SOURCES_A_PROCESS * resources.threads
         roomy = resources.memory >= (PROCESS_BYTES + LEAST_SHARE) * (resources.threads + 1)
@@ -55,17 +65,19 @@ class Crew(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome(Generic[T]):
+    """What the work returned for one source, or why it failed."""
+
     item: Item
     value: T | None = None
     error: str = ""
-    refused: bool = False  # which all the workers and memory together may not be
+    refused: bool = False  # by a lane; it may yet succeed with all the workers and memory
 
 
 Work = Callable[[Item, Lane], T]
 
 
 def each(work: Work[T], items: Sequence[Item], stage: str, crew: Crew) -> Generator[Outcome[T], None, None]:
-    """The outcomes as they come. Progress is reported in sources."""
+    """Do the work for every item, and yield the outcomes as they come. Progress is reported in sources."""
     report = crew.execution.progress or (lambda event: None)
     report(Progress(stage, 0, len(items)))
     with closing(_outcomes(work, items, crew)) as outcomes:
@@ -75,18 +87,18 @@ def each(work: Work[T], items: Sequence[Item], stage: str, crew: Crew) -> Genera
 
 
 def _outcomes(work: Work[T], items: Sequence[Item], crew: Crew) -> Generator[Outcome[T], None, None]:
-    large = (yield from _side_by_side(work, items, crew)) if len(items) > 1 else items
+    large = (yield from _run_in_lanes(work, items, crew)) if len(items) > 1 else items
     for item in large:
         yield _attempt(work, item, Lane(replace(crew.execution, progress=None)))
 
 
-def _side_by_side(work: Work[T], items: Sequence[Item], crew: Crew) -> Generator[Outcome[T], None, list[Item]]:
-    """Returns the items that a lane refused."""
+def _run_in_lanes(work: Work[T], items: Sequence[Item], crew: Crew) -> Generator[Outcome[T], None, list[Item]]:
+    """Yield the outcomes of the items that fit in a lane, and return the items that do not."""
     stopping, refused = threading.Event(), []
     with workers_for(crew.for_lanes(len(items))) as workers:
-        count, lane = _lanes(workers.resources, len(items), crew.execution)
-        if isinstance(workers, Threads):  # which cannot be killed
-            lane = Lane(replace(lane.execution, progress=Call(_stop_if, (stopping,))), lane.most)
+        count, lane = _plan_lanes(workers.resources, len(items), crew.execution)
+        if isinstance(workers, Threads):  # threads cannot be killed, so they check a flag as they progress
+            lane = Lane(replace(lane.execution, progress=Call(_stop_if, (stopping,))), lane.max_pixels)
         workers.start(count)
         workers.check([crew.shared])
         drivers = ThreadPoolExecutor(count, "tiledthresh-lane")
@@ -102,8 +114,9 @@ def _side_by_side(work: Work[T], items: Sequence[Item], crew: Crew) -> Generator
     return refused
 
 
-def _lanes(resources: Resources, sources: int, execution: Execution) -> tuple[int, Lane]:
-    """As many as there are workers, sources and memory for. Lanes in one process pay for Python once."""
+def _plan_lanes(resources: Resources, sources: int, execution: Execution) -> tuple[int, Lane]:
+    """Return how many lanes there are workers, sources and memory for, and what each gets."""
+    # Lanes in one process pay for Python's own memory only once.
     if resources.fixed:
         count, threads, processes = resources.threads, 1, resources.processes
     elif resources.processes > 1:
@@ -113,7 +126,7 @@ def _lanes(resources: Resources, sources: int, execution: Execution) -> tuple[in
         count = max(min(resources.threads, sources, (resources.memory - PROCESS_BYTES) // LEAST_SHARE), 1)
         threads, processes = resources.threads // count, 1
     memory = PROCESS_BYTES + (resources.memory - PROCESS_BYTES * processes) // count
-    own = Execution(execution.block, threads, max(memory, MIB), "threads")
+    own = Execution(block=execution.block, workers=threads, memory=max(memory, MIB), scheduler="threads")
     return count, Lane(own, LARGE)
 
 
@@ -123,22 +136,27 @@ def _stop_if(stopping: threading.Event, event: Progress) -> None:
 
 
 def _send(workers: Workers, work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
+    """Have a worker do one item, and wait for the outcome."""
     key = unique_key("source")
     try:
         named = [] if workers.local else [locate(item.source)]
         identity = Identity([file for file in named if file.exists()])
-        outcome: Outcome[T] = workers.compute({key: Task(key, Call(_confirmed, (identity, work, item, lane)))}, key)
+        outcome: Outcome[T] = workers.compute(
+            {key: Task(key, Call(_confirm_and_attempt, (identity, work, item, lane)))}, key
+        )
     except TiledThreshError as error:
         return Outcome(item, error=str(error))
     return outcome
 
 
-def _confirmed(identity: Identity, work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
+def _confirm_and_attempt(identity: Identity, work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
+    """Check that this worker sees the same files as the caller, and then do the item."""
     identity.confirm()
     return _attempt(work, item, lane)
 
 
 def _attempt(work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
+    """Do one item, and turn any error into its outcome."""
     try:
         return Outcome(item, work(item, lane))
     except TiledThreshError as error:

@@ -1,4 +1,4 @@
-"""A text file of paths or URLs, as editors, shells and spreadsheets save it."""
+"""Reads a text file of paths or URLs, in the forms that editors, shells and spreadsheets save."""
 
 import codecs
 import csv
@@ -16,7 +16,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
 def is_list(probe: Probe) -> bool:
-    """Text that no reader claims."""
+    """Return whether a file is text that no image reader claims."""
     if not probe.is_file or has_image_suffix(probe.location.name) or reader_of(probe) != "GDAL":
         return False
     text = _decoded(probe.head)
@@ -24,14 +24,14 @@ def is_list(probe: Probe) -> bool:
 
 
 def read_list(file: Local) -> list[str]:
-    """The source in each line. A relative path counts from the list's folder, or else from the current one."""
+    """Return the source on each line. A relative path counts from the list's folder, or else from the current one."""
     lines = (line.strip() for line in re.split(r"[\r\n]", _decoded(file.read())))
     entries = [entry for line in lines if line and (entry := _entry(line, file))]
     if entries and not _is_plausible(entries[0], file):  # a header row
         del entries[0]
     if not any(_is_plausible(entry, file) for entry in entries):
         raise InputError(f"{file} is neither an image nor a list of paths or URLs")
-    return [_placed(entry, file) for entry in entries]
+    return [_resolve(entry, file) for entry in entries]
 
 
 def _decoded(data: bytes) -> str:
@@ -45,7 +45,7 @@ def _decoded(data: bytes) -> str:
 
 
 def _entry(line: str, file: Local) -> str:
-    """The whole line if that names something, or else its likeliest cell. Empty for a comment."""
+    """Return the whole line if that names something, or else its likeliest cell. A comment gives ""."""
     whole = _unquoted(line)
     is_table = file.name.lower().endswith((".csv", ".tsv")) or "\t" in line
     if _exists(whole, file) or (_is_url(whole) and not is_table):
@@ -76,10 +76,10 @@ def _is_plausible(entry: str, file: Local) -> bool:
 
 
 def _exists(entry: str, file: Local) -> bool:
-    return bool(entry) and os.path.lexists(_placed(entry, file))
+    return bool(entry) and os.path.lexists(_resolve(entry, file))
 
 
-def _placed(entry: str, file: Local) -> str:
+def _resolve(entry: str, file: Local) -> str:
     if _is_url(entry):
         return entry
     beside = os.path.join(file.parent.path, os.path.expanduser(entry))

@@ -1,4 +1,4 @@
-"""From files, folders and lists to the images in them, each once."""
+"""Finds the images in the files, folders and lists that a batch is given. An image of several files counts once."""
 
 import json
 import os
@@ -24,33 +24,49 @@ _GROUPS = ("Landsat", "DICOM slide folder", "DICOM")  # one that may as well hol
 _SYSTEM = (".", "__MACOSX", "@eaDir", "$RECYCLE.BIN")
 
 
-class Found(NamedTuple):
+class FoundSources(NamedTuple):
+    """The images that `find_sources` found, and what it passed over."""
+
     sources: list[str]
     skipped: list[str]  # stray files, and earlier results; not the parts of a source
     warnings: list[str]
 
 
 class _Image(NamedTuple):
+    """A candidate source, with all the files that belong to it."""
+
     source: str
     files: frozenset[str]
     format: str = ""
     series: int | None = None  # if its files hold several
 
     def covers(self, other: "_Image") -> bool:
-        """The positions of one set share the file that describes them, and are images of their own."""
+        """Return whether the other image is only a part of this one, or the same."""
+        # The positions of one set share the file that describes them, and yet are images of their own.
         siblings = self.format == other.format and None not in (self.series, other.series)
         return other.files <= self.files and not (siblings and self.series != other.series)
 
 
-def find_sources(given: Sequence[str | os.PathLike[str]], reading: Reading | None = None) -> Found:
-    """Folders are searched at any depth. What is named outright is a source even if it is missing or damaged."""
+def find_sources(given: Sequence[str | os.PathLike[str]], reading: Reading | None = None) -> FoundSources:
+    """List the images that `run_batch` would do. Folders are searched at any depth.
+
+    Args:
+        given: Images, folders, or text files that list them. An image that is named outright is a source even if it is
+            missing or damaged, so that it is reported as failed.
+        reading: Options for opening the files. Only `array` and `axes` matter.
+
+    Returns:
+        A named tuple of the `sources`, the `skipped` files (strays and earlier results), and any `warnings`.
+    """
     search = _Search(reading or Reading())
     images = [image for each in given for image in search.named(os.fspath(each), lists=True)]
-    return Found([image.source for image in _without_parts(images)], search.skipped, search.warnings)
+    return FoundSources([image.source for image in _without_parts(images)], search.skipped, search.warnings)
 
 
 @dataclass
 class _Search:
+    """One search for images, which collects skipped files and warnings on its way."""
+
     reading: Reading
     skipped: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -58,6 +74,7 @@ class _Search:
     visited: set[str] = field(default_factory=set)  # folders, against links that lead in a circle
 
     def named(self, source: str, lists: bool) -> Iterator[_Image]:
+        """Yield the images in something that the user named. With `lists`, it may be a list of sources."""
         try:
             probe = Probe(location := locate(source))
             is_local = isinstance(location, Local)
@@ -68,9 +85,9 @@ class _Search:
                 if lists and isinstance(location, Local) and is_list(probe):
                     yield from self._listed(location)
                     return
-            yield from self._file(source, probe, named=True) if is_local else [_alone(source)]
+            yield from self._file(source, probe, named=True) if is_local else [_single_file(source)]
         except (TiledThreshError, OSError):  # running it gives the reason
-            yield _alone(source)
+            yield _single_file(source)
 
     def _listed(self, file: Local) -> Iterator[_Image]:
         for entry in read_list(file):
@@ -82,8 +99,8 @@ class _Search:
             return
         self.visited.add(real)
         if reader in _STORES or has_image_suffix(folder.name):
-            yield _alone(source)
-        elif whole := self._as_one(source, folder) if reader in _GROUPS else None:
+            yield _single_file(source)
+        elif whole := self._as_one_image(source, folder) if reader in _GROUPS else None:
             yield whole
         elif not (folder / "Slidedat.ini").is_file():  # which makes it the inside of a MIRAX slide
             for name in folder.children():
@@ -99,12 +116,12 @@ class _Search:
                 self.skipped.append(redact(source))
             elif location.children() or has_image_suffix(location.name):
                 yield from self._folder(source, probe)
-                self._mind_slices(source, probe)
+                self._warn_of_slices(source, probe)
         except (TiledThreshError, OSError):
-            yield _alone(source)
+            yield _single_file(source)
 
-    def _mind_slices(self, source: str, probe: Probe) -> None:
-        if reader_of(probe) == "slices" and (stack := self._opened(source)) and stack.format.endswith("slices"):
+    def _warn_of_slices(self, source: str, probe: Probe) -> None:
+        if reader_of(probe) == "slices" and (stack := self._try_open(source)) and stack.format.endswith("slices"):
             self.warnings.append(
                 f"the numbered images in {probe.location} were taken one by one; if they are the slices of a stack, "
                 f"name it as a quoted glob, such as '{probe.location}/*'"
@@ -116,16 +133,16 @@ class _Search:
             return
         if (is_stray(location.name) and probe.is_file) or (not named and is_list(probe)):
             self.skipped.append(redact(source))
-        elif dataset := self._opened(source):
+        elif dataset := self._try_open(source):
             yield self._image(source, dataset)
         elif named or is_meant_as_image(probe):
-            yield _alone(source)
+            yield _single_file(source)
         else:
             self.skipped.append(redact(source))
 
-    def _as_one(self, source: str, folder: Location) -> _Image | None:
-        """The folder as one image, unless it holds others too, or a series in each file."""
-        dataset = self._opened(source)
+    def _as_one_image(self, source: str, folder: Location) -> _Image | None:
+        """Return the folder as one image, or None if it holds others too, or a series in each file."""
+        dataset = self._try_open(source)
         if dataset is None or (len(dataset.series) > 1 and len(dataset.files) == 1):
             return None
         own = _files(dataset)
@@ -136,7 +153,7 @@ class _Search:
                 return None
         return _Image(source, frozenset({folder.path, *own}))
 
-    def _opened(self, source: str) -> Dataset | None:
+    def _try_open(self, source: str) -> Dataset | None:
         tidy()
         with suppress(TiledThreshError):
             return open_dataset(source, Reading(array=self.reading.array, axes=self.reading.axes))
@@ -150,14 +167,14 @@ class _Search:
         return _Image(source, files)
 
 
-def _alone(source: str) -> _Image:
+def _single_file(source: str) -> _Image:
     with suppress(TiledThreshError):
         return _Image(source, frozenset({locate(source).path}))
     return _Image(source, frozenset({source}))
 
 
 def _files(dataset: Dataset) -> set[str]:
-    """Those that the pixels depend on, and those that are delivered with them."""
+    """Return the files that a dataset's pixels depend on, and those that are delivered with them."""
     files = {file.path for file in dataset.files}
     for file in dataset.files:
         if scene := LANDSAT_METADATA.fullmatch(file.name):
@@ -170,7 +187,7 @@ def _files(dataset: Dataset) -> set[str]:
 
 
 def _assets(item: Location) -> set[str]:
-    """The files that a STAC item names beside itself."""
+    """Return the files that a STAC item names beside itself."""
     with suppress(ValueError, KeyError, TypeError, AttributeError):
         links = [asset["href"] for asset in json.loads(item.read())["assets"].values()]
         return {(item.parent / link.removeprefix("./")).path for link in links}
@@ -178,7 +195,7 @@ def _assets(item: Location) -> set[str]:
 
 
 def _without_parts(images: list[_Image]) -> list[_Image]:
-    """In their order, without any whose files all belong to a larger one, or to an equal one before it."""
+    """Return the images in order, without any whose files all belong to a larger or an earlier equal one."""
     holders: dict[str, list[_Image]] = {}
     kept = set()
     for index, image in sorted(enumerate(images), key=lambda each: -len(each[1].files)):

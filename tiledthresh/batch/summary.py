@@ -1,4 +1,4 @@
-"""summary.csv"""
+"""Makes a batch's summary.csv, which has a row for each source."""
 
 import csv
 import io
@@ -17,6 +17,7 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?")
 
 
 def table(rows: Sequence[Row], folder: Location) -> bytes:
+    """Return the whole file, encoded."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(COLUMNS)
@@ -31,5 +32,5 @@ def table(rows: Sequence[Row], folder: Location) -> bytes:
 
 
 def as_text(cell: str) -> str:
-    """With an apostrophe before what a spreadsheet would evaluate."""
+    """Return a cell with an apostrophe in front, if a spreadsheet would take it for a formula."""
     return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell

@@ -1,4 +1,7 @@
-"""A comparison as one self-contained HTML page. Every text that comes from a user goes through `escape`."""
+"""Lays out a comparison of methods as one self-contained HTML page.
+
+Every text that comes from a user must go through `escape`.
+"""
 
 import base64
 import io
@@ -45,7 +48,7 @@ code { display: block; font-size: 12px; background: #f4f5f7; padding: 6px 8px; b
 
 
 def page(comparison: Comparison, source: str, options: Mapping[str, object], notes: list[str]) -> str:
-    """`options` are those that every method's command repeats."""
+    """Return the page. Each method's card shows the command that makes its mask, with `source` and `options`."""
     image, ranked = comparison.image, any(entry.score for entry in comparison.entries)
     name, channel = escape(os.path.basename(image.name)), escape(image.channels[0])
     backgrounds = "".join(
@@ -74,10 +77,10 @@ to see what lies under it.{ranking}</p>
 
 
 def _cards(comparison: Comparison, ranked: bool, source: str, options: Mapping[str, object]) -> Iterator[str]:
-    """By rank or, without a truth, in groups. The method that was asked for, or the preset's, is the very first."""
+    """Yield the methods' cards by rank or, without a truth, in groups with the chosen method first."""
     if ranked:
         for rank, entry in enumerate(comparison.entries, 1):
-            yield _card(comparison, entry, f"{rank}. ", source, options)
+            yield _card(comparison, entry, rank=f"{rank}. ", source=source, options=options)
         return
     groups: dict[str, list[Entry]] = {title: [] for title in TITLES}
     groups[FIRST_TITLE].append(comparison.entries[0])
@@ -85,7 +88,7 @@ def _cards(comparison: Comparison, ranked: bool, source: str, options: Mapping[s
         groups[group_of(entry.name, entry.recipe.method.family)].append(entry)
     for title, entries in groups.items():
         yield f"<header>{title}</header>"
-        yield from (_card(comparison, entry, "", source, options) for entry in entries)
+        yield from (_card(comparison, entry, rank="", source=source, options=options) for entry in entries)
 
 
 def _card(comparison: Comparison, entry: Entry, rank: str, source: str, options: Mapping[str, object]) -> str:
@@ -109,7 +112,8 @@ def _card(comparison: Comparison, entry: Entry, rank: str, source: str, options:
 
 
 def _options_of(entry: Entry, given: Mapping[str, object]) -> dict[str, object]:
-    """Those that reproduce an entry. Beside another method a preset means other options, so they are spelled out."""
+    """Return the options that reproduce an entry's mask."""
+    # Beside another method a preset stands for other options, so they are spelled out.
     options = with_preset(given)
     if entry.name == options.get("method", "otsu"):
         return {"method": entry.name, **given}
@@ -119,6 +123,7 @@ def _options_of(entry: Entry, given: Mapping[str, object]) -> dict[str, object]:
 
 
 def _views(comparison: Comparison, shares: tuple[Array, ...]) -> str:
+    """Return the HTML of the overview and the detail, tinted by their `shares` of foreground if given."""
     tints = [f'<img alt="Foreground" src="{_encoded(_tint(share), "png")}">' for share in shares]
     whole, close = tints if shares else ("", "")
     (height, width), (y0, y1, x0, x1) = comparison.image.grid.sizes[-2:], comparison.region
@@ -135,6 +140,7 @@ def _tint(share: Array) -> Array:
 
 
 def _histogram(entries: list[Entry]) -> bytes:
+    """Return a PNG of the histogram, with each method's threshold marked."""
     marks = sorted((entry.thresholds[0], entry.name) for entry in entries if entry.thresholds)
     histogram = next(each.known.estimate.histogram for each in entries if each.name == "otsu" and each.known.estimate)
     assert histogram is not None
@@ -153,6 +159,7 @@ def _histogram(entries: list[Entry]) -> bytes:
 
 
 def _encoded(pixels: Array, form: str) -> str:
+    """Return pixels as a data URI in that image format."""
     buffer = io.BytesIO()
     PIL.Image.fromarray(pixels).save(buffer, form, quality=88)
     return _uri(buffer.getvalue(), form)

@@ -1,4 +1,4 @@
-"""A synthetic stained section on glass, for the demo."""
+"""Makes the demo's sample slide: a synthetic stained section on glass."""
 
 import imagecodecs
 import numpy as np
@@ -19,7 +19,7 @@ _LOBES = (
 
 
 def _noise(region: Region, scale: int, seed: int) -> Array:
-    """Smooth noise from -1 to 1 that depends on position alone, so that tiles join."""
+    """Return smooth noise from -1 to 1. It depends on position alone, so that tiles join."""
     y, x = np.arange(region.y0, region.y1) / scale, np.arange(region.x0, region.x1) / scale
     rows, columns = np.arange(int(y[0]), int(y[-1]) + 2), np.arange(int(x[0]), int(x[-1]) + 2)
     lattice: Array = (np.sin(rows[:, None] * 127.1 + columns * 311.7 + seed * 74.7) * 43758.5 % 1 * 2 - 1).astype(
@@ -32,6 +32,7 @@ def _noise(region: Region, scale: int, seed: int) -> Array:
 
 
 def _tile(region: Region) -> bytes:
+    """Return one tile as JPEG: lobes of porous tissue with a lumen and nuclei, and dust on the glass."""
     y, x = (axis.astype(np.float32) for axis in np.ogrid[region.y0 : region.y1, region.x0 : region.x1])
     body = np.max([1 - np.hypot((y - cy) / ry, (x - cx) / rx) for cy, cx, ry, rx in _LOBES], axis=0)
     body += 0.22 * _noise(region, 600, 1) + 0.05 * _noise(region, 130, 2)

@@ -1,4 +1,4 @@
-"""Drawing histograms."""
+"""Draws the histograms of previews and comparisons, with matplotlib."""
 
 import io
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ INK = "#b4232c"
 
 
 def draw_histogram(axes: Axes, histogram: Histogram, thresholds: Sequence[float] = ()) -> None:
-    """Counts on a log scale, over the range that holds nearly all pixels and every threshold."""
+    """Draw the counts on a log scale, over the range that holds nearly all pixels and every threshold."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.set(xlabel="value", ylabel="pixels")
     if histogram.counts.size < 2:
@@ -29,15 +29,12 @@ def draw_histogram(axes: Axes, histogram: Histogram, thresholds: Sequence[float]
     levels, edges = Levels(histogram.counts), histogram.edges.astype(float)
     span = np.searchsorted(levels.below[1:], [1e-4 * levels.total, (1 - 1e-4) * levels.total]).tolist()
     marks = np.minimum(np.searchsorted(edges, thresholds), edges.size - 1).tolist()
-    inside = levels.occupied[
-        slice(
-            max(np.searchsorted(levels.occupied, min(span + marks)) - 1, 0),
-            np.searchsorted(levels.occupied, max(span + marks)) + 2,
-        )
-    ]
+    first, last = np.searchsorted(levels.occupied, [min(span + marks), max(span + marks)])
+    inside = levels.occupied[max(first - 1, 0) : last + 2]  # with one more level on each side
     counts = histogram.counts[inside[0] : inside[-1] + 1]
     grouped, _, tops, _ = Levels(counts).grouped(256)
-    bounds = np.r_[2 * edges[0] - edges[1] if inside[0] == 0 else edges[inside[0] - 1], edges[inside[0] + tops]]
+    left_edge = 2 * edges[0] - edges[1] if inside[0] == 0 else edges[inside[0] - 1]
+    bounds = np.r_[left_edge, edges[inside[0] + tops]]
     axes.stairs(grouped, bounds, fill=True, color="#9aa5b4")
     axes.set_yscale("log")
     axes.margins(x=0.01)

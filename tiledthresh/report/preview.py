@@ -1,4 +1,4 @@
-"""Previews: the image and the mask over it; for `--preview`, also the histogram."""
+"""Draws previews, which show the image beside the mask over it. That of `--preview` also has the histogram."""
 
 import io
 import os
@@ -22,10 +22,11 @@ SIDE, SMALL_SIDE = 900, 512
 def preview_path(
     target: str | os.PathLike[str], recipe: Recipe, output: str | os.PathLike[str], overwrite: bool
 ) -> Local:
-    """Check the preview's name before the run, so that a mistake does not show only after it."""
+    """Check the preview's name and return its location. Call it before the run, so that a mistake shows early."""
     if not str(target).lower().endswith(".png"):
         raise UsageError(f"--preview must name a .png file, not {os.path.basename(str(target))}")
-    location, mask = destination_of(target)[0], destination_of(output)[0]
+    location, _ = destination_of(target)
+    mask, _ = destination_of(output)
     if f"{location}/".startswith(f"{mask}/"):
         raise UsageError(f"--preview must not be the mask {mask}, or lie inside it")
     check_apart(location, recipe.image.files)
@@ -35,14 +36,14 @@ def preview_path(
 
 
 def write_preview(location: Local, recipe: Recipe, result: Result, sample: Array, execution: Execution) -> None:
-    """`sample` is a small level of the result."""
+    """Write the figure for `--preview`. `sample` is a small pyramid level of the mask."""
     from matplotlib.figure import Figure
 
     from tiledthresh.report.figures import INK, draw_histogram, png_bytes
 
     image, picture = recipe.image, overview(recipe.image, SIDE, execution)
     estimate = result.estimates[recipe.groups.index(recipe.group(shown_plane(image)))]
-    share = _share(sample, recipe, SIDE)
+    share = _tint_map(sample, recipe, SIDE)
     height = 5.8 * min(max(picture.shape[0] / picture.shape[1], 0.25), 1.3)
     figure = Figure((12, height + 2.7), dpi=110, layout="constrained")
     axes = figure.subplot_mosaic("ab\ncc", height_ratios=[height, 1.7])
@@ -64,23 +65,24 @@ def write_preview(location: Local, recipe: Recipe, result: Result, sample: Array
 
 
 def small_preview(recipe: Recipe, sample: Array, execution: Execution) -> bytes:
-    """A PNG of the image beside the mask over it. Without matplotlib, it costs a fraction of a small run."""
+    """Return a batch's preview as a PNG. It needs no matplotlib, and so costs a fraction of a small run."""
     import PIL.Image
 
     picture, buffer = overview(recipe.image, SMALL_SIDE, execution), io.BytesIO()
     gap = np.full((len(picture), 4, 3), 255, np.uint8)
-    pixels = np.hstack([overlay(picture), gap, overlay(picture, _share(sample, recipe, SMALL_SIDE))])
+    pixels = np.hstack([overlay(picture), gap, overlay(picture, _tint_map(sample, recipe, SMALL_SIDE))])
     PIL.Image.fromarray(pixels).save(buffer, "png", compress_level=1, compress_type=zlib.Z_RLE)
     return buffer.getvalue()
 
 
-def _share(sample: Array, recipe: Recipe, side: int) -> Array:
+def _tint_map(sample: Array, recipe: Recipe, side: int) -> Array:
+    """Return how strongly to tint each pixel of a picture of at most `side` pixels a side."""
     view = View.of(whole := Region(0, sample.shape[0], 0, sample.shape[1]), side)
     return view.means(view.pieces(*_strength(sample, recipe), whole))
 
 
 def _strength(sample: Array, recipe: Recipe) -> tuple[Array, Array]:
-    """How much of the tint each pixel gets, and whether it is valid."""
+    """Return how much of the tint each pixel of the sample gets, and whether it is valid."""
     values, valid = recipe.processing.values, np.isfinite(sample)
     if values == "mask":
         return sample / np.float32(recipe.method.class_count - 1), sample != NODATA

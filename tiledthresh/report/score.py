@@ -1,4 +1,4 @@
-"""How well a mask agrees with the truth."""
+"""Measures how well a mask agrees with a labelled truth, pixel by pixel."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +20,7 @@ from tiledthresh.prepare.record import ImageRecord
 
 @dataclass(frozen=True)
 class Score:
-    """Pixel counts. A measure that would divide by zero is None."""
+    """The counts of the pixels on which a mask and the truth agree and differ."""
 
     true_negative: int
     false_negative: int
@@ -28,6 +28,7 @@ class Score:
     true_positive: int
 
     def measures(self) -> dict[str, float | None]:
+        """Return precision, recall, F-measure and IoU. One that would divide by zero is None."""
         hit, extra, missed = self.true_positive, self.false_positive, self.false_negative
         wholes = {
             "precision": hit + extra,
@@ -42,7 +43,7 @@ class Score:
 
 
 def agreement(mask: Pixels, truth: Pixels, invert: bool) -> Array:
-    """The counts of a Score. Objects are above 0, and a negative value in the truth means unlabelled."""
+    """Return the four counts of a `Score`. Objects are above 0, and a negative truth means unlabelled."""
     codes = 2 * (mask.values > 0).view(np.uint8) + ((truth.values > 0) != invert)
     valid = both_valid(both_valid(mask.valid, truth.valid), truth.values >= 0)
     return np.array([np.count_nonzero((codes == code) & valid) for code in range(4)])
@@ -59,7 +60,8 @@ def open_beside(source: object, image: ImageRecord, role: str) -> Labels:
 
 
 def score(mask: object, truth: object, invert: bool, execution: Execution) -> Score:
-    """The pass runs over the truth, which is the more likely of the two to be stored in strips."""
+    """Compare a mask with the truth. With `invert`, the truth's objects are 0."""
+    # The pass runs over the truth, which is the more likely of the two to be stored in strips.
     image = open_image(truth, Reading(), labels=True)
     found = open_beside(mask, image, "the mask")
     if found.sizes != image.grid.shape[:3]:

@@ -1,4 +1,4 @@
-"""Small pictures of an image: all of it, or one region at full resolution."""
+"""Makes small pictures of an image: all of it reduced, or one region at full resolution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,42 +17,36 @@ from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 
 TINT, NO_DATA = np.array([0.0, 0.78, 0.62]), np.array([0.23, 0.24, 0.30])
-Pieces = list[tuple[int, int, Array]]
+Pieces = list[tuple[int, int, Array]]  # the row and column of a first box, and the sums and counts from there on
 
 
 @dataclass(frozen=True)
 class View:
-    """A region, seen as the means of `step` x `step` boxes."""
+    """A region, reduced to the means of `step` x `step` boxes."""
 
     region: Region
     step: int
 
     @classmethod
     def of(cls, region: Region, side: int) -> "View":
+        """Return the finest view of a region that has at most `side` boxes a side."""
         return cls(region, -(-max(region.shape) // side))
 
     def pieces(self, values: Array, valid: Array | None, covered: Region) -> Pieces:
-        """What arrays that cover part of the image add to the view."""
+        """Return the sums by box of pixels that lie at `covered`. The lists of all blocks together go to `means`."""
         part = covered.clipped(self.region)
         if min(part.shape) <= 0:
             return []
-        (row, top), (column, left) = (
-            divmod(part.y0 - self.region.y0, self.step),
-            divmod(part.x0 - self.region.x0, self.step),
-        )
+        row, top = divmod(part.y0 - self.region.y0, self.step)
+        column, left = divmod(part.x0 - self.region.x0, self.step)
         at = part.within(covered)
-        ok = ALL_VALID if valid is None else np.ascontiguousarray(valid[at])
+        is_valid = ALL_VALID if valid is None else np.ascontiguousarray(valid[at])
         with np.errstate(over="ignore"):
-            return [
-                (
-                    row,
-                    column,
-                    box_sums(np.ascontiguousarray(values[at]), ok, top, left, self.step).astype(np.float32),
-                )
-            ]
+            sums = box_sums(np.ascontiguousarray(values[at]), is_valid, top, left, self.step).astype(np.float32)
+        return [(row, column, sums)]
 
     def means(self, pieces: Pieces) -> Array:
-        """NaN where no pixel is valid."""
+        """Return the mean of each box, or NaN where no pixel is valid."""
         sums = np.zeros((2, *(-(-side // self.step) for side in self.region.shape)))
         with np.errstate(all="ignore"):
             for row, column, piece in pieces:
@@ -61,12 +55,12 @@ class View:
 
 
 def shown_plane(image: ImageRecord) -> Plane:
-    """The plane that pictures show: the middle z of the first t and channel."""
+    """Return the plane that pictures show: the middle z of the first t and channel."""
     return 0, 0, image.grid.shape[2] // 2
 
 
-def _as_seen(image: ImageRecord, level: int | None = None) -> tuple[ImageRecord, list[Plane]]:
-    """The image in colour if it has any, without filters, and the planes of its picture."""
+def _open_for_display(image: ImageRecord, level: int | None = None) -> tuple[ImageRecord, list[Plane]]:
+    """Open the image again, in colour if it has any and without filters. Also return the planes to show."""
     origin = image.origin
     reading = replace(origin.reading, level=origin.reading.level if level is None else level)
     colour = origin.bands.rgb and len(image.channels) == 1 and not image.channels[0].startswith(("nd:", "db:"))
@@ -76,7 +70,7 @@ def _as_seen(image: ImageRecord, level: int | None = None) -> tuple[ImageRecord,
 
 
 def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
-    """RGB for the whole image, from the coarsest level that has the pixels for it."""
+    """Return an RGB picture of the whole image, from the coarsest level that has `side` pixels."""
     origin = image.origin
     share = max(image.grid.whole.shape) / max(origin.datasets[0].grid.whole.shape) if origin.crop else 1
     ample = [
@@ -84,7 +78,7 @@ def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
         for index, level in enumerate(origin.datasets[0].levels)
         if max(level) * share >= side and index > origin.reading.level
     ]
-    seen, planes = _as_seen(image, max(ample) if ample and not origin.reading.stack else None)
+    seen, planes = _open_for_display(image, max(ample) if ample and not origin.reading.stack else None)
     view = View.of(seen.grid.whole, side)
 
     def task(block: Block) -> dict[Plane, Pieces]:
@@ -98,18 +92,18 @@ def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
             for _, part in engine.sweep(seen, Pass("", "drawing", same_task_everywhere(task), any_blocks=True))
             for plane, pieces in part.items()
         }
-    return _displayed([view.means(found[plane]) for plane in planes], seen)
+    return _to_display_range([view.means(found[plane]) for plane in planes], seen)
 
 
 def detail(image: ImageRecord, region: Region) -> Array:
-    """RGB for a small region of a file."""
-    seen, planes = _as_seen(image)
+    """Return an RGB picture of a small region, at full resolution."""
+    seen, planes = _open_for_display(image)
     values, valid = fitted(seen, get)[0].source.read(planes, region, {})
-    return _displayed(list(np.where(True if valid is None else valid, values, np.nan)), seen)
+    return _to_display_range(list(np.where(True if valid is None else valid, values, np.nan)), seen)
 
 
 def overlay(picture: Array, share: Array | None = None) -> Array:
-    """RGB bytes: the picture, tinted by each pixel's share of foreground. The two may differ in size."""
+    """Return the picture as RGB bytes, tinted by each pixel's share of foreground. The two may differ in size."""
     if share is not None:
         rows, columns = (
             (2 * np.arange(n) + 1) * m // (2 * n) for n, m in zip(picture.shape, share.shape, strict=False)
@@ -118,8 +112,8 @@ def overlay(picture: Array, share: Array | None = None) -> Array:
     return np.asarray(np.where(np.isfinite(picture), picture, NO_DATA) * 255 + 0.5, np.uint8)
 
 
-def _displayed(planes: Sequence[Array], image: ImageRecord) -> Array:
-    """Values from 0 to 1, NaN where invalid. Anything but 8-bit colour is stretched."""
+def _to_display_range(planes: Sequence[Array], image: ImageRecord) -> Array:
+    """Return RGB from 0 to 1, with NaN where invalid. Anything but 8-bit colour is stretched to fit."""
     stacked = np.stack(planes if len(planes) == 3 else [planes[0]] * 3, axis=-1).astype(np.float64)
     finite = stacked[np.isfinite(stacked)]
     low, high = (
