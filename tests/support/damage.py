@@ -41,6 +41,7 @@ ABSURD = (0, 2**31 - 1, 2**32 - 1)
 
 
 def declare_absurdly(path, rng):
+    """Overwrite one size or offset in a TIFF's tags, or in a Zarr store's metadata, with an absurd number."""
     if path.is_file():
         with tifffile.TiffFile(path, mode="r+b") as file:
             tag = rng.choice(
@@ -58,6 +59,7 @@ def declare_absurdly(path, rng):
 
 
 def damage(path, rng):
+    """Damage a file or store in one way, chosen at random."""
     kind = rng.choice(["cut", "flip", "flip", "absurd"])
     if kind == "absurd":
         return declare_absurdly(path, rng)
@@ -71,6 +73,7 @@ def damage(path, rng):
 
 
 def main(folder, count, seed):
+    """Run `count` damaged cases under a memory limit, and print their outcomes and the peak memory as JSON."""
     originals = [folder / f"original{index}.zarr" for index in range(len(MAKERS))]
     for path, make in zip(originals, MAKERS, strict=True):
         make(path)

@@ -57,6 +57,7 @@ class Server(ThreadingHTTPServer):
 
 @contextmanager
 def serving(folder):
+    """Serve a folder over HTTP. The server has a `url`, a `fault` and `ranges` to set, and the sizes that it `sent`."""
     with Server(("127.0.0.1", 0), Handler) as server:
         server.folder, server.sent, server.ranges, server.fault = folder, [], True, lambda handler: None
         server.url, server.handle_error = f"http://127.0.0.1:{server.server_port}", lambda *_: None

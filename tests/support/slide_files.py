@@ -25,14 +25,14 @@ def jpeg(pixels, **options):
 
 
 def tiles(pixels):
-    """Each with its row and column; those at the edges are padded."""
+    """Yield each tile with its row and column. Those at the edges are padded."""
     padded = np.pad(pixels, [(0, -side % TILE) for side in pixels.shape[:2]] + [(0, 0)])
     for row, column in np.ndindex(padded.shape[0] // TILE, padded.shape[1] // TILE):
         yield row, column, padded[row * TILE : (row + 1) * TILE, column * TILE : (column + 1) * TILE].copy()
 
 
 def write_pages(path, *pages):
-    """Each page is its pixels and its options."""
+    """Write a TIFF whose pages are each given as pixels and options."""
     with tifffile.TiffWriter(path) as file:
         for pixels, options in pages:
             file.write(pixels, **{"tile": (TILE, TILE), "compression": "zlib", "metadata": None, **options})

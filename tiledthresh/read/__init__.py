@@ -1,4 +1,20 @@
-"""From a path, a URL or an array to a `Dataset`. `table.py` lists the formats."""
+"""Opening a path, a URL or an array as a `Dataset`: a description of one image, and a `Raster` that reads its pixels.
+
+`open_dataset` wraps a path in a `Probe` (probe.py) and asks each row of the table of formats (table.py) whether it
+recognises it. The first that does opens it and returns a `Dataset` (dataset.py). No pixel is decoded until a task asks
+the dataset's raster (rasters/raster.py) for a region. To add a format, start at table.py.
+
+Each family of formats has a folder, and a file name means the same in all of them:
+
+    recognise.py   tells the format from a name and the first bytes, and imports nothing heavy
+    images.py      finds the images in a source, chooses one and builds its `Dataset`
+    pixels.py      holds the `Raster` subclass that decodes pixels
+    files.py       opens the files that an image consists of
+
+A small format does all of that in one module, as in volume/mrc.py. The readers share rasters/ (the base class and its
+wrappers), arrays/ (anything that is sliced like an array), cf/ (the CF metadata conventions), axes.py, archives.py and
+file_sets.py. vectors.py stands apart: it reads polygons, not pixels.
+"""
 
 import os
 import sys
@@ -15,7 +31,11 @@ from tiledthresh.storage.request_cache import remembering
 
 
 def open_dataset(source: object, reading: Reading) -> Dataset:
-    """Read a source's description, and none of its pixels."""
+    """Describe an image without reading any of its pixels.
+
+    `source` is a path, a URL or an array, and `reading` says which series, level or array of it to take. Raises
+    InputError if it is missing, damaged or not an image, and UsageError if an option does not apply to it.
+    """
     if isinstance(source, str | os.PathLike):
         return _open_file(locate(source), reading)
     if "zarr" in sys.modules and isinstance(source, sys.modules["zarr"].Array):
@@ -37,6 +57,7 @@ def open_dataset(source: object, reading: Reading) -> Dataset:
 
 
 def _open_file(location: Location, reading: Reading) -> Dataset:
+    """Open a file or folder with the first reader that recognises it."""
     probe = Probe(location)
     try:
         with remembering():

@@ -1,4 +1,4 @@
-"""A file that lies in a zip or a tar, read in place."""
+"""Reading one member of a zip or tar archive in place, without unpacking the archive."""
 
 import io
 import struct
@@ -16,18 +16,20 @@ _HEADER = struct.Struct("<26xHH")  # a member's local header ends with the lengt
 
 @dataclass(frozen=True)
 class Packed:
-    """Where a member is in its archive."""
+    """A member of an archive: its name, and where its bytes lie."""
 
     name: str
     span: range | None  # its bytes, unless it is compressed
 
     def open(self, archive: Location) -> IO[bytes]:
+        """Open the member as a seekable file."""
         if self.span is None:
             return zipfile.ZipFile(archive.open()).open(self.name)
         return io.BufferedReader(_Span(archive, self.span), 2**12)  # JPEG 2000 hops from tile header to tile header
 
 
 def first_byte(archive: Location, member: zipfile.ZipInfo) -> int:
+    """Return the position in a zip file at which a member's data starts."""
     header = archive.read(member.header_offset, member.header_offset + _HEADER.size)
     return member.header_offset + _HEADER.size + int(sum(_HEADER.unpack(header)))
 

@@ -1,4 +1,4 @@
-"""Any order and naming of axes, mapped to t, c, z, y, x."""
+"""Mapping the dimensions of a stored array, in any order and with any names, to the five axes t, c, z, y, x."""
 
 import math
 from collections.abc import Sequence
@@ -32,20 +32,27 @@ _NAMES = {
 
 
 def letter(name: object) -> str:
-    """The axis that a dimension's name stands for, or '?'."""
+    """Return the axis that a dimension's name stands for, such as "y" for "lat", or "?" if the name is unknown."""
     return next((axis for axis, names in _NAMES.items() if str(name).lower() in names), "?")
 
 
 @dataclass(frozen=True)
 class AxisMap:
-    """For each of t, c, z, y, x, the stored dimensions that make it up: several only when there are too many."""
+    """Says which stored dimensions make up each of the axes t, c, z, y, x.
+
+    `stored` is the array's shape. `dimensions` holds, for each of the five axes, the indices of its stored dimensions:
+    usually one or none, and several only when the array has too many.
+    """
 
     stored: tuple[int, ...]
     dimensions: tuple[tuple[int, ...], ...]
 
     @classmethod
     def of(cls, shape: Sequence[int], letters: Sequence[str]) -> "AxisMap":
-        """Unnamed dimensions become x and y from the end, then z, t and c. Any beyond that fold into t."""
+        """Build the map from a shape and an axis letter, or "?", for each dimension.
+
+        Unnamed dimensions become x and y from the end, then z, t and c. Any beyond that fold into t.
+        """
         found = {axis: [letters.index(axis)] if axis in letters else [] for axis in AXES}
         loose = [i for i in range(len(shape)) if [i] not in found.values()]
         for axis in "xy":
@@ -60,19 +67,21 @@ class AxisMap:
 
     @property
     def axes(self) -> str:
+        """The letters of the axes that the array has, such as "cyx"."""
         return "".join(axis for axis, dimensions in zip(AXES, self.dimensions, strict=True) if dimensions)
 
     @property
     def shape(self) -> tuple[int, int, int, int, int]:
+        """The array's size along t, c, z, y, x."""
         return self.sizes(self.stored)
 
     def sizes(self, stored: Sequence[int]) -> tuple[int, int, int, int, int]:
-        """A size along each stored dimension, as sizes along t, c, z, y, x."""
+        """Convert a size along each stored dimension to sizes along t, c, z, y, x."""
         t, c, z, y, x = (math.prod(int(stored[i]) for i in dimensions) for dimensions in self.dimensions)
         return t, c, z, y, x
 
     def position(self, index: Sequence[int]) -> list[int]:
-        """An index along t, c, z, y, x as one along the stored dimensions."""
+        """Convert an index along t, c, z, y, x to one along the stored dimensions."""
         out = [0] * len(self.stored)
         for at, dimensions in zip(index, self.dimensions, strict=True):
             for i in reversed(dimensions):
@@ -80,6 +89,6 @@ class AxisMap:
         return out
 
     def arranged(self, values: "np.ndarray") -> "np.ndarray":
-        """Stored values on the axes t, c, z, y, x."""
+        """Transpose and reshape stored values onto the axes t, c, z, y, x."""
         ordered = values.transpose([i for dimensions in self.dimensions for i in dimensions])
         return ordered.reshape(self.sizes(values.shape))

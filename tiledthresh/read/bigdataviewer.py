@@ -1,4 +1,8 @@
-"""BigDataViewer: an XML file that names an HDF5 file or N5 container, with a volume for each time and setup."""
+"""The reader of BigDataViewer datasets: an XML file that describes volumes stored in an HDF5 file or N5 container.
+
+In BigDataViewer's words, a *setup* is one combination of channel, tile, angle and illumination, and a *view* is the
+volume of one setup at one time.
+"""
 
 import itertools
 import re
@@ -20,12 +24,16 @@ from tiledthresh.units import unit_name
 
 
 class Level(NamedTuple):
+    """One resolution level: where its volumes lie, how they are stored, and by how much they are downsampled."""
+
     views: Views
     layout: Layout
     factors: tuple[float, ...]  # along z, y, x
 
 
 class Pyramid(NamedTuple):
+    """All the resolution levels of an image, and the files that hold the chosen one."""
+
     container: Container
     levels: list[Level]
     layouts: dict[str, Layout]  # of every volume of the chosen level
@@ -33,7 +41,10 @@ class Pyramid(NamedTuple):
 
 
 def open_bigdataviewer(location: Location, reading: Reading) -> Dataset:
-    """Setups that differ only in their channel make one image. Tiles, angles and illuminations are series."""
+    """Open the image that a BigDataViewer XML file describes.
+
+    Setups that differ only in their channel make one image. Tiles, angles and illuminations are series.
+    """
     root = ElementTree.fromstring(location.read())
     images = _images(root)
     chosen = pick(location, "series", reading.series or 0, len(images))
@@ -70,11 +81,13 @@ def _id(setup: Element) -> int:
 
 
 def _title(setup: Element) -> str:
+    """Return a series' name, such as "tile 1, angle 0", from one of its setups."""
     others = (each for each in setup.findall("attributes/*") if each.tag != "channel")
     return ", ".join(f"{each.tag} {each.text}" for each in others) or f"setup {_id(setup)}"
 
 
 def _images(root: Element) -> list[list[Element]]:
+    """Group the setups into images, each a list of setups that differ only in their channel."""
     images: dict[object, list[Element]] = {}
     for setup in sorted(root.findall("SequenceDescription/ViewSetups/ViewSetup"), key=_id):
         place = [setup.findtext(f"attributes/{name}") for name in ("tile", "angle", "illumination")]
@@ -83,20 +96,22 @@ def _images(root: Element) -> list[list[Element]]:
 
 
 def _channel_name(root: Element, setup: Element) -> str:
-    """A name that is only a number would be mistaken for an index."""
+    """Return the name of a setup's channel, or "" if it has no usable one."""
+    # A name that is only a number would be mistaken for an index.
     names = {each.findtext("id"): each.findtext("name", "") for each in root.iter("Channel")}
     name = names.get(setup.findtext("attributes/channel"), "")
     return "" if name.isdecimal() else name
 
 
 def _voxel_size(setup: Element, factors: tuple[float, ...], axes: str) -> dict[str, tuple[float, str | None]]:
+    """Return the voxel's size and unit along each axis, at a level that is downsampled by `factors`."""
     unit, sizes = unit_name(setup.findtext("voxelSize/unit")), setup.findtext("voxelSize/size", "").split()[::-1]
     along = zip("zyx", map(float, sizes), factors, strict=False)
     return {axis: (size * factor, unit) for axis, size, factor in along if axis in axes and (unit or size != 1)}
 
 
 def _times(root: Element) -> list[int] | range:
-    """A range, or a pattern such as `0,5-20:5`."""
+    """Return the time points, which the file gives as a range, a list, or a pattern such as `0,5-20:5`."""
     element = root.find("SequenceDescription/Timepoints")
     if element is None:
         raise ValueError("it lists no time points")
@@ -108,6 +123,7 @@ def _times(root: Element) -> list[int] | range:
 
 
 def _views(location: Location, root: Element, setups: list[Element]) -> Views:
+    """Return the times and channels of an image. The pattern of their paths is filled in for each level later."""
     times, channels = _times(root), [_id(setup) for setup in setups]
     listed = {(int(each.attrib["timepoint"]), int(each.attrib["setup"])) for each in root.iter("MissingView")}
     missing = frozenset(listed.intersection(itertools.product(times, channels)))
@@ -117,6 +133,7 @@ def _views(location: Location, root: Element, setups: list[Element]) -> Views:
 
 
 def _followed(start: Location, element: Element | None) -> Location:
+    """Resolve the path in an XML element, relative to `start`."""
     path = "." if element is None else (element.text or ".").strip().replace("\\", "/")
     if isinstance(start, Local):
         return locate((start / path).path)
@@ -126,6 +143,7 @@ def _followed(start: Location, element: Element | None) -> Location:
 
 
 def _pyramid(location: Location, root: Element, views: Views, level: int) -> Pyramid:
+    """Find the HDF5 file or N5 container that the XML names, and list the image's levels in it."""
     loader = root.find("SequenceDescription/ImageLoader")
     kind = "unknown" if loader is None else loader.get("format", "unknown")
     if loader is None or kind not in ("bdv.hdf5", "bdv.n5"):

@@ -1,4 +1,4 @@
-"""What every reader gives: a description of one image with its raster; and the checks that readers share."""
+"""`Dataset`, which every reader returns, and the checks of size, type and options that readers share."""
 
 import math
 from collections.abc import Callable
@@ -37,9 +37,10 @@ class Exclusion:
 
 @dataclass(frozen=True)
 class Dataset:
-    """One image of a file, at one level, as stored.
+    """One image of a source at one resolution level: its description, and the raster that reads its stored values.
 
-    If it has `parts`, they are its bands, and the finest one that is used supplies its raster, grid and levels.
+    A satellite product has `parts` instead, one for each band. The finest of those that are used then supplies its
+    raster, grid and levels.
     """
 
     name: str
@@ -65,15 +66,22 @@ class Dataset:
 
     @classmethod
     def of_parts(cls, name: str, format: str, parts: tuple[Part, ...]) -> "Dataset":
-        """With stand-ins for the raster and the grid. `files` is for the metadata: the parts list their own."""
+        """Return a dataset whose bands are `parts`, with placeholders for the raster and the grid.
+
+        Its `files` should list only the metadata, since each part lists its own.
+        """
         return cls(name, format, Raster(), Grid((1, len(parts), 1, 1, 1), "cyx"), parts=parts)
 
     def warned(self, *notes: str) -> "Dataset":
+        """Return a copy with these warnings added."""
         return replace(self, warnings=(*self.warnings, *notes))
 
 
 def check_size(name: object, shape: tuple[int, ...], unit_bytes: int = 0) -> None:
-    """Refuse an image on the axes t, c, z, y, x that is empty or beyond the limits."""
+    """Refuse an image that is empty or beyond the limits.
+
+    `shape` is along t, c, z, y, x, and `unit_bytes` is the decoded size of one tile, strip or chunk.
+    """
     described = " x ".join(str(side) for side in shape if side != 1) or "1"
     if min(shape) < 1:
         raise InputError(f"{name}: the image is empty ({described} pixels)")
@@ -92,6 +100,7 @@ def check_size(name: object, shape: tuple[int, ...], unit_bytes: int = 0) -> Non
 
 
 def check_dtype(name: object, dtype: np.dtype[Any] | None) -> np.dtype[Any]:
+    """Return `dtype` if its values can be thresholded, and raise InputError otherwise."""
     if dtype is not None and dtype.kind == "c":
         raise InputError(f"{name}: complex pixels have no order to threshold; take their magnitude first")
     if dtype is None or dtype.kind not in "biuf":
@@ -100,6 +109,7 @@ def check_dtype(name: object, dtype: np.dtype[Any] | None) -> np.dtype[Any]:
 
 
 def pick(name: object, what: str, index: int, count: int) -> int:
+    """Return `index` if the source has that series or level, as `what` says, and raise InputError otherwise."""
     if index >= count:
         raise InputError(
             f"{name} has no {what} {index}; " + ("it has only 0" if count == 1 else f"choose 0 to {count - 1}")
@@ -108,4 +118,5 @@ def pick(name: object, what: str, index: int, count: int) -> int:
 
 
 def no_arrays(name: object) -> UsageError:
+    """Return the error for --array on a source that holds no named arrays."""
     return UsageError(f"{name} has no arrays to choose from with --array; see --series")

@@ -1,4 +1,4 @@
-"""What the readers of an image in many files share."""
+"""Helpers for an image that is spread over many files, such as a folder of slices or an OME-TIFF set."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -12,7 +12,8 @@ _AT_ONCE = 16  # requests
 
 
 def for_each(action: Callable[[Location], T], files: Sequence[Location]) -> list[T]:
-    """The results in order. Files on a server are asked side by side, since the time goes in waiting."""
+    """Call `action` on each file, and return the results in order."""
+    # Files on a server are asked in parallel, since the time goes in waiting.
     if all(isinstance(file, Local) for file in files):
         return [action(file) for file in files]
     with ThreadPoolExecutor(_AT_ONCE) as threads:
@@ -20,5 +21,5 @@ def for_each(action: Callable[[Location], T], files: Sequence[Location]) -> list
 
 
 def joint_stamp(files: Sequence[Location]) -> str:
-    """Short text that changes when any of the files does."""
+    """Return a short text that changes when any of the files does."""
     return hashlib.sha256("\n".join(for_each(lambda file: file.stamp(), files)).encode()).hexdigest()

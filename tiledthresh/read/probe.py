@@ -1,4 +1,4 @@
-"""What readers may look at to recognise a source."""
+"""`Probe`, a cheap look at a source from which readers recognise its format, and the simplest such tests."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,10 @@ ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 
 @dataclass(frozen=True)
 class Probe:
-    """Each fact is found when it is first wanted, and kept: on a server, it costs a request."""
+    """The first bytes of a source, and whether it is a file or a folder.
+
+    Each fact is found when it is first wanted and then kept, since on a server it costs a request.
+    """
 
     location: Location
 
@@ -27,7 +30,8 @@ class Probe:
 
     @property
     def may_be_folder(self) -> bool:
-        """A web server may answer for a folder with an index page, or not at all."""
+        """Whether the source could be a folder."""
+        # A web server may answer for a folder with an index page, or not at all.
         return not self.is_file or (isinstance(self.location, Remote) and self.head.lstrip().startswith(b"<"))
 
     def holds(self, *names: str) -> bool:
@@ -36,13 +40,16 @@ class Probe:
 
 
 def starts_with(*signatures: bytes) -> Callable[[Probe], bool]:
+    """Return a test for a file that starts with any of these signatures."""
     return lambda probe: probe.head.startswith(signatures)
 
 
 def is_hdf5(probe: Probe) -> bool:
-    """A block of the user's own may come first, as in MATLAB's files."""
+    """Whether the file has HDF5's signature."""
+    # A block of the user's own may come first, as in MATLAB's files.
     return any(probe.head.startswith(b"\x89HDF\r\n\x1a\n", start) for start in (0, 512, 1024, 2048))
 
 
 def holds(*names: str) -> Callable[[Probe], bool]:
+    """Return a test for a folder that contains any of these files."""
     return lambda probe: probe.holds(*names)

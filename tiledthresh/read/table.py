@@ -1,4 +1,13 @@
-"""The readers, in the order in which they are asked. The first that recognises a source opens it."""
+"""The table of formats. Its readers are asked in order, and the first that recognises a source opens it.
+
+To add a format:
+
+1. Write a module with `open_<format>(location, reading) -> Dataset`. volume/mrc.py is a short example. For the pixels,
+subclass `Raster` and write `pieces`, or subclass `ArrayRaster` and write `fetch`.
+2. Add a `Reader` to `READERS` below, ahead of any row that would also recognise the format. Name the opener with
+`Deferred`, so that its library is imported only for such a file.
+3. Add a test under tests/read/ that writes a small file and reads it back.
+"""
 
 import pkgutil
 from collections.abc import Callable, Collection
@@ -24,7 +33,10 @@ ARRAY_OPTIONS: tuple[Option, ...] = ("axes", "array")  # a lone array answers to
 
 @dataclass(frozen=True)
 class Reader:
-    """`recognises` imports nothing heavy, and looks at neighbours only once the name or the first bytes fit."""
+    """One row of the table: how to recognise a format, and how to open it.
+
+    `recognises` imports nothing heavy, and looks at neighbours only once the name or the first bytes fit.
+    """
 
     name: str
     recognises: Callable[[Probe], bool]
@@ -34,11 +46,12 @@ class Reader:
 
 @dataclass(frozen=True)
 class Deferred:
-    """An opener, as "module:function" in this package, whose module is too heavy to import before it is needed."""
+    """An opener, named as "module:function" in this package, whose module is imported only when it is called."""
 
     name: str
 
     def resolve(self) -> Callable[[Location, Reading], Dataset]:
+        """Import the module and return the opener."""
         return pkgutil.resolve_name(f"tiledthresh.read.{self.name}")
 
     def __call__(self, location: Location, reading: Reading) -> Dataset:
@@ -46,7 +59,7 @@ class Deferred:
 
 
 def refusal(name: str, recognises: Callable[[Probe], bool], reason: str) -> Reader:
-    """A row for what cannot be read. `reason` follows the source's name, and says what to do."""
+    """Return a row for something that cannot be read. `reason` follows the source's name, and says what to do."""
 
     def refuse(location: Location, reading: Reading) -> NoReturn:
         if not location.exists():
@@ -57,7 +70,7 @@ def refusal(name: str, recognises: Callable[[Probe], bool], reason: str) -> Read
 
 
 def microscopy(name: str, recognises: Callable[[Probe], bool], *takes: Option) -> Reader:
-    """A row for a format of the `microscopy` extra, whose module and opener are named after it."""
+    """Return a row for a format of the `microscopy` extra, which volume/<name>.py opens with `open_<name>`."""
 
     def open_or_refuse(location: Location, reading: Reading) -> Dataset:
         try:
@@ -83,11 +96,13 @@ def check_options(name: object, reading: Reading, takes: Collection[Option]) -> 
 
 
 def slide(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader:
+    """Return a row for a whole-slide format. `opener` names a function in slide/images.py."""
     takes: tuple[Option, ...] = ("level",)
     return Reader(name, recognises, Deferred(f"slide.images:{opener}"), takes)
 
 
 def product(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader:
+    """Return a row for a satellite product. `opener` is "module:function" in products/."""
     takes: tuple[Option, ...] = ("level",)
     return Reader(name, recognises, Deferred(f"products.{opener}"), takes)
 

@@ -1,4 +1,4 @@
-"""The polygons of a vector file."""
+"""Reading the polygons of a vector file, such as GeoJSON, a GeoPackage or a shapefile, for use as regions."""
 
 import json
 import zipfile
@@ -16,12 +16,15 @@ _SHAPEFILE_PARTS = ("shx", "dbf", "prj")
 
 
 class Layer(NamedTuple):
+    """The geometries of one layer of a vector file, and their CRS if they have one."""
+
     name: str
     crs: str | None
     shapes: Array  # of Shapely geometries
 
 
 def is_vector(location: Location) -> bool:
+    """Whether this is a vector file, going by its suffix, or a zip with a shapefile in it."""
     name = location.name.lower()
     if name.endswith(".zip") and location.is_file():
         with location.open() as file:
@@ -31,13 +34,17 @@ def is_vector(location: Location) -> bool:
 
 
 def vector_files(location: Location) -> tuple[Location, ...]:
+    """Return the file and, for a shapefile, those of its sidecars that exist."""
     stem, _, suffix = location.name.rpartition(".")
     parts = [part.upper() if suffix.isupper() else part for part in _SHAPEFILE_PARTS if suffix.lower() == "shp"]
     return location, *(file for part in parts if (file := location.parent / f"{stem}.{part}").is_file())
 
 
 def read_layers(location: Location, in_pixels: bool) -> list[Layer]:
-    """With `in_pixels`, GeoJSON that names no CRS has none, rather than longitude and latitude."""
+    """Read every layer that has geometries.
+
+    With `in_pixels`, GeoJSON that names no CRS has none, rather than longitude and latitude.
+    """
     try:
         location.read(0, 1)  # to raise the system's or the server's own reason
         if in_pixels and location.name.lower().endswith("json"):
@@ -63,7 +70,8 @@ def _ogr_layers(location: Location) -> Iterator[Layer]:
 
 
 def _plain_geojson(location: Location) -> Layer:
-    """QuPath also writes a bare list of features, which OGR does not take."""
+    """Parse GeoJSON without OGR, so that no CRS is assumed."""
+    # QuPath also writes a bare list of features, which OGR does not take.
     from shapely.geometry import shape
 
     content = json.loads(location.read())

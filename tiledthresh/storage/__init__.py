@@ -1,4 +1,12 @@
-"""A path or URL, and the few things done with one. Credentials never leave this package as text."""
+"""Reading and writing files in the same way on a disk, on an HTTP server and in a bucket.
+
+`locate` turns a path or URL into a `Location`, which is a `Local` (local.py) or a `Remote` (remote.py). The two have
+the same methods. A `Remote` makes its requests through http.py or buckets.py, and saves some with request_cache.py and
+temporary_copies.py. range_file.py presents byte ranges as a file, and overlap.py tells whether one location lies in
+another.
+
+Credentials never leave this package as text: a location prints without them, and `redact` removes them from messages.
+"""
 
 import os
 import re
@@ -16,6 +24,7 @@ _URL = re.compile(r"(?P<scheme>[a-zA-Z][a-zA-Z0-9+.-]+)://(?:(?P<user>[^/?]*)@)?
 
 
 def locate(target: str | os.PathLike[str]) -> Location:
+    """Return the location of a path or URL, without touching it. Raises UsageError for an unsupported URL."""
     text = os.fspath(target)
     text = S3_KEYS.sub(lambda found: f"{found[1]}{found[2].replace('/', '%2F')}@", text)
     url = _URL.fullmatch(text)
@@ -31,6 +40,7 @@ def locate(target: str | os.PathLike[str]) -> Location:
 
 
 def _in_bucket(service: Service, path: str, user: str, query: str) -> Remote:
+    """Return the location of an object in a bucket, whose query may name a version."""
     named = re.fullmatch(rf"(?i)\?{service.version_key}=([^&]+)", query)
     service.check(path, bool(user or (query and not named)))
     if named:

@@ -1,4 +1,4 @@
-"""What S3, Google Cloud Storage and Azure Blob Storage each do in their own way."""
+"""The differences between S3, Google Cloud Storage and Azure Blob Storage, as one `Service` subclass for each."""
 
 import errno
 import time
@@ -21,14 +21,18 @@ _S3_BATCH = 1000  # the most keys that one request may delete
 
 
 class Version(NamedTuple):
-    """A version belongs to one object, and not to its sidecars."""
+    """The query that names a version of the object at `path`. It does not apply to that object's sidecars."""
 
     path: str
     query: str
 
 
 class Service(ABC):
-    """Paths are whole URLs and exact: fsspec's bulk calls would take brackets in a name for a pattern."""
+    """The operations that differ between storage services, each done through the service's fsspec file system.
+
+    Paths are whole URLs, and are taken exactly. fsspec's bulk calls are avoided, since they would take brackets in a
+    name for a pattern.
+    """
 
     scheme: str
     package: str
@@ -37,6 +41,7 @@ class Service(ABC):
     tag_key: str  # in an object's details; its value changes when the object does
 
     def filesystem(self, user: str, password: str, anonymous: bool, versioned: bool) -> "AsyncFileSystem":
+        """Return the service's fsspec file system, or raise UsageError if its package is not installed."""
         import fsspec
 
         settings = self._settings(user, password, anonymous) | ({"version_aware": True} if versioned else {})
@@ -50,7 +55,7 @@ class Service(ABC):
 
     @abstractmethod
     def _settings(self, user: str, password: str, anonymous: bool) -> dict[str, object]:
-        """The file system's arguments."""
+        """Return the keyword arguments for the file system."""
 
     def check(self, path: str, has_secrets: bool) -> None:
         """Refuse a URL that would not be taken as it was meant."""
@@ -60,17 +65,19 @@ class Service(ABC):
             )
 
     def explained(self, error: Exception) -> Exception:
-        """A refusal as a PermissionError, and absence as a FileNotFoundError. Neither is tried again."""
+        """Translate a refusal to PermissionError and absence to FileNotFoundError, neither of which is retried."""
         return error
 
     @abstractmethod
     def put_if(self, fs: "AsyncFileSystem", path: str, body: bytes, tag: str | None) -> bool:
-        """Write in one step if the object has that tag or, with None, is absent."""
+        """Write atomically if the object has this tag or, with None, is absent. Return whether it was written."""
 
     def copy(self, fs: "AsyncFileSystem", source: str, target: str) -> None:
         fs.cp_file(source, target)
 
     def delete(self, fs: "AsyncFileSystem", paths: Sequence[str]) -> None:
+        """Delete these objects, ignoring any that are already gone."""
+
         def delete_one(path: str) -> None:
             with suppress(FileNotFoundError):
                 fs.rm_file(path)
@@ -79,6 +86,8 @@ class Service(ABC):
 
 
 class S3(Service):
+    """Amazon S3, and the services that speak its protocol."""
+
     scheme, package, extra, version_key, tag_key = "s3", "s3fs", "s3", "versionId", "ETag"
 
     def _settings(self, user: str, password: str, anonymous: bool) -> dict[str, object]:
@@ -86,7 +95,7 @@ class S3(Service):
         return {"key": user, "secret": password, **pool} if user else {"anon": anonymous, **pool}
 
     def check(self, path: str, has_secrets: bool) -> None:
-        """It may carry keys, and a question mark may be part of a name."""
+        """Accept every URL: it may carry keys, and a question mark may be part of a name."""
 
     def put_if(self, fs: "AsyncFileSystem", path: str, body: bytes, tag: str | None) -> bool:
         bucket, key = _split(path)
@@ -100,17 +109,18 @@ class S3(Service):
         return True
 
     def copy(self, fs: "AsyncFileSystem", source: str, target: str) -> None:
-        """In one request, where `cp_file` would first ask for the size."""
+        """Copy an object in one request, where `cp_file` would first ask for its size."""
         (bucket, key), (to_bucket, to_key) = _split(source), _split(target)
         fs.call_s3("copy_object", Bucket=to_bucket, Key=to_key, CopySource={"Bucket": bucket, "Key": key})
 
     def delete(self, fs: "AsyncFileSystem", paths: Sequence[str]) -> None:
-        """What a batch leaves goes one by one. That names the cause, and suits a service that takes no batches."""
+        """Delete in batches, and then one by one whatever is left."""
+        # Deleting singly names the cause of a failure, and suits a service that takes no batches.
         left = concurrently(lambda batch: self._delete_batch(fs, batch), batches(paths, _S3_BATCH))
         super().delete(fs, [path for batch in left for path in batch])
 
     def _delete_batch(self, fs: "AsyncFileSystem", paths: Sequence[str]) -> Sequence[str]:
-        """Return the paths that are left."""
+        """Delete objects in one request, and return the paths that were not deleted."""
         bucket, _ = _split(paths[0])
         objects = [{"Key": _split(path)[1]} for path in paths]
         try:
@@ -183,7 +193,8 @@ class Azure(Service):
         return True
 
     def copy(self, fs: "AsyncFileSystem", source: str, target: str) -> None:
-        """`cp_file` only starts a copy, and would not tell of one that is pending or has failed."""
+        """Copy an object, and wait until the copy has succeeded."""
+        # `cp_file` only starts a copy, and would not tell of one that is pending or has failed.
         from fsspec.asyn import sync
 
         original, blob = (fs.service_client.get_blob_client(*_split(path)) for path in (source, target))
@@ -200,15 +211,17 @@ SERVICES = {service.scheme: service for service in (S3(), Google(), Azure())}
 
 
 def batches(items: Sequence[T], size: int) -> list[Sequence[T]]:
+    """Split `items` into consecutive batches of at most `size`."""
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def concurrently(action: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Call `action` on each item in a pool of threads, and return the results in order."""
     with ThreadPoolExecutor(AT_ONCE) as threads:
         return list(threads.map(action, items))
 
 
 def _split(path: str) -> tuple[str, str]:
-    """The bucket and the key."""
+    """Return the bucket and the key of a URL."""
     bucket, _, key = path.partition("://")[2].partition("/")
     return bucket, key

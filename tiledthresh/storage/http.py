@@ -1,4 +1,8 @@
-"""Ranged requests on fsspec's session. Its own calls report a 503 as a missing file and ignore a refused range."""
+"""HTTP range requests, made on fsspec's aiohttp session.
+
+fsspec's own calls are not used, because they report a 503 as a missing file and ignore a refused range. If a server
+serves no ranges, a small file is downloaded once and read from temporary_copies.py.
+"""
 
 import asyncio
 import errno
@@ -27,7 +31,7 @@ _CONTENT_RANGE = re.compile(r"bytes[ =](?P<start>\d+)--?\d+/(?P<size>\d+|\*)")
 
 
 class BusyError(ConnectionError):
-    """The server cannot answer now, and asks for `wait` seconds of peace."""
+    """The server cannot answer now, and asks us to wait for `wait` seconds."""
 
     def __init__(self, message: str, wait: float) -> None:
         super().__init__(message)
@@ -35,7 +39,8 @@ class BusyError(ConnectionError):
 
 
 async def get(fs: "HTTPFileSystem", url: str, start: int, end: int | None) -> bytes:
-    """A server may send less of a range than was asked for; the rest is then asked for."""
+    """Return the bytes of a file from `start` up to `end`, or to its end."""
+    # A server may send less of a range than was asked for. The rest is then requested again.
     is_whole = start == 0 and end is None
     if not is_whole and (copy := copies.find(url)):
         return _part(url, copy, start, end)
@@ -62,7 +67,8 @@ async def get(fs: "HTTPFileSystem", url: str, start: int, end: int | None) -> by
 
 
 async def info(fs: "HTTPFileSystem", url: str) -> Facts:
-    """Ask for one byte, since a signed URL allows GET but not HEAD."""
+    """Return a file's type, size, ETag and date."""
+    # This asks for one byte, since a signed URL allows GET but not HEAD.
     if (copy := copies.find(url)) and await _is_current(fs, url, copy):
         return copy.facts | {"size": copy.size}
     copies.drop(url)
@@ -77,7 +83,8 @@ async def info(fs: "HTTPFileSystem", url: str) -> Facts:
 
 
 def _part(url: str, copy: Copy, start: int, end: int | None) -> bytes:
-    """A proxy or a login may answer 200 with a page of its own. Past its start, that would pass for damage."""
+    """Return a range of a downloaded copy, unless the copy is a web page."""
+    # A proxy or a login may answer 200 with a page of its own. Past its start, that would pass for a damaged image.
     if start and copy.read(0, 256).lstrip().lower().startswith((b"<!doctype html", b"<html")):
         copies.drop(url)
         raise ConnectionError("the server sent a web page in place of the file")
@@ -85,6 +92,7 @@ def _part(url: str, copy: Copy, start: int, end: int | None) -> bytes:
 
 
 def _facts(response: "ClientResponse") -> Facts:
+    """Return the type, size, ETag and date that a response's headers give."""
     total = response.headers.get("Content-Range", "").rpartition("/")[2]
     length = None if response.status == 206 else response.content_length
     return {
@@ -95,7 +103,7 @@ def _facts(response: "ClientResponse") -> Facts:
 
 
 def _whole_size(response: "ClientResponse", start: int) -> int | None:
-    """That of the file, from a reply that has to begin at `start`."""
+    """Return the file's size if a partial response states it, and check that the response begins at `start`."""
     sent = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", ""))
     if sent is None or int(sent["start"]) != start:
         raise ConnectionError("the server sent another range than was asked for")
@@ -103,7 +111,8 @@ def _whole_size(response: "ClientResponse", start: int) -> int | None:
 
 
 async def _is_current(fs: "HTTPFileSystem", url: str, copy: Copy) -> bool:
-    """A GET would start the whole file on its way again. Where HEAD is refused, a young copy is believed."""
+    """Whether a downloaded copy still matches the file on the server."""
+    # A GET would start the whole download again. Where HEAD is refused, a recent copy is trusted.
     try:
         async with await _open(fs, url, None, "HEAD") as response:
             return _facts(response) == copy.facts
@@ -123,7 +132,7 @@ async def _download(url: str, response: "ClientResponse") -> Copy:
 
 
 async def _body(response: "ClientResponse") -> AsyncIterator[bytes]:
-    """A trickle counts as silence."""
+    """Yield the body of a response, and time out if the server falls silent or sends only a trickle."""
     clock = asyncio.get_running_loop().time
     deadline, received = clock() + TIMEOUT, 0
     while True:
@@ -138,6 +147,7 @@ async def _body(response: "ClientResponse") -> AsyncIterator[bytes]:
 
 
 async def _open(fs: "HTTPFileSystem", url: str, span: str | None, method: str = "GET") -> "ClientResponse":
+    """Send a request for the byte range `span`, and return the response or raise the error that its status means."""
     async with asyncio.timeout(TIMEOUT):
         response = await _follow(fs, url, span, method)
     if response.status < 300 or response.status == 416:
@@ -152,7 +162,8 @@ async def _open(fs: "HTTPFileSystem", url: str, span: str | None, method: str = 
 
 
 async def _follow(fs: "HTTPFileSystem", url: str, span: str | None, method: str) -> "ClientResponse":
-    """A signature must arrive as it was written, and aiohttp's own redirects requote it."""
+    """Send a request and follow its redirects, passing the password only to the original host."""
+    # A signature must arrive as it was written, and aiohttp's own redirects requote it.
     import aiohttp
     import fsspec
     import yarl
@@ -175,7 +186,7 @@ async def _follow(fs: "HTTPFileSystem", url: str, span: str | None, method: str)
 
 
 def _retry_after(text: str) -> float:
-    """In seconds; the header holds those, or a date."""
+    """Return the seconds to wait for a Retry-After header, which holds either seconds or a date."""
     if text.isdecimal():
         return int(text)
     with suppress(ValueError, OverflowError):

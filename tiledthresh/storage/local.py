@@ -1,4 +1,4 @@
-"""Files and folders."""
+"""`Local`, the location of a file or folder on a disk. `Remote` has the same methods for a URL."""
 
 import errno
 import os
@@ -44,7 +44,7 @@ class Local:
         return os.stat(self.path).st_size
 
     def stamp(self) -> str:
-        """Text that changes when the file, or any file in the folder, does."""
+        """Return a text that changes when the file, or any file in the folder, does."""
         status = os.stat(self.path)
         if self.is_file():
             return f"{status.st_size}:{status.st_mtime_ns}"
@@ -57,10 +57,11 @@ class Local:
         return f"{size}:{times}"
 
     def children(self) -> list[str]:
+        """Return the sorted names in this folder, or none if it is not a folder."""
         return sorted(os.listdir(self.path)) if os.path.isdir(self.path) else []
 
     def read(self, start: int = 0, end: int | None = None) -> bytes:
-        """The bytes from `start`, which counts from the end if it is negative, up to `end`."""
+        """Return the bytes from `start`, which counts from the end if it is negative, up to `end`."""
         with open(self.path, "rb", buffering=0) as file:
             file.seek(start if start >= 0 else max(self.size() + start, 0))
             data = file.read(-1 if end is None else end - start)
@@ -95,14 +96,17 @@ class Local:
                 os.close(descriptor)
 
     def write_all(self, objects: Mapping[str, Sequence[Bytes]]) -> None:
+        """Write several files below this folder, each from its buffers."""
         for key, parts in objects.items():
             self.write(key, *parts)
 
     def make(self) -> None:
+        """Create this folder and its parents."""
         with writing(self.path):
             os.makedirs(self.path, exist_ok=True)
 
     def remove(self) -> None:
+        """Delete this file, or this folder with all that it holds, if it exists."""
         if os.path.isdir(self.path) and not os.path.islink(self.path):
             shutil.rmtree(self.path, ignore_errors=True)
         else:

@@ -1,4 +1,4 @@
-"""Whether two places are one, or one lies in the other, however each is spelt."""
+"""Telling whether two locations are the same, or one lies inside the other, however each is spelt."""
 
 import os
 from collections.abc import Hashable
@@ -11,9 +11,10 @@ from tiledthresh.storage.remote import Remote
 
 @dataclass(frozen=True)
 class Place:
-    """The marks that a place is known by, and those of the folders around it.
+    """The identifiers of a location (`own`), and those of the folders that contain it (`around`).
 
-    A name is one mark. A file's number is another, which sees through hard links, mounts and ignored case.
+    One identifier is the resolved path. Another is the device and inode number, which sees through hard links, mounts
+    and file systems that ignore case.
     """
 
     own: set[Hashable]
@@ -31,6 +32,7 @@ class Place:
         return cls(own, around)
 
     def relation(self, other: "Place") -> str | None:
+        """Return "is", "holds" or "lies inside" for how this location stands to `other`, or None if they are apart."""
         if self.own & other.own:
             return "is"
         if self.own & other.around:
@@ -39,6 +41,7 @@ class Place:
 
 
 def _marks(path: str) -> set[Hashable]:
+    """Return the identifiers of a local path: its normalised name and, if it exists, its device and inode."""
     name = os.path.normcase(path).replace("\\\\?\\unc\\", "\\\\").removeprefix("\\\\?\\")  # Windows's long forms
     marks: set[Hashable] = {name.rstrip(os.path.sep)}
     with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Objects on an HTTP server or in a bucket."""
+"""`Remote`, the location of an object on an HTTP server or in a bucket. `Local` has the same methods for a path."""
 
 import base64
 import io
@@ -26,14 +26,17 @@ S3_KEYS = re.compile(r"(?i)(s3://)([^/:@\s]+:[^@\s]+)@")  # a secret key may hol
 
 
 def redact(text: str) -> str:
-    """`text` without the user, password and query of any URL in it."""
+    """Return `text` without the user, password and query of any URL in it."""
     text = re.sub(r"(://)[^/\s]*@", r"\1", S3_KEYS.sub(r"\1", text))
     return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", text)
 
 
 @dataclass(frozen=True, repr=False)
 class Remote:
-    """An object or prefix on an HTTP server or in a bucket. Requests that fail in passing are retried."""
+    """An object or prefix on an HTTP server or in a bucket. Requests are retried after a temporary failure.
+
+    Credentials are kept in the private fields, apart from `path`, so that printing a location never shows them.
+    """
 
     path: str
     _user: str = ""
@@ -88,7 +91,7 @@ class Remote:
         return int(size)
 
     def stamp(self) -> str:
-        """Text that changes with the object; for a Zarr store, with its root metadata."""
+        """Return a text that changes with the object or, for a Zarr store, with its root metadata."""
         for candidate in (self, self / "zarr.json", self / ".zarray", self / ".zattrs"):
             if candidate.is_file():
                 info = candidate._info()
@@ -96,6 +99,7 @@ class Remote:
         return ""
 
     def children(self) -> list[str]:
+        """Return the sorted names directly below this prefix. An HTTP server lists none."""
         if not self.in_bucket:
             return []
         with suppress(FileNotFoundError):
@@ -105,15 +109,17 @@ class Remote:
         return []
 
     def keys(self) -> list[str]:
+        """Return the key of every object below this prefix, at any depth."""
         return list(self.sizes())
 
     def sizes(self) -> dict[str, int]:
-        """Of every object below this prefix."""
+        """Return the size of every object below this prefix, by its key."""
         below = self.path.partition("://")[2] + "/"
         found = self.request(lambda fs, path: fs.find(path, detail=True))
         return {name.removeprefix(below): each["size"] for name, each in found.items() if name.startswith(below)}
 
     def read(self, start: int = 0, end: int | None = None) -> bytes:
+        """Return the bytes from `start`, which counts from the end if it is negative, up to `end`."""
         if start < 0:
             start = max(self.size() + start, 0)
         if end is not None and end <= start:
@@ -139,15 +145,15 @@ class Remote:
             self.request(lambda fs, _: fs.pipe(contents, batch_size=AT_ONCE))
 
     def tag(self) -> str:
-        """The service's mark of this object's present content, for `write_if`."""
+        """Return the service's identifier of this object's present content, for `write_if`."""
         return str(self._ask_info()[self._service.tag_key])
 
     def write_if(self, body: bytes, tag: str | None) -> bool:
-        """Write this object in one step if it has that tag or, with None, is absent."""
+        """Write atomically if the object has this tag or, with None, is absent. Return whether it was written."""
         return self.request(lambda fs, path: self._service.put_if(fs, path, body, tag))
 
     def make(self) -> None:
-        """A prefix needs no making."""
+        """Do nothing, since a prefix does not have to be created."""
 
     def remove(self, keys: list[str] | None = None) -> None:
         """Delete the given objects below this prefix, or all of them."""
@@ -165,7 +171,8 @@ class Remote:
             concurrently(copy_one, keys)
 
     def request(self, action: Callable[["AsyncFileSystem", str], T]) -> T:
-        """Call `action(filesystem, path)`. Exceptions are not chained: theirs would show the full URL."""
+        """Return the result of `action(filesystem, path)`, retrying after a temporary failure."""
+        # Exceptions are not chained, since the libraries' own would show the full URL.
         for delay in (*RETRY_DELAYS, None):
             try:
                 return self._attempt(action)
@@ -191,6 +198,7 @@ class Remote:
             raise (self._service.explained(error) if self.in_bucket else error) from None
 
     def _scrub(self, text: str) -> str:
+        """Remove this location's query and password from a message."""
         for secret in (self._query, unquote(self._query), unquote(self._user.partition(":")[2])):
             text = text.replace(secret, "") if len(secret) > 3 else text
         return redact(text)
@@ -218,6 +226,7 @@ class Remote:
 
 
 def _on_loop(fs: "AsyncFileSystem", coroutine: Callable[..., Awaitable[T]], *arguments: object) -> T:
+    """Run `coroutine(fs, *arguments)` on the file system's event loop, and wait for its result."""
     from fsspec.asyn import sync
 
     return sync(fs.loop, coroutine, fs, *arguments)

@@ -1,4 +1,8 @@
-"""While one source is opened, several libraries ask a server the same things. It is asked once."""
+"""A short-lived cache of a server's answers.
+
+While one source is being opened, several libraries ask for the same sizes and headers. With this, each is requested
+once.
+"""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
@@ -22,6 +26,7 @@ _current: ContextVar[_Memo | None] = ContextVar("memo", default=None)
 
 @contextmanager
 def remembering() -> Iterator[None]:
+    """Cache answers for the length of a `with` block."""
     token = _current.set(memo := _Memo())
     try:
         yield
@@ -31,6 +36,7 @@ def remembering() -> Iterator[None]:
 
 
 def recalled(question: Hashable, ask: Callable[[], T]) -> T:
+    """Return the cached answer to `question`, or call `ask` for it. Outside `remembering`, nothing is cached."""
     memo = _current.get()
     if memo is None:
         return ask()

@@ -12,6 +12,8 @@ _YOUNG = 10  # seconds
 
 
 class Copy:
+    """A downloaded file, held in a temporary file, with the `facts` that the server gave about it."""
+
     def __init__(self, facts: Facts) -> None:
         self.facts, self.size = facts, 0
         self._file, self._written = tempfile.TemporaryFile(), time.monotonic()  # noqa: SIM115
@@ -19,6 +21,7 @@ class Copy:
 
     @property
     def is_young(self) -> bool:
+        """Whether it was downloaded within the last few seconds."""
         return time.monotonic() - self._written < _YOUNG
 
     def append(self, data: bytes) -> None:
@@ -36,10 +39,12 @@ _copies: dict[tuple[int, str], Copy] = {}
 
 
 def find(url: str) -> Copy | None:
+    """Return this process's copy of a URL, if it has one."""
     return _copies.get((os.getpid(), url))
 
 
 def keep(url: str, copy: Copy) -> None:
+    """Remember a copy, and drop the oldest if there are too many."""
     _copies[os.getpid(), url] = copy
     if len(_copies) > _KEPT:
         del _copies[next(iter(_copies))]

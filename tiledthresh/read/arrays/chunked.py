@@ -1,4 +1,7 @@
-"""Arrays that are stored in chunks, alone or as a volume for each time and channel."""
+"""Rasters on the chunked arrays of HDF5, N5 and netCDF, and the arithmetic of chunks.
+
+An image is either one array (`ChunkedRaster`) or a separate volume for each time and channel (`ViewsRaster`).
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -16,13 +19,15 @@ from tiledthresh.storage import Local, Location
 
 @dataclass(frozen=True)
 class Layout:
+    """How an array is stored: its shape, the shape of its chunks, and its type."""
+
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     dtype: np.dtype[Any]
 
 
 class Container(Protocol):
-    """Arrays by their paths. It is small when pickled."""
+    """A file or folder that holds arrays under paths. It travels with tasks, so it must be small when pickled."""
 
     @property
     def location(self) -> Location: ...
@@ -39,6 +44,7 @@ class Overlap(NamedTuple):
 
 
 def overlaps(index: Index, chunks: Sequence[int]) -> Iterator[Overlap]:
+    """Yield each chunk that the selection `index` touches, with the part that the two have in common."""
     starts = [range(at.start - at.start % step, at.stop, step) for at, step in zip(index, chunks, strict=True)]
     for corner in itertools.product(*starts):
         in_chunk, in_selection = [], []
@@ -50,11 +56,12 @@ def overlaps(index: Index, chunks: Sequence[int]) -> Iterator[Overlap]:
 
 
 def shape_of(index: Index) -> tuple[int, ...]:
+    """Return the shape of what `index` selects."""
     return tuple(at.stop - at.start for at in index)
 
 
 class ChunkedRaster(ArrayRaster):
-    """One array of a container."""
+    """A raster on one array of a container."""
 
     def __init__(self, container: Container, path: str, layout: Layout, axes: AxisMap) -> None:
         self.container, self.path, self.stored_dtype = container, path, layout.dtype
@@ -67,7 +74,7 @@ class ChunkedRaster(ArrayRaster):
 
 @dataclass(frozen=True)
 class Views:
-    """Where the volume of each time and channel lies. `pattern` has the fields `t` and `c`."""
+    """The paths of an image's volumes, one for each time and channel. `pattern` has the fields `t` and `c`."""
 
     pattern: str
     times: Sequence[int]
@@ -75,16 +82,18 @@ class Views:
     missing: frozenset[tuple[int, int]] = frozenset()  # the times and channels that were never recorded
 
     def path(self, t: int, c: int) -> str | None:
+        """Return the path of one volume, or None if it was never recorded."""
         time, channel = self.times[t], self.channels[c]
         return None if (time, channel) in self.missing else self.pattern.format(t=time, c=channel)
 
     def paths(self) -> list[str]:
+        """Return the paths of all the volumes that were recorded."""
         places = np.ndindex(len(self.times), len(self.channels))
         return [path for t, c in places if (path := self.path(t, c))]
 
 
 class ViewsRaster(ArrayRaster):
-    """Volumes of one layout, along z, y, x. Missing ones are no-data."""
+    """A raster made of one z, y, x volume for each time and channel, all stored alike. Missing ones are no-data."""
 
     def __init__(self, container: Container, views: Views, layout: Layout) -> None:
         self.container, self.views, self.stored_dtype = container, views, layout.dtype

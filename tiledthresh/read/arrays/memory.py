@@ -1,4 +1,4 @@
-"""The caller's own array: NumPy, masked, Dask, or anything that Dask can wrap."""
+"""Opening an array that the caller passes in: NumPy, masked, Dask, or anything that Dask can wrap."""
 
 import itertools
 import math
@@ -29,6 +29,7 @@ _CHUNK_SIDE = 2048
 
 
 def open_array(source: object, override: str | None, names: Sequence[object] = (), name: str = "the array") -> Dataset:
+    """Describe the caller's array. `names` are its dimensions' names, if any, and `override` is --axes."""
     array = _as_array(source)
     found = labelled(name, array.shape, array.dtype, names, override)
     dataset = found.dataset(name, "array", FedRaster(name, found.axes, array))
@@ -36,6 +37,7 @@ def open_array(source: object, override: str | None, names: Sequence[object] = (
 
 
 def _as_array(source: object) -> "Array | da.Array":
+    """Return `source` as a NumPy or Dask array, without loading one that is lazy."""
     if isinstance(source, np.ndarray) or hasattr(source, "dask"):
         return source
     if type(source).__module__.startswith("nibabel."):
@@ -53,7 +55,8 @@ def _as_array(source: object) -> "Array | da.Array":
 
 
 def _from_nibabel(source: object) -> "Array | da.Array":
-    """A proxy states the type that is stored, and gives scaled values of another."""
+    """Return the voxels of a nibabel image or array proxy."""
+    # A proxy states the type that is stored, but gives scaled values of another type.
     import dask.array as da
 
     proxy = cast(Array, getattr(source, "dataobj", source))
@@ -65,13 +68,13 @@ def _from_nibabel(source: object) -> "Array | da.Array":
 
 
 def _overlap(index: Index, outer: Index) -> Index:
-    """What `index` has in common with `outer`, as an index into an array that covers `outer`."""
+    """Return what `index` has in common with `outer`, as an index into an array that covers `outer`."""
     pairs = zip(index, outer, strict=True)
     return tuple(slice(max(a.start, b.start) - b.start, min(a.stop, b.stop) - b.start) for a, b in pairs)
 
 
 def _chunk_shape(axes: AxisMap) -> list[int]:
-    """Chunks of a few million pixels for an array in memory. A few channels stay together, as colours have to."""
+    """Choose chunks of a few million pixels for a NumPy array. Up to four channels stay together, as colours must."""
     t, c, z, y, x = axes.dimensions
     steps = [1] * len(axes.stored)
     for i in (*y, *x):
@@ -88,7 +91,7 @@ def _chunk_shape(axes: AxisMap) -> list[int]:
 
 
 class FedRaster(ArrayRaster):
-    """The caller's array. Its chunks are part of the graph, and reach each task as arguments."""
+    """A raster on the caller's array. Its chunks are part of the Dask graph, and reach each task as arguments."""
 
     def __init__(self, name: str, axes: AxisMap, array: "Array | da.Array") -> None:
         self.graph: dict[Hashable, object]
@@ -106,19 +109,22 @@ class FedRaster(ArrayRaster):
         super().__init__(name, axes, array.dtype, steps, Storage(is_callers_array=True, may_be_invalid=masked))
 
     def _extent(self, chunk: tuple[int, ...]) -> Index:
+        """Return the slices that the chunk with this number covers."""
         return tuple(slice(cuts[i], cuts[i + 1]) for cuts, i in zip(self.edges, chunk, strict=True))
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "graph": {}}
 
     def parts(self, request: Request) -> Iterator[Request]:
-        """A part inside one chunk is a view. Only tiny chunks are cheaper to join first."""
+        """Cut the request along the edges of the chunks."""
+        # A part inside one chunk is a view, which costs no copy. Only tiny chunks are cheaper to join first.
         times, _, depths, tall, wide = self.storage.unit
         if times * depths * tall * wide < 2**16:
             return super().parts(request)
         return (part for layer in request.layers(times, depths) for part in layer.tiles(tall, wide))
 
     def _chunks(self, index: Index) -> Iterator[tuple[int, ...]]:
+        """Return the numbers of the chunks that `index` touches."""
         spans = zip(self.edges, index, strict=True)
         return itertools.product(
             *(range(bisect_right(cuts, at.start) - 1, bisect_left(cuts, at.stop)) for cuts, at in spans)

@@ -1,4 +1,4 @@
-"""Which dimension of an array is which axis, and whether one of them is colour."""
+"""Deciding which dimension of an array is which axis, and whether one of them is colour."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from tiledthresh.storage import Location
 
 @dataclass(frozen=True)
 class Labelled:
-    """An array's axes, and what follows from them."""
+    """How an array is to be read as an image: its axes, whether it is colour, and its bit depth."""
 
     axes: AxisMap
     colours: int  # 3 for RGB, 4 for RGBA, and otherwise 0
@@ -25,6 +25,7 @@ class Labelled:
     warnings: tuple[str, ...] = ()
 
     def dataset(self, name: object, format: str, raster: Raster) -> Dataset:
+        """Return the dataset of a raster that is read in this way."""
         grid, alpha = Grid(self.axes.shape, self.axes.axes), 3 if self.colours == 4 else None
         return Dataset(
             str(name), format, raster, grid, rgb=self.colours > 0, alpha=alpha, bits=self.bits, warnings=self.warnings
@@ -34,7 +35,9 @@ class Labelled:
 def labelled(
     name: str | Location, shape: Sequence[int], dtype: np.dtype[Any], names: Sequence[object], override: str | None
 ) -> Labelled:
-    """`names` are those of the dimensions, if they have any; `override` is --axes.
+    """Work out an array's axes from its shape and the names of its dimensions.
+
+    `names` are those of the dimensions, if they have any; `override` is --axes.
 
     Without names, a last axis of three is RGB and of four bytes RGBA, as in scikit-image and Pillow.
     """
@@ -55,6 +58,7 @@ def labelled(
 
 
 def _checked(override: str, count: int) -> list[str]:
+    """Return the letters of --axes, or raise UsageError if they do not suit an array of `count` dimensions."""
     letters = set(override.lower())
     if not (len(override) == len(letters) == count and {"y", "x"} <= letters <= set("tczyxs")):
         raise UsageError(f"--axes needs {count} different letters: y, x, and any of t, c, z and s; not '{override}'")

@@ -1,4 +1,4 @@
-"""NumPy's .npy files."""
+"""The reader of NumPy's .npy files, which are read through a memory map."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -31,7 +31,7 @@ def open_npy(location: Location, reading: Reading) -> Dataset:
 
 
 class NpyRaster(ArrayRaster):
-    """Maps the file anew for each piece, since pages that stay mapped count as our memory."""
+    """A raster on a .npy file. It maps the file anew for each piece, since mapped pages count as our memory."""
 
     def __init__(self, location: Local, axes: AxisMap, mapped: np.memmap[Any, Any]) -> None:
         order = "F" if np.isfortran(mapped) else "C"
@@ -44,7 +44,8 @@ class NpyRaster(ArrayRaster):
         )
 
     def parts(self, request: Request) -> Iterator[Request]:
-        """Whole lines of the file count, however little of each is wanted."""
+        """Cut the request so that each part touches a bounded number of the file's bytes."""
+        # Whole lines of the file count, however little of each is wanted.
         down, across = self.strides
         lines = max(_MAPPED_BYTES // max(down, across), 1)
         height, width = request.region.shape

@@ -1,4 +1,4 @@
-"""A raster on any array that can be sliced, whatever the order of its axes."""
+"""`ArrayRaster`, the base class of rasters on an array that can be sliced, whatever the order of its axes."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ Index = tuple[slice, ...]
 
 
 class ArrayRaster(Raster):
-    """Subclasses say how to fetch a slice of the stored array."""
+    """A raster that turns requests into slices of a stored array. A subclass only has to write `fetch`."""
 
     def __init__(
         self,
@@ -31,7 +31,7 @@ class ArrayRaster(Raster):
         chunks: Sequence[int],
         storage: Storage,
     ) -> None:
-        """`chunks` are along the stored dimensions. `storage` gains its unit from them, and room to decode one."""
+        """`chunks` is along the stored dimensions, and sets the unit and the buffer size of `storage`."""
         self.name, self.axes = name, axes
         self.shape, self.dtype = axes.shape, working_dtype(check_dtype(name, dtype))
         t, c, z, y, x = axes.sizes([min(step, size) for step, size in zip(chunks, axes.stored, strict=True)])
@@ -41,14 +41,15 @@ class ArrayRaster(Raster):
         self.storage = replace(storage, unit=(t if len(axes.dimensions[0]) == 1 else 1, c, z, y, x), buffer=buffer)
 
     def fetch(self, index: Index, given: Given) -> Array:
+        """Return a slice of the stored array, as a masked array if some of its pixels are invalid."""
         raise NotImplementedError
 
     def parts(self, request: Request) -> Iterator[Request]:
-        """The request, cut into what is fetched at once."""
+        """Cut the request into the parts that are each fetched at once."""
         return read_parts(request, self.storage.unit, self.dtype.itemsize)
 
     def _indices(self, request: Request) -> Iterator[tuple[range, list[Index]]]:
-        """Runs of t that one slice covers, each with the index of every run of consecutive bands."""
+        """Yield each run of t that one slice can cover, with an index for every run of consecutive bands."""
         folded = len(self.axes.dimensions[0]) > 1
         apart = len(self.axes.dimensions[1]) > 1
         runs = [range(band, band + 1) for band in request.bands] if apart else _consecutive(request.bands)
@@ -56,6 +57,7 @@ class ArrayRaster(Raster):
             yield times, [self._index(times, bands, request.z, request.region) for bands in runs]
 
     def _index(self, t: range, c: range, z: range, region: Region) -> Index:
+        """Return the slices of the stored array that hold these times, channels, depths and region."""
         first = self.axes.position((t[0], c[0], z[0], region.y0, region.x0))
         last = self.axes.position((t[-1], c[-1], z[-1], region.y1 - 1, region.x1 - 1))
         return tuple(slice(a, b + 1) for a, b in zip(first, last, strict=True))
@@ -71,6 +73,7 @@ class ArrayRaster(Raster):
 
 
 def _consecutive(bands: Sequence[int]) -> list[range]:
+    """Group band numbers into runs: 0, 1, 3 gives range(0, 2) and range(3, 4)."""
     runs: list[range] = []
     for band in bands:
         if runs and runs[-1].stop == band:

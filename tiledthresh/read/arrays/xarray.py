@@ -1,4 +1,4 @@
-"""An xarray DataArray, with its names and coordinates."""
+"""Opening an xarray DataArray, with its dimension names, coordinates and CF attributes."""
 
 from dataclasses import replace
 from functools import partial
@@ -19,15 +19,18 @@ if TYPE_CHECKING:
 
 
 def is_xarray(source: object) -> "TypeGuard[DataArray]":
+    """Whether `source` is a DataArray, found without importing xarray."""
     return hasattr(source, "dims") and hasattr(source, "variable")
 
 
 def is_loaded(array: "DataArray") -> bool:
-    """xarray tells this only privately. Without that, a loaded array is chunked as a file's is, which is slower."""
+    """Whether the array's values are already in memory."""
+    # xarray tells this only privately. If it stops, a loaded array is chunked as a file's is, which is just slower.
     return bool(getattr(array.variable, "_in_memory", False))
 
 
 def open_xarray(array: "DataArray", override: str | None) -> Dataset:
+    """Describe a DataArray, without loading one that is lazy. `override` is --axes."""
     if array.chunks is None and not is_loaded(array):
         array = array.chunk("16MiB")
     variable = partial(_coordinate, array)
@@ -43,6 +46,7 @@ def open_xarray(array: "DataArray", override: str | None) -> Dataset:
 
 
 def _coordinate(array: "DataArray", name: str) -> Variable | None:
+    """Return the coordinate of this name, if any, with dates encoded as CF numbers."""
     if name not in array.coords:
         return None
     found = array.coords[name]
@@ -55,7 +59,8 @@ def _coordinate(array: "DataArray", name: str) -> Variable | None:
 
 
 def _with_values(dataset: Dataset, array: "DataArray") -> Dataset:
-    """Attributes outlive arithmetic, so those of floats count only as far as the values are still the file's."""
+    """Apply the array's fill values, valid range and packing to the dataset."""
+    # Attributes outlive arithmetic, so those of a float array count only while its values are still the file's.
     stored, encoding = np.dtype(array.encoding.get("dtype", array.dtype)), array.encoding
     attributes = {key: encoding[key] for key in ("_FillValue", "missing_value") if key in encoding} | array.attrs
     if str(encoding.get("source", "")).endswith((".nc", ".nc4")):
@@ -84,7 +89,7 @@ def _without(attributes: Attributes, *keys: str) -> Attributes:
 
 
 def _sample(array: "DataArray") -> np.ndarray:
-    """A few values from the middle."""
+    """Return up to 64 x 64 values from the middle of the array."""
     sides = [1] * (array.ndim - 2) + [64, 64]
     middle = tuple(slice(size // 2, size // 2 + side) for size, side in zip(array.shape, sides, strict=True))
     return np.asarray(array.variable[middle].compute(scheduler="synchronous"))

@@ -1,4 +1,4 @@
-"""The CRS that attributes declare, and the units of coordinates in it."""
+"""Finding the coordinate reference system (CRS) that CF attributes declare, and the units of coordinates in it."""
 
 import json
 import math
@@ -19,7 +19,8 @@ _METRES = {"us_survey_foot": 1200 / 3937, "us_survey_feet": 1200 / 3937}
 
 
 def grid_mapping(attributes: Attributes, variable: Variables) -> Attributes:
-    """The attributes of the grid mapping. The long form, "crs: x y other: lat lon", names one for each pair."""
+    """Return the attributes of the array's grid mapping variable, or none."""
+    # The long form, "crs: x y other: lat lon", names a mapping for each pair of coordinates.
     text = str(attributes.get("grid_mapping") or "spatial_ref")
     pairs = re.findall(r"(\S+):\s+(\S+)", text)
     axial = [name for name, first in pairs if (found := variable(first)) and found.is_coordinate]
@@ -40,13 +41,14 @@ def is_called_longitude(x: Variable) -> bool:
 
 
 def crs_of(attributes: Attributes, x: Variable | None) -> str | None:
-    """As WKT."""
+    """Return the CRS that the attributes declare, as WKT, or None. `x` gives the unit of a false origin."""
     return (
         _spelt_out(attributes, _TEXT_KEYS) or _from_parameters(attributes, x) or _spelt_out(attributes, _LAST_RESORTS)
     )
 
 
 def _spelt_out(attributes: Attributes, keys: tuple[str, ...]) -> str | None:
+    """Return as WKT the first valid CRS that is written out under one of `keys`."""
     for text in filter(None, (attributes.get(key) for key in keys)):
         from rasterio import CRS, Env
 
@@ -57,7 +59,8 @@ def _spelt_out(attributes: Attributes, keys: tuple[str, ...]) -> str | None:
 
 
 def _from_parameters(attributes: Attributes, x: Variable | None) -> str | None:
-    """The CRS is in metres, whereas a false origin is in the coordinates' unit."""
+    """Build WKT from CF's `grid_mapping_name` and projection parameters, if they are there and valid."""
+    # The CRS is in metres, whereas a false origin is in the coordinates' unit.
     if "grid_mapping_name" not in attributes:
         return None
     from pyproj import CRS
@@ -77,7 +80,8 @@ def _from_parameters(attributes: Attributes, x: Variable | None) -> str | None:
 
 
 def _conventional(crs: "CRS") -> str:
-    """With the axes and the name for no datum that GDAL and PROJ use, or it would not equal their reading."""
+    """Write a CRS with the axis order, and the name for an unknown datum, that GDAL and PROJ use."""
+    # Otherwise it would not compare equal to their reading of the same file.
     if crs.is_projected and (crs.datum is None or crs.datum.name == "undefined"):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # that names are lost, of which there are none
@@ -89,7 +93,7 @@ def _conventional(crs: "CRS") -> str:
 
 
 def unit_factor(coordinate: Variable, wkt: str | None, attributes: Attributes) -> float | None:
-    """What turns the coordinates into the unit of the CRS; None if nothing does."""
+    """Return the factor that converts a coordinate to the unit of the CRS, or None if the two do not fit."""
     unit = coordinate.text("units").lower()
     if not wkt or unit in ("", "unknown"):
         return 1
@@ -107,7 +111,7 @@ def unit_factor(coordinate: Variable, wkt: str | None, attributes: Attributes) -
 
 
 def _metres(unit: str) -> float | None:
-    """The length of a unit such as "km" or "100 m"."""
+    """Return the length in metres of a unit such as "km" or "100 m", or None if it is no length."""
     count, _, word = unit.lower().rpartition(" ")
     size = _METRES.get(word) or in_micrometres(1, unit_name(word)) / METRE
     return size * (number(count or 1) or 0) or None

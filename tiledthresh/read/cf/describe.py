@@ -1,4 +1,4 @@
-"""What an array's attributes, and the variables beside it, say of its axes, bands and dates."""
+"""Reading an array's axes, band names and dates from its CF attributes and coordinate variables."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,11 +19,12 @@ _MEANINGS = {
 
 
 def axis_names(dimensions: Sequence[object], variable: Variables) -> list[object]:
-    """The dimensions' names. One that says nothing gives way to the axis that its coordinates declare."""
+    """Return the dimensions' names, replacing each unknown one with the axis that its coordinate declares."""
     return [name if letter(name) != "?" else _declared_axis(variable(str(name))) or name for name in dimensions]
 
 
 def _declared_axis(coordinate: Variable | None) -> str | None:
+    """Return the axis that a coordinate's `axis`, `standard_name` or `units` attribute implies, if any."""
     if coordinate is None:
         return None
     if (axis := coordinate.text("axis").lower()) in ("t", "z", "y", "x"):
@@ -41,7 +42,7 @@ def _holds_dates(coordinate: Variable) -> bool:
 def described(
     dataset: Dataset, axes: AxisMap, dimensions: Sequence[object], attributes: Attributes, variable: Variables
 ) -> Dataset:
-    """The dataset with its bands' names, its dates and its place."""
+    """Return the dataset with its band names, its dates, and its georeference or pixel size."""
     time, channel, z, y, x = (
         variable(str(dimensions[each[0]])) if len(each) == 1 and dimensions else None for each in axes.dimensions
     )
@@ -57,7 +58,8 @@ def described(
 
 
 def _band_names(labels: list[str | bytes | float], listed: object) -> tuple[str, ...]:
-    """The bands' labels if they are text. rioxarray numbers them from 1, and lists the whole file's names."""
+    """Return the bands' names: their coordinate's labels if those are text, or else the `listed` names."""
+    # rioxarray numbers the bands from 1, and lists the names of the whole file even for a selection of them.
     names = listed if isinstance(listed, list | tuple) else ()
     if labels and all(isinstance(label, str | bytes) for label in labels):
         names = labels

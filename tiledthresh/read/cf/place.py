@@ -1,4 +1,4 @@
-"""Where an array lies: its coordinates as a pixel size, or as a georeference."""
+"""Turning an array's coordinate variables into a georeference or, if they are not a map's, a pixel size."""
 
 import json
 from collections.abc import Mapping
@@ -18,6 +18,10 @@ from tiledthresh.units import unit_name
 def placed(
     dataset: Dataset, own: Attributes, variable: Variables, z: Variable | None, y: Variable | None, x: Variable | None
 ) -> Dataset:
+    """Return the dataset with the georeference or pixel size that its coordinates give, or a warning of why not.
+
+    `own` holds the array's attributes, and `variable` looks up the variables beside it.
+    """
     attributes = {**own, **grid_mapping(own, variable)}
     transform, crs, gcps = _declared_transform(attributes), crs_of(attributes, x), _gcps(attributes.get("gcps", {}))
     if not (crs or transform or gcps) and (name := attributes.get("grid_mapping_name") or own.get("grid_mapping")):
@@ -46,7 +50,8 @@ def placed(
 
 
 def _transform(rows: tuple[float, float], columns: tuple[float, float], declared: Transform | None) -> Transform:
-    """The declared transform is more precise than the coordinates, but goes stale when the array is sliced."""
+    """Return the affine transform that the coordinates imply, or the declared one if it agrees with them."""
+    # The declared transform is more precise than the coordinates, but goes stale when the array is sliced.
     (top, tall), (left, wide) = rows, columns
     measured = (wide, 0.0, left - wide / 2, 0.0, tall, top - tall / 2)
     slack = np.array([1e-6, 1e-6, 1e-2] * 2) * max(abs(wide), abs(tall))
@@ -54,6 +59,7 @@ def _transform(rows: tuple[float, float], columns: tuple[float, float], declared
 
 
 def _swath_warning(attributes: Attributes, variable: Variables) -> list[str]:
+    """Return a warning if the array is a swath, which has a longitude and latitude for every pixel."""
     listed = filter(None, map(variable, str(attributes.get("coordinates", "")).split()))
     if any(is_longitude(each) and len(each.values.shape) > 1 for each in listed):
         return ["it is placed by a longitude and latitude for each pixel, which the mask cannot carry"]
@@ -71,7 +77,7 @@ def _is_on_earth(x: Variable | None, declared: bool) -> bool:
 
 
 def _with_steps(dataset: Dataset, coordinates: Mapping[str, Variable | None]) -> Dataset:
-    """Coordinates that are not a map's give the pixel size, and where they rise, the first pixel's place."""
+    """Return the dataset with a pixel size from coordinates that are not a map's, and an offset where they rise."""
     sizes, offset = dict(dataset.grid.pixel_size), dict(dataset.grid.offset)
     for axis, each in coordinates.items():
         if each is None or not each.is_coordinate or each.values.shape[0] < 2:
@@ -87,7 +93,7 @@ def _with_steps(dataset: Dataset, coordinates: Mapping[str, Variable | None]) ->
 
 
 def _even_steps(centres: Array, factor: float = 1) -> tuple[float, float] | None:
-    """The first coordinate and the step, if the rest follow from them."""
+    """Return the first coordinate and the step, both times `factor`, or None if the steps are uneven."""
     if centres.size < 2:
         return None
     exact = centres.astype(np.float64)
@@ -98,6 +104,7 @@ def _even_steps(centres: Array, factor: float = 1) -> tuple[float, float] | None
 
 
 def _declared_transform(attributes: Attributes) -> Transform | None:
+    """Return the affine transform in GDAL's or GeoZarr's attribute, if there is one."""
     with suppress(KeyError, ValueError, TypeError):
         c, a, b, f, d, e = map(float, str(attributes["GeoTransform"]).split())
         return a, b, c, d, e, f
@@ -108,7 +115,7 @@ def _declared_transform(attributes: Attributes) -> Transform | None:
 
 
 def _gcps(collection: str | Attributes) -> tuple[tuple[float, float, float, float, float], ...]:
-    """Control points as rioxarray keeps them: GeoJSON, perhaps as text."""
+    """Parse ground control points as rioxarray keeps them: in GeoJSON, perhaps as text."""
     with suppress(KeyError, TypeError, ValueError):
         features = (json.loads(collection) if isinstance(collection, str) else collection)["features"]
         points = ((each["properties"], [*each["geometry"]["coordinates"], 0]) for each in features)

@@ -1,4 +1,7 @@
-"""The integers of a file, from the floats that xarray made of them. Floats would get another histogram."""
+"""Recovering a file's packed integers from the floats that xarray unpacked them to.
+
+Floats are binned differently, so without this a file and the DataArray opened from it would get other thresholds.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,7 +17,7 @@ from tiledthresh.source import Dependencies
 
 
 def _packed(values: Array, encoding: Attributes) -> Array | None:
-    """The stored integers, with 0 for NaN; None if unpacking cannot have given these values."""
+    """Return the stored integers, with 0 for NaN, or None if unpacking cannot have given these values."""
     (scale, offset), stored = packing(encoding), np.dtype(encoding["dtype"])
     meant = meant_dtype(stored, encoding)
     exact = np.nan_to_num((values.astype(np.float64) - offset) / scale, copy=False, posinf=np.inf, neginf=-np.inf)
@@ -26,10 +29,13 @@ def _packed(values: Array, encoding: Attributes) -> Array | None:
 
 
 def fits(values: Array, encoding: Attributes) -> bool:
+    """Whether these floats can have come from unpacking integers with this encoding."""
     return _packed(values, encoding) is not None
 
 
 class Repacked(Raster):
+    """Wraps a raster of unpacked floats to give the stored integers again. NaN becomes an invalid pixel."""
+
     def __init__(self, name: str, inner: Raster, encoding: Attributes) -> None:
         self.name, self.inner, self.encoding = name, inner, dict(encoding)
         self.shape, self.dtype = inner.shape, working_dtype(np.dtype(encoding["dtype"]))

@@ -1,4 +1,4 @@
-"""What stored values mean: their sign, their packing, and which of them are missing."""
+"""Applying the CF attributes that say what stored values mean: their sign, their packing, and which are missing."""
 
 import math
 from collections.abc import Iterator
@@ -23,13 +23,14 @@ _DEFAULT_FILLS = {
 
 
 def default_fill(stored: np.dtype[Any]) -> dict[str, Any]:
-    """What netCDF leaves where nothing was written. Bytes have no value to spare."""
+    """Return, as an attribute, the value that netCDF leaves where nothing was written. Bytes have none."""
     fill = _DEFAULT_FILLS.get(stored.str[1:])
     return {} if fill is None else {"default_fill": fill}
 
 
 def meant_dtype(stored: np.dtype[Any], attributes: Attributes) -> np.dtype[Any]:
-    """Classic netCDF has only signed integers, and marks those that are not meant so."""
+    """Return the type that the stored values are meant to have, which may differ from theirs in its sign."""
+    # Classic netCDF has only signed integers, and marks those that stand for unsigned ones.
     kind = {"true": "u", "false": "i"}.get(str(attributes.get("_Unsigned")).lower())
     if not kind and stored == np.int8 and numbers(attributes.get("valid_range")) == [0, 255]:
         kind = "u"
@@ -37,7 +38,10 @@ def meant_dtype(stored: np.dtype[Any], attributes: Attributes) -> np.dtype[Any]:
 
 
 def decoded(dataset: Dataset, stored: np.dtype[Any], attributes: Attributes) -> Dataset:
-    """The first missing value becomes the dataset's no-data value; others, and the valid range, mask its raster."""
+    """Return the dataset with the attributes' sign, missing values, valid range, scale and offset applied.
+
+    The first missing value becomes the dataset's no-data value; others, and the valid range, mask its raster.
+    """
     dtype, (scale, offset) = meant_dtype(stored, attributes), packing(attributes)
     fills = numbers(attributes.get("_FillValue")) or numbers(dataset.nodata)
     declared = [*fills, *numbers(attributes.get("missing_value")), *numbers(attributes.get("nodata"))]
@@ -53,7 +57,7 @@ def decoded(dataset: Dataset, stored: np.dtype[Any], attributes: Attributes) -> 
 
 
 def _signed_as(value: float, stored: np.dtype[Any], dtype: np.dtype[Any]) -> float:
-    """An attribute that has the stored type, with the sign that is meant."""
+    """Reinterpret an attribute's value, which has the stored type, with the sign of `dtype`."""
     span = 256**stored.itemsize
     if (stored.kind, dtype.kind) == ("i", "u") and -span // 2 <= value < 0:
         return value + span
@@ -63,7 +67,8 @@ def _signed_as(value: float, stored: np.dtype[Any], dtype: np.dtype[Any]) -> flo
 
 
 def _valid_range(attributes: Attributes, stored: np.dtype[Any], dtype: np.dtype[Any]) -> tuple[float, float]:
-    """In stored values. Packed integers with a range in floats have it in unpacked ones."""
+    """Return the lowest and highest valid stored values."""
+    # If packed integers have a range given in floats, it is a range of unpacked values.
     pair, (scale, offset) = numbers(attributes.get("valid_range")), packing(attributes)
     given = pair if len(pair) == 2 else [number(attributes.get(key)) for key in ("valid_min", "valid_max")]
     low, high = (default if end is None else end for end, default in zip(given, _EVERYTHING, strict=True))
@@ -75,7 +80,7 @@ def _valid_range(attributes: Attributes, stored: np.dtype[Any], dtype: np.dtype[
 
 
 class Screened(Raster):
-    """A raster in the type that is meant, which is invalid at the `missing` values and beyond the `ends`."""
+    """Wraps a raster to give it the intended type, and to mark `missing` values and those beyond `ends` invalid."""
 
     def __init__(self, inner: Raster, meant: np.dtype[Any], missing: list[float], ends: tuple[float, float]) -> None:
         self.inner, self.meant, self.missing, self.ends = inner, meant, missing, ends

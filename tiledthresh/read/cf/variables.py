@@ -1,4 +1,4 @@
-"""Variables and their attributes, whichever container holds them."""
+"""A CF variable in a form that is the same for netCDF, Zarr and xarray, and the parsing of numeric attributes."""
 
 import base64
 import struct
@@ -26,19 +26,24 @@ class Lazy(Protocol):
 
 
 class Variable(NamedTuple):
+    """An array that has not been read yet, with its attributes."""
+
     values: Lazy
     attributes: Attributes
     name: str = ""
 
     def load(self) -> Array:
+        """Read all the values, with their scale and offset applied."""
         values, (scale, offset) = np.asarray(self.values[:]), packing(self.attributes)
         return values if (scale, offset) == (1, 0) else values * np.float64(scale) + offset
 
     def text(self, key: str) -> str:
+        """Return an attribute as text, or "" if it is absent."""
         return str(self.attributes.get(key, "")).strip()
 
     @property
     def is_coordinate(self) -> bool:
+        """Whether it is a one-dimensional array of numbers."""
         return self.values.dtype.kind in "iuf" and len(self.values.shape) == 1
 
 
@@ -46,22 +51,24 @@ Variables = Callable[[str], Variable | None]  # by name
 
 
 def packing(attributes: Attributes) -> tuple[float, float]:
-    """The scale and the offset."""
+    """Return the `scale_factor` and the `add_offset`, which default to 1 and 0."""
     return float(number(attributes.get("scale_factor")) or 1), float(number(attributes.get("add_offset")) or 0)
 
 
 def numbers(value: object) -> list[float]:
-    """An attribute as numbers, of which integers stay integers."""
+    """Return the numbers in an attribute, leaving out anything else. Integers stay integers."""
     items = list(value) if isinstance(value, list | tuple) else np.ravel(np.array(value, object)).tolist()
     return [found for item in items if (found := _number(item)) is not None]
 
 
 def number(value: object) -> float | None:
+    """Return the first number in an attribute, or None."""
     return next(iter(numbers(value)), None)
 
 
 def _number(value: object) -> float | None:
-    """In Zarr 3, xarray writes a float fill value as base64."""
+    """Convert one item to a number, or return None."""
+    # In Zarr 3, xarray writes a float fill value as base64.
     if isinstance(value, int | np.integer):
         return int(value)
     if isinstance(value, str | bytes | SupportsFloat):

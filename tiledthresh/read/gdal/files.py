@@ -1,4 +1,4 @@
-"""Opening files in GDAL: its settings, remote files, and handles."""
+"""Opening files in GDAL, with our settings. A remote file is served to GDAL through our own storage layer."""
 
 import contextvars
 import io
@@ -37,7 +37,7 @@ logging.getLogger("rasterio").addHandler(logging.NullHandler())
 
 @dataclass(frozen=True)
 class Address:
-    """What GDAL has to open."""
+    """Says what GDAL should open: a file or a member of an archive, and a subdataset and overview level in it."""
 
     location: Location
     subdataset: str | None = None
@@ -53,7 +53,7 @@ class Address:
 
     @property
     def local_name(self) -> str:
-        """What GDAL calls it, if it is on this machine."""
+        """The name under which GDAL opens it, if it is on this machine."""
         if self.packed is None:
             return self.subdataset or self.location.path
         if (span := self.packed.span) is None:
@@ -62,6 +62,7 @@ class Address:
 
     @contextmanager
     def open(self) -> Iterator[DatasetReader]:
+        """Open the file for the length of a `with` block."""
         handle = Handle(self)
         try:
             with handle.guard():
@@ -72,7 +73,10 @@ class Address:
 
 
 def surveyed(location: Location, use: Callable[[Address], object]) -> Address:
-    """An address that knows which of the sidecars that `use` wants are absent, from asking for many at once."""
+    """Return an address that already knows which sidecar files are absent from the server.
+
+    `use` is first called in a dry run, to learn which sidecars GDAL wants. They are then looked for in parallel.
+    """
     if not isinstance(location, Remote):
         return Address(location)
     use(trial := Address(location, rehearsal=True))
@@ -94,6 +98,7 @@ class _Bridge:
         self.failure: BaseException | None = None
 
     def open(self, path: str, mode: str = "rb") -> io.RawIOBase:
+        """Open a file that GDAL asks for, or raise FileNotFoundError whatever went wrong."""
         name = path.partition("/")[2]
         try:
             if name and name not in self.absent and not self.failure:
@@ -118,6 +123,8 @@ class _Bridge:
 
 
 class _QuietFile(io.RawIOBase):
+    """A file whose reads never raise: an error is left with the bridge, and the read returns nothing."""
+
     def __init__(self, file: IO[bytes], bridge: _Bridge) -> None:
         self.file, self.bridge = file, bridge
 
@@ -133,7 +140,7 @@ class _QuietFile(io.RawIOBase):
 
 
 class Handle:
-    """One open file, for one thread at a time."""
+    """One file that is open in GDAL, for use by one thread at a time."""
 
     def __init__(self, address: Address) -> None:
         self.address, self.context = address, contextvars.copy_context()
@@ -143,6 +150,7 @@ class Handle:
 
     @classmethod
     def opened(cls, address: Address) -> "Handle":
+        """Return a handle whose file is already open."""
         handle = cls(address)
         try:
             handle.call(handle.open)
@@ -152,11 +160,13 @@ class Handle:
         return handle
 
     def head_start(self, row: int) -> int:
-        """The rows that need no decoding to reach `row`. PNG and JPEG start again from the top to go back."""
+        """Return how many rows this handle has already decoded on the way to `row`, or -1 if it is past it."""
+        # PNG and JPEG have to start again from the top to go back.
         return self.row if self.row <= row else -1
 
     @contextmanager
     def guard(self) -> Iterator[None]:
+        """Apply our GDAL settings, and afterwards raise any error that the bridge held back."""
         try:
             with rasterio.Env(**_SETTINGS):
                 yield
@@ -177,7 +187,8 @@ class Handle:
         return self.file
 
     def call(self, function: Callable[..., T], *arguments: object, **options: object) -> T:
-        """rasterio keeps a remote file's opener in the context that opened it, whichever thread reads."""
+        """Call `function` under `guard`, in the context in which the file was opened."""
+        # rasterio keeps a remote file's opener in the context that opened it, whichever thread reads.
         with self.guard():
             return self.context.run(function, *arguments, **options)
 

@@ -1,4 +1,4 @@
-"""Where an image lies on the ground, as GDAL tells it."""
+"""Reading an image's georeference, no-data values, band names and scales through GDAL."""
 
 import math
 from dataclasses import replace
@@ -15,7 +15,7 @@ from tiledthresh.units import unit_name
 
 
 def with_scales(dataset: Dataset, file: DatasetReader) -> Dataset:
-    """With the scale and offset that each band declares, which GDAL leaves to its caller."""
+    """Return the dataset with the scale and offset that each band declares. GDAL does not apply them itself."""
     scales, count = tuple(zip(file.scales, file.offsets, strict=True)), dataset.raster.shape[1]
     if set(scales) <= {(1, 0)}:
         return dataset
@@ -25,7 +25,7 @@ def with_scales(dataset: Dataset, file: DatasetReader) -> Dataset:
 
 
 def with_geography(dataset: Dataset, location: Location) -> Dataset:
-    """For a file whose pixels another reader decodes: its georeference, no-data values and band names."""
+    """Add GDAL's georeference, no-data values and band names to a dataset whose pixels another reader decodes."""
     return _described(dataset, surveyed(location, lambda address: _described(dataset, address)))
 
 
@@ -43,6 +43,7 @@ def _described(dataset: Dataset, address: Address) -> Dataset:
 
 
 def placed(grid: Grid, file: DatasetReader) -> Grid:
+    """Return the grid with the file's transform, control points or RPCs, if it has any."""
     points, points_crs = file.gcps
     transform = None if file.transform.is_identity else tuple(file.transform)[:6]
     if not (transform or points or file.crs or file.rpcs):
@@ -54,7 +55,7 @@ def placed(grid: Grid, file: DatasetReader) -> Grid:
 
 
 def with_georeference(grid: Grid, place: Georeference) -> Grid:
-    """The grid with this georeference, and the pixel size that follows from it."""
+    """Return the grid with this georeference, and the pixel size that follows from it."""
     sizes = {axis: size for axis, size in grid.pixel_size.items() if axis not in "yx"}
     if place.transform:
         a, b, _, d, e, _ = place.transform

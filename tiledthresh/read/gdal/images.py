@@ -1,4 +1,4 @@
-"""Describing a file that GDAL opens."""
+"""Describing an image that GDAL opens, or one band of it for a satellite product."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,6 +23,7 @@ _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 
 
 def open_gdal(location: Location, reading: Reading) -> Dataset:
+    """Open the image in a file, or the one that `reading` chooses if the file holds several."""
     stamp = location.stamp()
     address, series, chosen = _chosen(Address(location), reading)
     with address.open() as file:
@@ -49,7 +50,7 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
 
 
 def open_band(address: Address, level: int, index: int, among: int) -> Dataset:
-    """One band as plain numbers, from a file that should have `among` of them."""
+    """Open band `index` as plain numbers, from a file that should have `among` bands."""
     stamp = address.location.stamp()
     with address.open() as file:
         if file.count != among:
@@ -70,6 +71,7 @@ def open_band(address: Address, level: int, index: int, among: int) -> Dataset:
 
 
 def _overviews(address: Address, count: int) -> Iterator[tuple[int, int]]:
+    """Yield the height and width of each overview."""
     for level in range(1, count + 1):
         with replace(address, level=level).open() as overview:
             shape = overview.shape
@@ -83,6 +85,7 @@ def _grid(file: DatasetReader) -> Grid:
 
 
 def _files(location: Location, file: DatasetReader) -> tuple[Location, ...]:
+    """Return the file and, if it is local, the sidecars and VRT sources that GDAL reads with it."""
     if not isinstance(location, Local):
         return (location,)
     others = [locate(name) for name in file.files if not name.startswith("/vsi")]
@@ -90,7 +93,7 @@ def _files(location: Location, file: DatasetReader) -> tuple[Location, ...]:
 
 
 def _chosen(address: Address, reading: Reading) -> tuple[Address, tuple[str, ...], int]:
-    """The array to read in a container such as a GeoPackage, the names of all of them, and its number."""
+    """Choose an array in a container such as a GeoPackage. Return its address, all the names, and its number."""
     try:
         with address.open() as file:
             inner = [] if file.count else file.subdatasets
@@ -109,7 +112,7 @@ def _chosen(address: Address, reading: Reading) -> tuple[Address, tuple[str, ...
 
 
 def _with_meaning(dataset: Dataset, file: DatasetReader) -> Dataset:
-    """The dataset with what its bands hold."""
+    """Return the dataset with its band names, palette, alpha band, no-data values and bit depth."""
     kinds = list(file.colorinterp)
     model: Model | None = None
     if kinds[0] == ColorInterp.palette and "tiledthresh" not in file.tags():  # our masks' is for display

@@ -1,4 +1,4 @@
-"""GDAL's NODATA_VALUES: a colour that is no-data where every band matches it."""
+"""Applying GDAL's NODATA_VALUES tag, which names a colour: a pixel is no-data where every band matches it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +12,7 @@ from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request, 
 
 
 def with_nodata_colour(dataset: Dataset, file: DatasetReader) -> Dataset:
+    """Return the dataset with its no-data colour masked, if the file names one."""
     try:
         colour = [float(word) for word in file.tags().get("NODATA_VALUES", "").split()]
     except ValueError:
@@ -22,6 +23,8 @@ def with_nodata_colour(dataset: Dataset, file: DatasetReader) -> Dataset:
 
 
 class Keyed(Raster):
+    """Wraps a raster to mark the pixels of one colour invalid."""
+
     def __init__(self, inner: Raster, colour: list[float]) -> None:
         self.inner, self.colour, self.shape, self.dtype = inner, colour, inner.shape, inner.dtype
         self.storage = replace(inner.storage, may_be_invalid=True, buffer=inner.storage.buffer + 3 * READ_BYTES)

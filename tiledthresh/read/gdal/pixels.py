@@ -1,4 +1,4 @@
-"""Reading pixels through GDAL."""
+"""Reading pixels through GDAL, and telling a damaged file from one that is out of reach."""
 
 import re
 from collections.abc import Iterator
@@ -26,8 +26,10 @@ _ON_A_SERVER = re.compile(r"/vsi(curl|s3|gs|az|adls|oss|swift|webhdfs)|\b(https?
 
 
 class GdalRaster(Raster):
+    """A raster on a file that GDAL opens. Each reading thread borrows a handle of its own."""
+
     def __init__(self, address: Address, stamp: str, only: int | None = None) -> None:
-        """With `only`, it is that one band of the file."""
+        """With `only`, the raster has just that one band of the file."""
         self.first = only or 0
         self.address, self.handles = address, Handles(Handle.opened, (address,), stamp)
         with address.open() as file:

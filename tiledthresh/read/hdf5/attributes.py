@@ -1,4 +1,4 @@
-"""What the attributes of an HDF5 dataset say, by the conventions of the programs that write them."""
+"""Reading axis names and voxel sizes from an HDF5 dataset's attributes, as various programs write them."""
 
 import json
 import re
@@ -14,7 +14,7 @@ _INTERLACES = {"INTERLACE_PIXEL": "yxs", "INTERLACE_PLANE": "syx"}  # of HDF5's 
 
 
 def text(value: object) -> str:
-    """An attribute as text, even if it is stored as an array of single letters."""
+    """Return an attribute as text, even if it is stored as an array of single letters."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "S":
         value = value.tobytes()
     elif isinstance(value, np.ndarray):
@@ -28,7 +28,7 @@ def text(value: object) -> str:
 
 
 def axis_names(dataset: h5py.Dataset) -> list[str]:
-    """The first naming of all its dimensions that is understood, if there is one."""
+    """Return the dimensions' names from the first attribute that names them all and is understood, or none."""
     namings = [_names(dataset.attrs[key]) for key in _AXIS_ATTRIBUTES if key in dataset.attrs]
     with suppress(KeyError, TypeError, ValueError):  # ilastik's and VIGRA's
         namings.insert(0, [axis["key"] for axis in json.loads(text(dataset.attrs["axistags"]))["axes"]])
@@ -38,6 +38,7 @@ def axis_names(dataset: h5py.Dataset) -> list[str]:
 
 
 def _names(value: object) -> list[str]:
+    """Split an attribute such as "zyx", "z, y, x" or an array of strings into names."""
     if isinstance(value, np.ndarray) and value.size > 1:
         return [text(each) for each in value.ravel()]
     words = re.findall(r"\w+", text(value))
@@ -45,7 +46,8 @@ def _names(value: object) -> list[str]:
 
 
 def voxel_size(dataset: h5py.Dataset) -> dict[str, tuple[float, str | None]]:
-    """`element_size_um` runs z, y, x, whatever the order of the dimensions."""
+    """Return the voxel's size and unit along each axis, from the attribute `element_size_um`."""
+    # It runs z, y, x, whatever the order of the dimensions.
     sizes = np.ravel(dataset.attrs.get("element_size_um", ()))
     if sizes.dtype.kind not in "iuf" or len(sizes) not in (2, 3):
         return {}
@@ -54,5 +56,6 @@ def voxel_size(dataset: h5py.Dataset) -> dict[str, tuple[float, str | None]]:
 
 
 def number(dataset: h5py.Dataset, key: str) -> float | None:
+    """Return an attribute if it is a single number, and otherwise None."""
     values = np.ravel(dataset.attrs.get(key, ()))
     return values.item() if values.size == 1 and values.dtype.kind in "iuf" else None

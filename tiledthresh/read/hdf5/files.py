@@ -1,4 +1,4 @@
-"""An HDF5 file: opening it, reading its datasets, and finding the other files that they lie in."""
+"""Opening an HDF5 file, reading slices of its datasets, and finding the other files that those lie in."""
 
 import math
 import os
@@ -36,6 +36,8 @@ def _open_local(path: str) -> h5py.File:
 
 @dataclass(frozen=True)
 class Hdf5File:
+    """A local or remote HDF5 file, as a `Container` of arrays. It holds no open file, so it can be pickled."""
+
     location: Location
     stamp: str
 
@@ -45,7 +47,8 @@ class Hdf5File:
 
     @contextmanager
     def open(self) -> Iterator[h5py.File]:
-        """A local file is not kept open, or its owner could not write to it again."""
+        """Open the file for the length of a `with` block."""
+        # A local file is not kept open, or its owner could not write to it again.
         if isinstance(self.location, Local):
             with _open_local(self.location.path) as file:
                 yield file
@@ -53,6 +56,7 @@ class Hdf5File:
             yield Handles(_open_remote, (self.location,), self.stamp).shared()
 
     def dataset(self, file: h5py.File, path: str) -> h5py.Dataset:
+        """Return the dataset at `path`, or raise InputError if it is missing."""
         try:
             return file[path]
         except KeyError as error:
@@ -61,13 +65,15 @@ class Hdf5File:
             ) from None
 
     def layout(self, dataset: h5py.Dataset) -> Layout:
+        """Return how a dataset is stored, after checking that it can be decompressed."""
         if own_filters(dataset) is None:
             require_filters(self.location, dataset)
         rows = (*[1] * (dataset.ndim - 1), min(max(dataset.shape[-1], 1), _LONGEST_ROW))
         return Layout(dataset.shape, dataset.chunks or rows, dataset.dtype)
 
     def files(self, dataset: h5py.Dataset) -> list[Location]:
-        """The files that hold a dataset's pixels. HDF5 would silently fill in for a missing one."""
+        """Return the files that hold a dataset's pixels, and raise InputError if one is missing."""
+        # HDF5 would silently put fill values in the place of a missing one.
         sources = dataset.virtual_sources() if dataset.is_virtual else []
         names = {each.file_name for each in sources} - {"."}
         if isinstance(self.location, Remote):
@@ -85,6 +91,7 @@ class Hdf5File:
         return list(dict.fromkeys(found))
 
     def _member(self, candidates: list[str], name: str) -> Local:
+        """Return the first of the `candidates` for the file `name` that exists."""
         for path in filter(os.path.isfile, candidates):
             return Local(os.path.abspath(path))
         raise InputError(f"{self.location} keeps pixels in {name}, which is missing; put it back")
@@ -97,6 +104,7 @@ class Hdf5File:
             raise unreadable(self.location, error) from None
 
     def _read(self, dataset: h5py.Dataset, index: Index) -> Array:
+        """Read a slice, decompressing its chunks here where that is possible and pays, and otherwise through h5py."""
         filters, chunks, dtype = own_filters(dataset), dataset.chunks, dataset.dtype
         size = math.prod(chunks or ()) * dtype.itemsize
         if filters is None or (size < _SMALL_CHUNK and all(map(h5py.h5z.filter_avail, filters))):
@@ -116,6 +124,7 @@ class Hdf5File:
 
     @contextmanager
     def _blaming(self, dataset: h5py.Dataset, corner: tuple[int, ...]) -> Iterator[None]:
+        """Report a failure to decode as damage at the pixel `corner`."""
         try:
             yield
         except (OSError, RuntimeError, ValueError) as error:
@@ -127,7 +136,7 @@ class Hdf5File:
 
 
 def _stored_chunk(dataset: h5py.Dataset, corner: tuple[int, ...]) -> tuple[int, bytes] | None:
-    """The mask of skipped filters and the bytes, or None for a chunk that was never written."""
+    """Return a chunk's mask of skipped filters and its bytes, or None if it was never written."""
     try:
         return dataset.id.read_direct_chunk(corner)
     except (OSError, RuntimeError, ValueError, MemoryError):

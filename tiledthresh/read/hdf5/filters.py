@@ -1,4 +1,4 @@
-"""Undoing HDF5's common filters ourselves, since h5py lets only one thread at a time do so."""
+"""Decompressing HDF5 chunks with imagecodecs, since h5py lets only one thread at a time do so."""
 
 import importlib
 from collections.abc import Callable, Sequence
@@ -32,14 +32,17 @@ _CODECS: dict[int, Callable[[Buffer, Array], Buffer]] = {
 
 
 def _pipeline(dataset: h5py.Dataset) -> dict[int, str]:
-    """The numbers and names of the filters, in the order in which they were applied."""
+    """Return the numbers and names of a dataset's filters, in the order in which they were applied."""
     properties = dataset.id.get_create_plist()
     filters = (properties.get_filter(i) for i in range(properties.get_nfilters()))
     return {number: name.decode(errors="replace") for number, _, _, name in filters}
 
 
 def own_filters(dataset: h5py.Dataset) -> list[int] | None:
-    """A compressed dataset's filters, if we can undo them all and its numbers are stored as NumPy's are."""
+    """Return a compressed dataset's filters if this module can undo them all, and otherwise None.
+
+    Its numbers also have to be stored as NumPy's are.
+    """
     numbers = list(_pipeline(dataset))
     known = numbers and all(number == _SHUFFLE or number in _CODECS for number in numbers)
     return numbers if known and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype, logical=True) else None
@@ -59,7 +62,7 @@ def require_filters(name: object, dataset: h5py.Dataset) -> None:
 
 
 def decoded(data: Buffer, filters: Sequence[int], skipped: int, size: int, itemsize: int) -> Array:
-    """A chunk's `size` bytes. `skipped` has a bit set for each filter that the writer left out."""
+    """Undo the filters, and return the chunk's `size` bytes. `skipped` has a bit set for each filter left out."""
     for position, number in reversed(list(enumerate(filters))):
         if not skipped >> position & 1:
             data = _unshuffled(data, itemsize) if number == _SHUFFLE else _CODECS[number](data, np.empty(size, "u1"))
@@ -69,6 +72,7 @@ def decoded(data: Buffer, filters: Sequence[int], skipped: int, size: int, items
 
 
 def _unshuffled(data: Buffer, itemsize: int) -> Array:
+    """Undo the shuffle filter, which stores all the values' first bytes, then all their second bytes, and so on."""
     planes = np.frombuffer(data, np.uint8).reshape(itemsize, -1)
     if itemsize == 2:  # arithmetic is vectorised, and a strided copy is not
         pairs = planes[1].astype("<u2")

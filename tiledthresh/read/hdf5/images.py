@@ -32,12 +32,15 @@ _open_gdal = Deferred("gdal.images:open_gdal")
 
 
 class Member(NamedTuple):
+    """A dataset or group in the file."""
+
     path: str
     ndim: int
     pixels: int  # 0 unless it holds numbers
 
 
 def open_hdf5(location: Location, reading: Reading) -> Dataset:
+    """Open an HDF5 file as netCDF-4 or Imaris if it is one of those, and otherwise as plain datasets."""
     if location.name.lower().endswith(_NETCDF_SUFFIXES):
         return _open_netcdf(location, reading)
     source = Hdf5File.at(location)
@@ -56,6 +59,7 @@ def open_hdf5(location: Location, reading: Reading) -> Dataset:
 
 
 def _open_plain(source: Hdf5File, file: h5py.File, reading: Reading) -> Dataset:
+    """Open the dataset that `reading` chooses, through GDAL if that finds a georeference for it."""
     members = list(_members(file, "", {file.id}))
     images = sorted((each for each in members if each.ndim > 1), key=lambda each: each.ndim > 3)  # GDAL's numbering
     earthly = _may_be_on_earth(source.location, file, members) and reading.axes is None
@@ -83,7 +87,7 @@ def _fill(stored: h5py.Dataset) -> tuple[float, ...]:
 
 
 def _members(group: h5py.Group, prefix: str, seen: set[object]) -> Iterator[Member]:
-    """Everything below a group, by name and depth first. Links may run in circles."""
+    """Yield everything below a group, by name and depth first. `seen` guards against links that run in circles."""
     for name in sorted(group):
         node, path = group.get(name), prefix + name
         if isinstance(node, h5py.Dataset):
@@ -98,6 +102,7 @@ def _members(group: h5py.Group, prefix: str, seen: set[object]) -> Iterator[Memb
 
 
 def _chosen(location: Location, images: list[Member], reading: Reading) -> int:
+    """Return the index of the image that --array or --series names, or else of the largest."""
     if not images:
         raise InputError(f"{location} holds no image: none of its HDF5 datasets has two axes")
     if reading.array is not None:
@@ -112,13 +117,14 @@ def _chosen(location: Location, images: list[Member], reading: Reading) -> int:
 
 
 def _may_be_on_earth(location: Location, file: h5py.File, members: list[Member]) -> bool:
+    """Whether the file shows any sign that GDAL could find a georeference in it."""
     names = {*file.attrs, *(each.path.rpartition("/")[2] for each in members)}
     has_sidecar = isinstance(location, Local) and Local(f"{location.path}.aux.xml").is_file()
     return has_sidecar or not names.isdisjoint(_EARTH_SIGNS)
 
 
 def _as_gdal_places(location: Location, reading: Reading) -> Dataset | None:
-    """GDAL's reading, if it has a georeference or comes from a driver for this very product."""
+    """Return GDAL's reading of the file if it has a georeference or comes from a driver for this very product."""
     with suppress(InputError, UsageError, OSError):
         dataset = _open_gdal(location, reading)
         if dataset.grid.georeference or not dataset.format.startswith("HDF5"):
@@ -133,7 +139,8 @@ def _picks_planes(reading: Reading, stored: h5py.Dataset) -> bool:
 
 
 def stored_layout(source: Hdf5File, stored: h5py.Dataset, setup: str | None = None) -> Layout:
-    """BigDataViewer's `setup` stores unsigned values as int16, unless it states their type."""
+    """Return how a dataset is stored. `setup` names its BigDataViewer setup, if it belongs to one."""
+    # BigDataViewer stores unsigned values as int16, unless the setup states their type.
     layout = source.layout(stored)
     if setup is None or layout.dtype.kind != "i" or layout.dtype.itemsize != 2:
         return layout
@@ -142,6 +149,7 @@ def stored_layout(source: Hdf5File, stored: h5py.Dataset, setup: str | None = No
 
 
 def _described(source: Hdf5File, stored: h5py.Dataset, path: str, override: str | None) -> Dataset:
+    """Build the `Dataset` of the HDF5 dataset at `path`. `override` is --axes."""
     setup = path.split("/")[1] if path.endswith("/cells") and path.count("/") == 3 else None
     layout = stored_layout(source, stored, setup if f"{setup}/resolutions" in stored.file else None)
     found = labelled(source.location, layout.shape, layout.dtype, axis_names(stored), override)
@@ -152,7 +160,8 @@ def _described(source: Hdf5File, stored: h5py.Dataset, path: str, override: str 
 
 
 def open_h5py(stored: h5py.Dataset, override: str | None) -> Dataset:
-    """The caller's dataset. It cannot be pickled, so tasks open its file themselves wherever they can."""
+    """Describe an open h5py dataset that the caller passes in."""
+    # It cannot be pickled, so tasks open its file themselves wherever they can.
     file = stored.file
     if not (stored.name and stored.ndim > 1 and _can_be_reopened(file)):
         return open_array(_Held(stored), override, axis_names(stored))
@@ -162,7 +171,8 @@ def open_h5py(stored: h5py.Dataset, override: str | None) -> Dataset:
 
 
 def _can_be_reopened(file: h5py.File) -> bool:
-    """Newer superblocks mark a file that is open for writing, and other processes then refuse it."""
+    """Whether another process that opens the file's path will get this same file."""
+    # Newer superblocks mark a file that is open for writing, and other processes then refuse it.
     if file.driver != "sec2" or file.swmr_mode or not os.path.isfile(file.filename):
         return False
     if file.mode != "r" and file.id.get_create_plist().get_version()[0] >= 3:
@@ -171,7 +181,7 @@ def _can_be_reopened(file: h5py.File) -> bool:
 
 
 class _Held:
-    """A dataset that only this process can read."""
+    """Wraps an h5py dataset that only this process can read, so that pickling it gives a clear error."""
 
     def __init__(self, stored: h5py.Dataset) -> None:
         self.stored, self.shape, self.dtype, self.ndim = stored, stored.shape, stored.dtype, stored.ndim

@@ -1,4 +1,7 @@
-"""Imaris 5.5 and later: a padded volume for each level, time and channel, described by attributes in text."""
+"""The reader of Imaris files, from version 5.5 on.
+
+They are HDF5 files with a padded volume for each level, time and channel, described by attributes in text.
+"""
 
 import itertools
 from dataclasses import replace
@@ -21,7 +24,8 @@ def is_imaris(file: h5py.File) -> bool:
 
 
 def open_imaris(source: Hdf5File, file: h5py.File, level: int, series: int) -> Dataset:
-    """A file of several images has DataSet1, DataSet2 and so on, after DataSet."""
+    """Open one image of an Imaris file, at one level."""
+    # A file of several images has DataSet1, DataSet2 and so on, after DataSet.
     suffixes = ["", *map(str, itertools.takewhile(lambda i: f"DataSet{i}" in file, itertools.count(1)))]
     suffix = suffixes[pick(source.location, "series", series, len(suffixes))]
     data, info = file[f"DataSet{suffix}"], file[f"DataSetInfo{suffix}"]
@@ -48,6 +52,7 @@ def open_imaris(source: Hdf5File, file: h5py.File, level: int, series: int) -> D
 
 
 def _numbers(group: h5py.Group, kind: str) -> range:
+    """Return the numbers of a group's members of one kind, such as "TimePoint 0", "TimePoint 1" and so on."""
     return range(sum(name.startswith(f"{kind} ") for name in group))
 
 
@@ -61,7 +66,7 @@ def _channel_name(info: h5py.Group, channel: int) -> str:
 
 
 def _shape(source: Hdf5File, data: h5py.Group, info: h5py.Group, level: int) -> tuple[int, ...]:
-    """A level's size without its padding."""
+    """Return a level's size along z, y, x, without its padding."""
     own = _attributes(data, f"ResolutionLevel {level}/TimePoint 0/Channel 0")
     whole = _attributes(info, "Image") if level == 0 else {}
     sizes = [own.get(f"ImageSize{axis}") or whole.get(axis, "") for axis in "ZYX"]
@@ -71,7 +76,8 @@ def _shape(source: Hdf5File, data: h5py.Group, info: h5py.Group, level: int) -> 
 
 
 def _placed(grid: Grid, image: dict[str, str]) -> Grid:
-    """The extents run from the outer edge of the first voxel to that of the last, at every level."""
+    """Return the grid with the voxel size that the image's extents imply."""
+    # The extents run from the outer edge of the first voxel to that of the last, at every level.
     unit, sizes = unit_name(image.get("Unit") or "um"), {}
     for i, (axis, count) in enumerate(zip("xyz", reversed(grid.shape), strict=False)):
         low, high = image.get(f"ExtMin{i}"), image.get(f"ExtMax{i}")

@@ -1,1 +1,1 @@
-"""N5 containers."""
+"""The reader of N5 containers. images.py finds and describes their images, and container.py decodes their arrays."""

@@ -1,4 +1,8 @@
-"""N5's arrays: a file for each block, with a short header and big-endian values. Its lists run x first."""
+"""Decoding the arrays of an N5 container.
+
+Each chunk, which N5 calls a block, is a file with a short header and big-endian values. N5 lists dimensions with x
+first, the reverse of NumPy's order.
+"""
 
 import json
 import math
@@ -45,9 +49,12 @@ _DECODERS: dict[str, Decoder] = {
 
 @dataclass(frozen=True)
 class N5Container:
+    """An N5 folder, as a `Container` of arrays."""
+
     location: Location
 
     def attributes(self, path: str) -> Attributes:
+        """Return the attributes of the group or array at `path`, or none if it has none."""
         try:
             return json.loads((self.location / path / "attributes.json").read()) or {}
         except (FileNotFoundError, NotADirectoryError):
@@ -58,6 +65,7 @@ class N5Container:
         return layout
 
     def _array(self, path: str) -> tuple[Layout, Decoder]:
+        """Return how an array is stored and the function that decompresses it."""
         attributes, name = self.attributes(path), self.location / path
         if "dimensions" not in attributes:
             raise InputError(f"{name} is missing, or is no N5 array")
@@ -70,7 +78,7 @@ class N5Container:
         return Layout(shape, chunks, np.dtype(attributes["dataType"])), _DECODERS[compression]
 
     def read(self, path: str, index: Index) -> Array:
-        """A block that was never written holds zeros."""
+        """Read a slice of an array. A chunk that was never written holds zeros."""
         layout, decoder = self._array(path)
         out = np.zeros(shape_of(index), layout.dtype)
         for part in overlaps(index, layout.chunks):
@@ -90,7 +98,8 @@ class N5Container:
 
 
 def _block(data: bytes, layout: Layout, decoder: Decoder, wanted: Index) -> Array:
-    """At the array's edge a block may be cut short, or be whole."""
+    """Decode one chunk's file, and return the `wanted` part of it."""
+    # At the array's edge a chunk may be stored cut short or whole.
     mode, ndim = struct.unpack_from(">HH", data)
     shape = struct.unpack_from(f">{ndim}I", data, 4)[::-1]
     fits = (at.stop <= side <= most for at, side, most in zip(wanted, shape, layout.chunks, strict=True))

@@ -19,20 +19,21 @@ _DEEPEST = 6
 
 
 class Found(NamedTuple):
-    """An array, or a group whose arrays s0, s1 and so on are its levels."""
+    """An image in the container: an array, or a group whose arrays s0, s1 and so on are its levels."""
 
     path: str
     levels: list[str]
 
 
 class Spacing(NamedTuple):
-    """Along the dimensions, x first."""
+    """A voxel's sizes and units along the dimensions, with x first."""
 
     sizes: Sequence[float] = ()
     units: Sequence[str | None] = ()
 
 
 def open_n5(location: Location, reading: Reading) -> Dataset:
+    """Open the image that `reading` chooses in an N5 container, or else the largest."""
     container, wanted = N5Container(location), (reading.array or "").strip("/")
     if not wanted and _is_level(location.name) and "dimensions" in container.attributes(""):
         container, wanted = N5Container(location.parent), location.name  # its voxel size may lie above it
@@ -57,6 +58,7 @@ def _is_level(name: str) -> bool:
 
 
 def _named(container: N5Container, path: str) -> list[Found]:
+    """Return the images at or below `path`, which may also name one level of an image."""
     if ".." in path.split("/"):
         return []
     folder, _, name = path.rpartition("/")
@@ -66,11 +68,13 @@ def _named(container: N5Container, path: str) -> list[Found]:
 
 
 def levels_of(container: N5Container, group: str) -> list[str]:
+    """Return the paths of a group's arrays s0, s1 and so on."""
     paths = (f"{group}/s{level}".lstrip("/") for level in itertools.count())
     return list(itertools.takewhile(lambda path: "dimensions" in container.attributes(path), paths))
 
 
 def _images(container: N5Container, path: str) -> Iterator[Found]:
+    """Yield the images at or below `path`."""
     attributes = container.attributes(path)
     if "dimensions" in attributes and "dataType" in attributes:
         if len(attributes["dimensions"]) > 1:
@@ -84,6 +88,7 @@ def _images(container: N5Container, path: str) -> Iterator[Found]:
 
 
 def _dataset(container: N5Container, image: Found, level: int, reading: Reading) -> Dataset:
+    """Build the `Dataset` of one level of an image."""
     path, layouts = image.levels[level], [container.layout(each) for each in image.levels]
     layout, attributes = layouts[level], container.attributes(image.path) | container.attributes(image.levels[0])
     found = labelled(container.location, layout.shape, layout.dtype, _axis_names(attributes), reading.axes)
@@ -107,14 +112,15 @@ def _dataset(container: N5Container, image: Found, level: int, reading: Reading)
 
 
 def _axis_names(attributes: Attributes) -> list[str]:
-    """In NumPy's order, which of all N5's conventions only COSEM's `transform` has."""
+    """Return the dimensions' names in NumPy's order."""
+    # Of N5's conventions, only COSEM's `transform` already lists them in that order.
     if "axes" in attributes:
         return list(reversed(attributes["axes"]))
     return list(attributes.get("transform", {}).get("axes", ()))
 
 
 def _spacing(attributes: Attributes) -> Spacing:
-    """By the conventions of COSEM, the N5 Viewer, Neuroglancer and ImageJ."""
+    """Return the voxel size, by the conventions of COSEM, the N5 Viewer, Neuroglancer and ImageJ."""
     if "scale" in (transform := attributes.get("transform", {})):
         return Spacing(transform["scale"][::-1], transform.get("units", [None] * len(transform["scale"]))[::-1])
     sizes = attributes.get("pixelResolution") or attributes.get("resolution") or ()

@@ -1,1 +1,5 @@
-"""netCDF: the classic formats by their header, and netCDF-4 through h5py."""
+"""The reader of netCDF files.
+
+classic.py lists the variables of the classic formats, and hdf5.py those of netCDF-4, both as the record in variable.py.
+images.py chooses one of them, and describes it by the CF conventions.
+"""

@@ -1,4 +1,4 @@
-"""The classic formats, CDF-1, 2 and 5: a header, then big-endian arrays at regular steps."""
+"""Parsing the classic netCDF formats, CDF-1, 2 and 5: a header, then big-endian arrays at regular steps."""
 
 import math
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ _SKIP_BYTES = 2**15  # a gap between rows that costs more to read from a disk th
 
 
 class _Entry(NamedTuple):
+    """One variable, as the header lists it. `start` is the position of its first byte."""
+
     name: str
     dimensions: tuple[str, ...]
     attributes: dict[str, object]
@@ -28,13 +30,14 @@ class _Entry(NamedTuple):
 
 
 class _Header:
-    """Its fields, in the order in which they are stored."""
+    """Reads the header's fields one after another. Each method consumes the next field of its kind."""
 
     def __init__(self, file: IO[bytes], location: Location) -> None:
         self.file, self.location = file, location
         self.version = self.take(4)[3]
 
     def take(self, size: int) -> bytes:
+        """Read `size` bytes, and skip their padding to a multiple of four."""
         padded = size + -size % 4
         if size > _LONGEST_FIELD or len(data := self.file.read(padded)) < padded:
             raise InputError(f"{self.location} is damaged: its netCDF header is cut short")
@@ -44,6 +47,7 @@ class _Header:
         return int.from_bytes(self.take(8 if self.version == 5 else 4))
 
     def items(self) -> range:
+        """Read the start of a list, and return a range over its items."""
         self.take(4)  # says what is listed
         return range(self.count())
 
@@ -62,6 +66,7 @@ class _Header:
         return {self.name(): self.value() for _ in self.items()}
 
     def entry(self, names: list[str]) -> _Entry:
+        """Read one variable. `names` are those of the file's dimensions."""
         name, dimensions = self.name(), tuple(names[self.count()] for _ in range(self.count()))
         attributes, dtype = self.attributes(), self.dtype()
         self.count()  # its size, which overflows for a large one
@@ -70,7 +75,7 @@ class _Header:
 
 @dataclass(frozen=True)
 class Strided:
-    """One variable's bytes."""
+    """A `Container` of one variable, whose values lie at regular `strides` from the byte `start` on."""
 
     location: Location
     dtype: np.dtype[Any]
@@ -78,6 +83,7 @@ class Strided:
     strides: tuple[int, ...]
 
     def read(self, path: str, index: Index) -> Array:
+        """Read a slice in one request, or in halves if that would be large or mostly gaps."""
         shape = shape_of(index)
         first = self.start + sum(at.start * step for at, step in zip(index, self.strides, strict=True))
         size = self.dtype.itemsize + sum((count - 1) * step for count, step in zip(shape, self.strides, strict=True))
@@ -95,6 +101,7 @@ class Strided:
 
 
 def variables(location: Location) -> list[Stored]:
+    """List the variables of a classic netCDF file."""
     with location.open() as file:
         header = _Header(file, location)
         records = header.count()

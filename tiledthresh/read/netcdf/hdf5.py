@@ -1,4 +1,4 @@
-"""netCDF-4, which is HDF5 with dimension scales."""
+"""Listing the variables of a netCDF-4 file, which is HDF5 with dimension scales."""
 
 from collections.abc import Iterator
 
@@ -20,7 +20,7 @@ def variables(location: Location) -> list[Stored]:
 
 
 def _below(source: Hdf5File, group: h5py.Group, seen: set[object]) -> Iterator[Stored]:
-    """A group's variables in the order of their making, then those of its groups."""
+    """Yield a group's variables in the order in which they were made, and then those of its subgroups."""
     nodes = [group.get(name) for name in group]
     for node in nodes:
         if isinstance(node, h5py.Dataset) and node.shape is not None:
@@ -37,6 +37,7 @@ def _below(source: Hdf5File, group: h5py.Group, seen: set[object]) -> Iterator[S
 
 
 def _dimensions(node: h5py.Dataset) -> tuple[str, ...]:
+    """Return the names of a variable's dimensions, with "" for one that has none."""
     if "DIMENSION_LIST" not in node.attrs:
         return ("",) * node.ndim
     scales = (node.file[links[0]].name if len(links) else "" for links in node.attrs["DIMENSION_LIST"])

@@ -1,4 +1,4 @@
-"""Choosing a variable of a netCDF file, and describing it. Numbering and orientation are GDAL's."""
+"""Choosing a variable of a netCDF file, and describing it. Variables are numbered, and rows ordered, as in GDAL."""
 
 import posixpath
 import re
@@ -33,6 +33,7 @@ def open_netcdf4(location: Location, reading: Reading) -> Dataset:
 
 
 def _open(location: Location, stored: list[Stored], reading: Reading) -> Dataset:
+    """Open the variable that `reading` chooses, or else the first that is an image."""
     arrays = [each for each in stored if len(each.shape) > 1]
     if not arrays and isinstance(location, Local):  # GMT's old grids are stored flat
         return Deferred("gdal.images:open_gdal")(location, reading)
@@ -60,7 +61,7 @@ def _open(location: Location, stored: list[Stored], reading: Reading) -> Dataset
 
 
 def _beside(path: str, by_path: dict[str, Stored]) -> Variables:
-    """A name is looked for in the variable's group, and then in those above."""
+    """Return a function that looks a variable up by name: in the group of `path`, and then in those above it."""
 
     def variable(name: str) -> Variable | None:
         groups = path.split("/")[:-1]
@@ -73,6 +74,7 @@ def _beside(path: str, by_path: dict[str, Stored]) -> Variables:
 
 
 def _dataset(location: Location, stored: Stored, variable: Variables, reading: Reading) -> Dataset:
+    """Build the `Dataset` of one variable, with north at the top."""
     found = labelled(location, stored.shape, stored.dtype, axis_names(stored.dimensions, variable), reading.axes)
     if reading.axes is None and not reading.stack and _STEP_NUMBERS.fullmatch(str(reading.channel)):
         found = _steps_as_channels(found)
@@ -92,13 +94,13 @@ def _dataset(location: Location, stored: Stored, variable: Variables, reading: R
 
 
 def _steps_as_channels(found: Labelled) -> Labelled:
-    """--channel N counts all the planes, in the order in which they are stored."""
+    """Treat all the planes as channels, in their stored order, so that --channel N can choose any of them."""
     t, c, z, y, x = found.axes.dimensions
     return replace(found, axes=AxisMap(found.axes.stored, ((), tuple(sorted(t + c + z)), (), y, x)))
 
 
 def _is_bottom_up(y: Variable | None) -> bool:
-    """Rows run from south to north unless their coordinates fall."""
+    """Whether the rows run from south to north, as they are taken to unless their coordinates fall."""
     if y is None or not y.is_coordinate:
         return True
     centres = y.load()
@@ -106,7 +108,7 @@ def _is_bottom_up(y: Variable | None) -> bool:
 
 
 class BottomUp(ChunkedRaster):
-    """The last stored row comes first."""
+    """A raster that flips the stored array, so that its last row comes first."""
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         for piece in super().pieces(request._replace(region=self._mirrored(request.region))):

@@ -1,4 +1,4 @@
-"""A variable of a netCDF file, in either format."""
+"""The record of a netCDF variable, which is the same for the classic formats and for netCDF-4."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +12,8 @@ from tiledthresh.read.cf.variables import Attributes
 
 @dataclass(frozen=True)
 class Stored:
+    """A variable's description, and the container that reads it. Slicing it reads all of it, as suits a coordinate."""
+
     container: Container
     path: str
     dimensions: tuple[str, ...]
@@ -31,7 +33,7 @@ class Stored:
 
 
 def plain(value: object) -> object:
-    """An attribute as text, a number, or a list of either."""
+    """Convert an attribute to text, a number, or a list of either."""
     items = [each.decode(errors="replace").strip("\0") if isinstance(each, bytes) else each for each in _items(value)]
     return items[0] if len(items) == 1 else items
 

@@ -1,1 +1,7 @@
-"""Satellite products as they are delivered: a module for each lists its bands, calibration and quality mask."""
+"""The readers of satellite products as they are delivered, with a file for each band.
+
+sentinel.py, landsat.py and stac.py each parse one kind of metadata into a `Product`: its bands, their calibration and
+its cloud mask. product.py turns that into a `Dataset`. delivery.py finds the files in a folder or an archive, and
+recognise.py tells the kinds apart. A new product needs such a module, a test in recognise.py and a row in
+read/table.py.
+"""

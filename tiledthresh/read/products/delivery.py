@@ -1,4 +1,4 @@
-"""The files of a product, alike in a folder, a zip and a tar."""
+"""Finding the files of a satellite product, in the same way whether it comes as a folder, a zip or a tar."""
 
 import posixpath
 import tarfile
@@ -15,13 +15,15 @@ from tiledthresh.storage import Location
 
 @dataclass(frozen=True)
 class Delivery:
+    """The folder or archive that holds a product. `members` is None for a folder."""
+
     home: Location  # the folder or the archive
     names: tuple[str, ...]  # among which the metadata is
     members: dict[str, zipfile.ZipInfo | tarfile.TarInfo] | None = field(default=None, compare=False)
 
     @classmethod
     def at(cls, location: Location) -> "Delivery":
-        """`location` is a folder, an archive, or the metadata file in a folder."""
+        """Return the delivery at `location`, which is a folder, an archive, or the metadata file in a folder."""
         probe = Probe(location)
         if is_zip(probe) or is_tar(probe):
             members = _members(location, is_zip(probe))
@@ -34,6 +36,7 @@ class Delivery:
         return (self.home / name).is_file() if self.members is None else name in self.members
 
     def address(self, name: str) -> Address:
+        """Return the address under which GDAL can open the file `name`."""
         if self.members is None:
             return Address(self.home / name)
         member = self.members[name]
@@ -47,17 +50,18 @@ class Delivery:
         return Address(self.home, packed=packed)
 
     def read(self, name: str) -> bytes:
+        """Return the contents of a metadata file."""
         address = self.address(name)
         with address.packed.open(self.home) if address.packed else address.location.open() as file:
             return file.read(MAX_METADATA_BYTES)
 
     def file(self, name: str) -> Location:
-        """What has to stay unchanged for `name` to."""
+        """Return the file that holds `name`: the file itself, or the archive."""
         return self.home / name if self.members is None else self.home
 
 
 def beside(metadata: str, name: str) -> str:
-    """The path of a file that the metadata names."""
+    """Return the path of a file that the metadata names, and refuse one outside the product."""
     if posixpath.isabs(name) or ".." in name.replace("\\", "/").split("/"):
         raise InputError(f"{metadata} names a file outside the product: {name}")
     return posixpath.normpath(posixpath.join(posixpath.dirname(metadata), name))

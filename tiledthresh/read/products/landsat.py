@@ -1,4 +1,4 @@
-"""Landsat Collection 2 Level 2, from TM, ETM+ and OLI/TIRS."""
+"""The reader of Landsat Collection 2 Level 2 products, from the sensors TM, ETM+ and OLI/TIRS."""
 
 import json
 import re
@@ -40,7 +40,7 @@ def open_landsat(location: Location, reading: Reading) -> Dataset:
 
 
 def _metadata(delivery: Delivery, location: Location) -> str:
-    """Any of a scene's three MTL files will do."""
+    """Return the name of the scene's MTL metadata file. Any of its three forms will do."""
     scenes = {found["scene"]: found[0] for found in map(LANDSAT_METADATA.fullmatch, delivery.names) if found}
     names = list(scenes.values()) or delivery.names
     if len(names) == 1:
@@ -51,6 +51,7 @@ def _metadata(delivery: Delivery, location: Location) -> str:
 
 
 def _groups(data: bytes) -> Groups:
+    """Parse an MTL file, in JSON, XML or plain text, into its groups of keys and values."""
     text = data.decode("utf-8-sig").strip()
     if text.startswith("{"):
         return dict(json.loads(text).get("LANDSAT_METADATA_FILE", {}))
@@ -67,6 +68,7 @@ def _groups(data: bytes) -> Groups:
 
 
 def _bands(groups: Groups, delivery: Delivery, paths: dict[str, str], location: Location) -> Iterator[Band]:
+    """Yield the reflectance and temperature bands whose files are present."""
     sensor = groups["IMAGE_ATTRIBUTES"]["SENSOR_ID"]
     if sensor not in _SENSORS:
         raise InputError(f"{location}: the bands of the sensor {sensor} are not known")

@@ -1,4 +1,4 @@
-"""What every product comes down to, and the dataset that is made of it."""
+"""`Product`, the description that every satellite reader builds, and its conversion to a `Dataset`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +25,8 @@ class Calibration(NamedTuple):
 
 @dataclass(frozen=True)
 class Band:
+    """One band of a product: its names, how to find its file, and what its values mean."""
+
     names: tuple[str, ...]  # its own, and then its aliases
     find: Finder
     calibration: Calibration | None = None  # None leaves it to the file, as for `nodata`
@@ -34,7 +36,7 @@ class Band:
 
 
 class Flags(NamedTuple):
-    """What means cloud, shadow or fill in a kind of quality layer."""
+    """The values or bits that mean cloud, shadow or fill in one kind of quality layer."""
 
     values: tuple[int, ...] = ()
     bits: tuple[int, ...] = ()
@@ -47,12 +49,16 @@ QA_PIXEL = Flags(bits=(0, 1, 2, 3, 4))
 
 
 class Quality(NamedTuple):
+    """A product's cloud mask: the band that holds it, and how to read that band."""
+
     band: Band
     flags: Flags
 
 
 @dataclass(frozen=True)
 class Product:
+    """A satellite scene, as its metadata describes it."""
+
     format: str
     metadata: Location
     bands: Sequence[Band]
@@ -61,6 +67,7 @@ class Product:
 
 
 def dataset_of(product: Product, location: Location, reading: Reading) -> Dataset:
+    """Return a dataset whose bands are opened when they are used, with clouds excluded unless they are to be kept."""
     if not product.bands:
         raise InputError(f"{location}: none of the product's bands is there")
     parts = tuple(Part(band.names, partial(_open, band, reading.level)) for band in product.bands)
@@ -80,6 +87,7 @@ def dataset_of(product: Product, location: Location, reading: Reading) -> Datase
 
 
 def _open(band: Band, level: int) -> Dataset:
+    """Open one band's file at a level, with the product's calibration and no-data value."""
     address = band.find()
     try:
         dataset = open_band(address, level, band.index, band.among)

@@ -1,4 +1,4 @@
-"""Telling a product by its names and first bytes."""
+"""Recognising satellite products by their file names and first bytes, without importing GDAL."""
 
 import re
 import zipfile
@@ -34,14 +34,15 @@ def is_landsat(probe: Probe) -> bool:
 
 
 def is_stac(probe: Probe) -> bool:
-    """JSON's keys come in any order, so the telling one may be the last."""
+    """Whether this is a STAC document."""
+    # JSON's keys come in any order, so the telling one may lie beyond the first bytes.
     if not probe.head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
         return False
     return b'"stac_version"' in probe.head or b'"stac_version"' in probe.location.read(0, MAX_METADATA_BYTES)
 
 
 def names_in(folder: Location) -> list[str]:
-    """A web server lists nothing, so there the names are those that a product's folder would hold."""
+    """Return the names in a folder. On a web server, which lists nothing, the usual metadata names are tried."""
     if names := folder.children():
         return names
     usual = ["MTD_MSIL2A.xml", "MTD_MSIL1C.xml"] if folder.name.upper().endswith(".SAFE") else []
@@ -51,6 +52,7 @@ def names_in(folder: Location) -> list[str]:
 
 
 def _zipped(probe: Probe) -> list[str]:
+    """Return the names in a zip file, or none for anything else."""
     if not is_zip(probe):
         return []
     try:

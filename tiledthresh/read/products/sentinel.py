@@ -1,4 +1,4 @@
-"""Sentinel-2 Level-1C and Level-2A, in the compact SAFE format of December 2016 and later."""
+"""The reader of Sentinel-2 Level-1C and Level-2A products, in the compact SAFE format of December 2016 and later."""
 
 import re
 from collections.abc import Iterator
@@ -55,6 +55,7 @@ def open_sentinel(location: Location, reading: Reading) -> Dataset:
 
 
 def _elements(root: Element, *tags: str) -> list[Element]:
+    """Return the elements with any of these tags, in any namespace."""
     return [each for each in root.iter() if each.tag.rpartition("}")[2] in tags]
 
 
@@ -63,7 +64,7 @@ def _texts(root: Element, *tags: str) -> list[str]:
 
 
 def _images(root: Element, delivery: Delivery, metadata: str) -> Iterator[tuple[str, str]]:
-    """Each band that is there, with the path of its finest image."""
+    """Yield each band that is present, with the path of its finest image."""
     is_tiff = any(each.get("imageFormat") == "GeoTIFF" for each in root.iter())
     listed = filter(None, map(_IMAGE.fullmatch, _texts(root, "IMAGE_FILE", "IMAGE_FILE_2A")))
     images = sorted(listed, key=lambda image: int(image["metres"] or 0))
@@ -75,6 +76,7 @@ def _images(root: Element, delivery: Delivery, metadata: str) -> Iterator[tuple[
 
 
 def _calibration(root: Element, band: str, location: Location) -> Calibration:
+    """Return the scale and offset that turn a band's stored values into physical ones."""
     if band == "SCL":
         return Calibration(1, 0)
     kind = "BOA" if band in SPECTRAL else band
@@ -87,6 +89,7 @@ def _calibration(root: Element, band: str, location: Location) -> Calibration:
 
 
 def _offset(root: Element, band: str, location: Location) -> float:
+    """Return a band's radiometric offset in stored values, which is 0 before processing baseline 04.00."""
     offsets = {each.get("band_id"): each.text for each in _elements(root, "BOA_ADD_OFFSET", "RADIO_ADD_OFFSET")}
     if offset := offsets.get(str(list(SPECTRAL).index(band))):
         return float(offset)

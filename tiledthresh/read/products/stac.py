@@ -1,4 +1,4 @@
-"""A STAC item, of version 1.0 or 1.1, whose assets are the bands."""
+"""The reader of STAC items, of version 1.0 or 1.1, whose assets are taken as the bands of one image."""
 
 import json
 import math
@@ -43,6 +43,7 @@ def open_stac(location: Location, reading: Reading) -> Dataset:
 
 
 def _item(location: Location) -> Json:
+    """Parse the item, which may also be the only result of a search."""
     found: Json = json.loads(location.read(0, MAX_METADATA_BYTES))
     if len(found.get("features", ())) == 1:  # the answer to a search
         found = found["features"][0]
@@ -58,7 +59,7 @@ def _is_raster(asset: Json) -> bool:
 
 
 def _rank(asset: Json) -> tuple[bool, bool, float]:
-    """Of assets that claim one name, data comes before a picture of it, a COG before its original, and fine first."""
+    """Return a sort key for assets that claim one name: data before a picture of it, COG before JP2, and fine first."""
     is_picture = bool({"visual", "overview"} & set(asset.get("roles", ()))) or asset.get("title") == "True color image"
     return is_picture, _is_jpeg2000(asset), asset.get("gsd") or asset.get("raster:spatial_resolution") or math.inf
 
@@ -68,12 +69,17 @@ def _is_jpeg2000(asset: Json) -> bool:
 
 
 def _described(asset: Json) -> list[Json]:
+    """Return a description of each band, merged from the lists of STAC 1.0's extensions and of STAC 1.1."""
     lists = (asset.get(key) or () for key in ("eo:bands", "raster:bands", "bands"))
     return [{**eo, **raster, **band} for eo, raster, band in zip_longest(*lists, fillvalue=dict[str, Any]())]
 
 
 def _bands(key: str, asset: Json, properties: Json, item: Location, alone: bool) -> Iterator[Band]:
-    """An asset that lists no bands has one, unless it is `alone`: then it is worth a look."""
+    """Yield an asset's bands.
+
+    An asset that lists none is taken to have one. If it is the item's only asset (`alone`), the item's properties or
+    the file itself are consulted instead.
+    """
     find = partial(_address, item, asset["href"])
     described = _described(asset)
     if not described and alone:
@@ -90,12 +96,14 @@ def _bands(key: str, asset: Json, properties: Json, item: Location, alone: bool)
 
 
 def _in_file(address: Address) -> list[Json]:
+    """Return a description of each band, from the file itself."""
     with address.open() as file:
         return [{"name": name} for name in file.descriptions]
 
 
 def _calibration(band: Json, is_shifted: bool) -> Calibration | None:
-    """Earth Search lists Sentinel-2's offset even for the COGs from which it has taken it away."""
+    """Return a band's scale and offset, if it states any. With `is_shifted`, the offset is already applied."""
+    # Earth Search lists Sentinel-2's offset even for the COGs to which it has applied it.
     scale, offset = (band.get(f"raster:{name}", band.get(name)) for name in ("scale", "offset"))
     if scale is None and offset is None:
         return None
@@ -103,7 +111,10 @@ def _calibration(band: Json, is_shifted: bool) -> Calibration | None:
 
 
 def _named_once(bands: list[Band]) -> list[Band]:
-    """An asset's key is its own; any other name goes to the first that claims it. Landsat's nir08 is also nir."""
+    """Drop aliases so that each name belongs to one band.
+
+    An asset's key is its own; any other name goes to the first that claims it. Landsat's nir08 is also nir.
+    """
     taken = {band.names[0].casefold() for band in bands}
     claims = Counter(name.casefold() for band in bands for name in band.names)
     named = []
@@ -116,6 +127,7 @@ def _named_once(bands: list[Band]) -> list[Band]:
 
 
 def _doubts(properties: Json, is_scaled: bool) -> Iterator[str]:
+    """Yield warnings about the item's calibration."""
     if properties.get("earthsearch:boa_offset_applied"):
         yield "the item says that its COGs have the offset applied, so it is not applied again"
     elif not is_scaled and (usual := _usual_scaling(properties)):
@@ -123,7 +135,7 @@ def _doubts(properties: Json, is_scaled: bool) -> Iterator[str]:
 
 
 def _usual_scaling(properties: Json) -> str | None:
-    """Of the products that have an offset, without which even an index is wrong."""
+    """Return the flags that calibrate a product known to have an offset, without which even an index is wrong."""
     if str(properties.get("s2:processing_baseline") or "") >= "04.00":
         return "--scale 0.0001 --offset -0.1"
     if str(properties.get("landsat:correction")).startswith("L2"):
@@ -132,6 +144,7 @@ def _usual_scaling(properties: Json) -> str | None:
 
 
 def _address(item: Location, href: str) -> Address:
+    """Resolve an asset's link, which may be relative to the item."""
     if "://" not in href:
         return Address(locate((item.parent / href).path) if isinstance(item, Local) else _joined(item, href))
     target = locate(href)
@@ -141,7 +154,7 @@ def _address(item: Location, href: str) -> Address:
 
 
 def _joined(item: Remote, href: str) -> Location:
-    """A relative link keeps the item's credentials, unless it brings its own."""
+    """Resolve a link relative to a remote item. It keeps the item's credentials, unless it brings its own."""
     if href.startswith("//"):
         return locate(f"{item.path.partition(':')[0]}:{href}")
     path, mark, query = href.partition("?")

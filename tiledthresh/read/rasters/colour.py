@@ -1,4 +1,4 @@
-"""Colour models: how stored values become brightness. Arrays have the band as their first axis."""
+"""Colour models, which turn stored values into brightness. Arrays here have the band as their first axis."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,19 +10,22 @@ from tiledthresh.block import Array, both_valid
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Stored values are brightness as they are."""
+    """The base class of colour models. By itself it leaves the stored values as they are."""
 
     def names(self) -> tuple[str, ...] | None:
-        """The bands that come out, if they are not the stored ones."""
+        """Return the names of the bands that come out, or None if they are the stored ones."""
         return None
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        """Return the type of the values that come out."""
         return stored
 
     def needs(self, bands: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the stored bands from which these output bands are computed."""
         return bands
 
     def __call__(self, values: Array, valid: Array | None, bands: tuple[int, ...]) -> tuple[Array, Array | None]:
+        """Convert the values and validity of the stored bands `needs(bands)` to those of the output `bands`."""
         return values, valid
 
     def __str__(self) -> str:
@@ -31,7 +34,7 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Inverted(Model):
-    """MINISWHITE: zero is white."""
+    """Zero is white, as in TIFF's MINISWHITE, so values are subtracted from `white`."""
 
     white: float
 
@@ -47,6 +50,7 @@ class Palette(Model):
 
     @property
     def is_grey(self) -> bool:
+        """Whether every colour that is not transparent is a grey."""
         return bool((self.table[:3] == self.table[0]).all(axis=0)[self.table[3] > 0].all())
 
     @property
@@ -56,6 +60,7 @@ class Palette(Model):
 
     @property
     def is_inverted(self) -> bool:
+        """Whether it is a ramp of greys from light to dark."""
         return self.is_grey and self.is_ordered and bool(self.table[0, 0] > self.table[0, -1])
 
     def names(self) -> tuple[str, ...]:
@@ -74,6 +79,8 @@ class Palette(Model):
 
 @dataclass(frozen=True, eq=False)
 class Cmyk(Model):
+    """Converts cyan, magenta, yellow and black inks to red, green and blue."""
+
     white: float
 
     def names(self) -> tuple[str, ...]:
@@ -90,7 +97,7 @@ class Cmyk(Model):
 
 @dataclass(frozen=True, eq=False)
 class Scaled(Model):
-    """CF packing."""
+    """Each value is the stored one times `scale`, plus `offset`, as in CF packing."""
 
     scale: float
     offset: float

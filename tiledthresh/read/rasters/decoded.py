@@ -1,4 +1,4 @@
-"""From stored values to what they mean: validity first, then the colour model."""
+"""Raster wrappers that turn stored values into what they mean: first which pixels are valid, then their colours."""
 
 import math
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from tiledthresh.source import Dependencies
 
 
 def in_dtype(value: float | None, dtype: np.dtype[Any]) -> np.generic | None:
-    """A no-data value as the pixels hold it, or None if none of them can equal it."""
+    """Return a no-data value in the pixels' type, or None if no pixel can equal it."""
     if value is None or not math.isfinite(value):
         return None
     if dtype.kind != "f":
@@ -43,6 +43,7 @@ class Decoded(Raster):
         self.storage = replace(stored.storage, may_be_invalid=stored.storage.may_be_invalid or gaps)
 
     def _stored(self, request: Request) -> Request:
+        """Return the request for the stored bands that are needed, with the alpha band last."""
         bands = self.model.needs(request.bands)
         return request._replace(bands=bands if self.alpha is None else (*bands, self.alpha))
 

@@ -1,4 +1,8 @@
-"""A library's open file, for a raster that has to be pickled: it is opened where it is used, and kept there."""
+"""Keeping files open between tasks.
+
+A raster is pickled to reach a worker, and an open file cannot be. So the raster holds `Handles`, which say how to open
+the file. Each process opens it on first use and keeps it in a cache.
+"""
 
 import os
 import threading
@@ -14,9 +18,10 @@ H = TypeVar("H")
 
 @dataclass(frozen=True)
 class Handles(Generic[H]):
-    """What `opener(*arguments)` gives. The opener is a class, or a function at the top of a module.
+    """Gives access to the result of `opener(*arguments)`, which is cached in each process.
 
-    `stamp` is that of the files, so that a rewritten one never meets its old handle.
+    The opener is a class, or a function at the top of a module, so that it can be pickled. `stamp` is that of the
+    files, so that a rewritten file never meets its old handle.
     """
 
     opener: Callable[..., H]
@@ -24,14 +29,14 @@ class Handles(Generic[H]):
     stamp: str
 
     def shared(self) -> H:
-        """The process's handle, for one that threads can use at once. It is dropped, and never closed."""
+        """Return the process's one handle, for a kind that threads can use at once. It is never explicitly closed."""
         return _shared(self, os.getpid())
 
     @contextmanager
     def borrowed(self, merit: Callable[[H], float] = lambda handle: 0) -> Iterator[H]:
-        """A handle that no other thread is using: the idle one of most merit, or a new one.
+        """Lend a handle that no other thread is using: the idle one with the highest `merit`, or a new one.
 
-        It is closed after a failure, which may have left it in any state.
+        The handle is closed after a failure, which may have left it in any state.
         """
         pool = _pool(self, os.getpid())
         with pool.lock:
@@ -49,6 +54,8 @@ class Handles(Generic[H]):
 
 
 class _Pool(Generic[H]):
+    """The idle handles of one file. They are closed when the pool is dropped."""
+
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.idle: list[H] = []

@@ -1,4 +1,4 @@
-"""A part of a raster, and a raster laid over a part of another grid."""
+"""Raster wrappers that move pixels: `Cropped` cuts out a box, and `Placed` lays a raster over another grid."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +12,8 @@ from tiledthresh.source import Dependencies
 
 
 class Cropped(Raster):
+    """The part of a raster that lies inside `box`."""
+
     def __init__(self, raster: Raster, box: Region) -> None:
         self.raster, self.box, self.dtype, self.storage = raster, box, raster.dtype, raster.storage
         self.shape = (*raster.shape[:3], *box.shape)
@@ -32,18 +34,18 @@ def _moved(region: Region, down: int, across: int) -> Region:
 
 
 class Line(NamedTuple):
-    """Along one axis, a position on the grid is `start + step * position` on the raster, both from pixel corners."""
+    """Maps a position along one axis of the grid to `start + step * position` on the raster, from pixel corners."""
 
     start: float
     step: float
 
     def under(self, first: int, stop: int) -> Array:
-        """The raster's pixels that hold the centres of these."""
+        """Return the raster's pixels that hold the centres of the grid's pixels from `first` up to `stop`."""
         return np.floor(self.start + self.step * (np.arange(first, stop) + 0.5) + 1e-9).astype(np.int64)
 
 
 class Placed(Raster):
-    """Each pixel takes the value of the raster's that holds its centre, and is invalid if none does."""
+    """A raster on another grid. Each pixel takes the value under its centre, and is invalid outside the raster."""
 
     def __init__(self, raster: Raster, sides: tuple[int, int], down: Line, across: Line) -> None:
         self.raster, self.down, self.across = raster, down, across
@@ -52,6 +54,7 @@ class Placed(Raster):
         self.storage = replace(raster.storage, unit=(1, 1, 1, 1, 1), may_be_invalid=True, buffer=buffer)
 
     def _inner(self, request: Request) -> tuple[Request, Array, Array]:
+        """Return the request to the wrapped raster, and the row and column there of each requested pixel."""
         y0, y1, x0, x1 = request.region
         rows, columns = self.down.under(y0, y1), self.across.under(x0, x1)
         region = Region(int(rows.min()), int(rows.max()) + 1, int(columns.min()), int(columns.max()) + 1)
@@ -75,6 +78,6 @@ class Placed(Raster):
 
 
 def _among(indices: Array, start: int, stop: int) -> slice:
-    """Where rising or falling indices lie in this range."""
+    """Return the slice of `indices`, which rise or fall, whose values lie from `start` up to `stop`."""
     found = np.flatnonzero((indices >= start) & (indices < stop))
     return slice(found[0], found[-1] + 1) if found.size else slice(0)

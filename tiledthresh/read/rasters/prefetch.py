@@ -18,7 +18,10 @@ class _Pending(NamedTuple, Generic[T]):
 def fetched_ahead(
     items: Iterable[T], fetch: Callable[[T], bytes], size: Callable[[T], int], room: int
 ) -> Iterator[tuple[T, bytes]]:
-    """Each item with its bytes, in order. Those that wait take at most `room` bytes, unless one alone is larger."""
+    """Yield each item with the bytes that `fetch` gives for it, in order, while later ones are fetched in threads.
+
+    The items that wait take at most `room` bytes, unless one alone is larger.
+    """
     waiting: deque[_Pending[T]] = deque()
     threads = ThreadPoolExecutor(_AT_ONCE, "tiledthresh-fetch")
     try:

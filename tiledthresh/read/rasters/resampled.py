@@ -1,4 +1,4 @@
-"""A raster seen at another size."""
+"""A raster wrapper that changes an image's height and width, by taking the nearest pixel."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ from tiledthresh.source import Dependencies
 
 
 class Resampled(Raster):
-    """Each pixel takes the value of the one that holds its centre."""
+    """A raster stretched to the height and width `sides`. Each pixel takes the value under its centre."""
 
     def __init__(self, raster: Raster, sides: tuple[int, ...]) -> None:
         t, c, z, *_ = raster.shape
@@ -19,6 +19,7 @@ class Resampled(Raster):
         self.storage = replace(raster.storage, unit=(1, 1, 1, 1, 1))
 
     def _inner(self, request: Request) -> tuple[Request, Array, Array]:
+        """Return the request to the wrapped raster, and the row and column there of each requested pixel."""
         y0, y1, x0, x1 = request.region
         rows, columns = (
             (2 * np.arange(start, stop) + 1) * self.raster.shape[axis] // (2 * self.shape[axis])

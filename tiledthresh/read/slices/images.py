@@ -1,4 +1,8 @@
-"""Describing a stack of slices. Every header is looked at, and one slice of each kind is opened in full."""
+"""Describing a stack of slices.
+
+Opening thousands of files in full would be slow. So the slices are grouped into kinds by their headers, and one of each
+kind is opened.
+"""
 
 import pickle
 import re
@@ -59,7 +63,7 @@ def _is_tiff(file: Location) -> bool:
 
 
 def _whole_set(files: list[Location]) -> OmeSet | None:
-    """The OME-TIFF set that the files make up, which knows their axes better than their names do."""
+    """Return the OME-TIFF set that the files make up, if any. It knows their axes better than their names do."""
     if not _is_tiff(files[0]):
         return None
     with opened(files[0]) as file:
@@ -70,7 +74,10 @@ def _whole_set(files: list[Location]) -> OmeSet | None:
 
 
 def _header(file: Location) -> Hashable:
-    """Equal for files that are stored alike and mean the same. One that is not understood is a kind of its own."""
+    """Return a key that is equal for files that are stored alike and whose values mean the same.
+
+    A file that is not understood is its own key.
+    """
     try:
         return _tiff_header(file) if _is_tiff(file) else _picture_header(file)
     except Exception:  # opening it in full gives the reason
@@ -96,6 +103,7 @@ def _picture_header(location: Location) -> Hashable:
 
 
 def _open(file: Location) -> Dataset:
+    """Open one slice in full."""
     try:
         if _is_tiff(file):
             return open_tiff(file, Reading())
@@ -113,10 +121,12 @@ def _any_raster(file: Location) -> Raster:
 
 
 def _plain_tiff(file: Location, stamp: str) -> Raster:
+    """Return the raster of a TIFF slice that needs no mask or other wrapper, without reading its metadata."""
     return TiffRaster(str(file), load_layout(file, stamp, 0, 0))
 
 
 def _check_slice(one: Dataset, first: Dataset) -> None:
+    """Refuse a slice that is not a plain plane, or that differs from the first."""
     times, _, depths, _, _ = one.raster.shape
     if times * depths > 1:
         raise InputError(f"{one.name} is a stack of {times * depths} planes, not a slice; name one file at a time")
@@ -129,10 +139,12 @@ def _check_slice(one: Dataset, first: Dataset) -> None:
 
 
 def _form(dataset: Dataset) -> str:
+    """Describe a slice's size and type, as in "512 x 512 uint8"."""
     _, bands, _, height, width = dataset.raster.shape
     return f"{height} x {width} {dataset.raster.dtype}" + (f" in {bands} bands" if bands > 1 else "")
 
 
 def _meaning(dataset: Dataset) -> tuple[object, ...]:
+    """Return a key that is equal for slices with the same colour model and no-data values."""
     nodata = {str(value) for value in dataset.nodata if value is not None}
     return pickle.dumps(dataset.model), dataset.rgb, dataset.alpha, nodata

@@ -1,4 +1,4 @@
-"""Which files are the slices, and in what order."""
+"""Finding the slices in a folder or glob, and putting them in the order of the numbers in their names."""
 
 import fnmatch
 import itertools
@@ -16,18 +16,22 @@ _NOT_DEPTH = re.compile(r"(?i)(?<![a-z])(c|ch|channel|w|band|t|tp|time|pos|posit
 
 
 class Slices(NamedTuple):
+    """The slices' folder, their names in order, and warnings about them."""
+
     folder: Location
     names: list[str]
     notes: list[str]
 
 
 def are_slices(probe: Probe) -> bool:
+    """Whether this is a glob, or a folder with several numbered images."""
     if probe.is_file:
         return False
     return _is_glob(probe.location) or sum(bool(_numbers(name)) for name in _images(probe.location.children())) > 1
 
 
 def find_slices(location: Location) -> Slices:
+    """Return the one series of evenly numbered images at `location`, or raise InputError."""
     is_glob = _is_glob(location)
     folder = location.parent if is_glob else location
     names = _images(fnmatch.filter(folder.children(), location.name) if is_glob else folder.children())
@@ -57,11 +61,12 @@ def _numbers(name: str) -> list[int]:
 
 
 def _some(names: list[str]) -> str:
+    """List the first three names for a message."""
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def _only_series(location: Location, names: list[str]) -> list[str]:
-    """The files whose names differ in their numbers alone."""
+    """Return the one group of files whose names differ in their numbers alone, or raise InputError."""
     groups = defaultdict(list)
     for name in names:
         groups[_NUMBER.sub("*", _stem(name)).lower(), name.rpartition(".")[2].lower()[:3]].append(name)

@@ -13,7 +13,10 @@ Opener = Callable[[Location], Raster]
 
 
 class SliceRaster(Raster):
-    """`kinds` has a slice for each way in which they are stored; the plan is told of the most demanding."""
+    """A raster whose plane z is the file `names[z]`.
+
+    `kinds` has one slice for each way in which they are stored. The planner is told of the most demanding.
+    """
 
     def __init__(self, folder: Location, names: Sequence[str], opener: Opener, kinds: Sequence[Raster]) -> None:
         self.folder, self.opener = folder, opener

@@ -41,7 +41,7 @@ def open_zeiss(location: Location, reading: Reading) -> Dataset:
 
 
 def open_dicom(location: Location, reading: Reading) -> Dataset:
-    """Any instance stands for its whole series."""
+    """Open the whole slide that one DICOM file, of any of its levels, belongs to."""
     file = _local(location, "DICOM")
     with _opened(file, "DICOM") as slide:
         members = dicom_members(file.parent, slide.properties["dicom.SeriesInstanceUID"])
@@ -49,6 +49,7 @@ def open_dicom(location: Location, reading: Reading) -> Dataset:
 
 
 def open_dicom_folder(location: Location, reading: Reading) -> Dataset:
+    """Open the one DICOM slide in a folder."""
     first, *others = dicom_instances(location, location.children())
     dataset = open_dicom(first, reading)
     if strangers := [each.name for each in others if each not in dataset.files]:
@@ -59,6 +60,7 @@ def open_dicom_folder(location: Location, reading: Reading) -> Dataset:
 
 
 def open_slide(location: Location, kind: str, level: int, members: Sequence[Local] = ()) -> Dataset:
+    """Open one level of a slide. `kind` names its format in messages, and `members` are its other files."""
     file = _local(location, kind)
     files = tuple(dict.fromkeys([file, *members]))
     handles = Handles(_opened, (file, kind), " ".join(each.stamp() for each in files))
@@ -101,6 +103,7 @@ def _pixel_size(facts: Facts, downsample: float) -> dict[str, tuple[float, str |
 
 
 def _doubts(facts: Facts) -> Iterator[str]:
+    """Yield warnings about what OpenSlide leaves out of this slide."""
     several = any(facts.get(key, "1") not in ("0", "1") for key in _FOCAL_PLANES)
     if several or facts.get("argos.MinZ") != facts.get("argos.MaxZ"):
         yield "the slide has several focal planes, and only one is read"

@@ -20,10 +20,10 @@ _NO_DAMAGE = re.compile("Couldn't open|I/O error|Input/output error|Permission d
 
 
 class SlideRaster(Raster):
-    """One level, as red, green and blue. What no tile covers is invalid.
+    """A raster on one level of a slide, as red, green and blue. What no tile covers is invalid.
 
-    OpenSlide resamples tiles that lie at fractional positions, by an amount that depends on where a read starts.
-    So it is asked only for whole units of a fixed grid, and a pixel has one value whichever block wants it.
+    OpenSlide resamples tiles that lie at fractional positions, by an amount that depends on where a read starts. So it
+    is asked only for whole units of a fixed grid, and a pixel has one value whichever block wants it.
     """
 
     def __init__(self, name: str, handles: Handles[OpenSlide], slide: OpenSlide, level: int) -> None:
@@ -49,6 +49,7 @@ class SlideRaster(Raster):
             raise InputError(f"cannot read {self.name}: {cause(error)}") from None
 
     def _piece(self, slide: OpenSlide, part: Region, bands: tuple[int, ...]) -> Piece:
+        """Read the unit that holds `part`, and cut the part out of it."""
         if self.scanned and min(part.clipped(self.scanned).shape) <= 0:
             return _absent(part, len(bands))
         tall, wide = self.storage.unit[3:]
@@ -65,7 +66,7 @@ class SlideRaster(Raster):
         return Piece.flat(0, 0, part, colours if bands == (0, 1, 2) else colours[list(bands)], valid)
 
     def _read(self, slide: OpenSlide, unit: Region) -> Image:
-        """RGBA, no longer premultiplied."""
+        """Read one unit as RGBA that is not premultiplied."""
         origin = round(unit.x0 * self.downsample), round(unit.y0 * self.downsample)
         try:
             return slide.read_region(origin, self.level, unit.shape[::-1])
@@ -76,18 +77,20 @@ class SlideRaster(Raster):
 
 
 def _absent(part: Region, bands: int) -> Piece:
+    """Return a piece in which every pixel is invalid."""
     return Piece.flat(0, 0, part, np.zeros((bands, *part.shape), np.uint8), np.zeros((1, *part.shape), bool))
 
 
 def _step(tile: str | None) -> int:
-    """The side of a unit: whole tiles, if they lie on a grid. It is small, since damage loses all of it."""
+    """Return the side of the unit that is read at once: whole tiles, if they lie on a grid."""
+    # It is small, since damage loses all of it.
     if tile is None or not 0 < int(tile) <= 1024:
         return 512
     return int(tile) * max(256 // int(tile), 1)
 
 
 def _bounds(facts: Mapping[str, str]) -> Region | None:
-    """What encloses the tiles of level 0, with a margin for their resampled edges."""
+    """Return the box around the tiles of level 0, with a margin for their resampled edges, if the slide states one."""
     if "openslide.bounds-x" not in facts:
         return None
     y, x, height, width = (int(facts[f"openslide.bounds-{key}"]) for key in ("y", "x", "height", "width"))

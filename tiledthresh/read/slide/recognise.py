@@ -1,4 +1,4 @@
-"""Telling slides from other files, without loading OpenSlide for those."""
+"""Recognising whole-slide formats, without loading OpenSlide for other files."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,8 @@ def _is_named(probe: Probe, *suffixes: str) -> bool:
 
 
 def is_mirax(probe: Probe) -> bool:
-    """Only its name tells it from a JPEG: the file itself is a preview."""
+    """Whether this is a MIRAX slide."""
+    # Only its name tells it from a JPEG: the file itself is a preview.
     return _is_named(probe, ".mrxs")
 
 
@@ -36,7 +37,8 @@ def is_dicom_slide(probe: Probe) -> bool:
 
 
 def is_zeiss_slide(probe: Probe) -> bool:
-    """A CZI of which OpenSlide loses nothing: it gives one plane, and the upper 8 bits of deeper samples."""
+    """Whether this is a CZI file that OpenSlide reads without loss."""
+    # OpenSlide gives only one plane, and only the upper 8 bits of deeper samples.
     if not (probe.head.startswith(b"ZISRAWFILE") and isinstance(probe.location, Local)):
         return False
     from openslide import OpenSlide, OpenSlideError
@@ -63,10 +65,12 @@ def holds_dicom_slide(probe: Probe) -> bool:
 
 
 def holds_slide_parts(probe: Probe) -> bool:
+    """Whether this is a folder with the files of a MIRAX or Hamamatsu slide."""
     return any(name == "Slidedat.ini" or name.lower().endswith((".vms", ".vmu")) for name in _children(probe))
 
 
 def dicom_instances(folder: Location, names: Iterable[str]) -> Iterator[Location]:
+    """Yield those of the named files that belong to a DICOM slide."""
     for name in names:
         with suppress(OSError):
             if is_dicom_slide(Probe(folder / name)):

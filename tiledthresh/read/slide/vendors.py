@@ -1,4 +1,8 @@
-"""The TIFFs that scanners write in ways of their own, and which of their images need OpenSlide."""
+"""Deciding whether a TIFF is read as a plain TIFF or through OpenSlide.
+
+Some scanners write TIFFs whose tiles overlap, or whose images have to be put together, and only OpenSlide reads those
+correctly.
+"""
 
 import math
 import re
@@ -20,7 +24,11 @@ _APERIO_YCBCR = 33003
 
 @dataclass(frozen=True)
 class Vendor:
-    """`tiles_agree`: the slide's tiles, read as any TIFF's, are its pixels. `composed`: no one series is the slide."""
+    """A scanner's kind of TIFF.
+
+    `tiles_agree` says that its tiles, read as any TIFF's, give the same pixels as OpenSlide. `composed` says that the
+    slide is put together from several series, so that no one series is the slide.
+    """
 
     name: str
     wrote: Callable[[TiffPage], bool]  # asked of the first page
@@ -57,6 +65,7 @@ VENDORS = (
 
 
 def open_tiff_or_slide(location: Location, reading: Reading) -> Dataset:
+    """Open a TIFF as a slide if one of the known scanners wrote it, and otherwise as a plain TIFF."""
     with opened(location) as file:
         if file.pages and (vendor := _vendor(file)):
             return _scanned(location, reading, file, vendor)
@@ -64,13 +73,14 @@ def open_tiff_or_slide(location: Location, reading: Reading) -> Dataset:
 
 
 def _vendor(file: TiffFile) -> Vendor | None:
-    """An export may keep the scanner's tags, but is then OME-TIFF or has no tiles."""
+    """Return the scanner that wrote the file, if any."""
+    # An export may keep the scanner's tags, but is then OME-TIFF or has no tiles.
     vendor = next((each for each in VENDORS if each.wrote(file.pages.first)), None)
     return vendor if vendor and not file.is_ome and any(page.aspage().is_tiled for page in file.pages) else None
 
 
 def _scanned(location: Location, reading: Reading, file: TiffFile, vendor: Vendor) -> Dataset:
-    """The slide; or, with --series, one of the images that the TIFF holds."""
+    """Open a scanner's TIFF as a slide or, with --series, open one of the images that it holds."""
     main = _largest(file, list(range(len(file.series))))
     if reading.series is not None and (vendor.composed or reading.series != main):
         notes = ["this series is read as stored, with its tiles' overlaps; see --level"] if vendor is TRESTLE else []
@@ -96,12 +106,13 @@ def _scanned(location: Location, reading: Reading, file: TiffFile, vendor: Vendo
 
 
 def _largest(file: TiffFile, among: list[int]) -> int:
+    """Return the index of the largest of these series."""
     pages = {index: file.series[index].keyframe for index in among}
     return max(pages, key=lambda index: pages[index].imagelength * pages[index].imagewidth, default=0)
 
 
 def _leica_scans(file: TiffFile) -> list[int]:
-    """The series other than the macro image, which is the one whose view is the whole slide."""
+    """Return the series other than the macro image, which is the one whose view is the whole slide."""
     macros = set()
     for collection in ElementTree.fromstring(file.pages.first.description).iterfind("{*}collection"):
         for image in collection.iterfind("{*}image"):
@@ -112,6 +123,7 @@ def _leica_scans(file: TiffFile) -> list[int]:
 
 
 def _stored(location: Location, reading: Reading, file: TiffFile, vendor: Vendor) -> Dataset:
+    """Open a scanner's TIFF without OpenSlide, correcting the pixel size of a Philips slide."""
     dataset = open_tiff(location, reading)
     if vendor is not PHILIPS:
         return dataset
@@ -124,7 +136,8 @@ def _stored(location: Location, reading: Reading, file: TiffFile, vendor: Vendor
 
 
 def _philips_spacing(file: TiffFile) -> list[float]:
-    """Between rows and between columns; the resolution tags hold nothing true."""
+    """Return the millimetres between rows and between columns, from the XML description."""
+    # The resolution tags hold nothing true.
     for image in ElementTree.fromstring(file.pages.first.description).iterfind(".//*[@ObjectType='DPScannedImage']"):
         if image.findtext("*[@Name='PIM_DP_IMAGE_TYPE']") == "WSI":
             return list(map(float, re.findall(r'[^"\s]+', image.findtext("*[@Name='DICOM_PIXEL_SPACING']", ""))))

@@ -29,6 +29,7 @@ _GEO_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
 
 
 def open_tiff(location: Location, reading: Reading) -> Dataset:
+    """Open the series and level that `reading` chooses. By default that is the largest image, at full resolution."""
     stamp = location.stamp()
     with opened(location) as file:
         if ome := set_of(location, file):
@@ -74,7 +75,7 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
 
 
 def _main_image(file: TiffFile, every: list[TiffPageSeries]) -> int:
-    """The largest; of Micro-Manager's positions, the first that this very file holds."""
+    """Return the index of the largest image or, of Micro-Manager's positions, the first that this file holds."""
     images = [index for index, each in enumerate(every) if not each.keyframe.is_mask]
     if every[0].kind == "mmstack":
         images = [index for index in images if any(page is not None and page.parent is file for page in every[index])]
@@ -82,6 +83,7 @@ def _main_image(file: TiffFile, every: list[TiffPageSeries]) -> int:
 
 
 def _through_gdal(location: Location, reading: Reading, pages: int) -> Dataset:
+    """Open a TIFF that tifffile cannot decode. GDAL reads only its first page."""
     from tiledthresh.read.gdal.images import open_gdal
 
     first = open_gdal(location, reading)
@@ -93,7 +95,10 @@ def _through_gdal(location: Location, reading: Reading, pages: int) -> Dataset:
 def _raster(
     location: Location, series: TiffPageSeries, load: Callable[[], Layout], override: str | None
 ) -> tuple[Raster, AxisMap, tuple[str, ...]]:
-    """The pages as planes, unless the file or the user names other axes as y and x."""
+    """Return the series' raster, its axes and any warnings.
+
+    The pages are taken as the planes, unless the file or the user names other axes as y and x.
+    """
     plain = series.shape[-2:] == series.keyframe.shape
     if override is None and (not plain or series.axes.endswith("YX") or not {"Y", "X"} <= set(series.axes)):
         odd = plain and series.axes == "QYX" and series.shape[2] <= 32 < min(series.shape[:2])
@@ -112,7 +117,7 @@ def _sides(series: TiffPageSeries) -> tuple[int, int]:
 
 
 def _others(file: TiffFile, every: list[TiffPageSeries], index: int) -> tuple[str, ...]:
-    """A warning of images that the user may have meant as much as the one that was taken."""
+    """Return a warning if the user may have meant another image as much as the one that was taken."""
     taken = every[index]
     twins = sum(each.shape == taken.shape and not each.keyframe.is_mask for each in every)
     if twins > 1:
@@ -125,7 +130,8 @@ def _others(file: TiffFile, every: list[TiffPageSeries], index: int) -> tuple[st
 
 
 def _with_geography(dataset: Dataset, location: Location, page: TiffPage) -> Dataset:
-    """Georeference, no-data and band names come from GDAL, which knows their many spellings and sidecars."""
+    """Add the georeference, no-data values and band names, if the file has geographic tags or sidecars."""
+    # They come from GDAL, which knows their many spellings.
     stem, _, suffix = location.name.rpartition(".")
     names = [
         f"{location.name}.aux.xml",
@@ -154,7 +160,10 @@ def _with_mask(dataset: Dataset, location: Location, stamp: str, file: TiffFile)
 
 
 def _mask_in(file: TiffFile, location: Location, stamp: str, image: Raster, marked: bool) -> Raster | None:
-    """The mask of the image's size or, failing that, the full-size one sampled down to it."""
+    """Return the file's mask of the image's size or, failing that, the full-size one sampled down to it.
+
+    With `marked`, only pages that are tagged as masks count.
+    """
     found = [
         (_sides(level) != image.shape[3:], index, depth)
         for index, series in enumerate(file.series)

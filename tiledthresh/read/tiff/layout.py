@@ -1,4 +1,4 @@
-"""Where a TIFF's pixels lie: its pages, and their tiles or strips."""
+"""Finding where a TIFF's pixels lie: its pages, and the position and size of each tile or strip."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ from tiledthresh.storage import Local, Location
 
 
 class Page(NamedTuple):
-    """Where one page's tiles or strips lie."""
+    """The file that holds one page, the offsets and byte counts of its tiles or strips, and its JPEG tables."""
 
     location: Location
     offsets: Array
@@ -32,7 +32,7 @@ class Page(NamedTuple):
 
 
 class Stream(NamedTuple):
-    """The tiles that cover y and x once."""
+    """Names one set of a page's tiles that covers y and x exactly once."""
 
     page: int
     separate: int  # among the samples that have tiles of their own
@@ -40,7 +40,7 @@ class Stream(NamedTuple):
 
 
 class Place(NamedTuple):
-    """Where a plane lies in its tiles."""
+    """Where a plane lies: in which layer of tiles, and at which depth and sample inside each tile."""
 
     stream: Stream
     depth: int
@@ -49,7 +49,11 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """An image's pages. `axes` has the dimensions that number the pages, then depth, y, x and samples."""
+    """How one level of an image is stored.
+
+    `keyframe` is the page whose tags hold for all the `pages`, among which None stands for an absent one. The stored
+    dimensions of `axes` are those that number the pages, followed by depth, y, x and samples.
+    """
 
     keyframe: TiffPage
     pages: list[Page | None]
@@ -57,6 +61,7 @@ class Layout:
 
     @cached_property
     def tile(self) -> tuple[int, int, int]:
+        """The depth, height and width of a tile or strip."""
         page = self.keyframe
         if page.is_tiled:
             return int(page.tiledepth), int(page.tilelength), int(page.tilewidth)
@@ -70,6 +75,7 @@ class Layout:
 
     @cached_property
     def row_bytes(self) -> int:
+        """The decoded size of one row of a tile or strip."""
         return int(self.tile[2] * self.keyframe.shaped[-1] * self.keyframe.dtype.itemsize)
 
     @cached_property
@@ -85,6 +91,7 @@ class Layout:
         return min(self.tile[1], max(READ_BYTES // self.row_bytes, 1)) if self.is_raw else self.tile[1], self.tile[2]
 
     def place(self, t: int, band: int, z: int) -> Place:
+        """Return where one plane of one band is stored."""
         *leading, depth, _, _, sample = self.axes.position((t, band, z, 0, 0))
         page = 0
         for at, size in zip(leading, self.axes.stored, strict=False):
@@ -95,11 +102,12 @@ class Layout:
 
 
 def load_layout(location: Location, stamp: str, series: int, level: int) -> Callable[[], Layout]:
-    """What gives the layout wherever it is called. It is parsed once in each process."""
+    """Return a function that gives the layout. It can be pickled, and parses the file once in each process."""
     return Handles(_layout, (location, series, level), stamp).shared
 
 
 def _layout(location: Location, series: int, level: int) -> Layout:
+    """Parse the layout of one series and level, and check that the file holds all of it."""
     with opened(location) as file:
         image = series_of(file)[series].levels[level]
         page = image.keyframe
@@ -120,7 +128,7 @@ def _layout(location: Location, series: int, level: int) -> Layout:
 
 
 def series_of(file: TiffFile) -> list[TiffPageSeries]:
-    """tifffile's series, but with one for each of Micro-Manager's stage positions."""
+    """Return tifffile's series, but with a separate one for each of Micro-Manager's stage positions."""
     if not file.series or file.series[0].kind != "mmstack" or "R" not in file.series[0].axes:
         return list(file.series)
     whole = file.series[0]
@@ -136,7 +144,7 @@ def series_of(file: TiffFile) -> list[TiffPageSeries]:
 
 
 def empty_layout(location: Location, page: TiffPage, shape: tuple[int, ...], axes: str) -> Layout:
-    """The layout, as yet without pages, of an image whose pages are like `page`. Its file must be open."""
+    """Return the layout, as yet without pages, of an image whose pages are like `page`. Its file must be open."""
     layout = Layout(page, [], _axes(page, shape, axes))
     if min(layout.tile) < 1:
         raise InputError(f"{location} is damaged: its tiles or strips have no size")
@@ -146,6 +154,7 @@ def empty_layout(location: Location, page: TiffPage, shape: tuple[int, ...], axe
 
 
 def _axes(page: TiffPage, sizes: tuple[int, ...], names: str) -> AxisMap:
+    """Map a series' dimensions, which tifffile gives as `sizes` and `names`, to t, c, z, y, x."""
     separate, depth, height, width, contiguous = page.shaped
     inner, leading = math.prod(page.shaped), list(zip(sizes, names, strict=True))
     while leading and (inner > 1 or leading[-1] in ((1, "Y"), (1, "X"), (1, "S"))):
@@ -163,6 +172,7 @@ def _axes(page: TiffPage, sizes: tuple[int, ...], names: str) -> AxisMap:
 
 
 def page_of(location: Location, file: TiffFile, page: TiffPage | TiffFrame | None) -> Page | None:
+    """Copy the offsets and byte counts out of one of tifffile's pages."""
     if page is None:
         return None
     home = location if page.parent is file else Local(page.parent.filehandle.path)
@@ -170,7 +180,7 @@ def page_of(location: Location, file: TiffFile, page: TiffPage | TiffFrame | Non
 
 
 def check_extents(pages: list[Page | None], layout: Layout) -> None:
-    """Refuse a cut or damaged file now, and not hours into a run."""
+    """Refuse a file whose tiles or strips are too few or run past its end, now and not hours into a run."""
     kind, needed = "tile" if layout.keyframe.is_tiled else "strip", math.prod(layout.grid)
     sizes = {location: location.size() for location in {page.location for page in pages if page}}
     for number, page in enumerate(pages):
@@ -191,6 +201,7 @@ def check_extents(pages: list[Page | None], layout: Layout) -> None:
 
 @contextmanager
 def opened(location: Location) -> Iterator[TiffFile]:
+    """Open a TIFF for the length of a `with` block, and raise InputError if tifffile logs damage meanwhile."""
     with listening() as damage, ExitStack() as stack:
         source = location.path if isinstance(location, Local) else stack.enter_context(location.open())
         try:

@@ -1,8 +1,8 @@
-"""What tifffile logs while it works for us.
+"""Catching the messages that tifffile logs about a damaged file.
 
-On damage it often logs and carries on, with fewer pages or with a short tile padded with zeros. A logging filter
-would miss that wherever the user has turned its logger down, so its logger is replaced, for our threads only.
-The filter remains for a release of tifffile that gets its logger in another way.
+On damage it often logs and carries on, with fewer pages or with a short tile padded with zeros. A logging filter would
+miss that wherever the user has turned its logger down, so its logger is replaced, for our threads only. The filter
+remains for a release of tifffile that gets its logger in another way.
 """
 
 import logging
@@ -21,6 +21,8 @@ _current = threading.local()
 
 
 class _Listener:
+    """Stands in for tifffile's logger, and keeps the messages of any level that tell of damage."""
+
     def __init__(self) -> None:
         self.damage: list[str] = []
 
@@ -37,7 +39,7 @@ def _listener() -> _Listener | None:
 
 
 def _overhear(record: logging.LogRecord) -> bool:
-    """Whether the record goes on to the user's handlers."""
+    """Pass a log record to this thread's listener, if any. Return whether it goes on to the user's handlers."""
     if (listener := _listener()) is None:
         return True
     listener.hear(record.getMessage())

@@ -1,4 +1,4 @@
-"""A TIFF whose pages are not its planes, as when tifffile is given an array of y, x and many bands."""
+"""Reading a TIFF whose pages are not its planes, as when tifffile was given an array of y, x and many bands."""
 
 import itertools
 from collections.abc import Callable
@@ -20,12 +20,13 @@ from tiledthresh.source import Given, Storage
 
 
 def _as_stack(load: Callable[[], Layout]) -> Layout:
+    """Return the layout with all its pages along z, whatever they mean."""
     layout = load()
     return replace(layout, axes=AxisMap((len(layout.pages), *layout.axes.stored[-4:]), ((), (), (0,), (2,), (3,))))
 
 
 class PagedArray(ArrayRaster):
-    """An array whose last two dimensions are a page of one sample, whatever those dimensions mean."""
+    """A raster on an array whose last two dimensions are a page of one sample, whatever those dimensions mean."""
 
     def __init__(self, name: str, axes: AxisMap, load: Callable[[], Layout]) -> None:
         self.pages = TiffRaster(name, partial(_as_stack, load))

@@ -1,4 +1,8 @@
-"""Decoding a TIFF's tiles and strips inside the task, by positional reads and outside any lock."""
+"""Reading and decoding a TIFF's tiles and strips inside each task, with no shared file position and no lock.
+
+A *segment* is a tile or a strip. The segments that a request needs are grouped into *runs* that follow each other in
+the file. Each run is fetched in one read, and its segments are then decoded one by one.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -33,11 +37,15 @@ _AHEAD = 4  # batches that may be on their way from a server
 
 
 class _Tile(NamedTuple):
+    """The decoded pixels of one segment, or of several that were joined."""
+
     region: Region  # the part that is wanted
     values: Array | None  # on the axes depth, y, x, sample; None for an absent tile
 
 
 class _Segment(NamedTuple):
+    """One tile or strip: its first pixel in the image (`top`, `left`), and its bytes in the file (`offset`, `size`)."""
+
     page: Page | None
     number: int
     region: Region  # the part that is wanted
@@ -48,7 +56,10 @@ class _Segment(NamedTuple):
 
 
 class TiffRaster(Raster):
-    """`load` gives the layout. It is called wherever pixels are read, so that only its arguments are pickled."""
+    """A raster on one level of a TIFF image.
+
+    `load` gives the layout. It is called wherever pixels are read, so that only its arguments are pickled.
+    """
 
     def __init__(self, name: str, load: Callable[[], Layout]) -> None:
         layout, self.name, self.load = load(), name, load
@@ -82,7 +93,7 @@ class TiffRaster(Raster):
                 yield from self._slab(layout, slab)
 
     def _slab(self, layout: Layout, request: Request) -> Iterator[Piece]:
-        """The pieces of planes that share their tiles. Bands in separate tiles are decoded side by side."""
+        """Yield the pieces of planes that share their tiles. Bands in separate tiles are decoded side by side."""
         t, z, depth = request.t.start, request.z.start, len(request.z)
         places = [layout.place(t, band, z) for band in request.bands]
         streams, first = list(dict.fromkeys(place.stream for place in places)), places[0]
@@ -103,7 +114,7 @@ class TiffRaster(Raster):
                 yield Piece(t, z, region, *self._joined(tiles, places, (1, depth, *region.shape)))
 
     def _joined(self, tiles: dict[Stream, Array | None], places: list[Place], shape: tuple[int, ...]) -> Pixels:
-        """Bands from several tiles, any of which may be absent."""
+        """Stack bands from several tiles, any of which may be absent."""
         values = np.zeros((len(places), *shape), self.dtype)
         for out, place in zip(values, places, strict=True):
             if (tile := tiles[place.stream]) is not None:
@@ -114,7 +125,7 @@ class TiffRaster(Raster):
         return Pixels(values, np.broadcast_to(np.reshape(present, (-1, 1, 1, 1, 1)), values.shape))
 
     def _tiles(self, layout: Layout, segments: Iterator[_Segment], batch: int, together: int) -> Iterator[_Tile]:
-        """Up to `together` neighbours come as one."""
+        """Fetch segments in runs of up to `batch` bytes and decode them, joining up to `together` neighbours."""
         for run, data in self._fetched(_runs(segments, batch), batch):
             if run[0].page is None or not run[0].size:
                 yield _Tile(run[0].region, None)
@@ -125,7 +136,7 @@ class TiffRaster(Raster):
                 yield _Tile(Region(first.y0, last.y1, first.x0, last.x1), values)
 
     def _decoded(self, layout: Layout, segments: list[_Segment], data: bytes, start: int) -> list[Array]:
-        """`data` is the file from byte `start` on."""
+        """Decode segments and crop each to its wanted part. `data` is the file from byte `start` on."""
         tiles = []
         with listening() as damage:
             for segment in segments:
@@ -147,11 +158,13 @@ class TiffRaster(Raster):
         return tiles
 
     def _fetched(self, runs: Iterator[list[_Segment]], batch: int) -> Iterator[tuple[list[_Segment], bytes]]:
+        """Pair each run with its bytes, fetching ahead if the file is on a server."""
         if self.remote:
             return fetched_ahead(runs, _fetch, _length, _AHEAD * batch)
         return ((run, _fetch(run)) for run in runs)
 
     def _decode(self, layout: Layout, segment: _Segment, encoded: bytes, raw: bool) -> Array:
+        """Decode one segment onto the axes depth, y, x, sample."""
         page = layout.keyframe
         if len(encoded) < segment.size:
             raise ValueError("the file is cut short")
@@ -173,6 +186,7 @@ class TiffRaster(Raster):
 
 
 def _wanted(tile: Array, segment: _Segment) -> Array:
+    """Crop a decoded segment to the part that was requested."""
     (y0, y1, x0, x1), top, left = segment.region, segment.top, segment.left
     if tile.shape[1] < y1 - top or tile.shape[2] < x1 - left:
         raise ValueError("it holds too few pixels")
@@ -180,20 +194,22 @@ def _wanted(tile: Array, segment: _Segment) -> Array:
 
 
 def _together(layout: Layout) -> int:
-    """How many segments to join. For small ones, copying costs less than the Python and the GIL that each takes."""
+    """Return how many decoded segments to join into one piece."""
+    # For small ones, copying costs less than the Python code and the GIL that each piece takes.
     pixels = math.prod(layout.tile)
     count = min(_JOINED // pixels, READ_BYTES // (pixels // layout.tile[2] * layout.row_bytes))
     return count if count >= 4 and not layout.is_raw else 1
 
 
 def _lines(run: list[_Segment], most: int, tiled: bool) -> Iterator[list[_Segment]]:
-    """Tiles that lie side by side, or strips that lie one below the other."""
+    """Split a run into groups of at most `most`: tiles that lie side by side, or strips one below the other."""
     for _, line in groupby(run, lambda segment: segment.top if tiled else 0):
         while part := list(islice(line, most)):
             yield part
 
 
 def _length(run: list[_Segment]) -> int:
+    """Return the number of bytes that a run spans in the file."""
     return run[-1].offset + run[-1].size - run[0].offset
 
 
@@ -208,12 +224,13 @@ def _fetch(run: list[_Segment]) -> bytes:
 
 
 def _rows(layout: Layout, segment: _Segment) -> int:
-    """The rows that a segment has to hold: tiles are filled up, and the last strip need not be."""
+    """Return the number of rows that a segment has to hold: tiles are padded, and the last strip need not be."""
     page, tall = layout.keyframe, layout.tile[1]
     return tall if page.is_tiled else min(tall, int(page.imagelength) - segment.top)
 
 
 def _decode_usual(layout: Layout, segment: _Segment, encoded: bytes, tables: bytes | None) -> Array:
+    """Decode a segment with tifffile, allowing for a last strip that has more rows than the image."""
     page = layout.keyframe
     try:
         tile: Array = page.decode(encoded, segment.number, jpegtables=tables, jpegheader=page.jpegheader)[0]
@@ -226,6 +243,7 @@ def _decode_usual(layout: Layout, segment: _Segment, encoded: bytes, tables: byt
 
 
 def _segments(layout: Layout, stream: Stream, region: Region) -> Iterator[_Segment]:
+    """Yield the segments that cover a region. Of uncompressed strips, only the wanted rows are taken."""
     number, separate, slab = stream
     page, (_, tall, wide), (_, slabs, down, across) = layout.pages[number], layout.tile, layout.grid
     raw, rows, row_bytes = layout.is_raw, layout.step[0], layout.row_bytes
@@ -243,7 +261,7 @@ def _segments(layout: Layout, stream: Stream, region: Region) -> Iterator[_Segme
 
 
 def _raw_segments(layout: Layout, stream: Stream, region: Region) -> Iterator[_Segment]:
-    """Small raw strips are taken as one where they follow each other, as they nearly always do."""
+    """Yield segments of uncompressed strips, merging small ones that follow each other, as they nearly always do."""
     page, tall, row_bytes = layout.pages[stream.page], layout.tile[1], layout.row_bytes
     _, slabs, down, _ = layout.grid
     top = (stream.separate * slabs + stream.slab) * down

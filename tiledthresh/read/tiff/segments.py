@@ -1,4 +1,4 @@
-"""Tiles and strips that tifffile's own decoding gets wrong, or refuses."""
+"""Decoding the tiles and strips that tifffile gets wrong or refuses: fax, LERC, overlong strips and damaged JPEG."""
 
 import struct
 
@@ -19,7 +19,7 @@ _MARKER = struct.Struct(">BBHBHH")  # with its length and, if it starts a frame,
 
 
 def decode_fax(encoded: bytes, page: TiffPage, rows: int, columns: int) -> Array:
-    """The stored bits, by libtiff, which is handed the segment as a TIFF of one strip."""
+    """Decode a CCITT fax segment to its stored bits, by handing it to libtiff as a TIFF of one strip."""
     tags = {256: columns, 257: rows, 258: 1, 259: int(page.compression), 262: 1, 266: int(page.fillorder)}
     tags |= {273: _DATA_AT, 277: 1, 278: rows, 279: len(encoded)}
     if page.compression == 3:
@@ -31,7 +31,7 @@ def decode_fax(encoded: bytes, page: TiffPage, rows: int, columns: int) -> Array
 
 
 def without_surplus(encoded: bytes, page: TiffPage, rows: int) -> bytes:
-    """A last strip that was filled up to RowsPerStrip, as if it had been written with only the image's `rows`."""
+    """Re-encode a last strip that was padded to RowsPerStrip, so that it holds only the image's `rows`."""
     row_bytes = -(-page.imagewidth * page.shaped[-1] * page.bitspersample // 8)
     room = min(page.tags.valueof(278, rows) * row_bytes, limits.MAX_TILE_BYTES)
     data = tifffile.TIFF.DECOMPRESSORS[page.compression](encoded, out=room)
@@ -41,7 +41,8 @@ def without_surplus(encoded: bytes, page: TiffPage, rows: int) -> bytes:
 
 
 def decode_lerc(encoded: bytes, layout: Layout) -> Array:
-    """LERC keeps NaN, and libtiff's alpha, in a mask, which tifffile leaves out."""
+    """Decode a LERC segment together with its mask."""
+    # LERC keeps NaN, and libtiff's alpha, in a mask, which tifffile leaves out.
     (depth, _, width), samples = layout.tile, layout.keyframe.shaped[-1]
     values, mask = imagecodecs.lerc_decode(encoded, masks=True)
     if mask is not None and mask.ndim == 3 and depth == 1:  # bands whose masks differ follow each other
@@ -58,7 +59,8 @@ def decode_lerc(encoded: bytes, layout: Layout) -> Array:
 
 
 def check_jpeg(data: bytes, pixels: int) -> None:
-    """libjpeg would paint a cut stream grey, and allocate whatever size a damaged header claims."""
+    """Raise ValueError if a JPEG stream is cut short, or claims far more than `pixels` pixels."""
+    # libjpeg would paint a cut stream grey, and allocate whatever size a damaged header claims.
     if not data.endswith(_END) and _END not in data:
         raise ValueError("its JPEG stream has no end")
     at, last = 2, len(data) - 9

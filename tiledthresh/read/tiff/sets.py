@@ -22,10 +22,12 @@ from tiledthresh.storage import Location
 
 
 def open_companion(location: Location, reading: Reading) -> Dataset:
+    """Open the set that a companion file, of OME-XML alone, describes."""
     return open_set(read_set(location, location), reading)
 
 
 def open_set(ome: OmeSet, reading: Reading) -> Dataset:
+    """Open the series and level of a set that `reading` chooses."""
     if reading.axes is not None:
         raise UsageError(f"--axes does not apply to {ome.named}, an OME-TIFF set that names its own axes")
     count = len(ome.images)
@@ -66,6 +68,7 @@ def _title(ome: OmeSet, series: int) -> str:
 
 
 def _layout(home: Location, series: int, level: int) -> Layout:
+    """Collect the pages of one series and level from all the files of the set that `home` describes."""
     ome = read_set(home, home)
     counts = {axis: count for axis, count in ome.counts(series).items() if count > 1}
     check_size(home, (*counts.values(), *ome.sides(series)))
@@ -88,6 +91,7 @@ def _layout(home: Location, series: int, level: int) -> Layout:
 
 
 def _planes(member: Location, runs: list[Run], level: int, key: TiffPage) -> dict[int, Page | None]:
+    """Return the pages that one file contributes, by plane number. Each must be stored like the page `key`."""
     planes = {}
     with opened(member) as file:
         held = len(file.pages)
@@ -106,6 +110,7 @@ def _planes(member: Location, runs: list[Run], level: int, key: TiffPage) -> dic
 
 
 def _at_level(page: TiffPage, level: int, member: Location) -> TiffPage:
+    """Return a page's reduced copy at this level, or the page itself at level 0."""
     if not level:
         return page
     pick(member, "level", level, 1 + len(page.subifds or ()))

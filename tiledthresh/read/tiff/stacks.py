@@ -9,16 +9,16 @@ from tiledthresh.storage import Local
 
 
 def planes_at_once(layout: Layout) -> int:
-    """1 unless each page is a small raw plane of one band."""
+    """Return how many planes to read in one go: 1 unless each page is a small uncompressed plane of one band."""
     separate, depth, height, _, samples = layout.keyframe.shaped
     plain = layout.is_raw and separate == depth == samples == 1
     return max(READ_BYTES // (int(height) * layout.row_bytes) // 2, 1) if plain else 1
 
 
 def read_stack(layout: Layout, request: Request) -> Array | None:
-    """One band on the axes band, t, z, y, x, in one read.
+    """Read several planes of one band in one read, onto the axes band, t, z, y, x.
 
-    None where that will not do: if pages are absent, damaged or far apart. They are then read one by one.
+    Returns None if pages are absent, damaged or far apart. The caller then reads them one by one.
     """
     keyframe, (band,) = layout.keyframe, request.bands
     size = keyframe.shaped[2] * layout.row_bytes

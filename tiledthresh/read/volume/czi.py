@@ -1,4 +1,4 @@
-"""Zeiss CZI, parsed by czifile. Each scene, view or phase is a series, with its tiles put in their places."""
+"""The reader of Zeiss CZI files, parsed by czifile. Each scene, view or phase is a series, with its tiles in place."""
 
 import itertools
 from collections import defaultdict
@@ -28,6 +28,8 @@ _SERIES = {"S": "scene", "V": "view", "R": "rotation", "I": "illumination", "H":
 
 
 class Tile(NamedTuple):
+    """One subblock of the file, and where it belongs."""
+
     entry: DirectoryEntryDV
     plane: tuple[int, int, int]  # t, c, z as the file counts them
     region: Region  # on the stage
@@ -35,7 +37,7 @@ class Tile(NamedTuple):
 
 @dataclass
 class Scene:
-    """Tiles at full resolution, in the order in which they cover each other."""
+    """The tiles of one series at full resolution, in the order in which they cover each other."""
 
     tiles: list[Tile]
 
@@ -73,6 +75,7 @@ class Czi:
         self.scenes = [Scene(found[place]) for place in self.places]
 
     def names(self) -> tuple[str, ...]:
+        """Return a name for each series, such as "scene 1", from the indices that differ between them."""
         varies = [len(set(axis)) > 1 for axis in zip(*self.places, strict=True)]
         words = (zip(_SERIES.values(), place, varies, strict=True) for place in self.places)
         return tuple(", ".join(f"{word} {at}" for word, at, shown in each if shown) for each in words)
@@ -107,6 +110,8 @@ def open_czi(location: Location, reading: Reading) -> Dataset:
 
 
 class CziRaster(Raster):
+    """A raster on one scene. What no tile covers is invalid."""
+
     def __init__(self, file: Local, handles: Handles[Czi], series: int, scene: Scene) -> None:
         self.file, self.handles, self.series = file, handles, series
         types = {np.dtype(tile.entry.dtype) for tile in scene.tiles}
@@ -141,7 +146,7 @@ class CziRaster(Raster):
             yield Piece.flat(t, z, request.region, values, None if valid.all() else valid)
 
     def _tiles(self, t: int, c: int, z: int, region: Region) -> Iterator[tuple[tuple[slice, ...], Array]]:
-        """What each tile has of the region, with its index there."""
+        """Yield each tile's pixels inside the region, after the index at which they belong in it."""
         with self.handles.borrowed() as czi:
             scene = czi.scenes[self.series]
             wanted = Region(
@@ -163,7 +168,8 @@ class CziRaster(Raster):
 
 
 def _decoded(entry: DirectoryEntryDV, height: int, width: int) -> Array:
-    """On the axes y, x, sample, with red first. The library knows neither of the Zstandard forms."""
+    """Decode a tile onto the axes y, x, sample, with red first."""
+    # czifile knows neither of the Zstandard forms.
     data, dtype = entry.data_segment().data(raw=True), np.dtype(entry.dtype)
     if entry.compression in (_JPEG, _JPEG_XR):
         decode = imagecodecs.jpeg8_decode if entry.compression == _JPEG else imagecodecs.jpegxr_decode

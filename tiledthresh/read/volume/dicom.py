@@ -1,4 +1,4 @@
-"""DICOM files and folders of them, read by pydicom. Whole slides are OpenSlide's."""
+"""The reader of DICOM files and folders of them, through pydicom. Whole slides are read in slide/ instead."""
 
 import itertools
 import struct
@@ -40,6 +40,7 @@ class Series:
         return f"{self.header.get('SeriesNumber') or ''} {self.header.get('SeriesDescription') or ''}".strip()
 
     def faces(self, other: tuple[float, ...]) -> bool:
+        """Whether the series has this orientation."""
         return len(other) == len(self.orientation) and np.allclose(other, self.orientation, atol=1e-3)
 
 
@@ -70,7 +71,7 @@ def open_dicom(location: Location, reading: Reading) -> Dataset:
 
 
 def _headers(source: Local) -> Iterator[tuple[Local, pydicom.Dataset]]:
-    """Of the files that hold images."""
+    """Yield each file that holds an image, with its header."""
     for file in [source] if source.is_file() else [source / name for name in source.children() if name[0] != "."]:
         if not is_dicom_file(Probe(file)):
             if file.name.lower().endswith(".dcm"):
@@ -88,6 +89,7 @@ def _headers(source: Local) -> Iterator[tuple[Local, pydicom.Dataset]]:
 
 
 def _series_in(source: Local) -> list[Series]:
+    """Group the frames of a file or folder into series, in the order of their numbers."""
     groups: dict[tuple[str, ...], list[Series]] = {}
     for file, header in _headers(source):
         alike = groups.setdefault(tuple(str(header.get(key)) for key in _ALIKE), [])
@@ -100,7 +102,7 @@ def _series_in(source: Local) -> list[Series]:
 
 
 def _rescaled_dtype(header: pydicom.Dataset, frames: list[Frame]) -> np.dtype[Any]:
-    """Whole numbers stay whole, in the smallest type that holds them all."""
+    """Return the type of the values after rescaling. Whole numbers get the smallest integer type that holds them."""
     if header.PhotometricInterpretation == "PALETTE COLOR" or "ModalityLUTSequence" in header:
         return np.dtype(np.uint16)
     scales = {(frame.slope, frame.intercept) for frame in frames}
@@ -113,7 +115,7 @@ def _rescaled_dtype(header: pydicom.Dataset, frames: list[Frame]) -> np.dtype[An
 
 
 class DicomRaster(Raster):
-    """Decodes a whole frame at a time, and rescales it by its own slope and intercept."""
+    """A raster that decodes a whole frame at a time, and rescales it by its own slope and intercept."""
 
     def __init__(self, source: Local, header: pydicom.Dataset, stack: Stack) -> None:
         self.frames, palette = stack.frames, header.PhotometricInterpretation == "PALETTE COLOR"
@@ -147,7 +149,7 @@ class DicomRaster(Raster):
 
 
 class Instance:
-    """A file's header, parsed once for all its frames, since it may describe each of them at length."""
+    """One DICOM file. Its header is parsed once for all its frames, since it may describe each of them at length."""
 
     def __init__(self, path: str) -> None:
         self.path = path
@@ -163,6 +165,7 @@ class Instance:
                 self.start = file.tell() + (6 if explicit else 2)  # after the element's length
 
     def frame(self, number: int) -> Array:
+        """Decode one frame, and apply its palette or modality look-up table."""
         values = self._stored(number)
         if self.header.PhotometricInterpretation == "PALETTE COLOR":
             return pixels.apply_color_lut(values, self.header)[..., :3]

@@ -1,4 +1,7 @@
-"""A pydicom plug-in: imagecodecs decodes the images that pydicom would need further packages for."""
+"""A pydicom plug-in that uses imagecodecs for the compressions that pydicom would need further packages for.
+
+pydicom looks up `DECODER_DEPENDENCIES`, `is_available` and `decode` by name. Importing this module registers them.
+"""
 
 import imagecodecs
 from pydicom import uid
@@ -29,6 +32,7 @@ def decode(data: bytes, runner: DecodeRunner) -> bytes:
 
 
 def can_decode(syntax: uid.UID) -> bool:
+    """Whether pydicom, with this plug-in, can decode a transfer syntax."""
     try:
         return get_decoder(syntax).is_available
     except NotImplementedError:

@@ -1,4 +1,4 @@
-"""The frames of DICOM files, and their order in a series."""
+"""Listing the frames of DICOM files, and arranging those of a series along z and t."""
 
 import itertools
 from collections.abc import Iterator
@@ -13,6 +13,8 @@ _SAME_PLACE = 1e-3  # millimetres
 
 
 class Frame(NamedTuple):
+    """One plane of a DICOM file: where it lies, and how its values are rescaled."""
+
     path: str
     number: int  # in its file
     instance: int
@@ -22,13 +24,15 @@ class Frame(NamedTuple):
 
 
 class Stack(NamedTuple):
+    """The frames of a series in order, with the distance between its slices."""
+
     frames: list[list[Frame]]  # by z, then t
     step: float = 0  # in millimetres, if known
     warnings: tuple[str, ...] = ()
 
 
 def attribute(header: pydicom.Dataset, number: int, group: str, name: str) -> list[float]:
-    """A frame's numbers, from its own functional group, the shared one, or the top of the file."""
+    """Return the numbers in a frame's attribute, from its own functional group, the shared one, or the header."""
     own = header.get("PerFrameFunctionalGroupsSequence", [])[number : number + 1]
     groups = [
         item for each in (*own, *header.get("SharedFunctionalGroupsSequence", [])) for item in each.get(group, [])
@@ -38,7 +42,7 @@ def attribute(header: pydicom.Dataset, number: int, group: str, name: str) -> li
 
 
 def frames_of(path: str, header: pydicom.Dataset) -> Iterator[tuple[tuple[float, ...], Frame]]:
-    """Each frame, after its orientation."""
+    """Yield the orientation and the record of each frame in a file."""
     count = int(header.get("NumberOfFrames") or 1)
     placed = count == 1 or "PerFrameFunctionalGroupsSequence" in header
     for number in range(count):
@@ -53,7 +57,7 @@ def frames_of(path: str, header: pydicom.Dataset) -> Iterator[tuple[tuple[float,
 
 
 def stack_of(name: object, frames: list[Frame], header: pydicom.Dataset) -> Stack:
-    """By rising position, where frames in one place are time points; or by number, if they have no positions."""
+    """Order frames by rising position, where those in one place are time points, or by number if they have none."""
     frames = sorted(frames, key=lambda frame: (frame.instance, frame.path, frame.number))
     depths = [frame.depth for frame in frames if frame.depth is not None]
     if len(depths) < len(frames):
@@ -72,6 +76,7 @@ def stack_of(name: object, frames: list[Frame], header: pydicom.Dataset) -> Stac
 
 
 def _spaced(name: object, slices: list[list[Frame]], steps: list[float]) -> Stack:
+    """Return the stack with its slice spacing. Uneven `steps` give a warning, or an error if a slice is missing."""
     if not steps:
         return Stack(slices)
     if max(steps) < 1.1 * min(steps):

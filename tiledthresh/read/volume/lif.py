@@ -1,4 +1,4 @@
-"""Leica LIF, described by liffile. Each image, and each stage position of one, is a series."""
+"""The reader of Leica LIF files, described by liffile. Each image, and each stage position of one, is a series."""
 
 import itertools
 import math
@@ -20,6 +20,8 @@ _COLOUR_TAGS = ["1", "2", "3"]  # red, green, blue
 
 
 class Dimension(NamedTuple):
+    """One axis of an image: its length, the bytes between its elements, and their physical spacing."""
+
     size: int = 1
     stride: int = 0
     step: float = 0  # in metres or seconds
@@ -31,6 +33,8 @@ class Dimension(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
+    """One stage position of an image, which starts `offset` bytes into the image's memory block."""
+
     name: str
     image: LifImage
     dimensions: dict[str, Dimension]
@@ -50,6 +54,7 @@ def open_lif(location: Location, reading: Reading) -> Dataset:
 
 
 def _series_of(image: LifImage) -> list[Series]:
+    """Return a series for each stage position of an image."""
     dimensions, others = dict.fromkeys(_AXES.values(), Dimension()), []
     for element in image.xml_element.findall(f"{_DESCRIPTION}/Dimensions/DimensionDescription"):
         size, axis = int(element.attrib["NumberOfElements"]), _AXES.get(int(element.attrib["DimID"]))

@@ -1,4 +1,4 @@
-"""MRC and CCP4 maps, tomograms and image stacks, described by mrcfile."""
+"""The reader of MRC and CCP4 maps, tomograms and image stacks, whose headers mrcfile parses."""
 
 import warnings
 from typing import Any
@@ -29,7 +29,8 @@ def open_mrc(location: Location, reading: Reading) -> Dataset:
 
 
 def _dtype(header: Header) -> np.dtype[Any]:
-    """The standard's bytes are signed. IMOD says whether its own are, and other programs show it by their range."""
+    """Return the type of the pixels, deciding whether bytes are signed."""
+    # The standard's bytes are signed. IMOD says whether its own are, and other programs show it by their range.
     dtype = mrcfile.utils.data_dtype_from_header(header)
     if dtype != np.int8:
         return dtype
@@ -39,7 +40,8 @@ def _dtype(header: Header) -> np.dtype[Any]:
 
 
 def _voxel_size(header: Header) -> dict[str, float]:
-    """Columns, rows and sections may each lie along any edge of the cell."""
+    """Return the voxel's size along x, y and z, in angstroms."""
+    # Columns, rows and sections may each lie along any edge of the cell.
     edges = zip(header.cella.item(), (header.mx, header.my, header.mz), strict=True)
     sizes = [float(f"{length / int(count):.7g}") if count else 0.0 for length, count in edges]
     order = [int(header.mapc), int(header.mapr), int(header.maps)]

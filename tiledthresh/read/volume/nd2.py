@@ -1,4 +1,4 @@
-"""Nikon ND2, read by the nd2 package. Each stage position is a series."""
+"""The reader of Nikon ND2 files, through the nd2 package. Each stage position is a series."""
 
 import itertools
 import math
@@ -43,18 +43,23 @@ def open_nd2(location: Location, reading: Reading) -> Dataset:
 
 
 def _voxel_size(nd2: ND2File) -> dict[str, float]:
-    """The library gives 1 for an axis that is not calibrated."""
+    """Return the voxel's size in micrometres along the axes that are calibrated."""
+    # The library gives 1 for an axis that is not calibrated.
     channels = getattr(nd2.metadata, "channels", None)
     calibrated = channels[0].volume.axesCalibrated if channels else (False, False, False)
     return {axis: size for axis, size, known in zip("xyz", nd2.voxel_size(), calibrated, strict=True) if known}
 
 
 def _interval(nd2: ND2File) -> float:
+    """Return the seconds between time points, or 0 if there is no time loop."""
     return next((loop.parameters.periodMs / 1000 for loop in nd2.experiment if loop.type == "TimeLoop"), 0)
 
 
 class Nd2Raster(Raster):
-    """A frame holds every channel of one t and z. The library maps it, or decodes it whole if it is compressed."""
+    """A raster on one stage position.
+
+    A frame holds every channel of one t and z. The library maps it, or decodes it whole if it is compressed.
+    """
 
     def __init__(self, file: Local, nd2: ND2File, loops: dict[str, int], place: dict[str, int]) -> None:
         t, c, z, y, x, samples = (nd2.sizes.get(axis, 1) for axis in "TCZYXS")
@@ -85,17 +90,19 @@ class Nd2Raster(Raster):
             yield Piece.flat(t, z, region, values.astype(self.dtype, copy=False))
 
     def _index(self, t: int, z: int) -> int:
+        """Return the number of the frame at this t and z."""
         at, sizes = {"T": t, "Z": z, **self.place}, list(self.loops.values())
         return sum(at[axis] * math.prod(sizes[i + 1 :]) for i, axis in enumerate(self.loops))
 
     def _band(self, frame: Array, band: int) -> Array:
-        """Colour is stored as blue, green, red."""
+        """Return one band of a frame."""
+        # Colour is stored as blue, green, red.
         channel, sample = divmod(band, self.samples)
         return frame.reshape(-1, *self.shape[3:], self.samples)[channel, ..., 2 - sample if self.colour else sample]
 
 
 def _owner(values: object) -> object:
-    """The map or the bytes that an array is a view of, or None."""
+    """Return the memory map or the bytes that an array is a view of, or None."""
     while isinstance(values, np.ndarray):
         values = values.base
     return values

@@ -1,4 +1,4 @@
-"""NIfTI 1 and 2, described by nibabel. The voxels stay in their stored order, in which x runs fastest."""
+"""The reader of NIfTI 1 and 2, whose headers nibabel parses. Voxels stay in their stored order, with x fastest."""
 
 import io
 import math
@@ -53,6 +53,7 @@ def open_nifti(location: Location, reading: Reading) -> Dataset:
 
 
 def _partner(header: Local) -> Local:
+    """Return the .img file that holds the voxels of a .hdr file."""
     stem = re.sub(r"\.hdr(\.gz)?$", "", header.path, flags=re.IGNORECASE)
     for suffix in (".img", ".img.gz", ".IMG"):
         if Local(stem + suffix).is_file():

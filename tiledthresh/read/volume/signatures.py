@@ -1,4 +1,4 @@
-"""How the formats of the `microscopy` extra are recognised, without their libraries."""
+"""Recognising the formats of the `microscopy` extra, without importing their libraries."""
 
 import zlib
 from itertools import islice
@@ -12,6 +12,7 @@ _MRC_MODES = [mode.to_bytes(4, order) for mode in (0, 1, 2, 6, 12) for order in 
 
 
 def unzipped_head(probe: Probe) -> bytes:
+    """Return the first bytes of a file, decompressed if it is gzipped."""
     if not probe.head.startswith(GZIP):
         return probe.head
     try:
@@ -21,7 +22,8 @@ def unzipped_head(probe: Probe) -> bytes:
 
 
 def is_nd2(probe: Probe) -> bool:
-    """The oldest files are JPEG 2000 containers."""
+    """Whether this is an ND2 file."""
+    # The oldest files are JPEG 2000 containers.
     legacy = probe.head[4:8] == b"jP  " and probe.location.name.lower().endswith(".nd2")
     return legacy or probe.head.startswith(b"\xda\xce\xbe\x0a")
 
@@ -31,7 +33,8 @@ def is_lif(probe: Probe) -> bool:
 
 
 def is_mrc(probe: Probe) -> bool:
-    """Files from before the year 2000, and those of some cameras, have no signature."""
+    """Whether this is an MRC file, by its signature or else by its suffix and pixel type."""
+    # Files from before the year 2000, and those of some cameras, have no signature.
     head = unzipped_head(probe)
     named = probe.location.name.lower().endswith(_MRC_SUFFIXES)
     return head[12:16] in _MRC_MODES if named and head[208:211] != b"MAP" else _has_map_stamp(head)
@@ -51,7 +54,7 @@ def is_dicom_file(probe: Probe) -> bool:
 
 
 def is_dicom(probe: Probe) -> bool:
-    """A file, or a local folder with one among its first."""
+    """Whether this is a DICOM file, or a local folder with one among its first files."""
     folder = probe.location
     if probe.is_file or not isinstance(folder, Local):
         return is_dicom_file(probe)

@@ -1,4 +1,4 @@
-"""Pixels that lie at regular steps in a file, which may be gzipped. The format's library says where."""
+"""Reading pixels that lie at regular steps in a file, which may be gzipped. Each format's reader supplies the steps."""
 
 import itertools
 import math
@@ -27,7 +27,7 @@ _SKIP_BYTES = 2**15  # a gap between rows that costs more to read than to seek o
 
 @dataclass(frozen=True)
 class Strides:
-    """In bytes: where each channel starts, and the steps along the other axes."""
+    """The byte at which each channel starts, and the steps in bytes along the other axes."""
 
     channels: tuple[int, ...]
     t: int
@@ -37,7 +37,10 @@ class Strides:
 
     @classmethod
     def packed(cls, start: int, shape: Shape, itemsize: int, interleaved: bool = False) -> "Strides":
-        """x runs fastest, then y, z and t. Channels run slower still, unless they are interleaved."""
+        """Return the strides of an array without gaps that begins at the byte `start`.
+
+        x runs fastest, then y, z and t. Channels run slower still, unless they are interleaved.
+        """
         times, channels, depths, height, width = shape
         x = itemsize * channels if interleaved else itemsize
         volume = x * width * height * depths
@@ -46,7 +49,8 @@ class Strides:
 
 
 def _indexed(path: str, size: int) -> IndexedGzipFile:
-    """Gzip decodes only from its start, so one pass checks it and notes points from which to go on."""
+    """Open a gzipped file for reading at any position."""
+    # Gzip decodes only from its start, so one pass checks it and notes points from which to go on.
     file = IndexedGzipFile(path, spacing=max(size // _SEEK_POINTS, 2**18), readbuf_size=2**18, buffer_size=2**16)
     try:
         file.build_full_index()
@@ -56,6 +60,8 @@ def _indexed(path: str, size: int) -> IndexedGzipFile:
 
 
 class StridedRaster(Raster):
+    """A raster on values of the type `stored` that lie in a file as `strides` says."""
+
     def __init__(self, file: Local, shape: Shape, stored: np.dtype[Any], strides: Strides) -> None:
         check_size(file, shape)
         self.file, self.shape, self.stored, self.strides = file, shape, stored, strides
@@ -73,6 +79,7 @@ class StridedRaster(Raster):
             yield Piece.flat(t, z, region, np.stack(bands).astype(self.dtype, copy=False))
 
     def _band(self, t: int, c: int, z: int, region: Region) -> Array:
+        """Read a region of one plane, row by row if the gaps between its rows are large."""
         steps, (height, width) = self.strides, region.shape
         start = steps.channels[c] + t * steps.t + z * steps.z + region.y0 * steps.y + region.x0 * steps.x
         row = (width - 1) * steps.x + self.stored.itemsize
@@ -85,6 +92,7 @@ class StridedRaster(Raster):
         return np.ndarray(region.shape, self.stored, data, strides=(down, steps.x))
 
     def _read(self, starts: list[int], length: int) -> bytes:
+        """Read `length` bytes at each of the `starts`, and join them."""
         if self.unzipped:
             return b"".join(self.unzipped.shared().pread(length, start) for start in starts)
         parts = []

@@ -1,4 +1,4 @@
-"""The inside of a zip file, seen as folders and files."""
+"""Presenting the inside of a zip file as folders and files, so that a zipped Zarr store is read in place."""
 
 import posixpath
 import zipfile
@@ -12,6 +12,8 @@ from tiledthresh.storage import Location
 
 
 class _Contents:
+    """An open zip file, with its members by path and the names in each of its folders."""
+
     def __init__(self, archive: Location) -> None:
         self.file = zipfile.ZipFile(archive.open())
         # Of members with the same name the last counts, since that is how a zip is updated.
@@ -61,7 +63,7 @@ class Zipped:
             return file.read(end - start)
 
     def stores(self) -> list[str]:
-        """The paths of the outermost Zarr stores in the archive."""
+        """Return the paths of the outermost Zarr stores in the archive."""
         found = {posixpath.dirname(path) for path in self._contents.members if posixpath.basename(path) in ZARR_MARKERS}
         depths = {path: len(path.split("/")) if path else 0 for path in found}
         least = min(depths.values(), default=0)

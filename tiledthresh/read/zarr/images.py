@@ -49,6 +49,7 @@ def is_zarr(location: Location) -> bool:
 
 
 def open_zipped_zarr(location: Location, reading: Reading) -> Dataset:
+    """Open the Zarr store in a zip file. If it holds several, --array has to name one."""
     top, wanted = Zipped(location, location.stamp()), (reading.array or "").strip("/")
     stores = top.stores()
     if named := [store for store in stores if store and f"{wanted}/".startswith(f"{store}/")]:
@@ -59,6 +60,7 @@ def open_zipped_zarr(location: Location, reading: Reading) -> Dataset:
 
 
 def open_zarr(location: Location, reading: Reading, zipped: Zipped | None = None) -> Dataset:
+    """Open the image that `reading` chooses in a store. With `zipped`, the store lies in the zip at `location`."""
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "(?s).*stored chunk shape")  # zarr would guess another
         return _open(location, reading, zipped)
@@ -92,7 +94,7 @@ def _open(location: Location, reading: Reading, zipped: Zipped | None) -> Datase
 
 
 def _others(root: zarr.Group, images: list[Found]) -> str:
-    """How to reach the images after the first."""
+    """Return the warning that says how to reach the images after the first."""
     note = f"the store holds {len(images)} images and '{images[0].name}' was taken; see --series and --array"
     if "plate" not in _ome(root):
         return note
@@ -103,6 +105,7 @@ def _others(root: zarr.Group, images: list[Found]) -> str:
 
 
 def _no_choice(name: object, reading: Reading) -> None:
+    """Refuse options that choose among images, for a store that is a single array."""
     pick(name, "series", reading.series or 0, 1)
     pick(name, "level", reading.level, 1)
     if reading.array:
@@ -110,12 +113,13 @@ def _no_choice(name: object, reading: Reading) -> None:
 
 
 def _ome(node: zarr.Group) -> Attributes:
+    """Return a group's OME metadata, which newer versions keep under the key "ome"."""
     attributes = dict(node.attrs)
     return attributes.get("ome") or attributes
 
 
 def _images(group: zarr.Group, depth: int = 0) -> Iterator[Found]:
-    """OME images, or else the arrays of two axes or more, largest first; then those of the groups below."""
+    """Yield a group's OME images or else its arrays of two axes or more, largest first, and those of its subgroups."""
     ome = _ome(group)
     if isinstance(ome.get("multiscales"), list):
         for multiscale in ome["multiscales"]:
@@ -136,7 +140,7 @@ def _images(group: zarr.Group, depth: int = 0) -> Iterator[Found]:
 
 
 def _members(group: zarr.Group) -> list[str]:
-    """The names below a group, with numbers in their order."""
+    """Return the names below a group, with numbers in numerical order."""
     ome = _ome(group)
     listed = (ome.get("plate") or ome.get("well") or {}).get("wells" if "plate" in ome else "images", [])
     names = [each["path"] for each in listed]
@@ -152,7 +156,7 @@ def _members(group: zarr.Group) -> list[str]:
 
 
 def _named(location: Location, root: zarr.Group, path: str, images: list[Found]) -> tuple[Found, int]:
-    """The image, and the level of it, that a path inside the store names."""
+    """Return the image, and the level of it, that a path inside the store names."""
     node = None if ".." in path.split("/") else root.get(path)
     if node is None or (not isinstance(node, zarr.Array) and not (inner := list(_images(node)))):
         raise InputError(
@@ -170,6 +174,7 @@ def _named(location: Location, root: zarr.Group, path: str, images: list[Found])
 
 
 def _dataset(root: Place, image: Found, level: int, override: str | None, name: Location) -> Dataset:
+    """Build the `Dataset` of one level of an image. `override` is --axes."""
     arrays = [image.group[path] for path in image.paths]
     array, multiscale = arrays[level], image.multiscale
     described = described_axes(multiscale or {})
@@ -208,7 +213,8 @@ def _dimensions(array: zarr.Array) -> list[str | None]:
 
 
 def _with_cf(dataset: Dataset, array: zarr.Array, variable: Variables) -> Dataset:
-    """Only xarray's format-2 stores mean no-data by the fill value; format 3 has `_FillValue` for that."""
+    """Apply the CF attributes of an array that xarray wrote."""
+    # Only xarray's format-2 stores mean no-data by the fill value; format 3 has `_FillValue` for that.
     if "_ARRAY_DIMENSIONS" in array.attrs and array.metadata.fill_value is not None and array.dtype.kind != "b":
         dataset = replace(dataset, nodata=(array.metadata.fill_value.item(),))
     if not _dimensions(array):
@@ -219,6 +225,7 @@ def _with_cf(dataset: Dataset, array: zarr.Array, variable: Variables) -> Datase
 
 
 def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, described: Sequence[Attributes]) -> Dataset:
+    """Add the pixel size, offset and channel names from an image's OME metadata."""
     assert image.multiscale
     scale, shift = placement(image.multiscale, level, len(axes.stored))
     stored = {axis: each[0] for axis, each in zip(AXES, axes.dimensions, strict=True) if each and axis != "c"}
@@ -241,7 +248,7 @@ def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, describ
 def open_zarr_array(
     array: zarr.Array, override: str | None, location: Location | None = None, zipped: Zipped | None = None
 ) -> Dataset:
-    """An array on its own, with nothing beside it."""
+    """Describe an array on its own, with no coordinates or other levels beside it."""
     name = location or "the Zarr array"
     found = labelled(name, array.shape, array.dtype, _dimensions(array), override)
     raster = ZarrRaster(str(name), found.axes, array, zipped or location)
@@ -250,5 +257,5 @@ def open_zarr_array(
 
 
 def home_of(array: zarr.Array) -> Location | None:
-    """Where an open array lies, if that is a folder."""
+    """Return the location of an open array if it lies in a local folder, and otherwise None."""
     return locate(array.store.root / array.path) if isinstance(array.store, zarr.storage.LocalStore) else None

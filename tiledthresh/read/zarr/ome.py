@@ -1,4 +1,4 @@
-"""The axes and coordinates of an OME-Zarr image, in the spellings of versions 0.1 to 0.6."""
+"""Reading the axes and coordinates of an OME-Zarr image, as versions 0.1 to 0.6 of the specification spell them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,19 +7,21 @@ from tiledthresh.read.cf.variables import Attributes
 
 
 class Placement(NamedTuple):
-    """Along the stored dimensions."""
+    """The pixel's size and the first pixel's position, along each stored dimension."""
 
     scale: list[float]
     shift: list[float]
 
 
 def described_axes(multiscale: Attributes) -> list[Attributes]:
+    """Return the description of each axis: its name and, where given, its type and unit."""
     if "coordinateSystems" in multiscale:
         return list(_system(multiscale, [*_own(multiscale["datasets"][0]), *_onward(multiscale)])["axes"])
     return [each if isinstance(each, dict) else {"name": each} for each in multiscale.get("axes", [])]
 
 
 def placement(multiscale: Attributes, level: int, ndim: int) -> Placement:
+    """Combine the transformations of one level into a scale and a shift."""
     scale, shift = [1.0] * ndim, [0.0] * ndim
     for step in _steps([*_own(multiscale["datasets"][level]), *_onward(multiscale)]):
         for i, factor in enumerate(step.get("scale", ())):
@@ -30,10 +32,12 @@ def placement(multiscale: Attributes, level: int, ndim: int) -> Placement:
 
 
 def _own(owner: Attributes) -> list[Attributes]:
+    """Return the transformations that a multiscale or one of its levels lists."""
     return owner.get("coordinateTransformations") or []
 
 
 def _steps(transformations: list[Attributes]) -> Iterator[Attributes]:
+    """Yield the transformations, with nested sequences flattened."""
     for each in transformations:
         yield from _steps(each["transformations"]) if each.get("type") == "sequence" else [each]
 
@@ -43,14 +47,15 @@ def _name(reference: str | Attributes | None) -> str | None:
 
 
 def _system(multiscale: Attributes, transformations: list[Attributes]) -> Attributes:
-    """The coordinate system in which the transformations end."""
+    """Return the coordinate system in which the transformations end."""
     systems = multiscale["coordinateSystems"]
     name = _name(transformations[-1].get("output")) if transformations else None
     return next((each for each in systems if each["name"] == name), systems[0])
 
 
 def _onward(multiscale: Attributes) -> list[Attributes]:
-    """What applies to every level. From 0.6 on these lead to other spaces, so one counts only to gain units."""
+    """Return the transformations that apply to every level, after its own."""
+    # From 0.6 on these lead to other spaces, so one is followed only to gain units.
     if "coordinateSystems" not in multiscale:
         return _own(multiscale)
     intrinsic = _system(multiscale, _own(multiscale["datasets"][0]))

@@ -1,4 +1,4 @@
-"""Reading a Zarr array's chunks."""
+"""Reading a Zarr array's chunks, and naming the damaged one if that fails."""
 
 import zarr
 
@@ -13,6 +13,8 @@ from tiledthresh.storage import Local
 
 
 class ZarrRaster(ArrayRaster):
+    """A raster on a Zarr array. If its `location` is known, the chunks are read through our own store."""
+
     def __init__(self, name: str, axes: AxisMap, array: zarr.Array, location: Place | None) -> None:
         if min(array.chunks) < 1:
             raise InputError(f"{name} is damaged: its chunks have no size")
@@ -38,7 +40,7 @@ class ZarrRaster(ArrayRaster):
         return values
 
     def _culprit(self, index: Index) -> str:
-        """Find the chunk that failed, by halving."""
+        """Find the chunk that failed by halving the selection, and describe it."""
         spans = [(at.start // step, -(-at.stop // step)) for at, step in zip(index, self.array.chunks, strict=True)]
         for axis, (low, high) in enumerate(spans):
             while high - low > 1:

@@ -1,4 +1,4 @@
-"""A read-only Zarr store on a Location, which gives it our retries and credentials."""
+"""A read-only Zarr store on a `Location`, so that the zarr library reads with our retries and credentials."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
@@ -15,7 +15,10 @@ _METADATA = (".zarray", ".zgroup", ".zattrs", ".zmetadata", "zarr.json")
 
 
 class LocationStore(Store):
-    """With `blosc` set, each chunk's length is checked against its header, which Blosc itself trusts blindly."""
+    """A store that refuses empty chunks.
+
+    With `blosc` set, each chunk's length is checked against its header, which Blosc itself trusts blindly.
+    """
 
     supports_writes = supports_deletes = supports_partial_writes = False
     supports_listing = True

@@ -30,7 +30,7 @@ _CURVES: dict[int, Callable[..., Array]] = {
 
 @dataclass(frozen=True, eq=False)
 class Signed(Model):
-    """ImageJ has no signed type, and stores such pixels 32768 higher."""
+    """Converts to int16. ImageJ has no signed type, and stores such pixels 32768 higher."""
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return np.dtype(np.int16)
@@ -41,6 +41,8 @@ class Signed(Model):
 
 @dataclass(frozen=True, eq=False)
 class Calibrated(Model):
+    """Applies one of ImageJ's calibration curves. `function` is ImageJ's number for it."""
+
     function: int
     coefficients: tuple[float, ...]
 
@@ -58,7 +60,8 @@ class Calibrated(Model):
 
 
 def calibration(metadata: Mapping[str, Any], dtype: np.dtype[Any], inverted: bool) -> Model | None:
-    """The model that an ImageJ description states. ImageJ calibrates unsigned 8 and 16 bits alone."""
+    """Return the calibration that an ImageJ description states, if any."""
+    # ImageJ calibrates only unsigned 8 and 16 bits.
     function = metadata.get("cf")
     if dtype not in (np.uint8, np.uint16) or function not in (*_POLYNOMIALS, *_CURVES):
         return None

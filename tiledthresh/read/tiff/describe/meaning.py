@@ -1,4 +1,4 @@
-"""What a TIFF's samples mean."""
+"""Working out what a TIFF's samples mean: grey, inverted grey, palette, RGB or CMYK, and which of them is alpha."""
 
 from dataclasses import replace
 
@@ -26,14 +26,18 @@ def needs_gdal(page: TiffPage) -> bool:
 
 
 def _holds_whole_jpegs(page: TiffPage) -> bool:
-    """Old-style JPEG may keep its tables and header apart from the strips, which only libtiff puts together."""
+    """Whether each strip of an old-style JPEG page is a complete JPEG stream."""
+    # Old-style JPEG may keep its tables and header apart from the strips, which only libtiff puts together.
     handle = page.parent.filehandle
     handle.seek(page.dataoffsets[-1])
     return bool(handle.read(2) == b"\xff\xd8")
 
 
 def with_colour(dataset: Dataset, file: TiffFile, page: TiffPage, microscope: bool = False) -> Dataset:
-    """The dataset with its colour model, alpha band and bit depth."""
+    """Return the dataset with its colour model, alpha band and bit depth.
+
+    `microscope` says that the file is a microscope's, even if its own tags do not show it.
+    """
     channels = dataset.raster.shape[1]
     packed = page.dtype.kind in "ub" and isinstance(page.bitspersample, int)
     low, high = nominal_limits(page.dtype)
@@ -63,7 +67,7 @@ def with_colour(dataset: Dataset, file: TiffFile, page: TiffPage, microscope: bo
 
 
 def _as_measured(dataset: Dataset, file: TiffFile) -> Dataset:
-    """In a microscope's file a look-up table never changes the values, and a calibration does."""
+    """Apply the rules of a microscope's file: a look-up table (LUT) is only for display, and a calibration counts."""
     model = dataset.model
     if file.is_lsm:  # which marks any two or more detectors as RGB
         return replace(dataset, model=None, rgb=False, alpha=None)

@@ -1,4 +1,4 @@
-"""Pixel sizes and channel names, wherever each kind of TIFF keeps them."""
+"""Reading pixel sizes and channel names, from wherever each kind of TIFF keeps them."""
 
 import math
 import re
@@ -24,11 +24,12 @@ _FLAVOURS = {
 
 
 def flavour(file: TiffFile) -> str:
+    """Return the name of the file's kind of TIFF, such as "OME-TIFF" or "SVS"."""
     return next((name for key, name in _FLAVOURS.items() if getattr(file, f"is_{key}")), "TIFF")
 
 
 def pixel_size(file: TiffFile, series: int) -> Sizes:
-    """At full resolution; empty if the file does not say."""
+    """Return the pixel's size and unit along each axis at full resolution, as far as the file states them."""
     for find in (_from_ome, _from_lsm, _from_aperio, _from_imagej, _from_resolution):
         with suppress(ValueError, TypeError, ZeroDivisionError, IndexError):
             sizes = {axis: size for axis, size in find(file, series).items() if 0 < size[0] < math.inf}
@@ -38,6 +39,7 @@ def pixel_size(file: TiffFile, series: int) -> Sizes:
 
 
 def channel_names(file: TiffFile, series: int, count: int) -> tuple[str, ...]:
+    """Return the names of the `count` channels, or none if the file does not list exactly that many."""
     names: list[str | None] = []
     if (pixels := _ome_pixels(file, series)) is not None:
         return ome_channel_names(pixels, count)
@@ -57,6 +59,7 @@ def ome_channel_names(pixels: ElementTree.Element, count: int) -> tuple[str, ...
 
 
 def _ome_pixels(file: TiffFile, series: int) -> ElementTree.Element | None:
+    """Return the OME-XML `Pixels` element of a series, if there is one."""
     if not file.is_ome:
         return None
     try:
@@ -94,7 +97,7 @@ def _from_aperio(file: TiffFile, series: int) -> Sizes:
 
 
 def _steps(page: TiffPage) -> dict[str, float]:
-    """The pixel's height and width in the unit of the resolution tags."""
+    """Return the pixel's height and width in the unit of the resolution tags."""
     tags = {"y": page.tags.valueof(283), "x": page.tags.valueof(282)}
     return {axis: denominator / numerator for axis, (numerator, denominator) in tags.items()}
 

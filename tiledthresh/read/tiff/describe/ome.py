@@ -1,4 +1,4 @@
-"""Which pages of which files make up the images of an OME-TIFF set."""
+"""Parsing the OME-XML of a set of TIFF files, to find which pages of which files make up each image."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from tiledthresh.storage import Location
 
 
 class Run(NamedTuple):
-    """Planes that follow each other in a file."""
+    """Planes, from `plane` on, that are consecutive pages of one file, from `page` on."""
 
     plane: int
     file: Location
@@ -27,6 +27,8 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class OmeSet:
+    """The description of images that are spread over several OME-TIFF files."""
+
     named: Location  # the file that the user gave
     home: Location  # the file that holds the description
     root: Element
@@ -43,10 +45,11 @@ class OmeSet:
         return self.images[series].findall("{*}Pixels")[0]
 
     def sides(self, series: int) -> tuple[int, int]:
+        """Return the height and width of a series."""
         return int(self.pixels(series).attrib["SizeY"]), int(self.pixels(series).attrib["SizeX"])
 
     def counts(self, series: int) -> dict[str, int]:
-        """The numbers of pages along T, C and Z, the slowest first."""
+        """Return the numbers of pages along T, C and Z, with the slowest axis first."""
         pixels = self.pixels(series)
         counts = {axis: int(pixels.attrib[f"Size{axis}"]) for axis in reversed(pixels.attrib["DimensionOrder"][2:])}
         channel = pixels.find("{*}Channel")
@@ -54,6 +57,7 @@ class OmeSet:
         return counts | {"C": max(counts["C"] // samples, 1)}
 
     def runs(self, series: int) -> Iterator[Run]:
+        """Yield where the planes of a series lie, one run for each `TiffData` element."""
         counts = self.counts(series)
         for data in self.pixels(series).iterfind("{*}TiffData"):
             first = [int(data.get(f"First{axis}", 0)) for axis in counts]
@@ -66,12 +70,13 @@ class OmeSet:
         return list(dict.fromkeys(run.file for run in self.runs(series)))
 
     def usual_series(self) -> int:
-        """The largest image of those that the named file has a part of."""
+        """Return the default series: the largest of the images that the named file holds a part of."""
         every = range(len(self.images))
         own = [series for series in every if self.named in self.files(series)]
         return max(own or every, key=lambda series: math.prod(self.sides(series)))
 
     def _file(self, link: Element | None) -> Location:
+        """Return the file that a `UUID` element points to."""
         renamed = self.home.name not in self.file_names
         if link is None or (renamed and link.text == self.root.get("UUID")):
             return self.home
@@ -81,7 +86,7 @@ class OmeSet:
 
 
 def set_of(location: Location, file: TiffFile) -> OmeSet | None:
-    """The set that a TIFF is part of, or None if it stands alone."""
+    """Return the set that a TIFF is part of, or None if it stands alone."""
     text = file.ome_metadata or ""
     if "BinaryOnly" not in text and "FileName" not in text:
         return None
@@ -100,7 +105,7 @@ def set_of(location: Location, file: TiffFile) -> OmeSet | None:
 
 
 def read_set(named: Location, home: Location) -> OmeSet:
-    """The set that `home` describes, which is a companion file or a TIFF."""
+    """Parse the set that `home`, a companion file or a TIFF, describes. `named` is the file that the user gave."""
     if home.read(0, 2) in (b"II", b"MM"):
         with opened(home) as file:
             found = OmeSet(named, home, ElementTree.fromstring(file.ome_metadata or "<OME/>"))
@@ -112,12 +117,14 @@ def read_set(named: Location, home: Location) -> OmeSet:
 
 
 def require(member: Location, named: Location) -> None:
+    """Raise InputError if a file of the set is missing."""
     if not member.is_file():
         raise InputError(f"{named} is part of an OME-TIFF set whose file {member} is missing; put it there")
 
 
 def _beside(location: Location, name: str) -> Location:
-    """A file that a description names. Of an absolute path, which is the writer's, only the last part holds."""
+    """Locate a file that the description names."""
+    # An absolute path is one on the writer's machine, so only its last part is used.
     parts = name.replace("\\", "/").removeprefix("./").split("/")
     absolute = not parts[0] or parts[0].endswith(":")
     return location.parent / (parts[-1] if absolute else "/".join(parts))
