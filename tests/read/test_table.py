@@ -20,7 +20,7 @@ from tiledthresh.read.arrays.xarray import is_loaded
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.table import READERS, Deferred
-from tiledthresh.read.tiff.log import listening
+from tiledthresh.read.tiff.log import collecting_damage
 from tiledthresh.storage import locate
 
 VALUES = np.arange(120, dtype=np.uint8).reshape(10, 12)
@@ -131,13 +131,13 @@ def test_xarray_still_tells_whether_an_array_is_loaded(tmp_path):
 
 def test_tifffile_is_heard_with_its_logger_turned_down(caplog):
     caplog.set_level(logging.CRITICAL, "tifffile")
-    with listening() as damage:
+    with collecting_damage() as damage:
         tifffile.tifffile.logger().warning("<page> truncated tile")
     assert damage == ["truncated tile"]
 
 
 def test_tifffile_is_heard_if_it_logs_past_our_logger(caplog):
-    with listening() as damage:
+    with collecting_damage() as damage:
         logging.getLogger("tifffile").error("<page> truncated tile")
     logging.getLogger("tifffile").error("the user's own")
     assert damage == ["truncated tile"]

@@ -16,7 +16,6 @@ import tiledthresh as tt
 from tests.helpers import mask_of, stored
 from tests.storage.test_remote import SOURCES, VALUES
 from tests.support.servers import serving
-from tiledthresh.storage import http as protocol
 
 TIFF = "plain é.tif"
 
@@ -92,7 +91,7 @@ def test_a_server_without_ranges_sends_a_file_once(name, http, tmp_path):
 def test_a_server_that_stalls_is_given_up(name, http, tmp_path, monkeypatch):
     WRITERS[name](tmp_path / name)
     image = tt.open(f"{http.url}/{name}")
-    monkeypatch.setattr(protocol, "TIMEOUT", 0.03)
+    monkeypatch.setattr("tiledthresh.storage.http.TIMEOUT", 0.03)
     http.fault = lambda _: "stall"
     with pytest.raises(tt.RunError, match="Timeout"):
         tt.estimate(image)
@@ -115,7 +114,7 @@ def test_a_trickle_is_given_up(http, monkeypatch):
             request.wfile.write(b"x")
             time.sleep(0.005)
 
-    monkeypatch.setattr(protocol, "TIMEOUT", 0.05)
+    monkeypatch.setattr("tiledthresh.storage.http.TIMEOUT", 0.05)
     http.fault = trickle
     with pytest.raises(tt.RunError, match="Timeout"):
         tt.open(f"{http.url}/image.tif")

@@ -27,7 +27,7 @@ from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.table import ARRAY_OPTIONS, READERS, check_options
 from tiledthresh.storage import Location, Remote, locate, redact
-from tiledthresh.storage.request_cache import remembering
+from tiledthresh.storage.request_cache import caching_requests
 
 
 def open_dataset(source: object, reading: Reading) -> Dataset:
@@ -39,9 +39,9 @@ def open_dataset(source: object, reading: Reading) -> Dataset:
     if isinstance(source, str | os.PathLike):
         return _open_file(locate(source), reading)
     if "zarr" in sys.modules and isinstance(source, sys.modules["zarr"].Array):
-        from tiledthresh.read.zarr.images import home_of, open_zarr_array
+        from tiledthresh.read.zarr.images import location_of, open_zarr_array
 
-        if home := home_of(source):
+        if home := location_of(source):
             return _open_file(home, reading)
         dataset = open_zarr_array(source, reading.axes)
     elif "h5py" in sys.modules and isinstance(source, sys.modules["h5py"].Dataset):
@@ -60,7 +60,7 @@ def _open_file(location: Location, reading: Reading) -> Dataset:
     """Open a file or folder with the first reader that recognises it."""
     probe = Probe(location)
     try:
-        with remembering():
+        with caching_requests():
             reader = next(each for each in READERS if each.recognises(probe))
             check_options(location, reading, reader.takes)
             return reader.open(location, reading)

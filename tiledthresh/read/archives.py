@@ -1,21 +1,20 @@
 """Reading one member of a zip or tar archive in place, without unpacking the archive."""
 
 import io
+import posixpath
 import struct
 import zipfile
 from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
 from tiledthresh.storage import Location
-
-if TYPE_CHECKING:
-    from _typeshed import WriteableBuffer
+from tiledthresh.storage.range_file import RangeFile
 
 _HEADER = struct.Struct("<26xHH")  # a member's local header ends with the lengths of its name and extra field
 
 
 @dataclass(frozen=True)
-class Packed:
+class ArchiveMember:
     """A member of an archive: its name, and where its bytes lie."""
 
     name: str
@@ -25,34 +24,16 @@ class Packed:
         """Open the member as a seekable file."""
         if self.span is None:
             return zipfile.ZipFile(archive.open()).open(self.name)
-        return io.BufferedReader(_Span(archive, self.span), 2**12)  # JPEG 2000 hops from tile header to tile header
+        # The buffer is small because JPEG 2000 hops from one tile's header to the next.
+        return io.BufferedReader(RangeFile(archive.read, self.span), 2**12)
 
 
-def first_byte(archive: Location, member: zipfile.ZipInfo) -> int:
+def data_offset(archive: Location, member: zipfile.ZipInfo) -> int:
     """Return the position in a zip file at which a member's data starts."""
     header = archive.read(member.header_offset, member.header_offset + _HEADER.size)
     return member.header_offset + _HEADER.size + int(sum(_HEADER.unpack(header)))
 
 
-class _Span(io.RawIOBase):
-    def __init__(self, archive: Location, span: range) -> None:
-        self.archive, self.span, self.position = archive, span, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self.position, io.SEEK_END: len(self.span)}
-        self.position = origins[whence] + offset
-        return self.position
-
-    def readinto(self, target: "WriteableBuffer") -> int:
-        buffer = memoryview(target)
-        wanted = self.span[self.position : self.position + len(buffer)]
-        data = self.archive.read(wanted.start, wanted.stop) if wanted else b""
-        buffer[: len(data)] = data
-        self.position += len(data)
-        return len(data)
+def member_path(member: zipfile.ZipInfo) -> str:
+    """Return a zip member's normalised path, with forward slashes even if it was written on Windows."""
+    return posixpath.normpath(member.filename.replace("\\", "/"))

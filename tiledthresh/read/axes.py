@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,16 +37,27 @@ def letter(name: object) -> str:
     return next((axis for axis, names in _NAMES.items() if str(name).lower() in names), "?")
 
 
+def long_axes(shape: Sequence[int]) -> str:
+    """Return the axes that an image of this t, c, z, y, x shape has: y, x, and any other that is longer than 1."""
+    return "".join(axis for axis, length in zip(AXES, shape, strict=True) if length > 1 or axis in "yx")
+
+
+class AxisDimensions(NamedTuple):
+    """For each axis, the indices of its stored dimensions: usually one or none, and several if there are too many."""
+
+    t: tuple[int, ...]
+    c: tuple[int, ...]
+    z: tuple[int, ...]
+    y: tuple[int, ...]
+    x: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class AxisMap:
-    """Says which stored dimensions make up each of the axes t, c, z, y, x.
-
-    `stored` is the array's shape. `dimensions` holds, for each of the five axes, the indices of its stored dimensions:
-    usually one or none, and several only when the array has too many.
-    """
+    """Says which dimensions of an array of the shape `stored` make up each of the axes t, c, z, y, x."""
 
     stored: tuple[int, ...]
-    dimensions: tuple[tuple[int, ...], ...]
+    dimensions: AxisDimensions
 
     @classmethod
     def of(cls, shape: Sequence[int], letters: Sequence[str]) -> "AxisMap":
@@ -55,7 +67,7 @@ class AxisMap:
         """
         found = {axis: [letters.index(axis)] if axis in letters else [] for axis in AXES}
         loose = [i for i in range(len(shape)) if [i] not in found.values()]
-        for axis in "xy":
+        for axis in "xy":  # an image must have these, even if they have to be taken from another axis
             if not found[axis]:
                 donor = loose or next(found[other] for other in "zct" if found[other])
                 found[axis] = [donor.pop()]
@@ -63,7 +75,7 @@ class AxisMap:
         for axis in sorted(free, key=AXES.index, reverse=True):
             found[axis] = [loose.pop()]
         found["t"] = sorted(loose + found["t"])
-        return cls(tuple(map(int, shape)), tuple(tuple(found[axis]) for axis in AXES))
+        return cls(tuple(map(int, shape)), AxisDimensions(*(tuple(found[axis]) for axis in AXES)))
 
     @property
     def axes(self) -> str:
@@ -88,7 +100,7 @@ class AxisMap:
                 at, out[i] = divmod(at, self.stored[i])
         return out
 
-    def arranged(self, values: "np.ndarray") -> "np.ndarray":
+    def arrange(self, values: "np.ndarray") -> "np.ndarray":
         """Transpose and reshape stored values onto the axes t, c, z, y, x."""
         ordered = values.transpose([i for dimensions in self.dimensions for i in dimensions])
         return ordered.reshape(self.sizes(values.shape))

@@ -50,14 +50,14 @@ class Dataset:
     names: tuple[str, ...] = ()  # of the stored bands, where the file gives them
     model: Model | None = None  # how stored values become brightness
     rgb: bool = False  # whether the first three bands are red, green and blue
-    alpha: int | None = None
+    alpha: int | None = None  # the band that holds opacity
     nodata: tuple[float | None, ...] = ()  # for each stored band, or one for all
-    bits: int | None = None  # if fewer than the dtype's
+    bits: int | None = None  # the bits that a value uses, if fewer than its type has
     masks: tuple[str, ...] = ()  # other causes of invalid pixels, for `info`
-    levels: tuple[tuple[int, int], ...] = ()
+    levels: tuple[tuple[int, int], ...] = ()  # the height and width of each resolution level
     downsamples: tuple[tuple[float, float], ...] = ()  # of each level along y and x, if its size does not tell
-    series: tuple[str, ...] = ()
-    chosen: int = 0  # among the series
+    series: tuple[str, ...] = ()  # the names of all the images in the source
+    chosen: int = 0  # the index of this image among them
     warnings: tuple[str, ...] = ()
     files: tuple[Location, ...] = field(default=(), compare=False)  # everything that the pixels depend on
     scales: tuple[tuple[float, float], ...] = ()  # each band's declared scale and offset, which only nd: and db: apply
@@ -108,7 +108,7 @@ def check_dtype(name: object, dtype: np.dtype[Any] | None) -> np.dtype[Any]:
     return dtype
 
 
-def pick(name: object, what: str, index: int, count: int) -> int:
+def check_index(name: object, what: str, index: int, count: int) -> int:
     """Return `index` if the source has that series or level, as `what` says, and raise InputError otherwise."""
     if index >= count:
         raise InputError(
@@ -117,6 +117,6 @@ def pick(name: object, what: str, index: int, count: int) -> int:
     return index
 
 
-def no_arrays(name: object) -> UsageError:
+def no_arrays_error(name: object) -> UsageError:
     """Return the error for --array on a source that holds no named arrays."""
     return UsageError(f"{name} has no arrays to choose from with --array; see --series")

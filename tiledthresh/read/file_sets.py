@@ -8,7 +8,7 @@ from typing import TypeVar
 from tiledthresh.storage import Local, Location
 
 T = TypeVar("T")
-_AT_ONCE = 16  # requests
+PARALLEL_READS = 16  # requests to a server that one reader has under way at a time
 
 
 def for_each(action: Callable[[Location], T], files: Sequence[Location]) -> list[T]:
@@ -16,7 +16,7 @@ def for_each(action: Callable[[Location], T], files: Sequence[Location]) -> list
     # Files on a server are asked in parallel, since the time goes in waiting.
     if all(isinstance(file, Local) for file in files):
         return [action(file) for file in files]
-    with ThreadPoolExecutor(_AT_ONCE) as threads:
+    with ThreadPoolExecutor(PARALLEL_READS) as threads:
         return list(threads.map(action, files))
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from tiledthresh.storage import Location, Remote
 
 HEAD_BYTES = 4096
+GZIP = b"\x1f\x8b"
 ZARR_MARKERS = ("zarr.json", ".zarray", ".zgroup")
 
 
@@ -42,6 +43,18 @@ class Probe:
 def starts_with(*signatures: bytes) -> Callable[[Probe], bool]:
     """Return a test for a file that starts with any of these signatures."""
     return lambda probe: probe.head.startswith(signatures)
+
+
+def is_zip(probe: Probe) -> bool:
+    return probe.head.startswith(b"PK\3\4")
+
+
+def is_tar(probe: Probe) -> bool:
+    return probe.head.startswith(b"ustar", 257)
+
+
+def is_dicom_file(probe: Probe) -> bool:
+    return probe.head[128:132] == b"DICM"
 
 
 def is_hdf5(probe: Probe) -> bool:

@@ -17,18 +17,29 @@ from typing import Literal, NoReturn
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.npy import open_npy
-from tiledthresh.read.dataset import Dataset, no_arrays, pick
-from tiledthresh.read.probe import ZARR_MARKERS, Probe, holds, is_hdf5, starts_with
-from tiledthresh.read.products import recognise as products
+from tiledthresh.read.dataset import Dataset, check_index, no_arrays_error
+from tiledthresh.read.probe import GZIP, ZARR_MARKERS, Probe, holds, is_hdf5, is_zip, starts_with
+from tiledthresh.read.products.recognise import is_landsat, is_sentinel, is_stac
 from tiledthresh.read.slices.numbering import are_slices
-from tiledthresh.read.slide import recognise as slides
-from tiledthresh.read.volume import signatures
+from tiledthresh.read.slide.recognise import (
+    holds_dicom_slide,
+    holds_slide_parts,
+    is_dicom_slide,
+    is_hamamatsu,
+    is_isyntax,
+    is_mirax,
+    is_olympus,
+    is_sakura,
+    is_zeiss_slide,
+)
+from tiledthresh.read.volume.recognise import is_dicom, is_lif, is_mrc, is_nd2, is_nifti
 from tiledthresh.read.zarr.archive import is_zipped_zarr
 from tiledthresh.storage import Location
 
 Option = Literal["axes", "array", "series", "level"]
 EVERY_OPTION: tuple[Option, ...] = ("axes", "array", "series", "level")
 ARRAY_OPTIONS: tuple[Option, ...] = ("axes", "array")  # a lone array answers to any name
+_LEVEL_ONLY: tuple[Option, ...] = ("level",)
 
 
 @dataclass(frozen=True)
@@ -41,7 +52,7 @@ class Reader:
     name: str
     recognises: Callable[[Probe], bool]
     open: Callable[[Location, Reading], Dataset]
-    takes: Collection[Option] = ()  # any other is refused before `open` is called
+    takes: Collection[Option] = ()  # the options that apply; any other is refused before `open` is called
 
 
 @dataclass(frozen=True)
@@ -58,7 +69,7 @@ class Deferred:
         return self.resolve()(location, reading)
 
 
-def refusal(name: str, recognises: Callable[[Probe], bool], reason: str) -> Reader:
+def refusal_row(name: str, recognises: Callable[[Probe], bool], reason: str) -> Reader:
     """Return a row for something that cannot be read. `reason` follows the source's name, and says what to do."""
 
     def refuse(location: Location, reading: Reading) -> NoReturn:
@@ -69,7 +80,7 @@ def refusal(name: str, recognises: Callable[[Probe], bool], reason: str) -> Read
     return Reader(name, recognises, refuse, EVERY_OPTION)
 
 
-def microscopy(name: str, recognises: Callable[[Probe], bool], *takes: Option) -> Reader:
+def microscopy_row(name: str, recognises: Callable[[Probe], bool], *takes: Option) -> Reader:
     """Return a row for a format of the `microscopy` extra, which volume/<name>.py opens with `open_<name>`."""
 
     def open_or_refuse(location: Location, reading: Reading) -> Dataset:
@@ -88,64 +99,62 @@ def check_options(name: object, reading: Reading, takes: Collection[Option]) -> 
     if "axes" not in takes and reading.axes is not None:
         raise UsageError(f"--axes is for arrays, TIFF, .npy and Zarr; {name} names its own axes")
     if "array" not in takes and reading.array is not None:
-        raise no_arrays(name)
+        raise no_arrays_error(name)
     if "series" not in takes:
-        pick(name, "series", reading.series or 0, 1)
+        check_index(name, "series", reading.series or 0, 1)
     if "level" not in takes:
-        pick(name, "level", reading.level, 1)
+        check_index(name, "level", reading.level, 1)
 
 
-def slide(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader:
+def slide_row(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader:
     """Return a row for a whole-slide format. `opener` names a function in slide/images.py."""
-    takes: tuple[Option, ...] = ("level",)
-    return Reader(name, recognises, Deferred(f"slide.images:{opener}"), takes)
+    return Reader(name, recognises, Deferred(f"slide.images:{opener}"), takes=_LEVEL_ONLY)
 
 
-def product(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader:
+def product_row(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader:
     """Return a row for a satellite product. `opener` is "module:function" in products/."""
-    takes: tuple[Option, ...] = ("level",)
-    return Reader(name, recognises, Deferred(f"products.{opener}"), takes)
+    return Reader(name, recognises, Deferred(f"products.{opener}"), takes=_LEVEL_ONLY)
 
 
 READERS = (
     # Folders, and names that are no file.
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
     Reader("N5", holds("attributes.json"), Deferred("n5.images:open_n5"), EVERY_OPTION),
-    product("Sentinel-2", products.is_sentinel, "sentinel:open_sentinel"),
-    product("Landsat", products.is_landsat, "landsat:open_landsat"),
-    slide("DICOM slide folder", slides.holds_dicom_slide, "open_dicom_folder"),
-    slide("DICOM slide", slides.is_dicom_slide, "open_dicom"),
-    refusal("slide parts", slides.holds_slide_parts, "holds parts of a slide; name its .mrxs, .vms or .vmu file"),
-    microscopy("DICOM", signatures.is_dicom, "series"),
+    product_row("Sentinel-2", is_sentinel, "sentinel:open_sentinel"),
+    product_row("Landsat", is_landsat, "landsat:open_landsat"),
+    slide_row("DICOM slide folder", holds_dicom_slide, "open_dicom_folder"),
+    slide_row("DICOM slide", is_dicom_slide, "open_dicom"),
+    refusal_row("slide parts", holds_slide_parts, "holds parts of a slide; name its .mrxs, .vms or .vmu file"),
+    microscopy_row("DICOM", is_dicom, "series"),
     Reader("slices", are_slices, Deferred("slices.images:open_slices"), ("series", "level")),
-    refusal("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
+    refusal_row("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
     # Files. A format that is built on TIFF, or on an archive, goes before that row.
-    slide("MIRAX", slides.is_mirax, "open_mirax"),
-    slide("Hamamatsu", slides.is_hamamatsu, "open_hamamatsu"),
-    slide("Sakura", slides.is_sakura, "open_sakura"),
-    slide("Zeiss slide", slides.is_zeiss_slide, "open_zeiss"),
-    refusal(
+    slide_row("MIRAX", is_mirax, "open_mirax"),
+    slide_row("Hamamatsu", is_hamamatsu, "open_hamamatsu"),
+    slide_row("Sakura", is_sakura, "open_sakura"),
+    slide_row("Zeiss slide", is_zeiss_slide, "open_zeiss"),
+    refusal_row(
         "VSI",
-        slides.is_olympus,
+        is_olympus,
         "is part of an Olympus (Evident) VSI slide, which cannot be read; convert the .vsi file with bioformats2raw",
     ),
-    refusal(
+    refusal_row(
         "iSyntax",
-        slides.is_isyntax,
+        is_isyntax,
         "is a Philips iSyntax slide, which cannot be read; export it as TIFF, or convert it with isyntax2raw",
     ),
     Reader("NPY", starts_with(b"\x93NUMPY"), open_npy, ARRAY_OPTIONS),
     Reader(
         "TIFF",
         starts_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
-        Deferred("slide.vendors:open_tiff_or_slide"),
+        Deferred("slide.scanner_tiffs:open_tiff_or_slide"),
         ("axes", "series", "level"),
     ),
-    microscopy("ND2", signatures.is_nd2, "series"),
-    microscopy("CZI", starts_with(b"ZISRAWFILE"), "series"),
-    microscopy("LIF", signatures.is_lif, "series"),
-    microscopy("NIfTI", signatures.is_nifti),
-    microscopy("MRC", signatures.is_mrc),
+    microscopy_row("ND2", is_nd2, "series"),
+    microscopy_row("CZI", starts_with(b"ZISRAWFILE"), "series"),
+    microscopy_row("LIF", is_lif, "series"),
+    microscopy_row("NIfTI", is_nifti),
+    microscopy_row("MRC", is_mrc),
     Reader("netCDF", starts_with(b"CDF\1", b"CDF\2", b"CDF\5"), Deferred("netcdf.images:open_classic"), EVERY_OPTION),
     Reader("HDF5", is_hdf5, Deferred("hdf5.images:open_hdf5"), EVERY_OPTION),
     Reader(
@@ -158,16 +167,18 @@ READERS = (
     Reader(
         "OME companion",
         lambda probe: probe.location.name.lower().endswith((".ome", ".ome.xml")) and b"OME" in probe.head,
-        Deferred("tiff.sets:open_companion"),
+        Deferred("tiff.ome_sets:open_companion"),
         ("series", "level"),
     ),
-    refusal("archive", starts_with(b"\x1f\x8b", b"PK\3\4"), "is an archive; unpack it first"),
-    refusal(
+    refusal_row(
+        "archive", lambda probe: probe.head.startswith(GZIP) or is_zip(probe), "is an archive; unpack it first"
+    ),
+    refusal_row(
         "histogram",
         starts_with(b'{"tiledthresh"'),
         "is a saved histogram, not an image; open it in Python with Histogram.load",
     ),
-    product("STAC", products.is_stac, "stac:open_stac"),
+    product_row("STAC", is_stac, "stac:open_stac"),
     # GDAL is asked about everything else.
     Reader("GDAL", lambda probe: True, Deferred("gdal.images:open_gdal"), ("array", "series", "level")),
 )

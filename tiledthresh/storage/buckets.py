@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 R = TypeVar("R")
-AT_ONCE = 32  # requests
-_SILENCE = 60  # seconds
+PARALLEL_REQUESTS = 32  # requests
+_TIMEOUT = 60  # seconds
 _S3_BATCH = 1000  # the most keys that one request may delete
 
 
@@ -64,7 +64,7 @@ class Service(ABC):
                 f"{path}: {self.scheme}:// takes credentials from the environment, and no query but {self.version_key}"
             )
 
-    def explained(self, error: Exception) -> Exception:
+    def translate_error(self, error: Exception) -> Exception:
         """Translate a refusal to PermissionError and absence to FileNotFoundError, neither of which is retried."""
         return error
 
@@ -91,14 +91,14 @@ class S3(Service):
     scheme, package, extra, version_key, tag_key = "s3", "s3fs", "s3", "versionId", "ETag"
 
     def _settings(self, user: str, password: str, anonymous: bool) -> dict[str, object]:
-        pool = {"config_kwargs": {"max_pool_connections": AT_ONCE}}
+        pool = {"config_kwargs": {"max_pool_connections": PARALLEL_REQUESTS}}
         return {"key": user, "secret": password, **pool} if user else {"anon": anonymous, **pool}
 
     def check(self, path: str, has_secrets: bool) -> None:
         """Accept every URL: it may carry keys, and a question mark may be part of a name."""
 
     def put_if(self, fs: "AsyncFileSystem", path: str, body: bytes, tag: str | None) -> bool:
-        bucket, key = _split(path)
+        bucket, key = _bucket_and_key(path)
         condition = {"IfNoneMatch": "*"} if tag is None else {"IfMatch": tag}
         try:
             fs.call_s3("put_object", Bucket=bucket, Key=key, Body=body, **condition)
@@ -110,7 +110,7 @@ class S3(Service):
 
     def copy(self, fs: "AsyncFileSystem", source: str, target: str) -> None:
         """Copy an object in one request, where `cp_file` would first ask for its size."""
-        (bucket, key), (to_bucket, to_key) = _split(source), _split(target)
+        (bucket, key), (to_bucket, to_key) = _bucket_and_key(source), _bucket_and_key(target)
         fs.call_s3("copy_object", Bucket=to_bucket, Key=to_key, CopySource={"Bucket": bucket, "Key": key})
 
     def delete(self, fs: "AsyncFileSystem", paths: Sequence[str]) -> None:
@@ -121,8 +121,8 @@ class S3(Service):
 
     def _delete_batch(self, fs: "AsyncFileSystem", paths: Sequence[str]) -> Sequence[str]:
         """Delete objects in one request, and return the paths that were not deleted."""
-        bucket, _ = _split(paths[0])
-        objects = [{"Key": _split(path)[1]} for path in paths]
+        bucket, _ = _bucket_and_key(paths[0])
+        objects = [{"Key": _bucket_and_key(path)[1]} for path in paths]
         try:
             reply = fs.call_s3("delete_objects", Bucket=bucket, Delete={"Objects": objects, "Quiet": True})
         except OSError:
@@ -136,14 +136,14 @@ class Google(Service):
     def _settings(self, user: str, password: str, anonymous: bool) -> dict[str, object]:
         from aiohttp import ClientTimeout
 
-        return {"requests_timeout": ClientTimeout(sock_connect=_SILENCE, sock_read=_SILENCE)}
+        return {"requests_timeout": ClientTimeout(sock_connect=_TIMEOUT, sock_read=_TIMEOUT)}
 
-    def explained(self, error: Exception) -> Exception:
+    def translate_error(self, error: Exception) -> Exception:
         refused = getattr(error, "code", None) in (401, 403) or str(error).startswith("Forbidden")
         return PermissionError(errno.EACCES, " ".join(str(error).split())) if refused else error
 
     def put_if(self, fs: "AsyncFileSystem", path: str, body: bytes, tag: str | None) -> bool:
-        bucket, key = _split(path)
+        bucket, key = _bucket_and_key(path)
         url = f"{fs.base.removesuffix('storage/v1/')}upload/storage/v1/b/{bucket}/o"
         headers = {"Content-Type": "application/octet-stream"}
         try:
@@ -167,14 +167,14 @@ class Azure(Service):
             ) from None
 
     def _settings(self, user: str, password: str, anonymous: bool) -> dict[str, object]:
-        return {"connection_timeout": _SILENCE, "read_timeout": _SILENCE}
+        return {"connection_timeout": _TIMEOUT, "read_timeout": _TIMEOUT}
 
     def check(self, path: str, has_secrets: bool) -> None:
         super().check(path, has_secrets)
         if "#" in path:
             raise UsageError(f"{path}: adlfs would drop the name from '#' on; choose another name")
 
-    def explained(self, error: Exception) -> Exception:
+    def translate_error(self, error: Exception) -> Exception:
         status, text = getattr(error, "status_code", None), str(error).partition("\n")[0]
         if status in (401, 403) or type(error).__name__ == "ClientAuthenticationError":
             return PermissionError(errno.EACCES, text)
@@ -197,9 +197,9 @@ class Azure(Service):
         # `cp_file` only starts a copy, and would not tell of one that is pending or has failed.
         from fsspec.asyn import sync
 
-        original, blob = (fs.service_client.get_blob_client(*_split(path)) for path in (source, target))
+        original, blob = (fs.service_client.get_blob_client(*_bucket_and_key(path)) for path in (source, target))
         status = sync(fs.loop, blob.start_copy_from_url, original.url)["copy_status"]
-        deadline = time.monotonic() + _SILENCE
+        deadline = time.monotonic() + _TIMEOUT
         while status == "pending" and time.monotonic() < deadline:
             time.sleep(0.2)
             status = sync(fs.loop, blob.get_blob_properties).copy.status
@@ -217,11 +217,11 @@ def batches(items: Sequence[T], size: int) -> list[Sequence[T]]:
 
 def concurrently(action: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Call `action` on each item in a pool of threads, and return the results in order."""
-    with ThreadPoolExecutor(AT_ONCE) as threads:
+    with ThreadPoolExecutor(PARALLEL_REQUESTS) as threads:
         return list(threads.map(action, items))
 
 
-def _split(path: str) -> tuple[str, str]:
+def _bucket_and_key(path: str) -> tuple[str, str]:
     """Return the bucket and the key of a URL."""
     bucket, _, key = path.partition("://")[2].partition("/")
     return bucket, key

@@ -16,17 +16,17 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote, urljoin
 
 from tiledthresh.errors import InputError
-from tiledthresh.storage import temporary_copies as copies
-from tiledthresh.storage.temporary_copies import Copy, Facts
+from tiledthresh.storage import temporary_copies
+from tiledthresh.storage.temporary_copies import FileInfo, TemporaryCopy
 
 if TYPE_CHECKING:
     from aiohttp import ClientResponse
     from fsspec.implementations.http import HTTPFileSystem
 
-TIMEOUT = 60  # seconds in which a server has to answer, and to send each further _PROGRESS
-LONGEST_WAIT = 60  # seconds that a Retry-After is granted
-_PROGRESS = 2**14  # bytes
-_REDIRECTS = 10
+TIMEOUT = 60  # seconds in which a server has to answer, and then to send each further _PROGRESS_BYTES
+LONGEST_WAIT = 60  # seconds that we wait at most, whatever a Retry-After header asks for
+_PROGRESS_BYTES = 2**14  # bytes
+_MAX_REDIRECTS = 10
 _CONTENT_RANGE = re.compile(r"bytes[ =](?P<start>\d+)--?\d+/(?P<size>\d+|\*)")
 
 
@@ -42,20 +42,20 @@ async def get(fs: "HTTPFileSystem", url: str, start: int, end: int | None) -> by
     """Return the bytes of a file from `start` up to `end`, or to its end."""
     # A server may send less of a range than was asked for. The rest is then requested again.
     is_whole = start == 0 and end is None
-    if not is_whole and (copy := copies.find(url)):
-        return _part(url, copy, start, end)
+    if not is_whole and (copy := temporary_copies.find(url)):
+        return _read_copy(url, copy, start, end)
     parts: list[bytes] = []
     position = start
     while end is None or position < end:
         span = f"bytes={position}-{'' if end is None else end - 1}" if position or end else None
-        async with await _open(fs, url, span) as response:
+        async with await _request(fs, url, span) as response:
             if response.status == 416:
                 break
             if response.status != 206:
                 if is_whole:
                     return b"".join([piece async for piece in _body(response)])
-                return _part(url, await _download(url, response), start, end)
-            size = _whole_size(response, position)
+                return _read_copy(url, await _download(url, response), start, end)
+            size = _file_size(response, position)
             pieces = [piece async for piece in _body(response)]
         if not pieces and (size is None or position < size):
             raise ConnectionError("the server sent an empty range")
@@ -66,32 +66,32 @@ async def get(fs: "HTTPFileSystem", url: str, start: int, end: int | None) -> by
     return b"".join(parts)[: None if end is None else end - start]
 
 
-async def info(fs: "HTTPFileSystem", url: str) -> Facts:
+async def info(fs: "HTTPFileSystem", url: str) -> FileInfo:
     """Return a file's type, size, ETag and date."""
     # This asks for one byte, since a signed URL allows GET but not HEAD.
-    if (copy := copies.find(url)) and await _is_current(fs, url, copy):
-        return copy.facts | {"size": copy.size}
-    copies.drop(url)
-    async with await _open(fs, url, "bytes=0-0") as response:
-        facts = _facts(response)
-        if response.status == 200 and (response.content_length or 0) <= copies.LARGEST:
-            return facts | {"size": (await _download(url, response)).size}
+    if (copy := temporary_copies.find(url)) and await _is_current(fs, url, copy):
+        return copy.file_info | {"size": copy.size}
+    temporary_copies.drop(url)
+    async with await _request(fs, url, "bytes=0-0") as response:
+        file_info = _file_info(response)
+        if response.status == 200 and (response.content_length or 0) <= temporary_copies.MAX_BYTES:
+            return file_info | {"size": (await _download(url, response)).size}
         if response.status == 206:
             async for _ in _body(response):  # or the connection could not be used again
                 pass
-        return facts
+        return file_info
 
 
-def _part(url: str, copy: Copy, start: int, end: int | None) -> bytes:
+def _read_copy(url: str, copy: TemporaryCopy, start: int, end: int | None) -> bytes:
     """Return a range of a downloaded copy, unless the copy is a web page."""
     # A proxy or a login may answer 200 with a page of its own. Past its start, that would pass for a damaged image.
     if start and copy.read(0, 256).lstrip().lower().startswith((b"<!doctype html", b"<html")):
-        copies.drop(url)
+        temporary_copies.drop(url)
         raise ConnectionError("the server sent a web page in place of the file")
     return copy.read(start, end)
 
 
-def _facts(response: "ClientResponse") -> Facts:
+def _file_info(response: "ClientResponse") -> FileInfo:
     """Return the type, size, ETag and date that a response's headers give."""
     total = response.headers.get("Content-Range", "").rpartition("/")[2]
     length = None if response.status == 206 else response.content_length
@@ -102,7 +102,7 @@ def _facts(response: "ClientResponse") -> Facts:
     }
 
 
-def _whole_size(response: "ClientResponse", start: int) -> int | None:
+def _file_size(response: "ClientResponse", start: int) -> int | None:
     """Return the file's size if a partial response states it, and check that the response begins at `start`."""
     sent = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", ""))
     if sent is None or int(sent["start"]) != start:
@@ -110,24 +110,24 @@ def _whole_size(response: "ClientResponse", start: int) -> int | None:
     return None if sent["size"] == "*" else int(sent["size"])
 
 
-async def _is_current(fs: "HTTPFileSystem", url: str, copy: Copy) -> bool:
+async def _is_current(fs: "HTTPFileSystem", url: str, copy: TemporaryCopy) -> bool:
     """Whether a downloaded copy still matches the file on the server."""
     # A GET would start the whole download again. Where HEAD is refused, a recent copy is trusted.
     try:
-        async with await _open(fs, url, None, "HEAD") as response:
-            return _facts(response) == copy.facts
+        async with await _request(fs, url, None, "HEAD") as response:
+            return _file_info(response) == copy.file_info
     except OSError:
-        return copy.is_young
+        return copy.is_recent
 
 
-async def _download(url: str, response: "ClientResponse") -> Copy:
+async def _download(url: str, response: "ClientResponse") -> TemporaryCopy:
     """Keep the whole file that came in place of a range."""
-    copy = Copy(_facts(response))
+    copy = TemporaryCopy(_file_info(response))
     async for piece in _body(response):
         copy.append(piece)
-        if max(copy.size, response.content_length or 0) > copies.LARGEST:
+        if max(copy.size, response.content_length or 0) > temporary_copies.MAX_BYTES:
             raise InputError(f"{url}: the server does not serve byte ranges; download the file first")
-    copies.keep(url, copy)
+    temporary_copies.keep(url, copy)
     return copy
 
 
@@ -142,14 +142,14 @@ async def _body(response: "ClientResponse") -> AsyncIterator[bytes]:
             return
         yield piece
         received += len(piece)
-        if received >= _PROGRESS:
+        if received >= _PROGRESS_BYTES:
             deadline, received = clock() + TIMEOUT, 0
 
 
-async def _open(fs: "HTTPFileSystem", url: str, span: str | None, method: str = "GET") -> "ClientResponse":
+async def _request(fs: "HTTPFileSystem", url: str, span: str | None, method: str = "GET") -> "ClientResponse":
     """Send a request for the byte range `span`, and return the response or raise the error that its status means."""
     async with asyncio.timeout(TIMEOUT):
-        response = await _follow(fs, url, span, method)
+        response = await _follow_redirects(fs, url, span, method)
     if response.status < 300 or response.status == 416:
         return response
     response.close()
@@ -161,7 +161,7 @@ async def _open(fs: "HTTPFileSystem", url: str, span: str | None, method: str = 
     raise BusyError(status, min(_retry_after(response.headers.get("Retry-After", "")), LONGEST_WAIT))
 
 
-async def _follow(fs: "HTTPFileSystem", url: str, span: str | None, method: str) -> "ClientResponse":
+async def _follow_redirects(fs: "HTTPFileSystem", url: str, span: str | None, method: str) -> "ClientResponse":
     """Send a request and follow its redirects, passing the password only to the original host."""
     # A signature must arrive as it was written, and aiohttp's own redirects requote it.
     import aiohttp
@@ -171,7 +171,7 @@ async def _follow(fs: "HTTPFileSystem", url: str, span: str | None, method: str)
     base, mark, query = url.partition("?")
     first = target = yarl.URL(f"{yarl.URL(base)}{mark}{query}", encoded=True)
     headers = {"Accept-Encoding": "identity"} | ({"Range": span} if span else {})
-    for _ in range(_REDIRECTS):
+    for _ in range(_MAX_REDIRECTS):
         is_trusted = (target.scheme, target.host, target.port) == (first.scheme, first.host, first.port)
         client = fs if is_trusted else fsspec.filesystem("http", client_kwargs={"trust_env": True})  # no password
         response: ClientResponse = await (await client.set_session()).request(

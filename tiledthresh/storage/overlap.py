@@ -26,9 +26,9 @@ class Place:
             parts = location.path.split("/")
             return cls({location.path}, {"/".join(parts[:end]) for end in range(3, len(parts))})
         path = os.path.realpath(location.path)
-        own, around = _marks(path), set()
+        own, around = _identifiers(path), set()
         while (parent := os.path.dirname(path)) != path:
-            around |= _marks(path := parent)
+            around |= _identifiers(path := parent)
         return cls(own, around)
 
     def relation(self, other: "Place") -> str | None:
@@ -40,7 +40,7 @@ class Place:
         return "lies inside" if self.around & other.own else None
 
 
-def _marks(path: str) -> set[Hashable]:
+def _identifiers(path: str) -> set[Hashable]:
     """Return the identifiers of a local path: its normalised name and, if it exists, its device and inode."""
     name = os.path.normcase(path).replace("\\\\?\\unc\\", "\\\\").removeprefix("\\\\?\\")  # Windows's long forms
     marks: set[Hashable] = {name.rstrip(os.path.sep)}

@@ -11,17 +11,17 @@ from typing import IO, TYPE_CHECKING, TypeVar
 from urllib.parse import quote, unquote
 
 from tiledthresh.errors import InputError, RefusedError, RunError, UsageError, cause
-from tiledthresh.storage import http
-from tiledthresh.storage import request_cache as memo
-from tiledthresh.storage.buckets import AT_ONCE, SERVICES, Service, Version, concurrently
+from tiledthresh.storage import http, request_cache
+from tiledthresh.storage.buckets import PARALLEL_REQUESTS, SERVICES, Service, Version, concurrently
 from tiledthresh.storage.local import Bytes, writing
+from tiledthresh.storage.range_file import RangeFile
 
 if TYPE_CHECKING:
-    from _typeshed import WriteableBuffer
     from fsspec.asyn import AsyncFileSystem
 
 T = TypeVar("T")
 RETRY_DELAYS = (0.1, 0.4, 1.5, 4.0, 8.0)  # seconds
+_ANONYMOUS = ":"  # an empty user and password, with which requests to a bucket go unsigned
 S3_KEYS = re.compile(r"(?i)(s3://)([^/:@\s]+:[^@\s]+)@")  # a secret key may hold slashes
 
 
@@ -124,17 +124,17 @@ class Remote:
             start = max(self.size() + start, 0)
         if end is not None and end <= start:
             return b""
-        if end is not None and end - start <= memo.LARGEST:
-            return memo.recalled((self, start, end), lambda: self._fetch(start, end))
+        if end is not None and end - start <= request_cache.MAX_ANSWER_BYTES:
+            return request_cache.cached((self, start, end), lambda: self._fetch(start, end))
         return self._fetch(start, end)
 
     def _fetch(self, start: int, end: int | None) -> bytes:
         if self.in_bucket:
             return bytes(self.request(lambda fs, path: fs.cat_file(path, start=start or None, end=end)))
-        return self.request(lambda fs, path: _on_loop(fs, http.get, path, start, end))
+        return self.request(lambda fs, path: _run_on_loop(fs, http.get, path, start, end))
 
     def open(self) -> IO[bytes]:
-        return io.BufferedReader(_RemoteFile(self), 2**14)
+        return io.BufferedReader(RangeFile(self.read, range(self.size())), 2**14)
 
     def write(self, key: str, *parts: Bytes) -> None:
         self.write_all({key: list(parts)})
@@ -142,7 +142,7 @@ class Remote:
     def write_all(self, objects: Mapping[str, Sequence[Bytes]]) -> None:
         contents = {(self / key).path: b"".join(parts) for key, parts in objects.items()}
         with writing(self):
-            self.request(lambda fs, _: fs.pipe(contents, batch_size=AT_ONCE))
+            self.request(lambda fs, _: fs.pipe(contents, batch_size=PARALLEL_REQUESTS))
 
     def tag(self) -> str:
         """Return the service's identifier of this object's present content, for `write_if`."""
@@ -184,7 +184,7 @@ class Remote:
                 raise type(error)(self._scrub(str(error))) from None
             except Exception as error:
                 if type(error).__name__ == "NoCredentialsError" and not self._user:
-                    return replace(self, _user=":").request(action)  # a public bucket needs none
+                    return replace(self, _user=_ANONYMOUS).request(action)  # a public bucket needs none
                 problem = self._scrub(cause(error))
                 asked = error.wait if isinstance(error, http.BusyError) else 0
             if delay is not None:
@@ -195,7 +195,7 @@ class Remote:
         try:
             return action(self._filesystem(), self.path + (self.version or self._query))
         except Exception as error:
-            raise (self._service.explained(error) if self.in_bucket else error) from None
+            raise (self._service.translate_error(error) if self.in_bucket else error) from None
 
     def _scrub(self, text: str) -> str:
         """Remove this location's query and password from a message."""
@@ -204,7 +204,7 @@ class Remote:
         return redact(text)
 
     def _info(self) -> dict[str, str | int | None]:
-        return memo.recalled(self, self._ask_info)
+        return request_cache.cached(self, self._ask_info)
 
     def _ask_info(self) -> dict[str, str | int | None]:
         if self.in_bucket:
@@ -212,7 +212,7 @@ class Remote:
             if self.version and info["type"] != "file":
                 raise InputError(f"{self}: only a single object has a version, and this is a folder")
             return info | ({} if "ETag" in info else {"ETag": info.get(self._service.tag_key)})
-        return self.request(lambda fs, path: _on_loop(fs, http.info, path))
+        return self.request(lambda fs, path: _run_on_loop(fs, http.info, path))
 
     def _filesystem(self) -> "AsyncFileSystem":
         import fsspec
@@ -222,36 +222,13 @@ class Remote:
             token = base64.b64encode(f"{user}:{password}".encode()).decode()
             headers = {"Accept-Encoding": "identity"} | ({"Authorization": f"Basic {token}"} if user else {})
             return fsspec.filesystem("http", client_kwargs={"headers": headers, "trust_env": True})
-        return self._service.filesystem(user, password, self._user == ":", bool(self.version))
+        return self._service.filesystem(
+            user, password, anonymous=self._user == _ANONYMOUS, versioned=bool(self.version)
+        )
 
 
-def _on_loop(fs: "AsyncFileSystem", coroutine: Callable[..., Awaitable[T]], *arguments: object) -> T:
+def _run_on_loop(fs: "AsyncFileSystem", coroutine: Callable[..., Awaitable[T]], *arguments: object) -> T:
     """Run `coroutine(fs, *arguments)` on the file system's event loop, and wait for its result."""
     from fsspec.asyn import sync
 
     return sync(fs.loop, coroutine, fs, *arguments)
-
-
-class _RemoteFile(io.RawIOBase):
-    """A seekable file over byte ranges, for libraries that parse headers."""
-
-    def __init__(self, location: Remote) -> None:
-        self._location, self._size, self._position = location, location.size(), 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._size}
-        self._position = origins[whence] + offset
-        return self._position
-
-    def readinto(self, target: "WriteableBuffer") -> int:
-        buffer = memoryview(target)
-        data = self._location.read(self._position, min(self._position + len(buffer), self._size))
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)

@@ -11,38 +11,38 @@ from dataclasses import dataclass, field
 from typing import TypeVar, cast
 
 T = TypeVar("T")
-LARGEST = 2**16  # bytes in an answer that is worth keeping
-_KEPT = 256  # answers
+MAX_ANSWER_BYTES = 2**16  # bytes in an answer that is worth keeping
+_MAX_ANSWERS = 256  # answers
 
 
 @dataclass
-class _Memo:
+class _Cache:
     answers: dict[Hashable, object] = field(default_factory=dict)
-    room: int = _KEPT
+    room: int = _MAX_ANSWERS
 
 
-_current: ContextVar[_Memo | None] = ContextVar("memo", default=None)
+_current: ContextVar[_Cache | None] = ContextVar("request_cache", default=None)
 
 
 @contextmanager
-def remembering() -> Iterator[None]:
+def caching_requests() -> Iterator[None]:
     """Cache answers for the length of a `with` block."""
-    token = _current.set(memo := _Memo())
+    token = _current.set(cache := _Cache())
     try:
         yield
     finally:
         _current.reset(token)
-        memo.answers, memo.room = {}, 0  # a copy of the context may live on
+        cache.answers, cache.room = {}, 0  # a copy of the context may live on
 
 
-def recalled(question: Hashable, ask: Callable[[], T]) -> T:
-    """Return the cached answer to `question`, or call `ask` for it. Outside `remembering`, nothing is cached."""
-    memo = _current.get()
-    if memo is None:
+def cached(question: Hashable, ask: Callable[[], T]) -> T:
+    """Return the cached answer to `question`, or call `ask` for it. Outside `caching_requests`, nothing is cached."""
+    cache = _current.get()
+    if cache is None:
         return ask()
-    if question in memo.answers:
-        return cast(T, memo.answers[question])
+    if question in cache.answers:
+        return cast(T, cache.answers[question])
     answer = ask()
-    if len(memo.answers) < memo.room:
-        memo.answers[question] = answer
+    if len(cache.answers) < cache.room:
+        cache.answers[question] = answer
     return answer

@@ -16,14 +16,27 @@ from tiledthresh.read.axes import AxisMap
 from tiledthresh.source import Given, Storage
 from tiledthresh.storage import Local, Location
 
+_LONGEST_ROW = 2**16  # values of an unchunked array that count as one chunk
+
 
 @dataclass(frozen=True)
-class Layout:
+class ArrayLayout:
     """How an array is stored: its shape, the shape of its chunks, and its type."""
 
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     dtype: np.dtype[Any]
+
+
+def unchunked_layout(shape: tuple[int, ...], dtype: np.dtype[Any]) -> ArrayLayout:
+    """Return the layout of an array that has no chunks. It is read by rows, which stand in for them."""
+    row = [min(max(size, 1), _LONGEST_ROW) for size in shape[-1:]]
+    return ArrayLayout(shape, (*[1] * (len(shape) - 1), *row), dtype)
+
+
+def has_sound_blosc_header(data: bytes | Array) -> bool:
+    """Whether a Blosc chunk is as long as its header says. Blosc itself trusts the header blindly."""
+    return int.from_bytes(bytes(data[12:16]), "little") == len(data)
 
 
 class Container(Protocol):
@@ -35,7 +48,7 @@ class Container(Protocol):
     def read(self, path: str, index: Index) -> Array: ...
 
 
-class Overlap(NamedTuple):
+class ChunkOverlap(NamedTuple):
     """What a chunk has in common with a selection."""
 
     corner: tuple[int, ...]  # the chunk's first pixel
@@ -43,7 +56,7 @@ class Overlap(NamedTuple):
     in_selection: Index
 
 
-def overlaps(index: Index, chunks: Sequence[int]) -> Iterator[Overlap]:
+def chunk_overlaps(index: Index, chunks: Sequence[int]) -> Iterator[ChunkOverlap]:
     """Yield each chunk that the selection `index` touches, with the part that the two have in common."""
     starts = [range(at.start - at.start % step, at.stop, step) for at, step in zip(index, chunks, strict=True)]
     for corner in itertools.product(*starts):
@@ -52,7 +65,7 @@ def overlaps(index: Index, chunks: Sequence[int]) -> Iterator[Overlap]:
             low, high = max(at.start, first), min(at.stop, first + step)
             in_chunk.append(slice(low - first, high - first))
             in_selection.append(slice(low - at.start, high - at.start))
-        yield Overlap(corner, tuple(in_chunk), tuple(in_selection))
+        yield ChunkOverlap(corner, tuple(in_chunk), tuple(in_selection))
 
 
 def shape_of(index: Index) -> tuple[int, ...]:
@@ -63,7 +76,7 @@ def shape_of(index: Index) -> tuple[int, ...]:
 class ChunkedRaster(ArrayRaster):
     """A raster on one array of a container."""
 
-    def __init__(self, container: Container, path: str, layout: Layout, axes: AxisMap) -> None:
+    def __init__(self, container: Container, path: str, layout: ArrayLayout, axes: AxisMap) -> None:
         self.container, self.path, self.stored_dtype = container, path, layout.dtype
         storage = Storage(slow_to_decode=not isinstance(container.location, Local))
         super().__init__(str(container.location), axes, layout.dtype, layout.chunks, storage)
@@ -95,16 +108,11 @@ class Views:
 class ViewsRaster(ArrayRaster):
     """A raster made of one z, y, x volume for each time and channel, all stored alike. Missing ones are no-data."""
 
-    def __init__(self, container: Container, views: Views, layout: Layout) -> None:
+    def __init__(self, container: Container, views: Views, layout: ArrayLayout) -> None:
         self.container, self.views, self.stored_dtype = container, views, layout.dtype
         axes = AxisMap.of((len(views.times), len(views.channels), *layout.shape), "tczyx")
         storage = Storage(slow_to_decode=not isinstance(container.location, Local), may_be_invalid=bool(views.missing))
         super().__init__(str(container.location), axes, layout.dtype, (1, 1, *layout.chunks), storage)
-
-    @property
-    def long_axes(self) -> str:
-        """The axes that the image can be said to have."""
-        return "".join(axis for axis, size in zip("tcz", self.shape, strict=False) if size > 1) + "yx"
 
     def fetch(self, index: Index, given: Given) -> Array:
         times, channels, *inside = index

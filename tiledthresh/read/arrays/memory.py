@@ -15,7 +15,8 @@ from tiledthresh.block import (
     portable,
 )
 from tiledthresh.errors import InputError
-from tiledthresh.read.arrays.naming import labelled
+from tiledthresh.read.arrays.axis_names import infer_axes
+from tiledthresh.read.arrays.chunked import shape_of
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.dataset import Dataset
@@ -31,8 +32,8 @@ _CHUNK_SIDE = 2048
 def open_array(source: object, override: str | None, names: Sequence[object] = (), name: str = "the array") -> Dataset:
     """Describe the caller's array. `names` are its dimensions' names, if any, and `override` is --axes."""
     array = _as_array(source)
-    found = labelled(name, array.shape, array.dtype, names, override)
-    dataset = found.dataset(name, "array", FedRaster(name, found.axes, array))
+    found = infer_axes(name, array.shape, array.dtype, names, override)
+    dataset = found.dataset(name, "array", CallerArrayRaster(name, found.axes, array))
     return replace(dataset, masks=("masked pixels",)) if dataset.raster.storage.may_be_invalid else dataset
 
 
@@ -90,7 +91,7 @@ def _chunk_shape(axes: AxisMap) -> list[int]:
     return steps
 
 
-class FedRaster(ArrayRaster):
+class CallerArrayRaster(ArrayRaster):
     """A raster on the caller's array. Its chunks are part of the Dask graph, and reach each task as arguments."""
 
     def __init__(self, name: str, axes: AxisMap, array: "Array | da.Array") -> None:
@@ -140,8 +141,9 @@ class FedRaster(ArrayRaster):
             extent, chunk = self._extent(at), np.asanyarray(given[self.key, *at])
             parts.append((_overlap(extent, index), chunk[_overlap(index, extent)]))
         if len(parts) == 1:
-            return parts[0][1]
-        out: Array = np.empty([s.stop - s.start for s in index], self.dtype)
+            [(_, only)] = parts
+            return only
+        out: Array = np.empty(shape_of(index), self.dtype)
         out = np.ma.MaskedArray(out) if any(np.ma.isMaskedArray(chunk) for _, chunk in parts) else out
         for place, chunk in parts:
             out[place] = chunk

@@ -11,7 +11,7 @@ from tiledthresh.block import Array
 from tiledthresh.errors import InputError
 from tiledthresh.limits import MAX_SIDE
 from tiledthresh.options import Reading
-from tiledthresh.read.arrays.naming import labelled
+from tiledthresh.read.arrays.axis_names import infer_axes
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.dataset import Dataset
@@ -26,7 +26,7 @@ def open_npy(location: Location, reading: Reading) -> Dataset:
     if not isinstance(location, Local):
         raise InputError(f"{location}: a .npy file is read by memory map, so download it first")
     mapped = np.load(location.path, mmap_mode="r")
-    found = labelled(location, mapped.shape, mapped.dtype, (), reading.axes)
+    found = infer_axes(location, mapped.shape, mapped.dtype, (), reading.axes)
     return replace(found.dataset(location, "NPY", NpyRaster(location, found.axes, mapped)), files=(location,))
 
 
@@ -38,7 +38,7 @@ class NpyRaster(ArrayRaster):
         self.map: Callable[[], Array] = partial(
             np.memmap, location.path, mapped.dtype, "r", mapped.offset, mapped.shape, order
         )
-        self.strides = [max(mapped.strides[i], 1) for (i,) in axes.dimensions[3:]]
+        self.strides = [max(mapped.strides[i], 1) for (i,) in (axes.dimensions.y, axes.dimensions.x)]
         super().__init__(
             str(location), axes, mapped.dtype, [1] * mapped.ndim, Storage(buffer=_MAPPED_BYTES + READ_BYTES)
         )
@@ -49,7 +49,10 @@ class NpyRaster(ArrayRaster):
         down, across = self.strides
         lines = max(_MAPPED_BYTES // max(down, across), 1)
         height, width = request.region.shape
-        steps, wanted = ((lines, MAX_SIDE), height) if down >= across else ((MAX_SIDE, lines), width)
+        if down >= across:  # the file's lines are the image's rows
+            steps, wanted = (lines, MAX_SIDE), height
+        else:
+            steps, wanted = (MAX_SIDE, lines), width
         planes = max(lines // (wanted * len(request.bands)), 1)
         depths = min(planes, request.z.stop)
         return (part for layer in request.layers(planes // depths, depths) for part in layer.tiles(*steps))

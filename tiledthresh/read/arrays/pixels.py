@@ -38,7 +38,7 @@ class ArrayRaster(Raster):
         decoded = 0 if storage.is_callers_array else math.prod(chunks) * dtype.itemsize
         check_size(name, self.shape, decoded)
         buffer = 0 if storage.is_callers_array else storage.buffer + 3 * max(decoded, READ_BYTES)
-        self.storage = replace(storage, unit=(t if len(axes.dimensions[0]) == 1 else 1, c, z, y, x), buffer=buffer)
+        self.storage = replace(storage, unit=(t if len(axes.dimensions.t) == 1 else 1, c, z, y, x), buffer=buffer)
 
     def fetch(self, index: Index, given: Given) -> Array:
         """Return a slice of the stored array, as a masked array if some of its pixels are invalid."""
@@ -50,10 +50,10 @@ class ArrayRaster(Raster):
 
     def _indices(self, request: Request) -> Iterator[tuple[range, list[Index]]]:
         """Yield each run of t that one slice can cover, with an index for every run of consecutive bands."""
-        folded = len(self.axes.dimensions[0]) > 1
-        apart = len(self.axes.dimensions[1]) > 1
-        runs = [range(band, band + 1) for band in request.bands] if apart else _consecutive(request.bands)
-        for times in [range(t, t + 1) for t in request.t] if folded else [request.t]:
+        # An axis that is folded from several dimensions can be sliced only one step at a time.
+        t_is_folded, c_is_folded = len(self.axes.dimensions.t) > 1, len(self.axes.dimensions.c) > 1
+        runs = [range(band, band + 1) for band in request.bands] if c_is_folded else _consecutive(request.bands)
+        for times in [range(t, t + 1) for t in request.t] if t_is_folded else [request.t]:
             yield times, [self._index(times, bands, request.z, request.region) for bands in runs]
 
     def _index(self, t: range, c: range, z: range, region: Region) -> Index:
@@ -65,7 +65,7 @@ class ArrayRaster(Raster):
     def pieces(self, request: Request) -> Iterator[Piece]:
         for part in self.parts(request):
             for times, indices in self._indices(part):
-                runs = [self.axes.arranged(self.fetch(index, request.given)) for index in indices]
+                runs = [self.axes.arrange(self.fetch(index, request.given)) for index in indices]
                 fetched = (runs[0] if len(runs) == 1 else np.ma.concatenate(runs, axis=1)).swapaxes(0, 1)
                 values = np.ma.getdata(fetched).astype(self.dtype, copy=False)
                 valid = ~np.ma.getmaskarray(fetched) if np.ma.getmask(fetched).any() else None

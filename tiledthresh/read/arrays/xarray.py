@@ -8,10 +8,10 @@ import numpy as np
 
 from tiledthresh.read.arrays.memory import open_array
 from tiledthresh.read.arrays.pixels import ArrayRaster
-from tiledthresh.read.cf.describe import axis_names, described
-from tiledthresh.read.cf.repacked import Repacked, fits
-from tiledthresh.read.cf.values import RANGE_KEYS, decoded, default_fill
-from tiledthresh.read.cf.variables import Attributes, Variable, numbers, packing
+from tiledthresh.read.cf.describe import axis_names, with_cf_description
+from tiledthresh.read.cf.repacked import Repacked, can_repack
+from tiledthresh.read.cf.values import RANGE_KEYS, default_fill, with_cf_values
+from tiledthresh.read.cf.variables import Attributes, Variable, as_numbers, packing
 from tiledthresh.read.dataset import Dataset
 
 if TYPE_CHECKING:
@@ -39,10 +39,12 @@ def open_xarray(array: "DataArray", override: str | None) -> Dataset:
     listed = " ".join(map(str, array.coords))
     attributes = {"grid_mapping": array.encoding.get("grid_mapping"), "coordinates": listed, **array.attrs}
     assert isinstance(dataset.raster, ArrayRaster)
-    dataset = replace(described(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray")
+    dataset = replace(
+        with_cf_description(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray"
+    )
     if "grid_mapping" in array.attrs and not (dataset.grid.georeference and dataset.grid.georeference.crs):
         dataset = dataset.warned('xarray keeps a grid mapping with an array that is opened with decode_coords="all"')
-    return dataset if array.dtype.kind == "b" else _with_values(dataset, array)
+    return dataset if array.dtype.kind == "b" else _with_value_attributes(dataset, array)
 
 
 def _coordinate(array: "DataArray", name: str) -> Variable | None:
@@ -58,7 +60,7 @@ def _coordinate(array: "DataArray", name: str) -> Variable | None:
     return Variable(found.variable, found.attrs)
 
 
-def _with_values(dataset: Dataset, array: "DataArray") -> Dataset:
+def _with_value_attributes(dataset: Dataset, array: "DataArray") -> Dataset:
     """Apply the array's fill values, valid range and packing to the dataset."""
     # Attributes outlive arithmetic, so those of a float array count only while its values are still the file's.
     stored, encoding = np.dtype(array.encoding.get("dtype", array.dtype)), array.encoding
@@ -66,22 +68,23 @@ def _with_values(dataset: Dataset, array: "DataArray") -> Dataset:
     if str(encoding.get("source", "")).endswith((".nc", ".nc4")):
         attributes = default_fill(stored) | attributes
     if array.dtype.kind != "f":
-        return decoded(dataset, array.dtype, attributes)
-    if stored.kind in "iu" and "rasterio_dtype" not in encoding and fits(_sample(array), encoding):
+        return with_cf_values(dataset, array.dtype, attributes)
+    if stored.kind in "iu" and "rasterio_dtype" not in encoding and can_repack(_sample(array), encoding):
         repacked = replace(dataset, raster=Repacked(dataset.name, dataset.raster, encoding))
-        return decoded(repacked, stored, {**attributes, **encoding})
+        return with_cf_values(repacked, stored, {**attributes, **encoding})
     if packing(attributes) != (1, 0):
         dataset = dataset.warned("it holds floats, so its scale_factor and add_offset are not applied")
+    # The values are floats that were never packed, or that have been changed since they were unpacked.
     own = attributes if stored.kind == "f" and packing(encoding) == (1, 0) else array.attrs
     own = _without(own, "scale_factor", "add_offset")
-    ends = [end for key in RANGE_KEYS for end in numbers(own.get(key))]
+    ends = [end for key in RANGE_KEYS for end in as_numbers(own.get(key))]
     is_stale = packing(encoding) != (1, 0) or ("dtype" not in encoding and all(isinstance(end, int) for end in ends))
     if ends and is_stale:
         own = _without(own, *RANGE_KEYS)
         dataset = dataset.warned("its valid range is of stored values, which it no longer holds, and is not applied")
     elif ends and "dtype" not in encoding:
         dataset = dataset.warned("values outside its valid range are no-data; drop that attribute if it is outdated")
-    return decoded(dataset, array.dtype, own)
+    return with_cf_values(dataset, array.dtype, own)
 
 
 def _without(attributes: Attributes, *keys: str) -> Attributes:

@@ -7,18 +7,18 @@ import warnings
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from tiledthresh.read.cf.variables import Attributes, Variable, Variables, number
+from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup, as_number
 from tiledthresh.units import METRE, in_micrometres, unit_name
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 _TEXT_KEYS = ("crs_wkt", "spatial_ref", "proj:wkt2", "proj:code", "_CRS", "crs")
-_LAST_RESORTS = ("epsg_code", "proj4", "proj4text", "proj4_params", "proj4string")
+_FALLBACK_KEYS = ("epsg_code", "proj4", "proj4text", "proj4_params", "proj4string")
 _METRES = {"us_survey_foot": 1200 / 3937, "us_survey_feet": 1200 / 3937}
 
 
-def grid_mapping(attributes: Attributes, variable: Variables) -> Attributes:
+def grid_mapping(attributes: Attributes, variable: VariableLookup) -> Attributes:
     """Return the attributes of the array's grid mapping variable, or none."""
     # The long form, "crs: x y other: lat lon", names a mapping for each pair of coordinates.
     text = str(attributes.get("grid_mapping") or "spatial_ref")
@@ -43,11 +43,11 @@ def is_called_longitude(x: Variable) -> bool:
 def crs_of(attributes: Attributes, x: Variable | None) -> str | None:
     """Return the CRS that the attributes declare, as WKT, or None. `x` gives the unit of a false origin."""
     return (
-        _spelt_out(attributes, _TEXT_KEYS) or _from_parameters(attributes, x) or _spelt_out(attributes, _LAST_RESORTS)
+        _from_text(attributes, _TEXT_KEYS) or _from_parameters(attributes, x) or _from_text(attributes, _FALLBACK_KEYS)
     )
 
 
-def _spelt_out(attributes: Attributes, keys: tuple[str, ...]) -> str | None:
+def _from_text(attributes: Attributes, keys: tuple[str, ...]) -> str | None:
     """Return as WKT the first valid CRS that is written out under one of `keys`."""
     for text in filter(None, (attributes.get(key) for key in keys)):
         from rasterio import CRS, Env
@@ -68,18 +68,18 @@ def _from_parameters(attributes: Attributes, x: Variable | None) -> str | None:
 
     parameters = {key: value for key, value in attributes.items() if key not in _TEXT_KEYS}
     for key in {"false_easting", "false_northing"} & set(parameters):
-        parameters[key] = (number(parameters[key]) or 0) * (_metres(x.text("units") if x else "") or 1)
+        parameters[key] = (as_number(parameters[key]) or 0) * (_metres(x.text("units") if x else "") or 1)
     if "semi_major_axis" in parameters and not (
         parameters.get("inverse_flattening") or "semi_minor_axis" in parameters
     ):
         parameters["earth_radius"] = parameters.pop("semi_major_axis")
         parameters.pop("inverse_flattening", None)
     with suppress(CRSError, KeyError, TypeError, ValueError):
-        return _spelt_out({"crs": _conventional(CRS.from_cf(parameters))}, ("crs",))
+        return _from_text({"crs": _as_gdal_writes(CRS.from_cf(parameters))}, ("crs",))
     return None
 
 
-def _conventional(crs: "CRS") -> str:
+def _as_gdal_writes(crs: "CRS") -> str:
     """Write a CRS with the axis order, and the name for an unknown datum, that GDAL and PROJ use."""
     # Otherwise it would not compare equal to their reading of the same file.
     if crs.is_projected and (crs.datum is None or crs.datum.name == "undefined"):
@@ -101,7 +101,7 @@ def unit_factor(coordinate: Variable, wkt: str | None, attributes: Attributes) -
 
     crs = CRS.from_wkt(wkt)
     if unit in ("rad", "radian", "radians"):  # a geostationary satellite's are scanning angles
-        return math.degrees(1) if crs.is_geographic else number(attributes.get("perspective_point_height"))
+        return math.degrees(1) if crs.is_geographic else as_number(attributes.get("perspective_point_height"))
     if crs.is_geographic:
         return None if _metres(unit) else 1
     if not (metres := _metres(unit)):
@@ -114,4 +114,4 @@ def _metres(unit: str) -> float | None:
     """Return the length in metres of a unit such as "km" or "100 m", or None if it is no length."""
     count, _, word = unit.lower().rpartition(" ")
     size = _METRES.get(word) or in_micrometres(1, unit_name(word)) / METRE
-    return size * (number(count or 1) or 0) or None
+    return size * (as_number(count or 1) or 0) or None

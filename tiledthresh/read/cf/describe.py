@@ -7,8 +7,8 @@ import numpy as np
 
 from tiledthresh.grid import Times
 from tiledthresh.read.axes import AxisMap, letter
-from tiledthresh.read.cf.place import placed
-from tiledthresh.read.cf.variables import Attributes, Variable, Variables
+from tiledthresh.read.cf.coordinates import with_coordinates
+from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup
 from tiledthresh.read.dataset import Dataset
 
 _MEANINGS = {
@@ -18,7 +18,7 @@ _MEANINGS = {
 }
 
 
-def axis_names(dimensions: Sequence[object], variable: Variables) -> list[object]:
+def axis_names(dimensions: Sequence[object], variable: VariableLookup) -> list[object]:
     """Return the dimensions' names, replacing each unknown one with the axis that its coordinate declares."""
     return [name if letter(name) != "?" else _declared_axis(variable(str(name))) or name for name in dimensions]
 
@@ -39,8 +39,8 @@ def _holds_dates(coordinate: Variable) -> bool:
     return coordinate.is_coordinate and " since " in coordinate.text("units")
 
 
-def described(
-    dataset: Dataset, axes: AxisMap, dimensions: Sequence[object], attributes: Attributes, variable: Variables
+def with_cf_description(
+    dataset: Dataset, axes: AxisMap, dimensions: Sequence[object], attributes: Attributes, variable: VariableLookup
 ) -> Dataset:
     """Return the dataset with its band names, its dates, and its georeference or pixel size."""
     time, channel, z, y, x = (
@@ -53,8 +53,8 @@ def described(
         steps = tuple(time.load().astype(np.float64).tolist())
         times = Times(steps, time.text("units"), time.text("calendar") or "standard")
         dataset = replace(dataset, grid=replace(dataset.grid, times=times))
-    x = x and x._replace(name=str(dimensions[axes.dimensions[4][0]]))
-    return placed(dataset, attributes, variable, z, y, x)
+    x = x and x._replace(name=str(dimensions[axes.dimensions.x[0]]))
+    return with_coordinates(dataset, attributes, variable, z=z, y=y, x=x)
 
 
 def _band_names(labels: list[str | bytes | float], listed: object) -> tuple[str, ...]:

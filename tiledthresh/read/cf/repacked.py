@@ -10,16 +10,16 @@ import numpy as np
 
 from tiledthresh.block import Array, both_valid, working_dtype
 from tiledthresh.errors import InputError
-from tiledthresh.read.cf.values import meant_dtype
+from tiledthresh.read.cf.values import intended_dtype
 from tiledthresh.read.cf.variables import Attributes, packing
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.source import Dependencies
 
 
-def _packed(values: Array, encoding: Attributes) -> Array | None:
+def _repack(values: Array, encoding: Attributes) -> Array | None:
     """Return the stored integers, with 0 for NaN, or None if unpacking cannot have given these values."""
     (scale, offset), stored = packing(encoding), np.dtype(encoding["dtype"])
-    meant = meant_dtype(stored, encoding)
+    meant = intended_dtype(stored, encoding)
     exact = np.nan_to_num((values.astype(np.float64) - offset) / scale, copy=False, posinf=np.inf, neginf=-np.inf)
     whole, limits = np.rint(exact), np.iinfo(meant)
     if not limits.min <= whole.min() <= whole.max() <= limits.max:
@@ -28,9 +28,9 @@ def _packed(values: Array, encoding: Attributes) -> Array | None:
     return whole.astype(meant).astype(stored) if np.abs(exact - whole).max() <= rounding else None
 
 
-def fits(values: Array, encoding: Attributes) -> bool:
+def can_repack(values: Array, encoding: Attributes) -> bool:
     """Whether these floats can have come from unpacking integers with this encoding."""
-    return _packed(values, encoding) is not None
+    return _repack(values, encoding) is not None
 
 
 class Repacked(Raster):
@@ -46,7 +46,7 @@ class Repacked(Raster):
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         for piece in self.inner.pieces(request):
-            if (values := _packed(piece.values, self.encoding)) is None:
+            if (values := _repack(piece.values, self.encoding)) is None:
                 raise InputError(f"{self.name} no longer holds what its encoding says; pass array.drop_encoding()")
             valid = both_valid(piece.valid, ~np.isnan(piece.values))
             yield piece._replace(values=values.astype(self.dtype, copy=False), valid=valid)

@@ -13,7 +13,7 @@ from tiledthresh.block import Array
 Attributes = Mapping[str, Any]  # as the file has them
 
 
-class Lazy(Protocol):
+class LazyArray(Protocol):
     """An array that is read when it is sliced."""
 
     @property
@@ -28,7 +28,7 @@ class Lazy(Protocol):
 class Variable(NamedTuple):
     """An array that has not been read yet, with its attributes."""
 
-    values: Lazy
+    values: LazyArray
     attributes: Attributes
     name: str = ""
 
@@ -47,26 +47,26 @@ class Variable(NamedTuple):
         return self.values.dtype.kind in "iuf" and len(self.values.shape) == 1
 
 
-Variables = Callable[[str], Variable | None]  # by name
+VariableLookup = Callable[[str], Variable | None]  # by name
 
 
 def packing(attributes: Attributes) -> tuple[float, float]:
     """Return the `scale_factor` and the `add_offset`, which default to 1 and 0."""
-    return float(number(attributes.get("scale_factor")) or 1), float(number(attributes.get("add_offset")) or 0)
+    return float(as_number(attributes.get("scale_factor")) or 1), float(as_number(attributes.get("add_offset")) or 0)
 
 
-def numbers(value: object) -> list[float]:
+def as_numbers(value: object) -> list[float]:
     """Return the numbers in an attribute, leaving out anything else. Integers stay integers."""
     items = list(value) if isinstance(value, list | tuple) else np.ravel(np.array(value, object)).tolist()
-    return [found for item in items if (found := _number(item)) is not None]
+    return [found for item in items if (found := _parse_number(item)) is not None]
 
 
-def number(value: object) -> float | None:
+def as_number(value: object) -> float | None:
     """Return the first number in an attribute, or None."""
-    return next(iter(numbers(value)), None)
+    return next(iter(as_numbers(value)), None)
 
 
-def _number(value: object) -> float | None:
+def _parse_number(value: object) -> float | None:
     """Convert one item to a number, or return None."""
     # In Zarr 3, xarray writes a float fill value as base64.
     if isinstance(value, int | np.integer):

@@ -6,7 +6,6 @@ import logging
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO, TypeVar
@@ -15,12 +14,12 @@ import rasterio
 from rasterio import DatasetReader
 
 from tiledthresh.errors import unreadable
-from tiledthresh.read.archives import Packed
+from tiledthresh.read.archives import ArchiveMember
+from tiledthresh.read.file_sets import for_each
 from tiledthresh.storage import Location, Remote, http
 
 T = TypeVar("T")
 CACHE_BYTES = 2**25
-_AT_ONCE = 16  # requests
 _SETTINGS = {
     "GDAL_CACHEMAX": CACHE_BYTES,
     "GDAL_NUM_THREADS": "1",  # Dask supplies the parallelism
@@ -36,17 +35,17 @@ logging.getLogger("rasterio").addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
-class Address:
+class GdalAddress:
     """Says what GDAL should open: a file or a member of an archive, and a subdataset and overview level in it."""
 
     location: Location
     subdataset: str | None = None
     level: int = 0
-    # GDAL looks for some forty sidecars at every opening, and on a server each look is a request.
+    # The sidecars known to be absent. GDAL looks for some forty at every opening, and on a server each is a request.
     absent: set[str] = field(default_factory=set, compare=False, repr=False)
-    packed: Packed | None = None  # if the location is an archive
+    packed: ArchiveMember | None = None  # if the location is an archive
     present: set[str] = field(default_factory=set, compare=False, repr=False)  # the files that have been opened
-    rehearsal: bool = False  # whether every sidecar is taken to be absent, without a look
+    dry_run: bool = False  # whether every sidecar is taken to be absent, without a look
 
     def __str__(self) -> str:
         return f"{self.location}/{self.packed.name}" if self.packed else str(self.location)
@@ -63,7 +62,7 @@ class Address:
     @contextmanager
     def open(self) -> Iterator[DatasetReader]:
         """Open the file for the length of a `with` block."""
-        handle = Handle(self)
+        handle = GdalHandle(self)
         try:
             with handle.guard():
                 yield handle.open()
@@ -72,29 +71,29 @@ class Address:
                 handle.file.close()
 
 
-def surveyed(location: Location, use: Callable[[Address], object]) -> Address:
+def survey_sidecars(location: Location, use: Callable[[GdalAddress], object]) -> GdalAddress:
     """Return an address that already knows which sidecar files are absent from the server.
 
     `use` is first called in a dry run, to learn which sidecars GDAL wants. They are then looked for in parallel.
     """
     if not isinstance(location, Remote):
-        return Address(location)
-    use(trial := Address(location, rehearsal=True))
-    names = sorted(trial.absent)
-    with ThreadPoolExecutor(_AT_ONCE) as threads:
-        found = threads.map(lambda name: (location.parent / name).is_file(), names)
-        return Address(location, absent={name for name, is_there in zip(names, found, strict=True) if not is_there})
+        return GdalAddress(location)
+    dry_run = GdalAddress(location, dry_run=True)
+    use(dry_run)
+    names = sorted(dry_run.absent)
+    exists = for_each(lambda sidecar: sidecar.is_file(), [location.parent / name for name in names])
+    return GdalAddress(location, absent={name for name, is_there in zip(names, exists, strict=True) if not is_there})
 
 
-class _Bridge:
+class _RemoteOpener:
     """Serves a remote file and its sidecars to GDAL through our own ranges, retries and credentials.
 
     An exception that crosses GDAL aborts the process, so a failure is kept here and GDAL sees a short read.
     """
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: GdalAddress) -> None:
         self.location, self.absent, self.packed = address.location, address.absent, address.packed
-        self.present, self.rehearsal = address.present, address.rehearsal
+        self.present, self.dry_run = address.present, address.dry_run
         self.failure: BaseException | None = None
 
     def open(self, path: str, mode: str = "rb") -> io.RawIOBase:
@@ -117,39 +116,39 @@ class _Bridge:
     def _file(self, name: str) -> IO[bytes]:
         if name == self.location.name:
             return self.packed.open(self.location) if self.packed else self.location.open()
-        if self.packed or self.rehearsal:
+        if self.packed or self.dry_run:
             raise FileNotFoundError(name)
         return (self.location.parent / name).open()
 
 
 class _QuietFile(io.RawIOBase):
-    """A file whose reads never raise: an error is left with the bridge, and the read returns nothing."""
+    """A file whose reads never raise: an error is left with the opener, and the read returns nothing."""
 
-    def __init__(self, file: IO[bytes], bridge: _Bridge) -> None:
-        self.file, self.bridge = file, bridge
+    def __init__(self, file: IO[bytes], opener: _RemoteOpener) -> None:
+        self.file, self.opener = file, opener
 
     def seek(self, offset: int, whence: int = 0) -> int:
         return int(self.file.seek(min(offset, 2**62), whence))
 
     def read(self, size: int = -1) -> bytes:
         try:
-            return b"" if self.bridge.failure else bytes(self.file.read(size))
+            return b"" if self.opener.failure else bytes(self.file.read(size))
         except BaseException as error:
-            self.bridge.failure = error
+            self.opener.failure = error
             return b""
 
 
-class Handle:
+class GdalHandle:
     """One file that is open in GDAL, for use by one thread at a time."""
 
-    def __init__(self, address: Address) -> None:
+    def __init__(self, address: GdalAddress) -> None:
         self.address, self.context = address, contextvars.copy_context()
-        self.bridge = _Bridge(address) if isinstance(address.location, Remote) else None
+        self.opener = _RemoteOpener(address) if isinstance(address.location, Remote) else None
         self.file: DatasetReader = None
         self.row = 0  # where reading stopped
 
     @classmethod
-    def opened(cls, address: Address) -> "Handle":
+    def opened(cls, address: GdalAddress) -> "GdalHandle":
         """Return a handle whose file is already open."""
         handle = cls(address)
         try:
@@ -159,28 +158,28 @@ class Handle:
             raise
         return handle
 
-    def head_start(self, row: int) -> int:
+    def rows_decoded_before(self, row: int) -> int:
         """Return how many rows this handle has already decoded on the way to `row`, or -1 if it is past it."""
         # PNG and JPEG have to start again from the top to go back.
         return self.row if self.row <= row else -1
 
     @contextmanager
     def guard(self) -> Iterator[None]:
-        """Apply our GDAL settings, and afterwards raise any error that the bridge held back."""
+        """Apply our GDAL settings, and afterwards raise any error that the opener held back."""
         try:
             with rasterio.Env(**_SETTINGS):
                 yield
         finally:
-            if self.bridge and self.bridge.failure:
-                raise self.bridge.failure from None
+            if self.opener and self.opener.failure:
+                raise self.opener.failure from None
 
     def open(self) -> DatasetReader:
         address = self.address
         options: dict[str, object] = {"overview_level": address.level - 1} if address.level else {}
-        if self.bridge is None:
+        if self.opener is None:
             name = address.local_name
         else:
-            name, options["opener"] = f"{id(self)}/{address.location.name}", self.bridge.open
+            name, options["opener"] = f"{id(self)}/{address.location.name}", self.opener.open
         with _open_lock, warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             self.file = rasterio.open(name, **options)

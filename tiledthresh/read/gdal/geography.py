@@ -8,8 +8,8 @@ from rasterio import DatasetReader
 
 from tiledthresh.grid import Georeference, Grid
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.gdal.files import Address, surveyed
-from tiledthresh.read.gdal.keyed import with_nodata_colour
+from tiledthresh.read.gdal.files import GdalAddress, survey_sidecars
+from tiledthresh.read.gdal.nodata_colour import with_nodata_colour
 from tiledthresh.storage import Location
 from tiledthresh.units import unit_name
 
@@ -26,13 +26,13 @@ def with_scales(dataset: Dataset, file: DatasetReader) -> Dataset:
 
 def with_geography(dataset: Dataset, location: Location) -> Dataset:
     """Add GDAL's georeference, no-data values and band names to a dataset whose pixels another reader decodes."""
-    return _described(dataset, surveyed(location, lambda address: _described(dataset, address)))
+    return _read_geography(dataset, survey_sidecars(location, lambda address: _read_geography(dataset, address)))
 
 
-def _described(dataset: Dataset, address: Address) -> Dataset:
+def _read_geography(dataset: Dataset, address: GdalAddress) -> Dataset:
     with address.open() as file:
         if file.shape == dataset.grid.whole.shape:
-            dataset = replace(dataset, grid=placed(dataset.grid, file))
+            dataset = replace(dataset, grid=with_file_georeference(dataset.grid, file))
         if file.count == dataset.raster.shape[1]:
             names = dataset.names or tuple(name or "" for name in file.descriptions)
             dataset = replace(dataset, nodata=tuple(file.nodatavals), names=names)
@@ -42,7 +42,7 @@ def _described(dataset: Dataset, address: Address) -> Dataset:
         return with_scales(dataset, file)
 
 
-def placed(grid: Grid, file: DatasetReader) -> Grid:
+def with_file_georeference(grid: Grid, file: DatasetReader) -> Grid:
     """Return the grid with the file's transform, control points or RPCs, if it has any."""
     points, points_crs = file.gcps
     transform = None if file.transform.is_identity else tuple(file.transform)[:6]

@@ -11,10 +11,10 @@ from rasterio.enums import ColorInterp
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
-from tiledthresh.read.dataset import Dataset, no_arrays, pick
-from tiledthresh.read.gdal.files import Address
-from tiledthresh.read.gdal.geography import placed, with_scales
-from tiledthresh.read.gdal.keyed import with_nodata_colour
+from tiledthresh.read.dataset import Dataset, check_index, no_arrays_error
+from tiledthresh.read.gdal.files import GdalAddress
+from tiledthresh.read.gdal.geography import with_file_georeference, with_scales
+from tiledthresh.read.gdal.nodata_colour import with_nodata_colour
 from tiledthresh.read.gdal.pixels import GdalRaster
 from tiledthresh.read.rasters.colour import Model, Palette
 from tiledthresh.storage import Local, Location, locate
@@ -25,12 +25,12 @@ _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 def open_gdal(location: Location, reading: Reading) -> Dataset:
     """Open the image in a file, or the one that `reading` chooses if the file holds several."""
     stamp = location.stamp()
-    address, series, chosen = _chosen(Address(location), reading)
+    address, series, chosen = _choose_array(GdalAddress(location), reading)
     with address.open() as file:
         if not file.count:
             raise InputError(f"{location} holds no image")
-        levels = (file.shape, *_overviews(address, len(file.overviews(1))))
-        raster = GdalRaster(replace(address, level=pick(location, "level", reading.level, len(levels))), stamp)
+        levels = (file.shape, *_overview_shapes(address, len(file.overviews(1))))
+        raster = GdalRaster(replace(address, level=check_index(location, "level", reading.level, len(levels))), stamp)
         dataset = Dataset(
             str(location),
             file.driver,
@@ -42,26 +42,26 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
             chosen=chosen,
             files=_files(location, file),
         )
-        dataset = with_nodata_colour(_with_meaning(dataset, file), file)
+        dataset = with_nodata_colour(_with_band_metadata(dataset, file), file)
         dataset = with_scales(dataset, file)
     if len(series) > 1 and reading.series is None and reading.array is None:
         return dataset.warned(f"the file holds {len(series)} arrays and the first was taken; see --array")
     return dataset
 
 
-def open_band(address: Address, level: int, index: int, among: int) -> Dataset:
-    """Open band `index` as plain numbers, from a file that should have `among` bands."""
+def open_band(address: GdalAddress, level: int, index: int, band_count: int) -> Dataset:
+    """Open band `index` as plain numbers, from a file that should have `band_count` bands."""
     stamp = address.location.stamp()
     with address.open() as file:
-        if file.count != among:
-            raise InputError(f"{address} has {file.count} bands, but its product's metadata describes {among}")
-        levels = (file.shape, *_overviews(address, len(file.overviews(1))))
-        raster = GdalRaster(replace(address, level=pick(address, "level", level, len(levels))), stamp, index)
+        if file.count != band_count:
+            raise InputError(f"{address} has {file.count} bands, but its product's metadata describes {band_count}")
+        levels = (file.shape, *_overview_shapes(address, len(file.overviews(1))))
+        raster = GdalRaster(replace(address, level=check_index(address, "level", level, len(levels))), stamp, index)
         return Dataset(
             str(address),
             file.driver,
             raster,
-            placed(Grid((1, 1, 1, file.height, file.width), "yx"), file).resized(*raster.shape[3:]),
+            with_file_georeference(Grid((1, 1, 1, file.height, file.width), "yx"), file).resized(*raster.shape[3:]),
             nodata=(file.nodatavals[index],),
             masks=("mask band",) if raster.masked else (),
             levels=levels,
@@ -70,7 +70,7 @@ def open_band(address: Address, level: int, index: int, among: int) -> Dataset:
         )
 
 
-def _overviews(address: Address, count: int) -> Iterator[tuple[int, int]]:
+def _overview_shapes(address: GdalAddress, count: int) -> Iterator[tuple[int, int]]:
     """Yield the height and width of each overview."""
     for level in range(1, count + 1):
         with replace(address, level=level).open() as overview:
@@ -79,7 +79,9 @@ def _overviews(address: Address, count: int) -> Iterator[tuple[int, int]]:
 
 
 def _grid(file: DatasetReader) -> Grid:
-    grid = placed(Grid((1, file.count, 1, file.height, file.width), "cyx" if file.count > 1 else "yx"), file)
+    grid = with_file_georeference(
+        Grid((1, file.count, 1, file.height, file.width), "cyx" if file.count > 1 else "yx"), file
+    )
     turn = file.tags().get("EXIF_Orientation", "")
     return replace(grid, orientation=int(turn)) if turn in list("2345678") else grid
 
@@ -92,7 +94,7 @@ def _files(location: Location, file: DatasetReader) -> tuple[Location, ...]:
     return tuple(dict.fromkeys([location, *(other for other in others if other.is_file())]))
 
 
-def _chosen(address: Address, reading: Reading) -> tuple[Address, tuple[str, ...], int]:
+def _choose_array(address: GdalAddress, reading: Reading) -> tuple[GdalAddress, tuple[str, ...], int]:
     """Choose an array in a container such as a GeoPackage. Return its address, all the names, and its number."""
     try:
         with address.open() as file:
@@ -104,14 +106,14 @@ def _chosen(address: Address, reading: Reading) -> tuple[Address, tuple[str, ...
     names = tuple(name.rpartition(":")[2].lstrip("/") for name in inner)
     if reading.array is not None and reading.array not in names:
         if not names:
-            raise no_arrays(address.location)
+            raise no_arrays_error(address.location)
         raise InputError(f"{address.location} has no array '{reading.array}'; it has {', '.join(names)}")
     index = names.index(reading.array) if reading.array in names else reading.series or 0
-    pick(address.location, "series", index, len(names) or 1)
+    check_index(address.location, "series", index, len(names) or 1)
     return replace(address, subdataset=inner[index] if inner else None), names, index
 
 
-def _with_meaning(dataset: Dataset, file: DatasetReader) -> Dataset:
+def _with_band_metadata(dataset: Dataset, file: DatasetReader) -> Dataset:
     """Return the dataset with its band names, palette, alpha band, no-data values and bit depth."""
     kinds = list(file.colorinterp)
     model: Model | None = None

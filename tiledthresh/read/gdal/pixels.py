@@ -10,7 +10,7 @@ from rasterio.enums import MaskFlags
 from tiledthresh.block import Pixels, Region, working_dtype
 from tiledthresh.errors import DamagedError, InputError, RunError, TiledThreshError, cause
 from tiledthresh.read.dataset import check_dtype, check_size
-from tiledthresh.read.gdal.files import CACHE_BYTES, Address, Handle
+from tiledthresh.read.gdal.files import CACHE_BYTES, GdalAddress, GdalHandle
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request, read_steps
 from tiledthresh.source import Storage
@@ -28,10 +28,10 @@ _ON_A_SERVER = re.compile(r"/vsi(curl|s3|gs|az|adls|oss|swift|webhdfs)|\b(https?
 class GdalRaster(Raster):
     """A raster on a file that GDAL opens. Each reading thread borrows a handle of its own."""
 
-    def __init__(self, address: Address, stamp: str, only: int | None = None) -> None:
+    def __init__(self, address: GdalAddress, stamp: str, only: int | None = None) -> None:
         """With `only`, the raster has just that one band of the file."""
         self.first = only or 0
-        self.address, self.handles = address, Handles(Handle.opened, (address,), stamp)
+        self.address, self.handles = address, Handles(GdalHandle.opened, (address,), stamp)
         with address.open() as file:
             kinds = ["complex64" if name.startswith("complex") else name for name in file.dtypes]
             self.dtype = working_dtype(check_dtype(address.location, np.result_type(*kinds)))
@@ -47,7 +47,11 @@ class GdalRaster(Raster):
             buffer = CACHE_BYTES + 2 * READ_BYTES + 4 * decoded
             unit = (1, min(together, count), 1, tall, wide)
             self.storage = Storage(
-                unit, buffer, slow_to_decode=True, sequential=file.driver in _TOP_DOWN, may_be_invalid=self.masked
+                unit=unit,
+                buffer=buffer,
+                slow_to_decode=True,
+                sequential=file.driver in _TOP_DOWN,
+                may_be_invalid=self.masked,
             )
 
     def pieces(self, request: Request) -> Iterator[Piece]:
@@ -56,7 +60,7 @@ class GdalRaster(Raster):
         parts = request.region.tiles(*steps)
         part = parts[0]
         try:
-            with self.handles.borrowed(lambda each: each.head_start(request.region.y0)) as handle:
+            with self.handles.borrowed(lambda each: each.rows_decoded_before(request.region.y0)) as handle:
                 for part in parts:
                     yield Piece.flat(0, 0, part, *self._read(handle, bands, part))
                 handle.row = request.region.y1
@@ -70,7 +74,7 @@ class GdalRaster(Raster):
                 raise InputError(f"cannot read {self.address}: {reason}") from None
             raise DamagedError(f"{self.address} is damaged: {part} cannot be read: {reason}") from None
 
-    def _read(self, handle: Handle, bands: list[int], part: Region) -> Pixels:
+    def _read(self, handle: GdalHandle, bands: list[int], part: Region) -> Pixels:
         window = ((part.y0, part.y1), (part.x0, part.x1))
         file, options = handle.file, {"window": window, "out_dtype": self.dtype}
         if len(set(file.dtypes)) == 1:

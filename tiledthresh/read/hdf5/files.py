@@ -11,14 +11,13 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.errors import DamagedError, InputError, TiledThreshError, cause, unreadable
-from tiledthresh.read.arrays.chunked import Layout, overlaps, shape_of
+from tiledthresh.read.arrays.chunked import ArrayLayout, chunk_overlaps, shape_of, unchunked_layout
 from tiledthresh.read.arrays.pixels import Index
-from tiledthresh.read.hdf5.filters import decoded, own_filters, require_filters
+from tiledthresh.read.hdf5.filters import decode_chunk, require_filters, supported_filters
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.storage import Local, Location, Remote
 
 _SMALL_CHUNK = 2**13  # bytes, under which a loop in Python costs more than h5py's lock
-_LONGEST_ROW = 2**16
 
 
 def _open_remote(location: Remote) -> h5py.File:
@@ -64,12 +63,13 @@ class Hdf5File:
                 f"{self.location} lacks '{path}', or the file that it links to is missing: {cause(error)}"
             ) from None
 
-    def layout(self, dataset: h5py.Dataset) -> Layout:
+    def layout(self, dataset: h5py.Dataset) -> ArrayLayout:
         """Return how a dataset is stored, after checking that it can be decompressed."""
-        if own_filters(dataset) is None:
+        if supported_filters(dataset) is None:
             require_filters(self.location, dataset)
-        rows = (*[1] * (dataset.ndim - 1), min(max(dataset.shape[-1], 1), _LONGEST_ROW))
-        return Layout(dataset.shape, dataset.chunks or rows, dataset.dtype)
+        if dataset.chunks:
+            return ArrayLayout(dataset.shape, dataset.chunks, dataset.dtype)
+        return unchunked_layout(dataset.shape, dataset.dtype)
 
     def files(self, dataset: h5py.Dataset) -> list[Location]:
         """Return the files that hold a dataset's pixels, and raise InputError if one is missing."""
@@ -82,15 +82,17 @@ class Hdf5File:
             return [self.location]
         home = Local(os.path.abspath(dataset.file.filename))
         found: list[Location] = [self.location, home]
-        found += [self._member([name], name) for name, _, _ in dataset.external or ()]
+        found += [self._first_existing([name], name) for name, _, _ in dataset.external or ()]
         for name, path in dict.fromkeys((each.file_name, each.dset_name) for each in sources):
-            beside = [os.path.join(home.parent.path, each) for each in (name, os.path.basename(name))]
-            member = Hdf5File.at(home if name == "." else self._member([beside[0], name, beside[1]], name))
+            # The name may be relative to this file or to the working folder, or the files may have moved together.
+            folder = home.parent.path
+            candidates = [os.path.join(folder, name), name, os.path.join(folder, os.path.basename(name))]
+            member = Hdf5File.at(home if name == "." else self._first_existing(candidates, name))
             with member.open() as file:
                 found += member.files(member.dataset(file, path))
         return list(dict.fromkeys(found))
 
-    def _member(self, candidates: list[str], name: str) -> Local:
+    def _first_existing(self, candidates: list[str], name: str) -> Local:
         """Return the first of the `candidates` for the file `name` that exists."""
         for path in filter(os.path.isfile, candidates):
             return Local(os.path.abspath(path))
@@ -105,25 +107,26 @@ class Hdf5File:
 
     def _read(self, dataset: h5py.Dataset, index: Index) -> Array:
         """Read a slice, decompressing its chunks here where that is possible and pays, and otherwise through h5py."""
-        filters, chunks, dtype = own_filters(dataset), dataset.chunks, dataset.dtype
+        filters, chunks, dtype = supported_filters(dataset), dataset.chunks, dataset.dtype
         size = math.prod(chunks or ()) * dtype.itemsize
         if filters is None or (size < _SMALL_CHUNK and all(map(h5py.h5z.filter_avail, filters))):
             require_filters(self.location, dataset)
-            with self._blaming(dataset, tuple(at.start for at in index)):
+            with self._reporting_damage(dataset, tuple(at.start for at in index)):
                 return np.asarray(dataset[index])
         out = np.empty(shape_of(index), dtype)
-        for part in overlaps(index, chunks):
-            with self._blaming(dataset, part.corner):
+        for part in chunk_overlaps(index, chunks):
+            with self._reporting_damage(dataset, part.corner):
                 if stored := _stored_chunk(dataset, part.corner):
                     skipped, data = stored
-                    chunk = decoded(data, filters, skipped, size, dtype.itemsize).view(dtype).reshape(chunks)
+                    unpacked = decode_chunk(data, filters, skipped=skipped, size=size, itemsize=dtype.itemsize)
+                    chunk = unpacked.view(dtype).reshape(chunks)
                     out[part.in_selection] = chunk[part.in_chunk]
                 else:
                     out[part.in_selection] = dataset.fillvalue
         return out
 
     @contextmanager
-    def _blaming(self, dataset: h5py.Dataset, corner: tuple[int, ...]) -> Iterator[None]:
+    def _reporting_damage(self, dataset: h5py.Dataset, corner: tuple[int, ...]) -> Iterator[None]:
         """Report a failure to decode as damage at the pixel `corner`."""
         try:
             yield

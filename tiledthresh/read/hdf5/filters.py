@@ -10,13 +10,14 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.errors import InputError
+from tiledthresh.read.arrays.chunked import has_sound_blosc_header
 
 Buffer = bytes | Array
 _SHUFFLE = 2
 
 
 def _blosc(data: Buffer, out: Array) -> Buffer:
-    if int.from_bytes(bytes(data[12:16]), "little") != len(data):  # Blosc trusts its header blindly
+    if not has_sound_blosc_header(data):
         raise ValueError("its Blosc header is damaged")
     return imagecodecs.blosc_decode(data, out=out, numthreads=1)
 
@@ -38,7 +39,7 @@ def _pipeline(dataset: h5py.Dataset) -> dict[int, str]:
     return {number: name.decode(errors="replace") for number, _, _, name in filters}
 
 
-def own_filters(dataset: h5py.Dataset) -> list[int] | None:
+def supported_filters(dataset: h5py.Dataset) -> list[int] | None:
     """Return a compressed dataset's filters if this module can undo them all, and otherwise None.
 
     Its numbers also have to be stored as NumPy's are.
@@ -61,17 +62,17 @@ def require_filters(name: object, dataset: h5py.Dataset) -> None:
             )
 
 
-def decoded(data: Buffer, filters: Sequence[int], skipped: int, size: int, itemsize: int) -> Array:
+def decode_chunk(data: Buffer, filters: Sequence[int], skipped: int, size: int, itemsize: int) -> Array:
     """Undo the filters, and return the chunk's `size` bytes. `skipped` has a bit set for each filter left out."""
     for position, number in reversed(list(enumerate(filters))):
         if not skipped >> position & 1:
-            data = _unshuffled(data, itemsize) if number == _SHUFFLE else _CODECS[number](data, np.empty(size, "u1"))
+            data = _unshuffle(data, itemsize) if number == _SHUFFLE else _CODECS[number](data, np.empty(size, "u1"))
     if len(data) != size:
         raise ValueError(f"it holds {len(data)} bytes, not {size}")
     return np.frombuffer(data, np.uint8)
 
 
-def _unshuffled(data: Buffer, itemsize: int) -> Array:
+def _unshuffle(data: Buffer, itemsize: int) -> Array:
     """Undo the shuffle filter, which stores all the values' first bytes, then all their second bytes, and so on."""
     planes = np.frombuffer(data, np.uint8).reshape(itemsize, -1)
     if itemsize == 2:  # arithmetic is vectorised, and a strided copy is not

@@ -11,11 +11,11 @@ import numpy as np
 
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.options import Reading
-from tiledthresh.read.arrays.chunked import ChunkedRaster, Layout
+from tiledthresh.read.arrays.axis_names import infer_axes
+from tiledthresh.read.arrays.chunked import ArrayLayout, ChunkedRaster
 from tiledthresh.read.arrays.memory import open_array
-from tiledthresh.read.arrays.naming import labelled
-from tiledthresh.read.dataset import Dataset, pick
-from tiledthresh.read.hdf5.attributes import axis_names, number, text, voxel_size
+from tiledthresh.read.dataset import Dataset, check_index
+from tiledthresh.read.hdf5.attributes import attribute_number, attribute_text, axis_names, voxel_size
 from tiledthresh.read.hdf5.files import Hdf5File
 from tiledthresh.read.hdf5.imaris import is_imaris, open_imaris
 from tiledthresh.read.table import Deferred, check_options
@@ -24,7 +24,7 @@ from tiledthresh.storage import Local, Location
 _NETCDF_SUFFIXES = (".nc", ".nc2", ".nc3", ".nc4", ".cdf", ".grd", ".gmac")
 # Names of attributes or members by which GDAL may find a place on Earth: those of HDF-EOS, BAG, KEA, S-100,
 # COSMO-SkyMed, ODIM and swaths.
-_EARTH_SIGNS = {
+_GEOREFERENCE_SIGNS = {
     "HDFEOS", "HDFEOS INFORMATION", "BAG_root", "BAND1", "productSpecification", "Mission ID", "where", "Latitude",
 }  # fmt: skip
 _open_netcdf = Deferred("netcdf.images:open_netcdf4")
@@ -62,27 +62,28 @@ def _open_plain(source: Hdf5File, file: h5py.File, reading: Reading) -> Dataset:
     """Open the dataset that `reading` chooses, through GDAL if that finds a georeference for it."""
     members = list(_members(file, "", {file.id}))
     images = sorted((each for each in members if each.ndim > 1), key=lambda each: each.ndim > 3)  # GDAL's numbering
-    earthly = _may_be_on_earth(source.location, file, members) and reading.axes is None
-    if earthly and (placed := _as_gdal_places(source.location, reading)):
+    earthly = _may_be_georeferenced(source.location, file, members) and reading.axes is None
+    if earthly and (placed := _try_gdal(source.location, reading)):
         return placed
-    chosen = _chosen(source.location, images, reading)
+    chosen = _choose_image(source.location, images, reading)
     path = images[chosen].path
-    if earthly and (placed := _as_gdal_places(source.location, replace(reading, array=path.replace(" ", "_")))):
+    if earthly and (placed := _try_gdal(source.location, replace(reading, array=path.replace(" ", "_")))):
         return placed
-    pick(source.location, "level", reading.level, 1)
-    dataset = _described(source, stored := source.dataset(file, path), path, reading.axes)
+    check_index(source.location, "level", reading.level, 1)
+    stored = source.dataset(file, path)
+    dataset = _build_dataset(source, stored, path, override=reading.axes)
     if reading.axes is None and stored.ndim == 3 and "c" not in dataset.grid.axes and _picks_planes(reading, stored):
-        dataset = _described(source, stored, path, "cyx").warned(
+        dataset = _build_dataset(source, stored, path, override="cyx").warned(
             "it has no channels, so --channel chose among its planes; leave that out to threshold the volume"
         )
-    if (number(stored, "scale_factor") or 1) != 1 or number(stored, "add_offset"):
+    if (attribute_number(stored, "scale_factor") or 1) != 1 or attribute_number(stored, "add_offset"):
         dataset = dataset.warned("it declares a scale or offset, which is not applied: values are as stored")
     series = tuple(each.path for each in images) if len(images) > 1 else ()
-    return replace(dataset, series=series, chosen=chosen, nodata=_fill(stored))
+    return replace(dataset, series=series, chosen=chosen, nodata=_fill_value(stored))
 
 
-def _fill(stored: h5py.Dataset) -> tuple[float, ...]:
-    value = number(stored, "_FillValue")
+def _fill_value(stored: h5py.Dataset) -> tuple[float, ...]:
+    value = attribute_number(stored, "_FillValue")
     return () if value is None else (value,)
 
 
@@ -93,15 +94,16 @@ def _members(group: h5py.Group, prefix: str, seen: set[object]) -> Iterator[Memb
         if isinstance(node, h5py.Dataset):
             yield Member(path, node.ndim, (node.size or 0) if node.dtype.kind in "biufc" else 0)
         elif node is None and isinstance(link := group.get(name, getlink=True), h5py.ExternalLink):
-            yield Member(f"{path} (in {link.filename})", 4, 0)  # listed last, and refused by name if it is chosen
+            # A link to a missing file. With four axes it is listed last, and it is refused by name if it is chosen.
+            yield Member(f"{path} (in {link.filename})", ndim=4, pixels=0)
         else:
-            yield Member(path, 0, 0)
+            yield Member(path, ndim=0, pixels=0)
         if isinstance(node, h5py.Group) and node.id not in seen:
             seen.add(node.id)
             yield from _members(node, f"{path}/", seen)
 
 
-def _chosen(location: Location, images: list[Member], reading: Reading) -> int:
+def _choose_image(location: Location, images: list[Member], reading: Reading) -> int:
     """Return the index of the image that --array or --series names, or else of the largest."""
     if not images:
         raise InputError(f"{location} holds no image: none of its HDF5 datasets has two axes")
@@ -112,18 +114,18 @@ def _chosen(location: Location, images: list[Member], reading: Reading) -> int:
                 return spellings.index(wanted)
         raise InputError(f"{location} has no array '{reading.array}'; it has {', '.join(paths[:20])}")
     if reading.series is not None:
-        return pick(location, "series", reading.series, len(images))
+        return check_index(location, "series", reading.series, len(images))
     return max(range(len(images)), key=lambda i: images[i].pixels)
 
 
-def _may_be_on_earth(location: Location, file: h5py.File, members: list[Member]) -> bool:
+def _may_be_georeferenced(location: Location, file: h5py.File, members: list[Member]) -> bool:
     """Whether the file shows any sign that GDAL could find a georeference in it."""
     names = {*file.attrs, *(each.path.rpartition("/")[2] for each in members)}
     has_sidecar = isinstance(location, Local) and Local(f"{location.path}.aux.xml").is_file()
-    return has_sidecar or not names.isdisjoint(_EARTH_SIGNS)
+    return has_sidecar or not names.isdisjoint(_GEOREFERENCE_SIGNS)
 
 
-def _as_gdal_places(location: Location, reading: Reading) -> Dataset | None:
+def _try_gdal(location: Location, reading: Reading) -> Dataset | None:
     """Return GDAL's reading of the file if it has a georeference or comes from a driver for this very product."""
     with suppress(InputError, UsageError, OSError):
         dataset = _open_gdal(location, reading)
@@ -138,21 +140,22 @@ def _picks_planes(reading: Reading, stored: h5py.Dataset) -> bool:
     return spec[-1:].isdecimal() or (len(stored) == 3 and spec not in ("", "all", "counterstain", "water-index"))
 
 
-def stored_layout(source: Hdf5File, stored: h5py.Dataset, setup: str | None = None) -> Layout:
+def stored_layout(source: Hdf5File, stored: h5py.Dataset, setup: str | None = None) -> ArrayLayout:
     """Return how a dataset is stored. `setup` names its BigDataViewer setup, if it belongs to one."""
     # BigDataViewer stores unsigned values as int16, unless the setup states their type.
     layout = source.layout(stored)
     if setup is None or layout.dtype.kind != "i" or layout.dtype.itemsize != 2:
         return layout
-    signed = setup in stored.file and text(stored.file[setup].attrs.get("dataType", "")).lower() == "int16"
+    signed = setup in stored.file and attribute_text(stored.file[setup].attrs.get("dataType", "")).lower() == "int16"
     return layout if signed else replace(layout, dtype=np.dtype(np.uint16))
 
 
-def _described(source: Hdf5File, stored: h5py.Dataset, path: str, override: str | None) -> Dataset:
+def _build_dataset(source: Hdf5File, stored: h5py.Dataset, path: str, override: str | None) -> Dataset:
     """Build the `Dataset` of the HDF5 dataset at `path`. `override` is --axes."""
+    # BigDataViewer's volumes lie at time/setup/level/cells.
     setup = path.split("/")[1] if path.endswith("/cells") and path.count("/") == 3 else None
     layout = stored_layout(source, stored, setup if f"{setup}/resolutions" in stored.file else None)
-    found = labelled(source.location, layout.shape, layout.dtype, axis_names(stored), override)
+    found = infer_axes(source.location, layout.shape, layout.dtype, axis_names(stored), override)
     dataset = found.dataset(source.location, "HDF5", ChunkedRaster(source, path, layout, found.axes))
     sizes = {axis: size for axis, size in voxel_size(stored).items() if axis in dataset.grid.axes}
     grid = replace(dataset.grid, pixel_size=sizes)
@@ -164,10 +167,10 @@ def open_h5py(stored: h5py.Dataset, override: str | None) -> Dataset:
     # It cannot be pickled, so tasks open its file themselves wherever they can.
     file = stored.file
     if not (stored.name and stored.ndim > 1 and _can_be_reopened(file)):
-        return open_array(_Held(stored), override, axis_names(stored))
+        return open_array(_ProcessLocalDataset(stored), override, axis_names(stored))
     if file.mode != "r":
         file.flush()
-    return _described(Hdf5File.at(Local(os.path.abspath(file.filename))), stored, stored.name.lstrip("/"), override)
+    return _build_dataset(Hdf5File.at(Local(os.path.abspath(file.filename))), stored, stored.name.lstrip("/"), override)
 
 
 def _can_be_reopened(file: h5py.File) -> bool:
@@ -180,7 +183,7 @@ def _can_be_reopened(file: h5py.File) -> bool:
     return os.path.samestat(os.fstat(file.id.get_vfd_handle()), os.stat(file.filename))
 
 
-class _Held:
+class _ProcessLocalDataset:
     """Wraps an h5py dataset that only this process can read, so that pickling it gives a clear error."""
 
     def __init__(self, stored: h5py.Dataset) -> None:

@@ -11,26 +11,27 @@ import h5py
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
 from tiledthresh.read.arrays.chunked import Views, ViewsRaster
-from tiledthresh.read.dataset import Dataset, pick
-from tiledthresh.read.hdf5.attributes import text
+from tiledthresh.read.axes import long_axes
+from tiledthresh.read.dataset import Dataset, check_index
+from tiledthresh.read.hdf5.attributes import attribute_text
 from tiledthresh.read.hdf5.files import Hdf5File
 from tiledthresh.units import unit_name
 
-_FIRST = "DataSet/ResolutionLevel {}/TimePoint 0/Channel 0"
+_FIRST_VOLUME = "DataSet/ResolutionLevel {}/TimePoint 0/Channel 0"
 
 
 def is_imaris(file: h5py.File) -> bool:
-    return "DataSetInfo" in file and _FIRST.format(0) in file
+    return "DataSetInfo" in file and _FIRST_VOLUME.format(0) in file
 
 
 def open_imaris(source: Hdf5File, file: h5py.File, level: int, series: int) -> Dataset:
     """Open one image of an Imaris file, at one level."""
     # A file of several images has DataSet1, DataSet2 and so on, after DataSet.
     suffixes = ["", *map(str, itertools.takewhile(lambda i: f"DataSet{i}" in file, itertools.count(1)))]
-    suffix = suffixes[pick(source.location, "series", series, len(suffixes))]
+    suffix = suffixes[check_index(source.location, "series", series, len(suffixes))]
     data, info = file[f"DataSet{suffix}"], file[f"DataSetInfo{suffix}"]
     shapes = [_shape(source, data, info, each) for each in _numbers(data, "ResolutionLevel")]
-    group = data[f"ResolutionLevel {pick(source.location, 'level', level, len(shapes))}"]
+    group = data[f"ResolutionLevel {check_index(source.location, 'level', level, len(shapes))}"]
     times, channels = _numbers(group, "TimePoint"), _numbers(group["TimePoint 0"], "Channel")
     views = Views(group.name + "/TimePoint {t}/Channel {c}/Data", times, channels)
     layout = source.layout(source.dataset(file, views.paths()[0]))
@@ -42,7 +43,7 @@ def open_imaris(source: Hdf5File, file: h5py.File, level: int, series: int) -> D
         str(source.location),
         "Imaris",
         raster,
-        _placed(Grid(raster.shape, raster.long_axes), _attributes(info, "Image")),
+        _with_voxel_size(Grid(raster.shape, long_axes(raster.shape)), _attributes(info, "Image")),
         names=tuple(_channel_name(info, channel) for channel in channels),
         levels=tuple((height, width) for _, height, width in shapes),
         series=tuple(f"DataSet{each}" for each in suffixes),
@@ -57,7 +58,7 @@ def _numbers(group: h5py.Group, kind: str) -> range:
 
 
 def _attributes(group: h5py.Group, path: str) -> dict[str, str]:
-    return {key: text(value) for key, value in group[path].attrs.items()} if path in group else {}
+    return {key: attribute_text(value) for key, value in group[path].attrs.items()} if path in group else {}
 
 
 def _channel_name(info: h5py.Group, channel: int) -> str:
@@ -75,7 +76,7 @@ def _shape(source: Hdf5File, data: h5py.Group, info: h5py.Group, level: int) -> 
     return tuple(int(float(size)) for size in sizes)
 
 
-def _placed(grid: Grid, image: dict[str, str]) -> Grid:
+def _with_voxel_size(grid: Grid, image: dict[str, str]) -> Grid:
     """Return the grid with the voxel size that the image's extents imply."""
     # The extents run from the outer edge of the first voxel to that of the last, at every level.
     unit, sizes = unit_name(image.get("Unit") or "um"), {}

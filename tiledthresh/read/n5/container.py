@@ -16,8 +16,9 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.errors import DamagedError, InputError, cause, unreadable
-from tiledthresh.read.arrays.chunked import Layout, overlaps, shape_of
+from tiledthresh.read.arrays.chunked import ArrayLayout, chunk_overlaps, has_sound_blosc_header, shape_of
 from tiledthresh.read.arrays.pixels import Index
+from tiledthresh.read.probe import GZIP
 from tiledthresh.storage import Location
 
 Attributes = dict[str, Any]
@@ -27,12 +28,12 @@ _WITH_COUNT = 1  # the mode of a block whose header ends with the number of its 
 
 
 def _deflate(data: bytes, size: int) -> bytes:
-    decode = imagecodecs.gzip_decode if data.startswith(b"\x1f\x8b") else imagecodecs.deflate_decode
+    decode = imagecodecs.gzip_decode if data.startswith(GZIP) else imagecodecs.deflate_decode
     return decode(data, out=size)
 
 
 def _blosc(data: bytes, size: int) -> bytes:
-    if int.from_bytes(data[12:16], "little") != len(data):  # Blosc trusts its header blindly
+    if not has_sound_blosc_header(data):
         raise ValueError("its Blosc header is damaged")
     return imagecodecs.blosc_decode(data, out=size, numthreads=1)
 
@@ -60,11 +61,11 @@ class N5Container:
         except (FileNotFoundError, NotADirectoryError):
             return {}
 
-    def layout(self, path: str) -> Layout:
+    def layout(self, path: str) -> ArrayLayout:
         layout, _ = self._array(path)
         return layout
 
-    def _array(self, path: str) -> tuple[Layout, Decoder]:
+    def _array(self, path: str) -> tuple[ArrayLayout, Decoder]:
         """Return how an array is stored and the function that decompresses it."""
         attributes, name = self.attributes(path), self.location / path
         if "dimensions" not in attributes:
@@ -75,13 +76,13 @@ class N5Container:
         if compression not in _DECODERS:
             raise InputError(f"{name}: N5's {compression} compression cannot be read; save it with gzip, Blosc or zstd")
         shape, chunks = (tuple(reversed(attributes[key])) for key in ("dimensions", "blockSize"))
-        return Layout(shape, chunks, np.dtype(attributes["dataType"])), _DECODERS[compression]
+        return ArrayLayout(shape, chunks, np.dtype(attributes["dataType"])), _DECODERS[compression]
 
     def read(self, path: str, index: Index) -> Array:
         """Read a slice of an array. A chunk that was never written holds zeros."""
         layout, decoder = self._array(path)
         out = np.zeros(shape_of(index), layout.dtype)
-        for part in overlaps(index, layout.chunks):
+        for part in chunk_overlaps(index, layout.chunks):
             numbers = [str(first // step) for first, step in zip(part.corner, layout.chunks, strict=True)]
             file = self.location / path / "/".join(reversed(numbers))
             try:
@@ -91,13 +92,13 @@ class N5Container:
             except OSError as error:
                 raise unreadable(file, error) from None
             try:
-                out[part.in_selection] = _block(data, layout, decoder, part.in_chunk)
+                out[part.in_selection] = _decode_chunk(data, layout, decoder, part.in_chunk)
             except (ValueError, RuntimeError, struct.error) as error:
                 raise DamagedError(f"{file} (from pixel {part.corner}) is damaged: {cause(error)}") from error
         return out
 
 
-def _block(data: bytes, layout: Layout, decoder: Decoder, wanted: Index) -> Array:
+def _decode_chunk(data: bytes, layout: ArrayLayout, decoder: Decoder, wanted: Index) -> Array:
     """Decode one chunk's file, and return the `wanted` part of it."""
     # At the array's edge a chunk may be stored cut short or whole.
     mode, ndim = struct.unpack_from(">HH", data)

@@ -8,9 +8,9 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.errors import DamagedError, InputError
-from tiledthresh.read.arrays.chunked import shape_of
+from tiledthresh.read.arrays.chunked import shape_of, unchunked_layout
 from tiledthresh.read.arrays.pixels import Index
-from tiledthresh.read.netcdf.stored import Stored, plain, unchunked
+from tiledthresh.read.netcdf.variable import StoredVariable, plain_attribute
 from tiledthresh.read.rasters.raster import READ_BYTES
 from tiledthresh.storage import Location, Remote
 
@@ -60,7 +60,7 @@ class _Header:
     def value(self) -> object:
         dtype = self.dtype()
         data = self.take(self.count() * dtype.itemsize)
-        return plain(data if dtype.kind == "S" else np.frombuffer(data, dtype))
+        return plain_attribute(data if dtype.kind == "S" else np.frombuffer(data, dtype))
 
     def attributes(self) -> dict[str, object]:
         return {self.name(): self.value() for _ in self.items()}
@@ -74,7 +74,7 @@ class _Header:
 
 
 @dataclass(frozen=True)
-class Strided:
+class StridedVariable:
     """A `Container` of one variable, whose values lie at regular `strides` from the byte `start` on."""
 
     location: Location
@@ -100,14 +100,15 @@ class Strided:
         return np.ndarray(shape, self.dtype, data, strides=self.strides).copy()
 
 
-def variables(location: Location) -> list[Stored]:
+def variables(location: Location) -> list[StoredVariable]:
     """List the variables of a classic netCDF file."""
     with location.open() as file:
         header = _Header(file, location)
         records = header.count()
         sizes = {header.name(): header.count() for _ in header.items()}  # 0 for the dimension of records
-        header.attributes()
+        header.attributes()  # skips the file's own attributes
         entries = [header.entry(list(sizes)) for _ in header.items()]
+    # Variables along the unlimited dimension are interleaved: each record holds one slab of every one of them.
     slabs = {
         each.name: each.dtype.itemsize * math.prod(sizes[name] for name in each.dimensions[1:])
         for each in entries
@@ -120,6 +121,14 @@ def variables(location: Location) -> list[Stored]:
         strides = [each.dtype.itemsize * math.prod(shape[i + 1 :]) for i in range(len(shape))]
         if each.name in slabs:
             strides[0] = record
-        container = Strided(location, each.dtype, each.start, tuple(strides))
-        found.append(Stored(container, each.name, each.dimensions, unchunked(shape, each.dtype), each.attributes))
+        container = StridedVariable(location, each.dtype, each.start, tuple(strides))
+        found.append(
+            StoredVariable(
+                container=container,
+                path=each.name,
+                dimensions=each.dimensions,
+                layout=unchunked_layout(shape, each.dtype),
+                attributes=each.attributes,
+            )
+        )
     return found

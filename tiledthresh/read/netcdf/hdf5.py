@@ -4,36 +4,44 @@ from collections.abc import Iterator
 
 import h5py
 
-from tiledthresh.read.arrays.chunked import Layout
+from tiledthresh.read.arrays.chunked import ArrayLayout, unchunked_layout
 from tiledthresh.read.hdf5.files import Hdf5File
-from tiledthresh.read.netcdf.stored import Stored, plain, unchunked
+from tiledthresh.read.netcdf.variable import StoredVariable, plain_attribute
 from tiledthresh.storage import Location
 
 _LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 
 
-def variables(location: Location) -> list[Stored]:
+def variables(location: Location) -> list[StoredVariable]:
     source = Hdf5File.at(location)
     with source.open() as file:
-        return list(_below(source, file, {file.id}))
+        return list(_group_variables(source, file, {file.id}))
 
 
-def _below(source: Hdf5File, group: h5py.Group, seen: set[object]) -> Iterator[Stored]:
+def _group_variables(source: Hdf5File, group: h5py.Group, seen: set[object]) -> Iterator[StoredVariable]:
     """Yield a group's variables in the order in which they were made, and then those of its subgroups."""
     nodes = [group.get(name) for name in group]
     for node in nodes:
         if isinstance(node, h5py.Dataset) and node.shape is not None:
-            attributes = {key: plain(node.attrs[key]) for key in node.attrs if key not in _LINKS}
+            attributes = {key: plain_attribute(node.attrs[key]) for key in node.attrs if key not in _LINKS}
             if not str(attributes.get("NAME")).startswith(_BARE_DIMENSION):
                 layout = (
-                    Layout(node.shape, node.chunks, node.dtype) if node.chunks else unchunked(node.shape, node.dtype)
+                    ArrayLayout(node.shape, node.chunks, node.dtype)
+                    if node.chunks
+                    else unchunked_layout(node.shape, node.dtype)
                 )
-                yield Stored(source, node.name.lstrip("/"), _dimensions(node), layout, attributes)
+                yield StoredVariable(
+                    container=source,
+                    path=node.name.lstrip("/"),
+                    dimensions=_dimensions(node),
+                    layout=layout,
+                    attributes=attributes,
+                )
     for node in nodes:
         if isinstance(node, h5py.Group) and node.id not in seen:
             seen.add(node.id)
-            yield from _below(source, node, seen)
+            yield from _group_variables(source, node, seen)
 
 
 def _dimensions(node: h5py.Dataset) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Choosing a variable of a netCDF file, and describing it. Variables are numbered, and rows ordered, as in GDAL."""
+"""Choosing a variable of a netCDF file, and describing it. Its number and the order of its rows are as in GDAL."""
 
 import posixpath
 import re
@@ -8,20 +8,20 @@ from dataclasses import replace
 from tiledthresh.block import Region
 from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
+from tiledthresh.read.arrays.axis_names import InferredAxes, infer_axes
 from tiledthresh.read.arrays.chunked import ChunkedRaster
-from tiledthresh.read.arrays.naming import Labelled, labelled
-from tiledthresh.read.axes import AxisMap
-from tiledthresh.read.cf.describe import axis_names, described
-from tiledthresh.read.cf.values import decoded, default_fill
-from tiledthresh.read.cf.variables import Variable, Variables
-from tiledthresh.read.dataset import Dataset, pick
+from tiledthresh.read.axes import AxisDimensions, AxisMap
+from tiledthresh.read.cf.describe import axis_names, with_cf_description
+from tiledthresh.read.cf.values import default_fill, with_cf_values
+from tiledthresh.read.cf.variables import Variable, VariableLookup
+from tiledthresh.read.dataset import Dataset, check_index
 from tiledthresh.read.netcdf import classic, hdf5
-from tiledthresh.read.netcdf.stored import Stored
+from tiledthresh.read.netcdf.variable import StoredVariable
 from tiledthresh.read.rasters.raster import Piece, Request
 from tiledthresh.read.table import Deferred
 from tiledthresh.storage import Local, Location
 
-_STEP_NUMBERS = re.compile(r"(nd:|db:)?[\d, ]+", re.IGNORECASE)
+_PLANE_NUMBERS = re.compile(r"(nd:|db:)?[\d, ]+", re.IGNORECASE)
 
 
 def open_classic(location: Location, reading: Reading) -> Dataset:
@@ -32,7 +32,7 @@ def open_netcdf4(location: Location, reading: Reading) -> Dataset:
     return _open(location, hdf5.variables(location), reading)
 
 
-def _open(location: Location, stored: list[Stored], reading: Reading) -> Dataset:
+def _open(location: Location, stored: list[StoredVariable], reading: Reading) -> Dataset:
     """Open the variable that `reading` chooses, or else the first that is an image."""
     arrays = [each for each in stored if len(each.shape) > 1]
     if not arrays and isinstance(location, Local):  # GMT's old grids are stored flat
@@ -48,11 +48,11 @@ def _open(location: Location, stored: list[Stored], reading: Reading) -> Dataset
         if (path := reading.array.strip("/")) not in (each.path for each in arrays):
             raise InputError(f"{location} has no array '{reading.array}'; it has {', '.join(series)}")
     elif reading.series is not None:
-        path = series[pick(location, "series", reading.series, len(series))]
+        path = series[check_index(location, "series", reading.series, len(series))]
     else:
         path = (images or arrays)[0].path
-    pick(location, "level", reading.level, 1)
-    dataset = _dataset(location, by_path[path], _beside(path, by_path), reading)
+    check_index(location, "level", reading.level, 1)
+    dataset = _build_dataset(location, by_path[path], _variable_lookup(path, by_path), reading)
     if len(series) == 1:
         return dataset
     if reading.series is None and reading.array is None:
@@ -60,7 +60,7 @@ def _open(location: Location, stored: list[Stored], reading: Reading) -> Dataset
     return replace(dataset, series=tuple(series), chosen=series.index(path))
 
 
-def _beside(path: str, by_path: dict[str, Stored]) -> Variables:
+def _variable_lookup(path: str, by_path: dict[str, StoredVariable]) -> VariableLookup:
     """Return a function that looks a variable up by name: in the group of `path`, and then in those above it."""
 
     def variable(name: str) -> Variable | None:
@@ -73,12 +73,12 @@ def _beside(path: str, by_path: dict[str, Stored]) -> Variables:
     return variable
 
 
-def _dataset(location: Location, stored: Stored, variable: Variables, reading: Reading) -> Dataset:
+def _build_dataset(location: Location, stored: StoredVariable, variable: VariableLookup, reading: Reading) -> Dataset:
     """Build the `Dataset` of one variable, with north at the top."""
-    found = labelled(location, stored.shape, stored.dtype, axis_names(stored.dimensions, variable), reading.axes)
-    if reading.axes is None and not reading.stack and _STEP_NUMBERS.fullmatch(str(reading.channel)):
-        found = _steps_as_channels(found)
-    rows = stored.dimensions[found.axes.dimensions[3][0]]
+    found = infer_axes(location, stored.shape, stored.dtype, axis_names(stored.dimensions, variable), reading.axes)
+    if reading.axes is None and not reading.stack and _PLANE_NUMBERS.fullmatch(str(reading.channel)):
+        found = _planes_as_channels(found)
+    rows = stored.dimensions[found.axes.dimensions.y[0]]
     y = variable(rows)
     flipped = _is_bottom_up(y)
 
@@ -87,16 +87,17 @@ def _dataset(location: Location, stored: Stored, variable: Variables, reading: R
             return Variable(y.load()[::-1], {**y.attributes, "scale_factor": 1, "add_offset": 0})
         return variable(name)
 
-    raster = (BottomUp if flipped else ChunkedRaster)(stored.container, stored.path, stored.layout, found.axes)
+    raster = (BottomUpRaster if flipped else ChunkedRaster)(stored.container, stored.path, stored.layout, found.axes)
     dataset = replace(found.dataset(location, "netCDF", raster), levels=(raster.shape[3:],), files=(location,))
-    dataset = described(dataset, found.axes, stored.dimensions, stored.attributes, as_read)
-    return decoded(dataset, stored.dtype, {**default_fill(stored.dtype), **stored.attributes})
+    dataset = with_cf_description(dataset, found.axes, stored.dimensions, stored.attributes, as_read)
+    return with_cf_values(dataset, stored.dtype, {**default_fill(stored.dtype), **stored.attributes})
 
 
-def _steps_as_channels(found: Labelled) -> Labelled:
+def _planes_as_channels(found: InferredAxes) -> InferredAxes:
     """Treat all the planes as channels, in their stored order, so that --channel N can choose any of them."""
     t, c, z, y, x = found.axes.dimensions
-    return replace(found, axes=AxisMap(found.axes.stored, ((), tuple(sorted(t + c + z)), (), y, x)))
+    dimensions = AxisDimensions(t=(), c=tuple(sorted(t + c + z)), z=(), y=y, x=x)
+    return replace(found, axes=AxisMap(found.axes.stored, dimensions))
 
 
 def _is_bottom_up(y: Variable | None) -> bool:
@@ -107,7 +108,7 @@ def _is_bottom_up(y: Variable | None) -> bool:
     return bool(centres[0] <= centres[-1])
 
 
-class BottomUp(ChunkedRaster):
+class BottomUpRaster(ChunkedRaster):
     """A raster that flips the stored array, so that its last row comes first."""
 
     def pieces(self, request: Request) -> Iterator[Piece]:

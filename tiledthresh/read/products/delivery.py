@@ -6,10 +6,10 @@ import zipfile
 from dataclasses import dataclass, field
 
 from tiledthresh.errors import InputError
-from tiledthresh.read.archives import Packed, first_byte
-from tiledthresh.read.gdal.files import Address
-from tiledthresh.read.probe import Probe
-from tiledthresh.read.products.recognise import MAX_METADATA_BYTES, is_tar, is_zip, names_in
+from tiledthresh.read.archives import ArchiveMember, data_offset, member_path
+from tiledthresh.read.gdal.files import GdalAddress
+from tiledthresh.read.probe import Probe, is_tar, is_zip
+from tiledthresh.read.products.recognise import MAX_METADATA_BYTES, names_in
 from tiledthresh.storage import Location
 
 
@@ -18,7 +18,7 @@ class Delivery:
     """The folder or archive that holds a product. `members` is None for a folder."""
 
     home: Location  # the folder or the archive
-    names: tuple[str, ...]  # among which the metadata is
+    names: tuple[str, ...]  # the files among which to look for the metadata
     members: dict[str, zipfile.ZipInfo | tarfile.TarInfo] | None = field(default=None, compare=False)
 
     @classmethod
@@ -35,19 +35,19 @@ class Delivery:
     def has(self, name: str) -> bool:
         return (self.home / name).is_file() if self.members is None else name in self.members
 
-    def address(self, name: str) -> Address:
+    def address(self, name: str) -> GdalAddress:
         """Return the address under which GDAL can open the file `name`."""
         if self.members is None:
-            return Address(self.home / name)
+            return GdalAddress(self.home / name)
         member = self.members[name]
         if isinstance(member, tarfile.TarInfo):
-            packed = Packed(name, range(member.offset_data, member.offset_data + member.size))
+            packed = ArchiveMember(name, range(member.offset_data, member.offset_data + member.size))
         elif member.compress_type == zipfile.ZIP_STORED:
-            start = first_byte(self.home, member)
-            packed = Packed(name, range(start, start + member.file_size))
+            start = data_offset(self.home, member)
+            packed = ArchiveMember(name, range(start, start + member.file_size))
         else:
-            packed = Packed(member.filename, None)
-        return Address(self.home, packed=packed)
+            packed = ArchiveMember(member.filename, None)
+        return GdalAddress(self.home, packed=packed)
 
     def read(self, name: str) -> bytes:
         """Return the contents of a metadata file."""
@@ -60,7 +60,7 @@ class Delivery:
         return self.home / name if self.members is None else self.home
 
 
-def beside(metadata: str, name: str) -> str:
+def resolve_member(metadata: str, name: str) -> str:
     """Return the path of a file that the metadata names, and refuse one outside the product."""
     if posixpath.isabs(name) or ".." in name.replace("\\", "/").split("/"):
         raise InputError(f"{metadata} names a file outside the product: {name}")
@@ -71,6 +71,6 @@ def _members(location: Location, zipped: bool) -> dict[str, zipfile.ZipInfo | ta
     with location.open() as file:
         if zipped:
             entries = zipfile.ZipFile(file).infolist()
-            return {posixpath.normpath(each.filename.replace("\\", "/")): each for each in entries}
+            return {member_path(each): each for each in entries}
         with tarfile.open(fileobj=file, mode="r:") as archive:
             return {posixpath.normpath(each.name): each for each in archive if each.isfile()}

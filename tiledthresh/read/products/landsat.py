@@ -9,13 +9,14 @@ from xml.etree.ElementTree import fromstring
 from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.products.delivery import Delivery, beside
-from tiledthresh.read.products.product import QA_PIXEL, Band, Calibration, Product, Quality, dataset_of
+from tiledthresh.read.products.delivery import Delivery, resolve_member
+from tiledthresh.read.products.product import QA_PIXEL, Band, Calibration, Product, QualityLayer, product_dataset
 from tiledthresh.read.products.recognise import LANDSAT_METADATA
 from tiledthresh.storage import Location
 
 Groups = dict[str, dict[str, str]]  # the same keys stand in the groups of Level 1, with other values
 
+# The common names of each sensor's bands.
 _TM = {"1": "blue", "2": "green", "3": "red", "4": "nir nir08", "5": "swir16", "7": "swir22", "ST_B6": "lwir"}
 _OLI = {
     "1": "coastal", "2": "blue", "3": "green", "4": "red", "5": "nir nir08", "6": "swir16", "7": "swir22",
@@ -26,20 +27,21 @@ _SENSORS = {"TM": _TM, "ETM": _TM, "ETM+": _TM, "OLI": _OLI, "OLI_TIRS": _OLI}
 
 def open_landsat(location: Location, reading: Reading) -> Dataset:
     delivery = Delivery.at(location)
-    metadata = _metadata(delivery, location)
-    groups = _groups(delivery.read(metadata))
+    metadata = _find_mtl(delivery, location)
+    groups = _parse_mtl(delivery.read(metadata))
     contents = groups.get("PRODUCT_CONTENTS", {})
     if not contents.get("PROCESSING_LEVEL", "").startswith("L2"):
         raise InputError(f"{location} is a Landsat product, but not of Collection 2 Level 2; name its bands' files")
-    paths = {key: beside(metadata, name) for key, name in contents.items() if key.startswith("FILE_NAME_")}
+    paths = {key: resolve_member(metadata, name) for key, name in contents.items() if key.startswith("FILE_NAME_")}
     bands, quality = list(_bands(groups, delivery, paths, location)), None
     if (path := paths.get("FILE_NAME_QUALITY_L1_PIXEL")) and delivery.has(path):
-        quality = Quality(Band(("QA_PIXEL",), partial(delivery.address, path)), QA_PIXEL)
+        quality = QualityLayer(Band(("QA_PIXEL",), partial(delivery.address, path)), QA_PIXEL)
         bands.append(quality.band)
-    return dataset_of(Product("Landsat C2 L2", delivery.file(metadata), bands, quality), location, reading)
+    product = Product("Landsat C2 L2", metadata=delivery.file(metadata), bands=bands, quality=quality)
+    return product_dataset(product, location, reading)
 
 
-def _metadata(delivery: Delivery, location: Location) -> str:
+def _find_mtl(delivery: Delivery, location: Location) -> str:
     """Return the name of the scene's MTL metadata file. Any of its three forms will do."""
     scenes = {found["scene"]: found[0] for found in map(LANDSAT_METADATA.fullmatch, delivery.names) if found}
     names = list(scenes.values()) or delivery.names
@@ -50,7 +52,7 @@ def _metadata(delivery: Delivery, location: Location) -> str:
     raise InputError(f"{location} holds {len(scenes)} Landsat products; name the MTL file of one")
 
 
-def _groups(data: bytes) -> Groups:
+def _parse_mtl(data: bytes) -> Groups:
     """Parse an MTL file, in JSON, XML or plain text, into its groups of keys and values."""
     text = data.decode("utf-8-sig").strip()
     if text.startswith("{"):
@@ -77,4 +79,5 @@ def _bands(groups: Groups, delivery: Delivery, paths: dict[str, str], location: 
             name, quantity = (f"SR_B{key}", "REFLECTANCE") if key.isdecimal() else (key, "TEMPERATURE")
             given = groups[f"LEVEL2_SURFACE_{quantity}_PARAMETERS"]
             calibration = Calibration(*(float(given[f"{quantity}_{term}_BAND_{key}"]) for term in ("MULT", "ADD")))
-            yield Band((name, name.partition("_")[2], *common.split()), partial(delivery.address, path), calibration, 0)
+            names = (name, name.partition("_")[2], *common.split())
+            yield Band(names, find=partial(delivery.address, path), calibration=calibration, nodata=0)

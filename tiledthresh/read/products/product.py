@@ -8,12 +8,12 @@ from typing import NamedTuple
 from tiledthresh.errors import InputError, TiledThreshError, cause
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, Exclusion, Part
-from tiledthresh.read.gdal.files import Address
+from tiledthresh.read.gdal.files import GdalAddress
 from tiledthresh.read.gdal.images import open_band
 from tiledthresh.read.rasters.colour import Scaled
 from tiledthresh.storage import Location, redact
 
-Finder = Callable[[], Address]  # finding a member in an archive costs a read, so it waits until the band is used
+Finder = Callable[[], GdalAddress]  # finding a member in an archive costs a read, so it waits until the band is used
 
 
 class Calibration(NamedTuple):
@@ -32,10 +32,10 @@ class Band:
     calibration: Calibration | None = None  # None leaves it to the file, as for `nodata`
     nodata: float | None = None
     index: int = 0  # in its file
-    among: int = 1  # the bands that its file should have
+    band_count: int = 1  # the bands that its file should have
 
 
-class Flags(NamedTuple):
+class QualityFlags(NamedTuple):
     """The values or bits that mean cloud, shadow or fill in one kind of quality layer."""
 
     values: tuple[int, ...] = ()
@@ -43,16 +43,16 @@ class Flags(NamedTuple):
 
 
 # No data, saturated or defective, cloud shadow, cloud of medium and of high probability, and thin cirrus.
-SCL = Flags(values=(0, 1, 3, 8, 9, 10))
+SCL = QualityFlags(values=(0, 1, 3, 8, 9, 10))
 # Fill, dilated cloud, cirrus, cloud and cloud shadow.
-QA_PIXEL = Flags(bits=(0, 1, 2, 3, 4))
+QA_PIXEL = QualityFlags(bits=(0, 1, 2, 3, 4))
 
 
-class Quality(NamedTuple):
+class QualityLayer(NamedTuple):
     """A product's cloud mask: the band that holds it, and how to read that band."""
 
     band: Band
-    flags: Flags
+    flags: QualityFlags
 
 
 @dataclass(frozen=True)
@@ -62,15 +62,15 @@ class Product:
     format: str
     metadata: Location
     bands: Sequence[Band]
-    quality: Quality | None
+    quality: QualityLayer | None
     warnings: tuple[str, ...] = ()
 
 
-def dataset_of(product: Product, location: Location, reading: Reading) -> Dataset:
+def product_dataset(product: Product, location: Location, reading: Reading) -> Dataset:
     """Return a dataset whose bands are opened when they are used, with clouds excluded unless they are to be kept."""
     if not product.bands:
         raise InputError(f"{location}: none of the product's bands is there")
-    parts = tuple(Part(band.names, partial(_open, band, reading.level)) for band in product.bands)
+    parts = tuple(Part(band.names, partial(_open_band, band, reading.level)) for band in product.bands)
     dataset = Dataset.of_parts(str(location), product.format, parts)
     dataset = replace(dataset, files=(product.metadata,), warnings=product.warnings)
     if reading.keep_clouds:
@@ -82,15 +82,15 @@ def dataset_of(product: Product, location: Location, reading: Reading) -> Datase
         )
     band, flags = product.quality
     # Always level 0, since an overview may hold averages of the classes.
-    layer = partial(_open, replace(band, calibration=Calibration(1, 0)), 0)
+    layer = partial(_open_band, replace(band, calibration=Calibration(1, 0)), 0)
     return replace(dataset, exclusion=Exclusion(layer, flags.values, flags.bits))
 
 
-def _open(band: Band, level: int) -> Dataset:
+def _open_band(band: Band, level: int) -> Dataset:
     """Open one band's file at a level, with the product's calibration and no-data value."""
     address = band.find()
     try:
-        dataset = open_band(address, level, band.index, band.among)
+        dataset = open_band(address, level, index=band.index, band_count=band.band_count)
     except TiledThreshError:
         raise
     except Exception as error:  # GDAL's errors have no common base

@@ -3,7 +3,7 @@
 import re
 import zipfile
 
-from tiledthresh.read.probe import Probe
+from tiledthresh.read.probe import Probe, is_tar, is_zip
 from tiledthresh.storage import Location
 
 SENTINEL_METADATA = re.compile(r"(.*/)?MTD_MSIL(1C|2A)\.xml")
@@ -11,18 +11,12 @@ LANDSAT_METADATA = re.compile(r"(?P<scene>(.*/)?L[COTEM]\d\d_[^/]*)_MTL\.(txt|xm
 MAX_METADATA_BYTES = 2**24
 
 
-def is_zip(probe: Probe) -> bool:
-    return probe.head.startswith(b"PK\3\4")
-
-
-def is_tar(probe: Probe) -> bool:
-    return probe.head.startswith(b"ustar", 257)
-
-
 def is_sentinel(probe: Probe) -> bool:
     if re.search(rb"<(\w+:)?Level-(1C|2A)_User_Product\b", probe.head):
         return True
-    return probe.holds("MTD_MSIL2A.xml", "MTD_MSIL1C.xml") or any(map(SENTINEL_METADATA.fullmatch, _zipped(probe)))
+    return probe.holds("MTD_MSIL2A.xml", "MTD_MSIL1C.xml") or any(
+        map(SENTINEL_METADATA.fullmatch, _names_in_zip(probe))
+    )
 
 
 def is_landsat(probe: Probe) -> bool:
@@ -30,7 +24,7 @@ def is_landsat(probe: Probe) -> bool:
         return True
     if is_tar(probe):
         return bool(re.search(rb"L[COTEM]\d\d_L[12]", probe.head)) or _holds_landsat(probe)
-    return b"LANDSAT_METADATA_FILE" in probe.head[:256] or any(map(LANDSAT_METADATA.fullmatch, _zipped(probe)))
+    return b"LANDSAT_METADATA_FILE" in probe.head[:256] or any(map(LANDSAT_METADATA.fullmatch, _names_in_zip(probe)))
 
 
 def is_stac(probe: Probe) -> bool:
@@ -51,7 +45,7 @@ def names_in(folder: Location) -> list[str]:
     return [name for name in usual if (folder / name).is_file()]
 
 
-def _zipped(probe: Probe) -> list[str]:
+def _names_in_zip(probe: Probe) -> list[str]:
     """Return the names in a zip file, or none for anything else."""
     if not is_zip(probe):
         return []

@@ -8,12 +8,12 @@ from xml.etree.ElementTree import Element, fromstring
 from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.products.delivery import Delivery, beside
-from tiledthresh.read.products.product import SCL, Band, Calibration, Product, Quality, dataset_of
+from tiledthresh.read.products.delivery import Delivery, resolve_member
+from tiledthresh.read.products.product import SCL, Band, Calibration, Product, QualityLayer, product_dataset
 from tiledthresh.read.products.recognise import SENTINEL_METADATA
 from tiledthresh.storage import Location
 
-# In the order of the metadata's band_id.
+# Each band's aliases, in the order of the metadata's band_id.
 SPECTRAL = {
     "B01": ("B1", "coastal"),
     "B02": ("B2", "blue"),
@@ -39,19 +39,25 @@ def open_sentinel(location: Location, reading: Reading) -> Dataset:
     found = [name for name in delivery.names if SENTINEL_METADATA.fullmatch(name)] or delivery.names
     if len(found) != 1:
         raise InputError(f"{location} holds {len(found)} Sentinel-2 products; unpack it and name one")
-    root = fromstring(delivery.read(found[0]))
+    metadata = found[0]
+    root = fromstring(delivery.read(metadata))
     if len({name.partition("/IMG_DATA")[0] for name in _texts(root, "IMAGE_FILE", "IMAGE_FILE_2A")}) != 1:
         raise InputError(f"{location} is not a Sentinel-2 product of one tile, as those since December 2016 are")
     bands = {
         name: Band(
-            (name, *SPECTRAL.get(name, ())), partial(delivery.address, path), _calibration(root, name, location), 0
+            (name, *SPECTRAL.get(name, ())),
+            find=partial(delivery.address, path),
+            calibration=_calibration(root, name, location),
+            nodata=0,
         )
-        for name, path in _images(root, delivery, found[0])
+        for name, path in _images(root, delivery, metadata)
     }
     level = "L1C" if "Level-1C" in root.tag else "L2A"
-    quality = Quality(bands["SCL"], SCL) if "SCL" in bands else None
-    product = Product(f"Sentinel-2 {level}", delivery.file(found[0]), list(bands.values()), quality)
-    return dataset_of(product, location, reading)
+    quality = QualityLayer(bands["SCL"], SCL) if "SCL" in bands else None
+    product = Product(
+        f"Sentinel-2 {level}", metadata=delivery.file(metadata), bands=list(bands.values()), quality=quality
+    )
+    return product_dataset(product, location, reading)
 
 
 def _elements(root: Element, *tags: str) -> list[Element]:
@@ -71,7 +77,7 @@ def _images(root: Element, delivery: Delivery, metadata: str) -> Iterator[tuple[
     usual = ".tif" if is_tiff else ".jp2"
     for band in (*SPECTRAL, *_OTHERS):
         names = (image[0] if image["ending"] else image[0] + usual for image in images if image["band"] == band)
-        if path := next(filter(delivery.has, (beside(metadata, name) for name in names)), None):
+        if path := next(filter(delivery.has, (resolve_member(metadata, name) for name in names)), None):
             yield band, path
 
 

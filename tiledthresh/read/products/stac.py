@@ -14,8 +14,8 @@ from urllib.parse import unquote
 from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.gdal.files import Address
-from tiledthresh.read.products.product import QA_PIXEL, SCL, Band, Calibration, Product, Quality, dataset_of
+from tiledthresh.read.gdal.files import GdalAddress
+from tiledthresh.read.products.product import QA_PIXEL, SCL, Band, Calibration, Product, QualityLayer, product_dataset
 from tiledthresh.read.products.recognise import MAX_METADATA_BYTES
 from tiledthresh.storage import Local, Location, Remote, locate
 
@@ -34,12 +34,20 @@ def open_stac(location: Location, reading: Reading) -> Dataset:
     if not assets:
         raise InputError(f"{location}: none of the item's assets is a GeoTIFF or JPEG 2000 image")
     ranked = sorted(assets, key=lambda key: _rank(assets[key]))
-    own = {key: list(_bands(key, assets[key], properties, location, len(assets) == 1)) for key in ranked}
-    bands = _named_once([band for each in own.values() for band in each])
-    masks = (Quality(own[key][0], flags) for key in ranked for name, flags in _MASKS.items() if name.fullmatch(key))
+    own = {key: list(_bands(key, assets[key], properties, location, alone=len(assets) == 1)) for key in ranked}
+    bands = _with_unique_names([band for each in own.values() for band in each])
+    masks = (
+        QualityLayer(own[key][0], flags) for key in ranked for name, flags in _MASKS.items() if name.fullmatch(key)
+    )
     is_scaled = reading.scale is not None or any(band.calibration for band in bands)
-    product = Product("STAC item", location, bands, next(masks, None), tuple(_doubts(properties, is_scaled)))
-    return dataset_of(product, location, reading)
+    product = Product(
+        "STAC item",
+        metadata=location,
+        bands=bands,
+        quality=next(masks, None),
+        warnings=tuple(_calibration_warnings(properties, is_scaled)),
+    )
+    return product_dataset(product, location, reading)
 
 
 def _item(location: Location) -> Json:
@@ -68,7 +76,7 @@ def _is_jpeg2000(asset: Json) -> bool:
     return "jp2" in (asset.get("type") or asset["href"].partition("?")[0][-4:]).lower()
 
 
-def _described(asset: Json) -> list[Json]:
+def _band_descriptions(asset: Json) -> list[Json]:
     """Return a description of each band, merged from the lists of STAC 1.0's extensions and of STAC 1.1."""
     lists = (asset.get(key) or () for key in ("eo:bands", "raster:bands", "bands"))
     return [{**eo, **raster, **band} for eo, raster, band in zip_longest(*lists, fillvalue=dict[str, Any]())]
@@ -81,9 +89,9 @@ def _bands(key: str, asset: Json, properties: Json, item: Location, alone: bool)
     the file itself are consulted instead.
     """
     find = partial(_address, item, asset["href"])
-    described = _described(asset)
+    described = _band_descriptions(asset)
     if not described and alone:
-        described = _described(properties) or _in_file(find())
+        described = _band_descriptions(properties) or _descriptions_in_file(find())
     inherited = {name: each[name] for each in (properties, asset) for name in _INHERITED if name in each}
     is_shifted = bool(properties.get("earthsearch:boa_offset_applied")) and not _is_jpeg2000(asset)
     for index, own in enumerate(described or [{}]):
@@ -92,10 +100,17 @@ def _bands(key: str, asset: Json, properties: Json, item: Location, alone: bool)
         label = key if len(described) < 2 else f"{key}.{index}"
         names = tuple(dict.fromkeys(str(name) for name in (label, band.get("name"), common) if name))
         nodata = None if band.get("nodata") is None else float(band["nodata"])
-        yield Band(names, find, _calibration(band, is_shifted), nodata, index, len(described) or 1)
+        yield Band(
+            names,
+            find,
+            calibration=_calibration(band, is_shifted),
+            nodata=nodata,
+            index=index,
+            band_count=len(described) or 1,
+        )
 
 
-def _in_file(address: Address) -> list[Json]:
+def _descriptions_in_file(address: GdalAddress) -> list[Json]:
     """Return a description of each band, from the file itself."""
     with address.open() as file:
         return [{"name": name} for name in file.descriptions]
@@ -110,7 +125,7 @@ def _calibration(band: Json, is_shifted: bool) -> Calibration | None:
     return Calibration(1 if scale is None else float(scale), 0 if is_shifted else float(offset or 0))
 
 
-def _named_once(bands: list[Band]) -> list[Band]:
+def _with_unique_names(bands: list[Band]) -> list[Band]:
     """Drop aliases so that each name belongs to one band.
 
     An asset's key is its own; any other name goes to the first that claims it. Landsat's nir08 is also nir.
@@ -126,7 +141,7 @@ def _named_once(bands: list[Band]) -> list[Band]:
     return named
 
 
-def _doubts(properties: Json, is_scaled: bool) -> Iterator[str]:
+def _calibration_warnings(properties: Json, is_scaled: bool) -> Iterator[str]:
     """Yield warnings about the item's calibration."""
     if properties.get("earthsearch:boa_offset_applied"):
         yield "the item says that its COGs have the offset applied, so it is not applied again"
@@ -143,17 +158,19 @@ def _usual_scaling(properties: Json) -> str | None:
     return None
 
 
-def _address(item: Location, href: str) -> Address:
+def _address(item: Location, href: str) -> GdalAddress:
     """Resolve an asset's link, which may be relative to the item."""
     if "://" not in href:
-        return Address(locate((item.parent / href).path) if isinstance(item, Local) else _joined(item, href))
+        return GdalAddress(
+            locate((item.parent / href).path) if isinstance(item, Local) else _resolve_remote_link(item, href)
+        )
     target = locate(href)
     if isinstance(item, Remote) and isinstance(target, Local):
         raise InputError(f"{item} is on a server, and may not name a local file: {href}")
-    return Address(target)
+    return GdalAddress(target)
 
 
-def _joined(item: Remote, href: str) -> Location:
+def _resolve_remote_link(item: Remote, href: str) -> Location:
     """Resolve a link relative to a remote item. It keeps the item's credentials, unless it brings its own."""
     if href.startswith("//"):
         return locate(f"{item.path.partition(':')[0]}:{href}")

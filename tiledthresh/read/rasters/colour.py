@@ -49,9 +49,13 @@ class Palette(Model):
     table: Array
 
     @property
+    def alpha(self) -> Array:
+        return self.table[3]
+
+    @property
     def is_grey(self) -> bool:
         """Whether every colour that is not transparent is a grey."""
-        return bool((self.table[:3] == self.table[0]).all(axis=0)[self.table[3] > 0].all())
+        return bool((self.table[:3] == self.table[0]).all(axis=0)[self.alpha > 0].all())
 
     @property
     def is_ordered(self) -> bool:
@@ -71,8 +75,8 @@ class Palette(Model):
 
     def __call__(self, values: Array, valid: Array | None, bands: tuple[int, ...]) -> tuple[Array, Array | None]:
         index, last = values[0], len(self.names()) - 1
-        if not self.table[3].all():
-            valid = both_valid(valid, (self.table[3] > 0).take(index, mode="clip")[None])
+        if not self.alpha.all():
+            valid = both_valid(valid, (self.alpha > 0).take(index, mode="clip")[None])
         planes = [index if band == last else self.table[band].take(index, mode="clip") for band in bands]
         return np.stack(planes).astype(values.dtype, copy=False), valid
 

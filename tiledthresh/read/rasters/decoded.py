@@ -38,9 +38,14 @@ class Decoded(Raster):
             self.nodata *= count
         names = model.names()
         self.shape, self.dtype = (t, len(names) if names else count, z, y, x), model.dtype(stored.dtype)
-        clear = isinstance(model, Palette) and not model.table[3].all()
-        gaps = clear or alpha is not None or any(value is not None for value in self.nodata) or self.dtype.kind == "f"
-        self.storage = replace(stored.storage, may_be_invalid=stored.storage.may_be_invalid or gaps)
+        may_be_invalid = (
+            stored.storage.may_be_invalid
+            or (isinstance(model, Palette) and not model.alpha.all())
+            or alpha is not None
+            or any(value is not None for value in self.nodata)
+            or self.dtype.kind == "f"  # which may hold NaN
+        )
+        self.storage = replace(stored.storage, may_be_invalid=may_be_invalid)
 
     def _stored(self, request: Request) -> Request:
         """Return the request for the stored bands that are needed, with the alpha band last."""
@@ -77,7 +82,9 @@ class Masked(Raster):
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         bands = request.bands if self.mask.shape[1] == self.shape[1] else (0,)
-        values, present = self.mask.gather(Request(range(1), range(1), bands, request.region, {}))
+        values, present = self.mask.gather(
+            Request(t=range(1), z=range(1), bands=bands, region=request.region, given={})
+        )
         kept = values != 0 if present is None else (values != 0) & present
         for piece in self.raster.pieces(request):
             inside = kept[..., *piece.region.within(request.region)]

@@ -18,14 +18,14 @@ class Cropped(Raster):
         self.raster, self.box, self.dtype, self.storage = raster, box, raster.dtype, raster.storage
         self.shape = (*raster.shape[:3], *box.shape)
 
-    def _inner(self, request: Request) -> Request:
+    def _source_request(self, request: Request) -> Request:
         return request._replace(region=_moved(request.region, self.box.y0, self.box.x0))
 
     def dependencies(self, request: Request) -> Dependencies:
-        return self.raster.dependencies(self._inner(request))
+        return self.raster.dependencies(self._source_request(request))
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        for piece in self.raster.pieces(self._inner(request)):
+        for piece in self.raster.pieces(self._source_request(request)):
             yield piece._replace(region=_moved(piece.region, -self.box.y0, -self.box.x0))
 
 
@@ -53,7 +53,7 @@ class Placed(Raster):
         buffer = raster.storage.buffer + 4 * READ_BYTES
         self.storage = replace(raster.storage, unit=(1, 1, 1, 1, 1), may_be_invalid=True, buffer=buffer)
 
-    def _inner(self, request: Request) -> tuple[Request, Array, Array]:
+    def _source_request(self, request: Request) -> tuple[Request, Array, Array]:
         """Return the request to the wrapped raster, and the row and column there of each requested pixel."""
         y0, y1, x0, x1 = request.region
         rows, columns = self.down.under(y0, y1), self.across.under(x0, x1)
@@ -62,22 +62,23 @@ class Placed(Raster):
         return request._replace(region=region.clipped(whole)), rows, columns
 
     def dependencies(self, request: Request) -> Dependencies:
-        inner = self._inner(request)[0]
+        inner, _, _ = self._source_request(request)
         return self.raster.dependencies(inner) if min(inner.region.shape) > 0 else {}
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        inner, rows, columns = self._inner(request)
+        inner, rows, columns = self._source_request(request)
         values, valid = np.zeros(request.shape, self.dtype), np.zeros(request.shape, bool)
         for piece in self.raster.pieces(inner) if min(inner.region.shape) > 0 else ():
             y0, y1, x0, x1 = piece.region
-            down, across = _among(rows, y0, y1), _among(columns, x0, x1)
-            at, y, x = (*piece.within(inner)[:3], down, across), rows[down] - y0, columns[across] - x0
+            down, across = _slice_between(rows, y0, y1), _slice_between(columns, x0, x1)
+            at = (*piece.within(inner)[:3], down, across)
+            y, x = rows[down] - y0, columns[across] - x0
             values[at] = piece.values.take(x, -1).take(y, -2)
             valid[at] = True if piece.valid is None else piece.valid.take(x, -1).take(y, -2)
         yield Piece(request.t.start, request.z.start, request.region, values, valid)
 
 
-def _among(indices: Array, start: int, stop: int) -> slice:
+def _slice_between(indices: Array, start: int, stop: int) -> slice:
     """Return the slice of `indices`, which rise or fall, whose values lie from `start` up to `stop`."""
     found = np.flatnonzero((indices >= start) & (indices < stop))
     return slice(found[0], found[-1] + 1) if found.size else slice(0)

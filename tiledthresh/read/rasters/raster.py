@@ -69,7 +69,8 @@ class Piece(NamedTuple):
 
     def within(self, request: Request) -> tuple[slice, ...]:
         """Return where this piece belongs in an array that covers `request`, on the same axes."""
-        t, z, (_, times, depths, _, _) = self.t - request.t.start, self.z - request.z.start, self.values.shape
+        t, z = self.t - request.t.start, self.z - request.z.start
+        _, times, depths, _, _ = self.values.shape
         return slice(None), slice(t, t + times), slice(z, z + depths), *self.region.within(request.region)
 
 

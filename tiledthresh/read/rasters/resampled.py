@@ -18,7 +18,7 @@ class Resampled(Raster):
         self.raster, self.shape, self.dtype = raster, (t, c, z, sides[0], sides[1]), raster.dtype
         self.storage = replace(raster.storage, unit=(1, 1, 1, 1, 1))
 
-    def _inner(self, request: Request) -> tuple[Request, Array, Array]:
+    def _source_request(self, request: Request) -> tuple[Request, Array, Array]:
         """Return the request to the wrapped raster, and the row and column there of each requested pixel."""
         y0, y1, x0, x1 = request.region
         rows, columns = (
@@ -29,23 +29,17 @@ class Resampled(Raster):
         return request._replace(region=region), rows, columns
 
     def dependencies(self, request: Request) -> Dependencies:
-        return self.raster.dependencies(self._inner(request)[0])
+        inner, _, _ = self._source_request(request)
+        return self.raster.dependencies(inner)
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        inner, rows, columns = self._inner(request)
+        inner, rows, columns = self._source_request(request)
         for t, z, (y0, y1, x0, x1), values, valid in self.raster.pieces(inner):
-            (top, bottom), (left, right) = (
-                rows.searchsorted([y0, y1]).tolist(),
-                columns.searchsorted([x0, x1]).tolist(),
-            )
+            top, bottom = rows.searchsorted([y0, y1]).tolist()
+            left, right = columns.searchsorted([x0, x1]).tolist()
             if top < bottom and left < right:
                 down, across = rows[top:bottom] - y0, columns[left:right] - x0
                 y, x = request.region.y0, request.region.x0
                 valid = None if valid is None else valid.take(across, -1).take(down, -2)
-                yield Piece(
-                    t,
-                    z,
-                    Region(y + top, y + bottom, x + left, x + right),
-                    values.take(across, -1).take(down, -2),
-                    valid,
-                )
+                region = Region(y + top, y + bottom, x + left, x + right)
+                yield Piece(t, z, region, values.take(across, -1).take(down, -2), valid)

@@ -12,16 +12,16 @@ from functools import partial
 
 from tiledthresh.errors import InputError, TiledThreshError, cause
 from tiledthresh.options import Reading
-from tiledthresh.read.dataset import Dataset, check_size, pick
+from tiledthresh.read.dataset import Dataset, check_index, check_size
 from tiledthresh.read.file_sets import for_each, joint_stamp
 from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.read.slices.numbering import find_slices
 from tiledthresh.read.slices.pixels import SliceRaster
-from tiledthresh.read.tiff.describe.ome import OmeSet, set_of
+from tiledthresh.read.tiff.describe.ome import OmeSet, find_set
 from tiledthresh.read.tiff.images import open_tiff
-from tiledthresh.read.tiff.layout import load_layout, opened
+from tiledthresh.read.tiff.layout import is_tiff, layout_loader, open_tiff_file
+from tiledthresh.read.tiff.ome_sets import open_set
 from tiledthresh.read.tiff.pixels import TiffRaster
-from tiledthresh.read.tiff.sets import open_set
 from tiledthresh.storage import Location
 
 _IMAGEJ_MEANING = re.compile(r"^(?:images|cf|c\d)=.*", re.M)
@@ -30,14 +30,14 @@ _IMAGEJ_MEANING = re.compile(r"^(?:images|cf|c\d)=.*", re.M)
 def open_slices(location: Location, reading: Reading) -> Dataset:
     folder, names, notes = find_slices(location)
     files = [folder / name for name in names]
-    if ome := _whole_set(files):
+    if ome := _ome_set(files):
         return open_set(ome, reading)
-    pick(location, "series", reading.series or 0, 1)
-    pick(location, "level", reading.level, 1)
+    check_index(location, "series", reading.series or 0, 1)
+    check_index(location, "level", reading.level, 1)
     examples: dict[Hashable, Location] = {}
-    for header, file in zip(for_each(_header, files), files, strict=True):
+    for header, file in zip(for_each(_header_key, files), files, strict=True):
         examples.setdefault(header, file)
-    kinds = [_open(file) for file in examples.values()]
+    kinds = [_open_slice(file) for file in examples.values()]
     first = kinds[0]
     for kind in kinds:
         _check_slice(kind, first)
@@ -58,43 +58,39 @@ def open_slices(location: Location, reading: Reading) -> Dataset:
     ).warned(*notes)
 
 
-def _is_tiff(file: Location) -> bool:
-    return file.read(0, 2) in (b"II", b"MM")
-
-
-def _whole_set(files: list[Location]) -> OmeSet | None:
+def _ome_set(files: list[Location]) -> OmeSet | None:
     """Return the OME-TIFF set that the files make up, if any. It knows their axes better than their names do."""
-    if not _is_tiff(files[0]):
+    if not is_tiff(files[0]):
         return None
-    with opened(files[0]) as file:
-        ome = set_of(files[0], file)
+    with open_tiff_file(files[0]) as file:
+        ome = find_set(files[0], file)
     if ome and set(files) != {each for series in range(len(ome.images)) for each in ome.files(series)}:
         raise InputError(f"{files[0]} is part of an OME-TIFF set that is not just these files; name it alone")
     return ome
 
 
-def _header(file: Location) -> Hashable:
+def _header_key(file: Location) -> Hashable:
     """Return a key that is equal for files that are stored alike and whose values mean the same.
 
     A file that is not understood is its own key.
     """
     try:
-        return _tiff_header(file) if _is_tiff(file) else _picture_header(file)
+        return _tiff_key(file) if is_tiff(file) else _picture_key(file)
     except Exception:  # opening it in full gives the reason
         return file
 
 
-def _tiff_header(location: Location) -> Hashable:
-    with opened(location) as file:
+def _tiff_key(location: Location) -> Hashable:
+    with open_tiff_file(location) as file:
         page = file.pages.first
         table = None if page.colormap is None else page.colormap.tobytes()
         ends = (offset + size for offset, size in zip(page.dataoffsets, page.databytecounts, strict=True))
         whole = all(page.databytecounts) and max(ends) <= file.filehandle.size
-        meaning = (table, page.tags.valueof(42113), *_IMAGEJ_MEANING.findall(page.description))
+        meaning = (table, page.tags.valueof("GDAL_NODATA"), *_IMAGEJ_MEANING.findall(page.description))
         return (page.hash, len(file.pages), meaning) if whole else location
 
 
-def _picture_header(location: Location) -> Hashable:
+def _picture_key(location: Location) -> Hashable:
     from PIL import Image
 
     with location.open() as file, Image.open(file, formats=("PNG", "JPEG", "BMP")) as image:
@@ -102,10 +98,10 @@ def _picture_header(location: Location) -> Hashable:
         return image.format, image.size, image.mode, str(image.tile[0][3]), colours, image.info.get("transparency")
 
 
-def _open(file: Location) -> Dataset:
+def _open_slice(file: Location) -> Dataset:
     """Open one slice in full."""
     try:
-        if _is_tiff(file):
+        if is_tiff(file):
             return open_tiff(file, Reading())
         from tiledthresh.read.gdal.images import open_gdal
 
@@ -117,12 +113,12 @@ def _open(file: Location) -> Dataset:
 
 
 def _any_raster(file: Location) -> Raster:
-    return _open(file).raster
+    return _open_slice(file).raster
 
 
 def _plain_tiff(file: Location, stamp: str) -> Raster:
     """Return the raster of a TIFF slice that needs no mask or other wrapper, without reading its metadata."""
-    return TiffRaster(str(file), load_layout(file, stamp, 0, 0))
+    return TiffRaster(str(file), layout_loader(file, stamp, 0, 0))
 
 
 def _check_slice(one: Dataset, first: Dataset) -> None:
@@ -132,19 +128,21 @@ def _check_slice(one: Dataset, first: Dataset) -> None:
         raise InputError(f"{one.name} is a stack of {times * depths} planes, not a slice; name one file at a time")
     if one.grid.georeference:
         raise InputError(f"{one.name} is a map, not a slice; name one file, and add bands with --stack")
-    if _form(one) != _form(first):
-        raise InputError(f"{one.name} is {_form(one)}, but {first.name} is {_form(first)}; slices must be alike")
-    if _meaning(one) != _meaning(first):
+    if _size_and_type(one) != _size_and_type(first):
+        raise InputError(
+            f"{one.name} is {_size_and_type(one)}, but {first.name} is {_size_and_type(first)}; slices must be alike"
+        )
+    if _value_key(one) != _value_key(first):
         raise InputError(f"{one.name} differs from {first.name} in palette, calibration or no-data; convert the slices")
 
 
-def _form(dataset: Dataset) -> str:
+def _size_and_type(dataset: Dataset) -> str:
     """Describe a slice's size and type, as in "512 x 512 uint8"."""
     _, bands, _, height, width = dataset.raster.shape
     return f"{height} x {width} {dataset.raster.dtype}" + (f" in {bands} bands" if bands > 1 else "")
 
 
-def _meaning(dataset: Dataset) -> tuple[object, ...]:
+def _value_key(dataset: Dataset) -> tuple[object, ...]:
     """Return a key that is equal for slices with the same colour model and no-data values."""
     nodata = {str(value) for value in dataset.nodata if value is not None}
     return pickle.dumps(dataset.model), dataset.rgb, dataset.alpha, nodata

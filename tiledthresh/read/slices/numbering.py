@@ -27,20 +27,20 @@ def are_slices(probe: Probe) -> bool:
     """Whether this is a glob, or a folder with several numbered images."""
     if probe.is_file:
         return False
-    return _is_glob(probe.location) or sum(bool(_numbers(name)) for name in _images(probe.location.children())) > 1
+    return _is_glob(probe.location) or sum(bool(_numbers(name)) for name in _image_names(probe.location.children())) > 1
 
 
 def find_slices(location: Location) -> Slices:
     """Return the one series of evenly numbered images at `location`, or raise InputError."""
     is_glob = _is_glob(location)
     folder = location.parent if is_glob else location
-    names = _images(fnmatch.filter(folder.children(), location.name) if is_glob else folder.children())
+    names = _image_names(fnmatch.filter(folder.children(), location.name) if is_glob else folder.children())
     if not names:
         raise InputError(f"{location} matches no image; only a file's name may be a pattern, on disk or in a bucket")
     run = sorted(_only_series(location, names), key=_numbers)
     notes = _check_numbers(location, run)
     if strays := sorted(set(names) - set(run)):
-        notes.append(f"images that are not named like the slices were left out: {_some(strays)}")
+        notes.append(f"images that are not named like the slices were left out: {_first_few(strays)}")
     return Slices(folder, run, notes)
 
 
@@ -48,7 +48,7 @@ def _is_glob(location: Location) -> bool:
     return any(sign in location.name for sign in "*?[") and not location.exists()
 
 
-def _images(names: list[str]) -> list[str]:
+def _image_names(names: list[str]) -> list[str]:
     return [name for name in names if name.lower().endswith(_SUFFIXES) and not name.startswith(".")]
 
 
@@ -60,7 +60,7 @@ def _numbers(name: str) -> list[int]:
     return [int(digits) for digits in _NUMBER.findall(_stem(name))]
 
 
-def _some(names: list[str]) -> str:
+def _first_few(names: list[str]) -> str:
     """List the first three names for a message."""
     return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
@@ -72,9 +72,9 @@ def _only_series(location: Location, names: list[str]) -> list[str]:
         groups[_NUMBER.sub("*", _stem(name)).lower(), name.rpartition(".")[2].lower()[:3]].append(name)
     series = [group for group in groups.values() if len(group) > 1 and _numbers(group[0])]
     if not series:
-        raise InputError(f"{location} has no series of numbered slices, only {_some(names)}; name one image")
+        raise InputError(f"{location} has no series of numbered slices, only {_first_few(names)}; name one image")
     if len(series) > 1:
-        firsts = _some([group[0] for group in series])
+        firsts = _first_few([group[0] for group in series])
         raise InputError(f"{location} holds several series of slices, from {firsts}; choose one with a quoted glob")
     return series[0]
 

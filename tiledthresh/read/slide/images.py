@@ -9,27 +9,27 @@ from openslide import OpenSlide, OpenSlideError
 from tiledthresh.errors import InputError, cause
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
-from tiledthresh.read.dataset import Dataset, check_size, pick
+from tiledthresh.read.dataset import Dataset, check_index, check_size
 from tiledthresh.read.rasters.handles import Handles
-from tiledthresh.read.slide.members import dicom_members, hamamatsu_members, mirax_members
+from tiledthresh.read.slide.files import dicom_members, hamamatsu_members, mirax_members
 from tiledthresh.read.slide.pixels import SlideRaster
 from tiledthresh.read.slide.recognise import dicom_instances
 from tiledthresh.storage import Local, Location
 
-Facts = Mapping[str, str]
+Properties = Mapping[str, str]
 _FOCAL_PLANES = ("hamamatsu.NoLayers", "ventana.Z-layers", "dicom.TotalPixelMatrixFocalPlanes")
 
 
-class RejectedError(InputError):
+class SlideRejectedError(InputError):
     """OpenSlide does not open this file."""
 
 
 def open_mirax(location: Location, reading: Reading) -> Dataset:
-    return open_slide(location, "MIRAX", reading.level, mirax_members(_local(location, "MIRAX")))
+    return open_slide(location, "MIRAX", reading.level, mirax_members(_require_local(location, "MIRAX")))
 
 
 def open_hamamatsu(location: Location, reading: Reading) -> Dataset:
-    return open_slide(location, "Hamamatsu", reading.level, hamamatsu_members(_local(location, "Hamamatsu")))
+    return open_slide(location, "Hamamatsu", reading.level, hamamatsu_members(_require_local(location, "Hamamatsu")))
 
 
 def open_sakura(location: Location, reading: Reading) -> Dataset:
@@ -42,8 +42,8 @@ def open_zeiss(location: Location, reading: Reading) -> Dataset:
 
 def open_dicom(location: Location, reading: Reading) -> Dataset:
     """Open the whole slide that one DICOM file, of any of its levels, belongs to."""
-    file = _local(location, "DICOM")
-    with _opened(file, "DICOM") as slide:
+    file = _require_local(location, "DICOM")
+    with _open_handle(file, "DICOM") as slide:
         members = dicom_members(file.parent, slide.properties["dicom.SeriesInstanceUID"])
     return open_slide(file, "DICOM", reading.level, members)
 
@@ -61,11 +61,11 @@ def open_dicom_folder(location: Location, reading: Reading) -> Dataset:
 
 def open_slide(location: Location, kind: str, level: int, members: Sequence[Local] = ()) -> Dataset:
     """Open one level of a slide. `kind` names its format in messages, and `members` are its other files."""
-    file = _local(location, kind)
+    file = _require_local(location, kind)
     files = tuple(dict.fromkeys([file, *members]))
-    handles = Handles(_opened, (file, kind), " ".join(each.stamp() for each in files))
+    handles = Handles(_open_handle, (file, kind), " ".join(each.stamp() for each in files))
     with handles.borrowed() as slide:
-        raster = SlideRaster(str(file), handles, slide, pick(file, "level", level, slide.level_count))
+        raster = SlideRaster(str(file), handles, slide, check_index(file, "level", level, slide.level_count))
         check_size(file, raster.shape)
         return Dataset(
             str(file),
@@ -76,38 +76,38 @@ def open_slide(location: Location, kind: str, level: int, members: Sequence[Loca
             masks=("unscanned areas",),
             levels=tuple((height, width) for width, height in slide.level_dimensions),
             downsamples=tuple((factor, factor) for factor in slide.level_downsamples),
-            warnings=tuple(_doubts(slide.properties)),
+            warnings=tuple(_slide_warnings(slide.properties)),
             files=files,
         )
 
 
-def _local(location: Location, kind: str) -> Local:
+def _require_local(location: Location, kind: str) -> Local:
     if not isinstance(location, Local):
         raise InputError(f"{location}: {kind} slides need OpenSlide, which reads only local files; download it first")
     return location
 
 
-def _opened(file: Local, kind: str) -> OpenSlide:
+def _open_handle(file: Local, kind: str) -> OpenSlide:
     try:
         return OpenSlide(file.path)
     except OpenSlideError as error:
-        raise RejectedError(
+        raise SlideRejectedError(
             f"OpenSlide cannot read the {kind} slide {file}: {cause(error)}; if it is whole, convert it to OME-Zarr, "
             "for example with bioformats2raw"
         ) from None
 
 
-def _pixel_size(facts: Facts, downsample: float) -> dict[str, tuple[float, str | None]]:
-    sizes = {axis: float(facts.get(f"openslide.mpp-{axis}", 0)) for axis in "yx"}
+def _pixel_size(properties: Properties, downsample: float) -> dict[str, tuple[float, str | None]]:
+    sizes = {axis: float(properties.get(f"openslide.mpp-{axis}", 0)) for axis in "yx"}
     return {axis: (size * downsample, "micrometer") for axis, size in sizes.items() if 0 < size < math.inf}
 
 
-def _doubts(facts: Facts) -> Iterator[str]:
+def _slide_warnings(properties: Properties) -> Iterator[str]:
     """Yield warnings about what OpenSlide leaves out of this slide."""
-    several = any(facts.get(key, "1") not in ("0", "1") for key in _FOCAL_PLANES)
-    if several or facts.get("argos.MinZ") != facts.get("argos.MaxZ"):
+    several = any(properties.get(key, "1") not in ("0", "1") for key in _FOCAL_PLANES)
+    if several or properties.get("argos.MinZ") != properties.get("argos.MaxZ"):
         yield "the slide has several focal planes, and only one is read"
-    if "FLUORESCENCE" in facts.get("mirax.GENERAL.SLIDE_TYPE", ""):
+    if "FLUORESCENCE" in properties.get("mirax.GENERAL.SLIDE_TYPE", ""):
         yield "it is a fluorescence slide, of which OpenSlide gives only three filters, as red, green and blue"
-    if facts.get("dicom.ImageType[3]") == "RESAMPLED":
+    if properties.get("dicom.ImageType[3]") == "RESAMPLED":
         yield "its finest instance is a resampled one, so the file with the full resolution may be missing or damaged"

@@ -28,12 +28,14 @@ class SlideRaster(Raster):
 
     def __init__(self, name: str, handles: Handles[OpenSlide], slide: OpenSlide, level: int) -> None:
         self.name, self.handles, self.level = name, handles, level
-        (width, height), facts = slide.level_dimensions[level], slide.properties
+        (width, height), properties = slide.level_dimensions[level], slide.properties
         self.shape, self.dtype = (1, 3, 1, height, width), np.dtype(np.uint8)
         self.downsample, self.whole = slide.level_downsamples[level], Region(0, height, 0, width)
-        self.scanned = _bounds(facts) if level == 0 else None
-        self.cache = _ZEISS_CACHE_BYTES if facts["openslide.vendor"] == "zeiss" else _CACHE_BYTES
-        tall, wide = (_step(facts.get(f"openslide.level[{level}].tile-{side}")) for side in ("height", "width"))
+        self.scanned = _scanned_bounds(properties) if level == 0 else None
+        self.cache = _ZEISS_CACHE_BYTES if properties["openslide.vendor"] == "zeiss" else _CACHE_BYTES
+        tall, wide = (
+            _unit_side(properties.get(f"openslide.level[{level}].tile-{side}")) for side in ("height", "width")
+        )
         covered = self.scanned.area if self.scanned else slide.dimensions[0] * slide.dimensions[1]
         buffer = self.cache * 3 // 2 + 16 * tall * wide + covered // 256**2 * _INDEX_BYTES
         self.storage = Storage((1, 3, 1, tall, wide), buffer, slow_to_decode=True, may_be_invalid=True)
@@ -51,13 +53,13 @@ class SlideRaster(Raster):
     def _piece(self, slide: OpenSlide, part: Region, bands: tuple[int, ...]) -> Piece:
         """Read the unit that holds `part`, and cut the part out of it."""
         if self.scanned and min(part.clipped(self.scanned).shape) <= 0:
-            return _absent(part, len(bands))
+            return _invalid_piece(part, len(bands))
         tall, wide = self.storage.unit[3:]
         top, left = part.y0 - part.y0 % tall, part.x0 - part.x0 % wide
         unit = Region(top, top + tall, left, left + wide).clipped(self.whole)
         picture = self._read(slide, unit)
         if picture.getbbox() is None:
-            return _absent(part, len(bands))
+            return _invalid_piece(part, len(bands))
         inside = part.within(unit)
         packed = np.frombuffer(picture.tobytes("raw", "RGB"), np.uint8)  # the layout that the colour kernels take
         colours = packed.reshape(*unit.shape, 3)[inside].transpose(2, 0, 1)
@@ -76,12 +78,12 @@ class SlideRaster(Raster):
             raise DamagedError(f"{self.name} is damaged: {unit} cannot be read: {cause(error)}") from None
 
 
-def _absent(part: Region, bands: int) -> Piece:
+def _invalid_piece(part: Region, bands: int) -> Piece:
     """Return a piece in which every pixel is invalid."""
     return Piece.flat(0, 0, part, np.zeros((bands, *part.shape), np.uint8), np.zeros((1, *part.shape), bool))
 
 
-def _step(tile: str | None) -> int:
+def _unit_side(tile: str | None) -> int:
     """Return the side of the unit that is read at once: whole tiles, if they lie on a grid."""
     # It is small, since damage loses all of it.
     if tile is None or not 0 < int(tile) <= 1024:
@@ -89,9 +91,9 @@ def _step(tile: str | None) -> int:
     return int(tile) * max(256 // int(tile), 1)
 
 
-def _bounds(facts: Mapping[str, str]) -> Region | None:
+def _scanned_bounds(properties: Mapping[str, str]) -> Region | None:
     """Return the box around the tiles of level 0, with a margin for their resampled edges, if the slide states one."""
-    if "openslide.bounds-x" not in facts:
+    if "openslide.bounds-x" not in properties:
         return None
-    y, x, height, width = (int(facts[f"openslide.bounds-{key}"]) for key in ("y", "x", "height", "width"))
+    y, x, height, width = (int(properties[f"openslide.bounds-{key}"]) for key in ("y", "x", "height", "width"))
     return Region(y, y + height, x, x + width).grown(2)

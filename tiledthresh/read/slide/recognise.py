@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from tiledthresh.read.probe import Probe
+from tiledthresh.read.probe import Probe, is_dicom_file
 from tiledthresh.storage import Local, Location
 
 _WHOLE_SLIDE_CLASS = b"1.2.840.10008.5.1.4.1.1.77.1.6"
@@ -33,7 +33,7 @@ def is_sakura(probe: Probe) -> bool:
 
 
 def is_dicom_slide(probe: Probe) -> bool:
-    return probe.head[128:132] == b"DICM" and _WHOLE_SLIDE_CLASS in probe.head[:512]
+    return is_dicom_file(probe) and _WHOLE_SLIDE_CLASS in probe.head[:512]
 
 
 def is_zeiss_slide(probe: Probe) -> bool:
@@ -44,9 +44,9 @@ def is_zeiss_slide(probe: Probe) -> bool:
     from openslide import OpenSlide, OpenSlideError
 
     with suppress(OpenSlideError), OpenSlide(probe.location.path) as slide:
-        facts = slide.properties
-        flat = all(facts.get(f"zeiss.Information.Image.Size{axis}", "1") == "1" for axis in "CZT")
-        return flat and facts.get("zeiss.Information.Image.PixelType") != "Bgr48"
+        properties = slide.properties
+        flat = all(properties.get(f"zeiss.Information.Image.Size{axis}", "1") == "1" for axis in "CZT")
+        return flat and properties.get("zeiss.Information.Image.PixelType") != "Bgr48"
     return False
 
 

@@ -9,44 +9,45 @@ from tifffile import TiffFile, TiffPage, TiffPageSeries
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
-from tiledthresh.read.arrays.naming import labelled
+from tiledthresh.read.arrays.axis_names import infer_axes
 from tiledthresh.read.axes import AxisMap
-from tiledthresh.read.dataset import Dataset, check_dtype, pick
+from tiledthresh.read.dataset import Dataset, check_dtype, check_index
 from tiledthresh.read.rasters.decoded import Masked
 from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.read.rasters.resampled import Resampled
+from tiledthresh.read.tiff.codecs import FAX
 from tiledthresh.read.tiff.describe import metadata
-from tiledthresh.read.tiff.describe.meaning import needs_gdal, with_colour
-from tiledthresh.read.tiff.describe.ome import set_of
-from tiledthresh.read.tiff.layout import Layout, load_layout, opened, series_of
-from tiledthresh.read.tiff.paged import PagedArray
+from tiledthresh.read.tiff.describe.colour import needs_gdal, with_colour
+from tiledthresh.read.tiff.describe.ome import find_set
+from tiledthresh.read.tiff.layout import Layout, layout_loader, open_tiff_file, series_of
+from tiledthresh.read.tiff.ome_sets import open_set
+from tiledthresh.read.tiff.paged_array import PagedArray
 from tiledthresh.read.tiff.pixels import TiffRaster
-from tiledthresh.read.tiff.segments import FAX
-from tiledthresh.read.tiff.sets import open_set
 from tiledthresh.storage import Local, Location
 
+# GeoTIFF's scale, tie points, transformation and keys; GDAL's metadata and no-data; and RPCs.
 _GEO_TAGS = (33550, 33922, 34264, 34735, 42112, 42113, 50844)
 
 
 def open_tiff(location: Location, reading: Reading) -> Dataset:
     """Open the series and level that `reading` chooses. By default that is the largest image, at full resolution."""
     stamp = location.stamp()
-    with opened(location) as file:
-        if ome := set_of(location, file):
+    with open_tiff_file(location) as file:
+        if ome := find_set(location, file):
             return open_set(ome, reading)
         every = series_of(file)
         if not every:
             raise InputError(f"{location} is a TIFF without an image")
         main = _main_image(file, every)
-        index = main if reading.series is None else pick(location, "series", reading.series, len(every))
+        index = main if reading.series is None else check_index(location, "series", reading.series, len(every))
         series = every[index]
-        page = series.levels[pick(location, "level", reading.level, len(series.levels))].keyframe
+        page = series.levels[check_index(location, "level", reading.level, len(series.levels))].keyframe
         check_dtype(location, page.dtype)
         if needs_gdal(page):
             if index != 0:
                 raise InputError(f"{location}: series {index} cannot be read in its colour model or compression")
             return _through_gdal(location, reading, len(series))
-        load = load_layout(location, stamp, index, reading.level)
+        load = layout_loader(location, stamp, index, reading.level)
         layout = load()
         raster, axes, notes = _raster(location, series.levels[reading.level], load, reading.axes)
         t, c, z, *_ = raster.shape
@@ -59,13 +60,13 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
             str(location),
             metadata.flavour(file),
             raster,
-            replace(full, orientation=int(series.keyframe.tags.valueof(274, 1))),
+            replace(full, orientation=int(series.keyframe.tags.valueof("Orientation", 1))),
             names=metadata.channel_names(file, index, c),
             levels=(full.whole.shape, *(_sides(level) for level in series.levels[1:])),
-            series=tuple(f"{each.name or 'image'}: {' x '.join(map(str, each.shape))}" for each in every),
+            series=tuple(map(metadata.series_title, every)),
             chosen=index,
             masks=("absent tiles",) if raster.storage.may_be_invalid else (),
-            warnings=notes + (_others(file, every, index) if reading.series is None else ()),
+            warnings=notes + (_other_images_warning(file, every, index) if reading.series is None else ()),
             files=tuple(dict.fromkeys([location, *(each.location for each in layout.pages if each)])),
         )
         dataset = with_colour(dataset, file, page)
@@ -108,7 +109,7 @@ def _raster(
         raise UsageError(
             f"--axes does not apply to {location}, whose pages hold several samples; --channel all takes each"
         )
-    axes = labelled(location, series.shape, series.dtype, series.axes, override).axes
+    axes = infer_axes(location, series.shape, series.dtype, series.axes, override).axes
     return PagedArray(str(location), axes, load), axes, ()
 
 
@@ -116,7 +117,7 @@ def _sides(series: TiffPageSeries) -> tuple[int, int]:
     return int(series.keyframe.imagelength), int(series.keyframe.imagewidth)
 
 
-def _others(file: TiffFile, every: list[TiffPageSeries], index: int) -> tuple[str, ...]:
+def _other_images_warning(file: TiffFile, every: list[TiffPageSeries], index: int) -> tuple[str, ...]:
     """Return a warning if the user may have meant another image as much as the one that was taken."""
     taken = every[index]
     twins = sum(each.shape == taken.shape and not each.keyframe.is_mask for each in every)
@@ -149,17 +150,18 @@ def _with_geography(dataset: Dataset, location: Location, page: TiffPage) -> Dat
 def _with_mask(dataset: Dataset, location: Location, stamp: str, file: TiffFile) -> Dataset:
     """Apply a mask page, or a .msk sidecar, of this level's size."""
     sidecar = location.parent / f"{location.name}.msk"
-    mask, source, files = _mask_in(file, location, stamp, dataset.raster, True), "mask page", dataset.files
+    mask = _find_mask(file, location, stamp, image=dataset.raster, marked=True)
+    source, files = "mask page", dataset.files
     if mask is None and (isinstance(location, Local) or dataset.grid.georeference) and sidecar.is_file():
-        with opened(sidecar) as other:
-            mask = _mask_in(other, sidecar, sidecar.stamp(), dataset.raster, False)
+        with open_tiff_file(sidecar) as other:
+            mask = _find_mask(other, sidecar, sidecar.stamp(), image=dataset.raster, marked=False)
         source, files = ".msk sidecar", (*files, sidecar)
     if mask is None:
         return dataset
     return replace(dataset, raster=Masked(dataset.raster, mask), masks=(*dataset.masks, source), files=files)
 
 
-def _mask_in(file: TiffFile, location: Location, stamp: str, image: Raster, marked: bool) -> Raster | None:
+def _find_mask(file: TiffFile, location: Location, stamp: str, image: Raster, marked: bool) -> Raster | None:
     """Return the file's mask of the image's size or, failing that, the full-size one sampled down to it.
 
     With `marked`, only pages that are tagged as masks count.
@@ -173,5 +175,5 @@ def _mask_in(file: TiffFile, location: Location, stamp: str, image: Raster, mark
     if not found:
         return None
     differs, index, depth = min(found)
-    mask = TiffRaster(str(location), load_layout(location, stamp, index, depth))
+    mask = TiffRaster(str(location), layout_loader(location, stamp, index, depth))
     return Resampled(mask, image.shape[3:]) if differs else mask

@@ -14,11 +14,11 @@ from tiledthresh.block import (
     Array,
 )
 from tiledthresh.errors import InputError
-from tiledthresh.read.axes import AxisMap, letter
+from tiledthresh.read.axes import AxisDimensions, AxisMap, letter
 from tiledthresh.read.dataset import check_size
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import READ_BYTES
-from tiledthresh.read.tiff.log import listening
+from tiledthresh.read.tiff.log import collecting_damage
 from tiledthresh.storage import Local, Location
 
 
@@ -31,7 +31,15 @@ class Page(NamedTuple):
     tables: bytes | None = None
 
 
-class Stream(NamedTuple):
+class TileShape(NamedTuple):
+    """The size of a tile or a strip, in pixels."""
+
+    depth: int
+    height: int
+    width: int
+
+
+class TileLayer(NamedTuple):
     """Names one set of a page's tiles that covers y and x exactly once."""
 
     page: int
@@ -39,10 +47,10 @@ class Stream(NamedTuple):
     slab: int  # along the page's depth
 
 
-class Place(NamedTuple):
+class PlanePosition(NamedTuple):
     """Where a plane lies: in which layer of tiles, and at which depth and sample inside each tile."""
 
-    stream: Stream
+    layer: TileLayer
     depth: int
     sample: int
 
@@ -60,12 +68,11 @@ class Layout:
     axes: AxisMap
 
     @cached_property
-    def tile(self) -> tuple[int, int, int]:
-        """The depth, height and width of a tile or strip."""
+    def tile(self) -> TileShape:
         page = self.keyframe
         if page.is_tiled:
-            return int(page.tiledepth), int(page.tilelength), int(page.tilewidth)
-        return 1, int(min(page.rowsperstrip, page.imagelength)), int(page.imagewidth)
+            return TileShape(int(page.tiledepth), int(page.tilelength), int(page.tilewidth))
+        return TileShape(1, int(min(page.rowsperstrip, page.imagelength)), int(page.imagewidth))
 
     @cached_property
     def grid(self) -> tuple[int, ...]:
@@ -76,7 +83,7 @@ class Layout:
     @cached_property
     def row_bytes(self) -> int:
         """The decoded size of one row of a tile or strip."""
-        return int(self.tile[2] * self.keyframe.shaped[-1] * self.keyframe.dtype.itemsize)
+        return int(self.tile.width * self.keyframe.shaped[-1] * self.keyframe.dtype.itemsize)
 
     @cached_property
     def is_raw(self) -> bool:
@@ -88,27 +95,30 @@ class Layout:
     @cached_property
     def step(self) -> tuple[int, int]:
         """The rows and columns that are decoded together."""
-        return min(self.tile[1], max(READ_BYTES // self.row_bytes, 1)) if self.is_raw else self.tile[1], self.tile[2]
+        rows = self.tile.height
+        if self.is_raw:
+            rows = min(rows, max(READ_BYTES // self.row_bytes, 1))
+        return rows, self.tile.width
 
-    def place(self, t: int, band: int, z: int) -> Place:
+    def place(self, t: int, band: int, z: int) -> PlanePosition:
         """Return where one plane of one band is stored."""
         *leading, depth, _, _, sample = self.axes.position((t, band, z, 0, 0))
         page = 0
         for at, size in zip(leading, self.axes.stored, strict=False):
             page = page * size + at
         separate, sample = divmod(sample, self.keyframe.shaped[-1])
-        slab, depth = divmod(depth, self.tile[0])
-        return Place(Stream(page, separate, slab), depth, sample)
+        slab, depth = divmod(depth, self.tile.depth)
+        return PlanePosition(TileLayer(page, separate, slab), depth, sample)
 
 
-def load_layout(location: Location, stamp: str, series: int, level: int) -> Callable[[], Layout]:
+def layout_loader(location: Location, stamp: str, series: int, level: int) -> Callable[[], Layout]:
     """Return a function that gives the layout. It can be pickled, and parses the file once in each process."""
-    return Handles(_layout, (location, series, level), stamp).shared
+    return Handles(_parse_layout, (location, series, level), stamp).shared
 
 
-def _layout(location: Location, series: int, level: int) -> Layout:
+def _parse_layout(location: Location, series: int, level: int) -> Layout:
     """Parse the layout of one series and level, and check that the file holds all of it."""
-    with opened(location) as file:
+    with open_tiff_file(location) as file:
         image = series_of(file)[series].levels[level]
         page = image.keyframe
         layout = empty_layout(location, page, image.shape, image.axes)
@@ -148,7 +158,7 @@ def empty_layout(location: Location, page: TiffPage, shape: tuple[int, ...], axe
     layout = Layout(page, [], _axes(page, shape, axes))
     if min(layout.tile) < 1:
         raise InputError(f"{location} is damaged: its tiles or strips have no size")
-    check_size(location, layout.axes.shape, layout.tile[0] * layout.step[0] * layout.row_bytes)
+    check_size(location, layout.axes.shape, layout.tile.depth * layout.step[0] * layout.row_bytes)
     page.decode  # noqa: B018 (built now, while the file is open)
     return layout
 
@@ -156,19 +166,28 @@ def empty_layout(location: Location, page: TiffPage, shape: tuple[int, ...], axe
 def _axes(page: TiffPage, sizes: tuple[int, ...], names: str) -> AxisMap:
     """Map a series' dimensions, which tifffile gives as `sizes` and `names`, to t, c, z, y, x."""
     separate, depth, height, width, contiguous = page.shaped
+
+    # Drop the dimensions that lie inside a page. The leading ones that remain number the pages.
     inner, leading = math.prod(page.shaped), list(zip(sizes, names, strict=True))
     while leading and (inner > 1 or leading[-1] in ((1, "Y"), (1, "X"), (1, "S"))):
-        inner //= max(leading.pop()[0], 1)
+        size, _ = leading.pop()
+        inner //= max(size, 1)
     letters = [letter(name) if name not in "YX" else "?" for _, name in leading]
-    shape = (*(size for size, _ in leading), depth, height, width, separate * contiguous)
-    reserved = ["z" if depth > 1 and "z" not in letters else "-", "y", "x", "c" if shape[-1] > 1 else "-"]
-    merged = "c" in letters and shape[-1] > 1  # channels of several samples each
-    shown = [i for i, name in enumerate(letters + reserved) if name != "-" and not (merged and i == len(shape) - 1)]
-    partial_map = AxisMap.of([shape[i] for i in shown], [(letters + reserved)[i] for i in shown])
-    dimensions = [tuple(shown[i] for i in each) for each in partial_map.dimensions]
-    if merged:
-        dimensions[1] += (len(shape) - 1,)
-    return AxisMap(tuple(map(int, shape)), tuple(dimensions))
+
+    # Add the page's own depth, y, x and samples. "-" marks one that is no axis of its own.
+    samples = separate * contiguous
+    shape = (*(size for size, _ in leading), depth, height, width, samples)
+    samples_join_channels = "c" in letters and samples > 1
+    depth_letter = "z" if depth > 1 and "z" not in letters else "-"
+    sample_letter = "c" if samples > 1 and not samples_join_channels else "-"
+    letters += [depth_letter, "y", "x", sample_letter]
+
+    kept = [i for i, name in enumerate(letters) if name != "-"]
+    kept_axes = AxisMap.of([shape[i] for i in kept], [letters[i] for i in kept])
+    dimensions = AxisDimensions(*(tuple(kept[i] for i in each) for each in kept_axes.dimensions))
+    if samples_join_channels:
+        dimensions = dimensions._replace(c=(*dimensions.c, len(shape) - 1))
+    return AxisMap(tuple(map(int, shape)), dimensions)
 
 
 def page_of(location: Location, file: TiffFile, page: TiffPage | TiffFrame | None) -> Page | None:
@@ -199,10 +218,15 @@ def check_extents(pages: list[Page | None], layout: Layout) -> None:
             )
 
 
+def is_tiff(location: Location) -> bool:
+    """Whether a file starts with one of TIFF's two marks of byte order."""
+    return location.read(0, 2) in (b"II", b"MM")
+
+
 @contextmanager
-def opened(location: Location) -> Iterator[TiffFile]:
+def open_tiff_file(location: Location) -> Iterator[TiffFile]:
     """Open a TIFF for the length of a `with` block, and raise InputError if tifffile logs damage meanwhile."""
-    with listening() as damage, ExitStack() as stack:
+    with collecting_damage() as damage, ExitStack() as stack:
         source = location.path if isinstance(location, Local) else stack.enter_context(location.open())
         try:
             yield stack.enter_context(TiffFile(source, name=location.name))

@@ -38,7 +38,7 @@ def _listener() -> _Listener | None:
     return getattr(_current, "listener", None)
 
 
-def _overhear(record: logging.LogRecord) -> bool:
+def _filter_record(record: logging.LogRecord) -> bool:
     """Pass a log record to this thread's listener, if any. Return whether it goes on to the user's handlers."""
     if (listener := _listener()) is None:
         return True
@@ -47,7 +47,7 @@ def _overhear(record: logging.LogRecord) -> bool:
 
 
 def _install() -> None:
-    logging.getLogger("tifffile").addFilter(_overhear)
+    logging.getLogger("tifffile").addFilter(_filter_record)
     names = vars(sys.modules[TiffFile.__module__])
     if callable(usual := names.get("logger")):
         names["logger"] = lambda: _listener() or usual()
@@ -57,7 +57,7 @@ _install()
 
 
 @contextmanager
-def listening() -> Iterator[list[str]]:
+def collecting_damage() -> Iterator[list[str]]:
     """Collect the messages that tell of damage, and drop the rest."""
     outer, _current.listener = _listener(), _Listener()
     try:

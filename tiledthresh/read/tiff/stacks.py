@@ -22,8 +22,8 @@ def read_stack(layout: Layout, request: Request) -> Array | None:
     """
     keyframe, (band,) = layout.keyframe, request.bands
     size = keyframe.shaped[2] * layout.row_bytes
-    pages = [layout.pages[layout.place(t, band, z).stream.page] for t in request.t for z in request.z]
-    whole = [page for page in pages if page and _is_one_run(page, layout.tile[1] * layout.row_bytes, size)]
+    pages = [layout.pages[layout.place(t, band, z).layer.page] for t in request.t for z in request.z]
+    whole = [page for page in pages if page and _is_one_run(page, layout.tile.height * layout.row_bytes, size)]
     if len(whole) < len(pages) or len({page.location for page in whole}) > 1:
         return None
     starts = [page.offsets.item(0) for page in whole]

@@ -18,7 +18,7 @@ from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_dtype, check_size
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import Piece, Raster, Request
-from tiledthresh.read.volume.described import choose, decoding, grid_of, local
+from tiledthresh.read.volume.common import choose_series, grid_of, reporting_damage, require_local
 from tiledthresh.source import Storage
 from tiledthresh.storage import Local, Location
 
@@ -85,10 +85,10 @@ class Czi:
 
 
 def open_czi(location: Location, reading: Reading) -> Dataset:
-    file = local(location, "CZI")
+    file = require_local(location, "CZI")
     handles = Handles(Czi, (file.path,), file.stamp())
     with handles.borrowed() as czi:
-        chosen = choose(file, reading.series, [int(np.prod(scene.shape)) for scene in czi.scenes])
+        chosen = choose_series(file, reading.series, [int(np.prod(scene.shape)) for scene in czi.scenes])
         scene, series, metadata = czi.scenes[chosen], czi.names(), ElementTree.fromstring(czi.file.metadata() or "<a/>")
     raster = CziRaster(file, handles, chosen, scene)
     distances = metadata.findall("Metadata/Scaling/Items/Distance")
@@ -129,7 +129,10 @@ class CziRaster(Raster):
         whole = len(scene.planes) == t * c * z and all(tile.region.shape == (y, x) for tile in scene.tiles)
         slow_to_decode = any(tile.entry.compression != _RAW for tile in scene.tiles)
         self.storage = Storage(
-            (1, self.samples, 1, tall, wide), (3 + 2 * c) * decoded, slow_to_decode, may_be_invalid=not whole
+            unit=(1, self.samples, 1, tall, wide),
+            buffer=(3 + 2 * c) * decoded,
+            slow_to_decode=slow_to_decode,
+            may_be_invalid=not whole,
         )
 
     def pieces(self, request: Request) -> Iterator[Piece]:
@@ -153,21 +156,15 @@ class CziRaster(Raster):
                 region.y0 + scene.top, region.y1 + scene.top, region.x0 + scene.left, region.x1 + scene.left
             )
             for entry, _, at in scene.planes.get((scene.t[t], scene.c[c], scene.z[z]), ()):
-                y0, y1, x0, x1 = (
-                    max(at.y0, wanted.y0),
-                    min(at.y1, wanted.y1),
-                    max(at.x0, wanted.x0),
-                    min(at.x1, wanted.x1),
-                )
-                if y0 < y1 and x0 < x1:
+                common = at.clipped(wanted)
+                if min(common.shape) > 0:
                     where = f"the tile at t={t} c={c} z={z} y={at.y0 - scene.top} x={at.x0 - scene.left}"
-                    with decoding(self.file, where):
-                        pixels = _decoded(entry, *at.shape)
-                    common = Region(y0, y1, x0, x1)
+                    with reporting_damage(self.file, where):
+                        pixels = _decode_tile(entry, *at.shape)
                     yield common.within(wanted), pixels[common.within(at)]
 
 
-def _decoded(entry: DirectoryEntryDV, height: int, width: int) -> Array:
+def _decode_tile(entry: DirectoryEntryDV, height: int, width: int) -> Array:
     """Decode a tile onto the axes y, x, sample, with red first."""
     # czifile knows neither of the Zstandard forms.
     data, dtype = entry.data_segment().data(raw=True), np.dtype(entry.dtype)

@@ -14,13 +14,12 @@ from tiledthresh.block import Array, working_dtype
 from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_size
-from tiledthresh.read.probe import Probe
+from tiledthresh.read.probe import Probe, is_dicom_file
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import Piece, Raster, Request
-from tiledthresh.read.volume.described import choose, decoding, grid_of, local
+from tiledthresh.read.volume.common import choose_series, grid_of, reporting_damage, require_local
 from tiledthresh.read.volume.dicom_codecs import can_decode
-from tiledthresh.read.volume.dicom_frames import Frame, Stack, attribute, frames_of, stack_of
-from tiledthresh.read.volume.signatures import is_dicom_file
+from tiledthresh.read.volume.dicom_frames import Frame, Stack, frame_attribute, frames_of, stack_of
 from tiledthresh.source import Storage
 from tiledthresh.storage import Local, Location
 
@@ -39,20 +38,20 @@ class Series:
     def name(self) -> str:
         return f"{self.header.get('SeriesNumber') or ''} {self.header.get('SeriesDescription') or ''}".strip()
 
-    def faces(self, other: tuple[float, ...]) -> bool:
+    def has_orientation(self, other: tuple[float, ...]) -> bool:
         """Whether the series has this orientation."""
         return len(other) == len(self.orientation) and np.allclose(other, self.orientation, atol=1e-3)
 
 
 def open_dicom(location: Location, reading: Reading) -> Dataset:
-    source = local(location, "DICOM")
+    source = require_local(location, "DICOM")
     found = _series_in(source)
     sizes = [len(each.frames) * each.header.Rows * each.header.Columns for each in found]
-    chosen = choose(source, reading.series, sizes)
+    chosen = choose_series(source, reading.series, sizes)
     header = found[chosen].header
     stack = stack_of(source, found[chosen].frames, header)
     raster = DicomRaster(source, header, stack)
-    y, x = attribute(header, 0, "PixelMeasuresSequence", "PixelSpacing") or (0, 0)
+    y, x = frame_attribute(header, 0, "PixelMeasuresSequence", "PixelSpacing") or (0, 0)
     dataset = Dataset(
         str(source),
         "DICOM",
@@ -77,7 +76,7 @@ def _headers(source: Local) -> Iterator[tuple[Local, pydicom.Dataset]]:
             if file.name.lower().endswith(".dcm"):
                 raise InputError(f"{file} is not a DICOM file; restore it, or take it out of the folder")
             continue
-        with decoding(file, "the header"):
+        with reporting_damage(file, "the header"):
             header = pydicom.dcmread(file.path, stop_before_pixels=True)
         kind = header.file_meta.get("MediaStorageSOPClassUID")
         if kind == uid.VLWholeSlideMicroscopyImageStorage:
@@ -94,7 +93,7 @@ def _series_in(source: Local) -> list[Series]:
     for file, header in _headers(source):
         alike = groups.setdefault(tuple(str(header.get(key)) for key in _ALIKE), [])
         for orientation, frame in frames_of(file.path, header):
-            series = next((each for each in alike if each.faces(orientation)), None)
+            series = next((each for each in alike if each.has_orientation(orientation)), None)
             if series is None:
                 alike.append(series := Series(header, orientation))
             series.frames.append(frame)
@@ -138,7 +137,7 @@ class DicomRaster(Raster):
         region = request.region
         for t, z in itertools.product(request.t, request.z):
             frame = self.frames[z][t]
-            with decoding(frame.path, f"frame {frame.number}"):
+            with reporting_damage(frame.path, f"frame {frame.number}"):
                 instance = Handles(Instance, (frame.path,), Local(frame.path).stamp()).shared()
                 stored = instance.frame(frame.number).reshape(*self.shape[3:], self.shape[1])
             stored = np.moveaxis(stored[region.y0 : region.y1, region.x0 : region.x1, list(request.bands)], -1, 0)

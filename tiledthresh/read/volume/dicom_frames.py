@@ -31,7 +31,7 @@ class Stack(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def attribute(header: pydicom.Dataset, number: int, group: str, name: str) -> list[float]:
+def frame_attribute(header: pydicom.Dataset, number: int, group: str, name: str) -> list[float]:
     """Return the numbers in a frame's attribute, from its own functional group, the shared one, or the header."""
     own = header.get("PerFrameFunctionalGroupsSequence", [])[number : number + 1]
     groups = [
@@ -46,14 +46,15 @@ def frames_of(path: str, header: pydicom.Dataset) -> Iterator[tuple[tuple[float,
     count = int(header.get("NumberOfFrames") or 1)
     placed = count == 1 or "PerFrameFunctionalGroupsSequence" in header
     for number in range(count):
-        axes = attribute(header, number, "PlaneOrientationSequence", "ImageOrientationPatient")
-        position = attribute(header, number, "PlanePositionSequence", "ImagePositionPatient")
+        axes = frame_attribute(header, number, "PlaneOrientationSequence", "ImageOrientationPatient")
+        position = frame_attribute(header, number, "PlanePositionSequence", "ImagePositionPatient")
         normal = np.cross(axes[:3], axes[3:]) if len(axes) == 6 else (0, 0, 1)
         depth = float(np.dot(normal, position)) if placed and len(position) == 3 else None
-        [slope] = attribute(header, number, "PixelValueTransformationSequence", "RescaleSlope") or [1]
-        [intercept] = attribute(header, number, "PixelValueTransformationSequence", "RescaleIntercept") or [0]
+        [slope] = frame_attribute(header, number, "PixelValueTransformationSequence", "RescaleSlope") or [1]
+        [intercept] = frame_attribute(header, number, "PixelValueTransformationSequence", "RescaleIntercept") or [0]
         slope *= float(header.get("DoseGridScaling") or 1)
-        yield tuple(axes), Frame(path, number, int(header.get("InstanceNumber") or 0), depth, slope, intercept)
+        instance = int(header.get("InstanceNumber") or 0)
+        yield tuple(axes), Frame(path, number, instance=instance, depth=depth, slope=slope, intercept=intercept)
 
 
 def stack_of(name: object, frames: list[Frame], header: pydicom.Dataset) -> Stack:
@@ -72,10 +73,10 @@ def stack_of(name: object, frames: list[Frame], header: pydicom.Dataset) -> Stac
     if len({len(each) for each in slices}) > 1:
         odd = min(slices, key=len)[0].path
         raise InputError(f"{name}: DICOM slices are missing or repeated; other positions have more than that of {odd}")
-    return _spaced(name, slices, np.diff(places).tolist())
+    return _with_spacing(name, slices, np.diff(places).tolist())
 
 
-def _spaced(name: object, slices: list[list[Frame]], steps: list[float]) -> Stack:
+def _with_spacing(name: object, slices: list[list[Frame]], steps: list[float]) -> Stack:
     """Return the stack with its slice spacing. Uneven `steps` give a warning, or an error if a slice is missing."""
     if not steps:
         return Stack(slices)

@@ -10,7 +10,7 @@ from liffile import LifFile, LifImage
 from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.volume.described import Shape, choose, grid_of, local
+from tiledthresh.read.volume.common import Shape, choose_series, grid_of, require_local
 from tiledthresh.read.volume.strided import StridedRaster, Strides
 from tiledthresh.storage import Local, Location
 
@@ -46,10 +46,10 @@ class Series:
 
 
 def open_lif(location: Location, reading: Reading) -> Dataset:
-    file = local(location, "LIF")
+    file = require_local(location, "LIF")
     with LifFile(file.path) as lif:
         found = [series for image in lif.images if isinstance(image, LifImage) for series in _series_of(image)]
-        chosen = choose(file, reading.series, [series.pixels for series in found])
+        chosen = choose_series(file, reading.series, [series.pixels for series in found])
         return _dataset(file, found, chosen)
 
 
@@ -83,7 +83,8 @@ def _dataset(file: Local, found: list[Series], chosen: int) -> Dataset:
         raise InputError(f"{file}: the pixels of '{series.name}' were not all stored; choose another --series")
 
     shape: Shape = (t.size, len(starts), z.size, y.size, x.size)
-    strides = Strides(tuple(block.offset + start for start in starts), t.stride, z.stride, y.stride, x.stride)
+    channel_starts = tuple(block.offset + start for start in starts)
+    strides = Strides(channel_starts, t=t.stride, z=z.stride, y=y.stride, x=x.stride)
     names = tuple(channel.get("LUTName", "") for channel in channels)
     return Dataset(
         str(file),

@@ -8,7 +8,7 @@ import numpy as np
 
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.volume.described import grid_of, local
+from tiledthresh.read.volume.common import grid_of, require_local
 from tiledthresh.read.volume.strided import StridedRaster, Strides
 from tiledthresh.storage import Location
 
@@ -17,7 +17,7 @@ _IMOD_STAMP, _IMOD_STAMP_AT = 1146047817, 152  # the next word holds flags, of w
 
 
 def open_mrc(location: Location, reading: Reading) -> Dataset:
-    file = local(location, "MRC")
+    file = require_local(location, "MRC")
     with warnings.catch_warnings(action="ignore"), mrcfile.open(file.path, permissive=True, header_only=True) as mrc:
         header = mrc.header
     stored = mrcfile.utils.data_shape_from_header(header)

@@ -15,18 +15,18 @@ from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_dtype, check_size
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
-from tiledthresh.read.volume.described import choose, decoding, grid_of, local
+from tiledthresh.read.volume.common import choose_series, grid_of, reporting_damage, require_local
 from tiledthresh.source import Storage
 from tiledthresh.storage import Local, Location
 
 
 def open_nd2(location: Location, reading: Reading) -> Dataset:
-    file = local(location, "ND2")
+    file = require_local(location, "ND2")
     with ND2File(file.path) as nd2:
         loops = {axis: size for axis, size in nd2.sizes.items() if axis not in "CYXS"}
         others = {axis: size for axis, size in loops.items() if axis not in "TZ"}
         places = [dict(zip(others, place, strict=True)) for place in np.ndindex(*others.values())]
-        chosen = choose(file, reading.series, [1] * len(places))
+        chosen = choose_series(file, reading.series, [1] * len(places))
         raster = Nd2Raster(file, nd2, loops, places[chosen])
         names = tuple(each.channel.name for each in getattr(nd2.metadata, "channels", None) or ())
         return Dataset(
@@ -78,7 +78,7 @@ class Nd2Raster(Raster):
     def pieces(self, request: Request) -> Iterator[Piece]:
         rows = max(READ_BYTES // self.row_bytes, self.storage.unit[3])
         for t, z, region in itertools.product(request.t, request.z, request.region.tiles(rows, MAX_SIDE)):
-            with decoding(self.file, f"the frame t={t} z={z}"), self.handles.borrowed() as nd2:
+            with reporting_damage(self.file, f"the frame t={t} z={z}"), self.handles.borrowed() as nd2:
                 frame = nd2.read_frame(self._index(t, z))
                 owner = _owner(frame)
                 if owner is None and not nd2.is_legacy:  # the library makes up zeros

@@ -13,8 +13,8 @@ from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.rasters.colour import Scaled
-from tiledthresh.read.volume.described import Shape, grid_of, local
-from tiledthresh.read.volume.signatures import unzipped_head
+from tiledthresh.read.volume.common import Shape, grid_of, require_local
+from tiledthresh.read.volume.recognise import unzipped_head
 from tiledthresh.read.volume.strided import StridedRaster, Strides
 from tiledthresh.storage import Local, Location
 
@@ -23,12 +23,12 @@ _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 
 
 def open_nifti(location: Location, reading: Reading) -> Dataset:
-    file = local(location, "NIfTI")
+    file = require_local(location, "NIfTI")
     head = unzipped_head(Probe(file))
     kind = Nifti2Header if head[4:7] in (b"n+2", b"ni2") else Nifti1Header
     header = kind.from_fileobj(io.BytesIO(head[: kind.sizeof_hdr]), check=False)  # without its extensions
     single = header["magic"].item() == kind.single_magic
-    data = file if single else _partner(file)
+    data = file if single else _image_file(file)
     start = header.get_data_offset() or (kind.single_vox_offset if single else 0)
 
     width, height, depths, times, *others = [int(size) for size in header.get_data_shape()] + [1, 1, 1, 1]
@@ -36,7 +36,9 @@ def open_nifti(location: Location, reading: Reading) -> Dataset:
     colours = len(dtype.names or ())
     if colours and math.prod(others) > 1:
         raise InputError(f"{file}: NIfTI with both colour and a fifth axis is not read; save each volume alone")
-    shape, dtype = (times, colours or math.prod(others), depths, height, width), dtype[0] if colours else dtype
+    shape = (times, colours or math.prod(others), depths, height, width)
+    if colours:
+        dtype = dtype[0]  # a colour is a record of like samples
     raster = StridedRaster(data, shape, dtype, Strides.packed(start, shape, dtype.itemsize, interleaved=colours > 0))
     slope, intercept = header.get_slope_inter()
     scaled = slope is not None and (slope, intercept) != (1, 0) and not colours
@@ -52,7 +54,7 @@ def open_nifti(location: Location, reading: Reading) -> Dataset:
     )
 
 
-def _partner(header: Local) -> Local:
+def _image_file(header: Local) -> Local:
     """Return the .img file that holds the voxels of a .hdr file."""
     stem = re.sub(r"\.hdr(\.gz)?$", "", header.path, flags=re.IGNORECASE)
     for suffix in (".img", ".img.gz", ".IMG"):

@@ -13,10 +13,10 @@ from tiledthresh.block import Array, Region, working_dtype
 from tiledthresh.errors import DamagedError, InputError, cause
 from tiledthresh.limits import MAX_SIDE
 from tiledthresh.read.dataset import check_dtype, check_size
+from tiledthresh.read.probe import GZIP
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
-from tiledthresh.read.volume.described import Shape
-from tiledthresh.read.volume.signatures import GZIP
+from tiledthresh.read.volume.common import Shape
 from tiledthresh.source import Storage
 from tiledthresh.storage import Local
 
@@ -45,10 +45,11 @@ class Strides:
         x = itemsize * channels if interleaved else itemsize
         volume = x * width * height * depths
         step = itemsize if interleaved else volume * times
-        return cls(tuple(start + c * step for c in range(channels)), volume, x * width * height, x * width, x)
+        starts = tuple(start + c * step for c in range(channels))
+        return cls(starts, t=volume, z=x * width * height, y=x * width, x=x)
 
 
-def _indexed(path: str, size: int) -> IndexedGzipFile:
+def _open_indexed(path: str, size: int) -> IndexedGzipFile:
     """Open a gzipped file for reading at any position."""
     # Gzip decodes only from its start, so one pass checks it and notes points from which to go on.
     file = IndexedGzipFile(path, spacing=max(size // _SEEK_POINTS, 2**18), readbuf_size=2**18, buffer_size=2**16)
@@ -69,7 +70,7 @@ class StridedRaster(Raster):
         self.unzipped: Handles[IndexedGzipFile] | None = None
         self.storage = Storage(buffer=4 * READ_BYTES)
         if file.read(0, 2) == GZIP:
-            self.unzipped = Handles(_indexed, (file.path, math.prod(shape) * stored.itemsize), file.stamp())
+            self.unzipped = Handles(_open_indexed, (file.path, math.prod(shape) * stored.itemsize), file.stamp())
             self.storage = Storage((1, 1, 1, 1, shape[4]), 4 * READ_BYTES + _INDEX_BYTES, slow_to_decode=True)
 
     def pieces(self, request: Request) -> Iterator[Piece]:

@@ -5,8 +5,8 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from tiledthresh.read.archives import first_byte
-from tiledthresh.read.probe import ZARR_MARKERS, Probe
+from tiledthresh.read.archives import data_offset, member_path
+from tiledthresh.read.probe import ZARR_MARKERS, Probe, is_zip
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.storage import Location
 
@@ -18,7 +18,7 @@ class _Contents:
         self.file = zipfile.ZipFile(archive.open())
         # Of members with the same name the last counts, since that is how a zip is updated.
         members = (each for each in self.file.infolist() if not each.is_dir())
-        self.members = {posixpath.normpath(each.filename.replace("\\", "/")).lstrip("/"): each for each in members}
+        self.members = {member_path(each).lstrip("/"): each for each in members}
         self.folders: dict[str, set[str]] = defaultdict(set)
         for path in self.members:
             while path:
@@ -27,7 +27,7 @@ class _Contents:
 
 
 @dataclass(frozen=True)
-class Zipped:
+class ZipPath:
     """A path inside an archive, with as much of a Location as a Zarr store needs."""
 
     archive: Location
@@ -37,7 +37,7 @@ class Zipped:
     def __str__(self) -> str:
         return f"{self.archive}/{self.path}".rstrip("/")
 
-    def __truediv__(self, key: str) -> "Zipped":
+    def __truediv__(self, key: str) -> "ZipPath":
         return replace(self, path=f"{self.path}/{key}".strip("/"))
 
     @property
@@ -55,8 +55,9 @@ class Zipped:
         if (member := contents.members.get(self.path)) is None:
             raise FileNotFoundError(str(self))
         start, end, _ = slice(start, end).indices(member.file_size)
-        if member.compress_type == zipfile.ZIP_STORED and end - start < member.file_size:  # zipfile reads up to it
-            first = first_byte(self.archive, member)
+        # A part of an uncompressed member is read directly, since zipfile would read everything before it.
+        if member.compress_type == zipfile.ZIP_STORED and end - start < member.file_size:
+            first = data_offset(self.archive, member)
             return self.archive.read(first + start, first + end)
         with contents.file.open(member) as file:
             file.seek(start)
@@ -71,9 +72,9 @@ class Zipped:
 
 
 def is_zipped_zarr(probe: Probe) -> bool:
-    if not probe.head.startswith(b"PK\3\4"):
+    if not is_zip(probe):
         return False
     try:
-        return bool(Zipped(probe.location, probe.location.stamp()).stores())
+        return bool(ZipPath(probe.location, probe.location.stamp()).stores())
     except zipfile.BadZipFile:
         return False

@@ -13,23 +13,24 @@ import zarr
 from tiledthresh.errors import InputError
 from tiledthresh.grid import AXES
 from tiledthresh.options import Reading
-from tiledthresh.read.arrays.naming import labelled
+from tiledthresh.read.arrays.axis_names import infer_axes
 from tiledthresh.read.arrays.pixels import ArrayRaster
 from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.cf import describe
-from tiledthresh.read.cf.values import decoded
-from tiledthresh.read.cf.variables import Attributes, Variable, Variables
-from tiledthresh.read.dataset import Dataset, pick
+from tiledthresh.read.cf.values import with_cf_values
+from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup
+from tiledthresh.read.dataset import Dataset, check_index
 from tiledthresh.read.probe import ZARR_MARKERS
-from tiledthresh.read.zarr.archive import Zipped
+from tiledthresh.read.table import check_options
+from tiledthresh.read.zarr.archive import ZipPath
 from tiledthresh.read.zarr.ome import described_axes, placement
 from tiledthresh.read.zarr.pixels import ZarrRaster
-from tiledthresh.read.zarr.store import LocationStore, Place
+from tiledthresh.read.zarr.store import LocationStore, StoreLocation
 from tiledthresh.storage import Location, locate
 from tiledthresh.units import unit_name
 
 
-class Found(NamedTuple):
+class ZarrImage(NamedTuple):
     """An image in a store: its group, the paths of its levels there, and its OME description if any."""
 
     group: zarr.Group
@@ -50,7 +51,7 @@ def is_zarr(location: Location) -> bool:
 
 def open_zipped_zarr(location: Location, reading: Reading) -> Dataset:
     """Open the Zarr store in a zip file. If it holds several, --array has to name one."""
-    top, wanted = Zipped(location, location.stamp()), (reading.array or "").strip("/")
+    top, wanted = ZipPath(location, location.stamp()), (reading.array or "").strip("/")
     stores = top.stores()
     if named := [store for store in stores if store and f"{wanted}/".startswith(f"{store}/")]:
         stores, reading = named, replace(reading, array=wanted.removeprefix(named[0]).strip("/") or None)
@@ -59,14 +60,14 @@ def open_zipped_zarr(location: Location, reading: Reading) -> Dataset:
     return open_zarr(location, reading, top / stores[0])
 
 
-def open_zarr(location: Location, reading: Reading, zipped: Zipped | None = None) -> Dataset:
+def open_zarr(location: Location, reading: Reading, zipped: ZipPath | None = None) -> Dataset:
     """Open the image that `reading` chooses in a store. With `zipped`, the store lies in the zip at `location`."""
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "(?s).*stored chunk shape")  # zarr would guess another
         return _open(location, reading, zipped)
 
 
-def _open(location: Location, reading: Reading, zipped: Zipped | None) -> Dataset:
+def _open(location: Location, reading: Reading, zipped: ZipPath | None) -> Dataset:
     root, inside = zipped or location, ""
     node = zarr.open(LocationStore(root), mode="r")
     if isinstance(node, zarr.Array) and not zipped and is_zarr(location.parent):  # its coordinates lie beside it
@@ -75,25 +76,28 @@ def _open(location: Location, reading: Reading, zipped: Zipped | None) -> Datase
             if location.name in parent:
                 root, inside, node = location.parent, location.name, parent
     if isinstance(node, zarr.Array):
-        _no_choice(location, reading)
+        check_options(location, reading, takes=("axes", "array"))
+        if reading.array:
+            raise InputError(f"{location} is a single array, so it has no '{reading.array}' inside")
         return replace(open_zarr_array(node, reading.axes, location, zipped), files=(location,))
-    images = [] if inside else list(_images(node))
+    images = [] if inside else list(_find_images(node))
     wanted = inside or (reading.array or "").strip("/")
-    image, level = _named(location, node, wanted, images) if wanted else (None, 0)
+    image, level = _image_at(location, node, wanted, images) if wanted else (None, 0)
     chosen = images.index(image) if image in images else 0
     if image is None:
         if not images:
             raise InputError(f"{location} is a Zarr group in which no image was found; name one with --array")
-        image = images[chosen := pick(location, "series", reading.series or 0, len(images))]
-    level = pick(location, "level", level + reading.level, len(image.paths))
-    dataset = _dataset(root, image, level, reading.axes, location)
+        chosen = check_index(location, "series", reading.series or 0, len(images))
+        image = images[chosen]
+    level = check_index(location, "level", level + reading.level, len(image.paths))
+    dataset = _build_dataset(root, image, level, reading.axes, location)
     if len(images) > 1 and not wanted and reading.series is None:
-        dataset = dataset.warned(_others(node, images))
-    stored = location if isinstance(root, Zipped) else root / image.path(level)
+        dataset = dataset.warned(_other_images_warning(node, images))
+    stored = location if isinstance(root, ZipPath) else root / image.path(level)
     return replace(dataset, series=tuple(each.name for each in images), chosen=chosen, files=(stored,))
 
 
-def _others(root: zarr.Group, images: list[Found]) -> str:
+def _other_images_warning(root: zarr.Group, images: list[ZarrImage]) -> str:
     """Return the warning that says how to reach the images after the first."""
     note = f"the store holds {len(images)} images and '{images[0].name}' was taken; see --series and --array"
     if "plate" not in _ome(root):
@@ -104,26 +108,18 @@ def _others(root: zarr.Group, images: list[Found]) -> str:
     )
 
 
-def _no_choice(name: object, reading: Reading) -> None:
-    """Refuse options that choose among images, for a store that is a single array."""
-    pick(name, "series", reading.series or 0, 1)
-    pick(name, "level", reading.level, 1)
-    if reading.array:
-        raise InputError(f"{name} is a single array, so it has no '{reading.array}' inside")
-
-
 def _ome(node: zarr.Group) -> Attributes:
     """Return a group's OME metadata, which newer versions keep under the key "ome"."""
     attributes = dict(node.attrs)
     return attributes.get("ome") or attributes
 
 
-def _images(group: zarr.Group, depth: int = 0) -> Iterator[Found]:
+def _find_images(group: zarr.Group, depth: int = 0) -> Iterator[ZarrImage]:
     """Yield a group's OME images or else its arrays of two axes or more, largest first, and those of its subgroups."""
     ome = _ome(group)
     if isinstance(ome.get("multiscales"), list):
         for multiscale in ome["multiscales"]:
-            yield Found(group, [level["path"] for level in multiscale["datasets"]], multiscale)
+            yield ZarrImage(group, [level["path"] for level in multiscale["datasets"]], multiscale)
         return
     nodes = {name: node for name in _members(group) if (node := group.get(name)) is not None}
     arrays = {name: node for name, node in nodes.items() if isinstance(node, zarr.Array)}
@@ -133,16 +129,17 @@ def _images(group: zarr.Group, depth: int = 0) -> Iterator[Found]:
     pictures = [
         name for name, node in arrays.items() if node.ndim > 1 and node.dtype.kind in "biufc" and name not in helpers
     ]
-    yield from (Found(group, [name]) for name in sorted(pictures, key=lambda name: -math.prod(arrays[name].shape)))
+    yield from (ZarrImage(group, [name]) for name in sorted(pictures, key=lambda name: -math.prod(arrays[name].shape)))
     for name, node in nodes.items():
         if name not in arrays and depth < 4:
-            yield from _images(node, depth + 1)
+            yield from _find_images(node, depth + 1)
 
 
 def _members(group: zarr.Group) -> list[str]:
     """Return the names below a group, with numbers in numerical order."""
     ome = _ome(group)
-    listed = (ome.get("plate") or ome.get("well") or {}).get("wells" if "plate" in ome else "images", [])
+    plate_or_well = ome.get("plate") or ome.get("well") or {}
+    listed = plate_or_well.get("wells" if "plate" in ome else "images", [])
     names = [each["path"] for each in listed]
     if not names:
         names = list(getattr(group.metadata.consolidated_metadata, "metadata", ()))
@@ -155,10 +152,10 @@ def _members(group: zarr.Group) -> list[str]:
     return sorted(shown, key=lambda name: (len(name) if name.isdigit() else 0, name))
 
 
-def _named(location: Location, root: zarr.Group, path: str, images: list[Found]) -> tuple[Found, int]:
+def _image_at(location: Location, root: zarr.Group, path: str, images: list[ZarrImage]) -> tuple[ZarrImage, int]:
     """Return the image, and the level of it, that a path inside the store names."""
     node = None if ".." in path.split("/") else root.get(path)
-    if node is None or (not isinstance(node, zarr.Array) and not (inner := list(_images(node)))):
+    if node is None or (not isinstance(node, zarr.Array) and not (inner := list(_find_images(node)))):
         raise InputError(
             f"{location} has no image '{path}'; it has {', '.join(each.name for each in images[:20]) or 'none'}"
         )
@@ -166,14 +163,14 @@ def _named(location: Location, root: zarr.Group, path: str, images: list[Found])
         return inner[0], 0
     folder, _, name = path.rpartition("/")
     group = root[folder] if folder else root
-    for image in images + (list(_images(group)) if "multiscales" in _ome(group) else []):
+    for image in images + (list(_find_images(group)) if "multiscales" in _ome(group) else []):
         for level in range(len(image.paths)):
             if image.path(level) == path:
                 return image, level
-    return Found(group, [name]), 0
+    return ZarrImage(group, [name]), 0
 
 
-def _dataset(root: Place, image: Found, level: int, override: str | None, name: Location) -> Dataset:
+def _build_dataset(root: StoreLocation, image: ZarrImage, level: int, override: str | None, name: Location) -> Dataset:
     """Build the `Dataset` of one level of an image. `override` is --axes."""
     arrays = [image.group[path] for path in image.paths]
     array, multiscale = arrays[level], image.multiscale
@@ -188,7 +185,7 @@ def _dataset(root: Place, image: Found, level: int, override: str | None, name: 
         return Variable(node, dict(node.attrs)) if isinstance(node, zarr.Array) else None
 
     names = letters or describe.axis_names(_dimensions(array), variable)
-    found = labelled(name, array.shape, array.dtype, names, override)
+    found = infer_axes(name, array.shape, array.dtype, names, override)
     axes, raster = found.axes, ZarrRaster(str(name), found.axes, array, root / image.path(level))
     dataset = found.dataset(name, f"Zarr {array.metadata.zarr_format}", raster)
     dataset = replace(dataset, levels=tuple(axes.sizes(each.shape)[3:] for each in arrays))
@@ -202,7 +199,7 @@ def _dataset(root: Place, image: Found, level: int, override: str | None, name: 
     if "grid_mapping" in arrays[0].attrs or ("tiledthresh" in image.group.attrs and "t" in dataset.grid.axes):
         # A label image that is a CF dataset too, as ours are.
         full = replace(dataset, grid=dataset.grid.resized(*dataset.levels[0]))
-        at_full = describe.described(full, axes, _dimensions(arrays[0]), dict(arrays[0].attrs), variable).grid
+        at_full = describe.with_cf_description(full, axes, _dimensions(arrays[0]), dict(arrays[0].attrs), variable).grid
         place = at_full.georeference and at_full.georeference.scaled(2**level, 2**level)
         dataset = replace(dataset, grid=replace(dataset.grid, georeference=place, times=at_full.times))
     return dataset
@@ -212,7 +209,7 @@ def _dimensions(array: zarr.Array) -> list[str | None]:
     return list(getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS") or ())
 
 
-def _with_cf(dataset: Dataset, array: zarr.Array, variable: Variables) -> Dataset:
+def _with_cf(dataset: Dataset, array: zarr.Array, variable: VariableLookup) -> Dataset:
     """Apply the CF attributes of an array that xarray wrote."""
     # Only xarray's format-2 stores mean no-data by the fill value; format 3 has `_FillValue` for that.
     if "_ARRAY_DIMENSIONS" in array.attrs and array.metadata.fill_value is not None and array.dtype.kind != "b":
@@ -220,11 +217,15 @@ def _with_cf(dataset: Dataset, array: zarr.Array, variable: Variables) -> Datase
     if not _dimensions(array):
         return dataset
     assert isinstance(dataset.raster, ArrayRaster)
-    dataset = describe.described(dataset, dataset.raster.axes, _dimensions(array), dict(array.attrs), variable)
-    return decoded(dataset, array.dtype, dict(array.attrs))
+    dataset = describe.with_cf_description(
+        dataset, dataset.raster.axes, _dimensions(array), dict(array.attrs), variable
+    )
+    return with_cf_values(dataset, array.dtype, dict(array.attrs))
 
 
-def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, described: Sequence[Attributes]) -> Dataset:
+def _with_ome(
+    dataset: Dataset, axes: AxisMap, image: ZarrImage, level: int, described: Sequence[Attributes]
+) -> Dataset:
     """Add the pixel size, offset and channel names from an image's OME metadata."""
     assert image.multiscale
     scale, shift = placement(image.multiscale, level, len(axes.stored))
@@ -246,16 +247,16 @@ def _with_ome(dataset: Dataset, axes: AxisMap, image: Found, level: int, describ
 
 
 def open_zarr_array(
-    array: zarr.Array, override: str | None, location: Location | None = None, zipped: Zipped | None = None
+    array: zarr.Array, override: str | None, location: Location | None = None, zipped: ZipPath | None = None
 ) -> Dataset:
     """Describe an array on its own, with no coordinates or other levels beside it."""
     name = location or "the Zarr array"
-    found = labelled(name, array.shape, array.dtype, _dimensions(array), override)
+    found = infer_axes(name, array.shape, array.dtype, _dimensions(array), override)
     raster = ZarrRaster(str(name), found.axes, array, zipped or location)
     dataset = found.dataset(name, f"Zarr {array.metadata.zarr_format}", raster)
     return _with_cf(dataset, array, lambda _: None)
 
 
-def home_of(array: zarr.Array) -> Location | None:
+def location_of(array: zarr.Array) -> Location | None:
     """Return the location of an open array if it lies in a local folder, and otherwise None."""
     return locate(array.store.root / array.path) if isinstance(array.store, zarr.storage.LocalStore) else None

@@ -16,14 +16,18 @@ class Placement(NamedTuple):
 def described_axes(multiscale: Attributes) -> list[Attributes]:
     """Return the description of each axis: its name and, where given, its type and unit."""
     if "coordinateSystems" in multiscale:
-        return list(_system(multiscale, [*_own(multiscale["datasets"][0]), *_onward(multiscale)])["axes"])
+        return list(
+            _output_system(
+                multiscale, [*_transformations(multiscale["datasets"][0]), *_shared_transformations(multiscale)]
+            )["axes"]
+        )
     return [each if isinstance(each, dict) else {"name": each} for each in multiscale.get("axes", [])]
 
 
 def placement(multiscale: Attributes, level: int, ndim: int) -> Placement:
     """Combine the transformations of one level into a scale and a shift."""
     scale, shift = [1.0] * ndim, [0.0] * ndim
-    for step in _steps([*_own(multiscale["datasets"][level]), *_onward(multiscale)]):
+    for step in _flatten([*_transformations(multiscale["datasets"][level]), *_shared_transformations(multiscale)]):
         for i, factor in enumerate(step.get("scale", ())):
             scale[i], shift[i] = scale[i] * factor, shift[i] * factor
         for i, distance in enumerate(step.get("translation", ())):
@@ -31,38 +35,38 @@ def placement(multiscale: Attributes, level: int, ndim: int) -> Placement:
     return Placement(scale, shift)
 
 
-def _own(owner: Attributes) -> list[Attributes]:
+def _transformations(owner: Attributes) -> list[Attributes]:
     """Return the transformations that a multiscale or one of its levels lists."""
     return owner.get("coordinateTransformations") or []
 
 
-def _steps(transformations: list[Attributes]) -> Iterator[Attributes]:
+def _flatten(transformations: list[Attributes]) -> Iterator[Attributes]:
     """Yield the transformations, with nested sequences flattened."""
     for each in transformations:
-        yield from _steps(each["transformations"]) if each.get("type") == "sequence" else [each]
+        yield from _flatten(each["transformations"]) if each.get("type") == "sequence" else [each]
 
 
 def _name(reference: str | Attributes | None) -> str | None:
     return reference if reference is None or isinstance(reference, str) else reference.get("name")
 
 
-def _system(multiscale: Attributes, transformations: list[Attributes]) -> Attributes:
+def _output_system(multiscale: Attributes, transformations: list[Attributes]) -> Attributes:
     """Return the coordinate system in which the transformations end."""
     systems = multiscale["coordinateSystems"]
     name = _name(transformations[-1].get("output")) if transformations else None
     return next((each for each in systems if each["name"] == name), systems[0])
 
 
-def _onward(multiscale: Attributes) -> list[Attributes]:
+def _shared_transformations(multiscale: Attributes) -> list[Attributes]:
     """Return the transformations that apply to every level, after its own."""
     # From 0.6 on these lead to other spaces, so one is followed only to gain units.
     if "coordinateSystems" not in multiscale:
-        return _own(multiscale)
-    intrinsic = _system(multiscale, _own(multiscale["datasets"][0]))
+        return _transformations(multiscale)
+    intrinsic = _output_system(multiscale, _transformations(multiscale["datasets"][0]))
     if any(axis.get("unit") for axis in intrinsic["axes"]):
         return []
-    for each in _own(multiscale):
-        upright = all(step.get("type") in ("scale", "translation", "identity") for step in _steps([each]))
+    for each in _transformations(multiscale):
+        upright = all(step.get("type") in ("scale", "translation", "identity") for step in _flatten([each]))
         if upright and _name(each.get("input")) == intrinsic["name"]:
             return [each]
     return []

@@ -7,10 +7,11 @@ from typing import NoReturn
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 
-from tiledthresh.read.zarr.archive import Zipped
+from tiledthresh.read.arrays.chunked import has_sound_blosc_header
+from tiledthresh.read.zarr.archive import ZipPath
 from tiledthresh.storage import Location, Remote
 
-Place = Location | Zipped
+StoreLocation = Location | ZipPath
 _METADATA = (".zarray", ".zgroup", ".zattrs", ".zmetadata", "zarr.json")
 
 
@@ -23,7 +24,7 @@ class LocationStore(Store):
     supports_writes = supports_deletes = supports_partial_writes = False
     supports_listing = True
 
-    def __init__(self, location: Place, blosc: bool = False) -> None:
+    def __init__(self, location: StoreLocation, blosc: bool = False) -> None:
         super().__init__(read_only=True)
         self.location, self.blosc = location, blosc
 
@@ -48,7 +49,7 @@ class LocationStore(Store):
             if metadata and isinstance(self.location, Remote):  # as a bucket that cannot be listed says "absent"
                 return None
             raise
-        if not metadata and (not data or (self.blosc and int.from_bytes(data[12:16], "little") != len(data))):
+        if not metadata and (not data or (self.blosc and not has_sound_blosc_header(data))):
             raise ValueError(f"chunk {key} is cut short or has a damaged header")
         return prototype.buffer.from_bytes(data)
 

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from xml.etree import ElementTree
 
-from tifffile import TiffFile, TiffPage
+from tifffile import TiffFile, TiffPage, TiffPageSeries
 
 from tiledthresh.read.tiff.layout import series_of
 from tiledthresh.units import unit_name
@@ -26,6 +26,11 @@ _FLAVOURS = {
 def flavour(file: TiffFile) -> str:
     """Return the name of the file's kind of TIFF, such as "OME-TIFF" or "SVS"."""
     return next((name for key, name in _FLAVOURS.items() if getattr(file, f"is_{key}")), "TIFF")
+
+
+def series_title(series: TiffPageSeries) -> str:
+    """Return the name and shape by which `info` lists a series."""
+    return f"{series.name or 'image'}: {' x '.join(map(str, series.shape))}"
 
 
 def pixel_size(file: TiffFile, series: int) -> Sizes:
@@ -98,7 +103,7 @@ def _from_aperio(file: TiffFile, series: int) -> Sizes:
 
 def _steps(page: TiffPage) -> dict[str, float]:
     """Return the pixel's height and width in the unit of the resolution tags."""
-    tags = {"y": page.tags.valueof(283), "x": page.tags.valueof(282)}
+    tags = {"y": page.tags.valueof("YResolution"), "x": page.tags.valueof("XResolution")}
     return {axis: denominator / numerator for axis, (numerator, denominator) in tags.items()}
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from tifffile import TiffFile
 
 from tiledthresh.errors import InputError
-from tiledthresh.read.tiff.layout import opened
+from tiledthresh.read.tiff.layout import is_tiff, open_tiff_file
 from tiledthresh.storage import Location
 
 
-class Run(NamedTuple):
+class PlaneRun(NamedTuple):
     """Planes, from `plane` on, that are consecutive pages of one file, from `page` on."""
 
     plane: int
@@ -56,7 +56,7 @@ class OmeSet:
         samples = 1 if channel is None else int(channel.get("SamplesPerPixel", 1))
         return counts | {"C": max(counts["C"] // samples, 1)}
 
-    def runs(self, series: int) -> Iterator[Run]:
+    def runs(self, series: int) -> Iterator[PlaneRun]:
         """Yield where the planes of a series lie, one run for each `TiffData` element."""
         counts = self.counts(series)
         for data in self.pixels(series).iterfind("{*}TiffData"):
@@ -64,12 +64,13 @@ class OmeSet:
             if all(at < count for at, count in zip(first, counts.values(), strict=True)):
                 plane = int(np.ravel_multi_index(first, tuple(counts.values())))
                 length = int(data.get("PlaneCount", data.get("NumPlanes", 1 if "IFD" in data.attrib else 0)))
-                yield Run(plane, self._file(data.find("{*}UUID")), int(data.get("IFD", 0)), length or None)
+                file = self._file(data.find("{*}UUID"))
+                yield PlaneRun(plane=plane, file=file, page=int(data.get("IFD", 0)), length=length or None)
 
     def files(self, series: int) -> list[Location]:
         return list(dict.fromkeys(run.file for run in self.runs(series)))
 
-    def usual_series(self) -> int:
+    def default_series(self) -> int:
         """Return the default series: the largest of the images that the named file holds a part of."""
         every = range(len(self.images))
         own = [series for series in every if self.named in self.files(series)]
@@ -82,10 +83,10 @@ class OmeSet:
             return self.home
         if not link.get("FileName"):
             raise InputError(f"{self.home} does not name its set's file {link.text}; export the image as one file")
-        return _beside(self.home, link.attrib["FileName"])
+        return _locate_member(self.home, link.attrib["FileName"])
 
 
-def set_of(location: Location, file: TiffFile) -> OmeSet | None:
+def find_set(location: Location, file: TiffFile) -> OmeSet | None:
     """Return the set that a TIFF is part of, or None if it stands alone."""
     text = file.ome_metadata or ""
     if "BinaryOnly" not in text and "FileName" not in text:
@@ -95,8 +96,8 @@ def set_of(location: Location, file: TiffFile) -> OmeSet | None:
     except ElementTree.ParseError:
         return None
     if (pointer := root.find("{*}BinaryOnly")) is not None:
-        home = _beside(location, pointer.attrib["MetadataFile"])
-        require(home, location)
+        home = _locate_member(location, pointer.attrib["MetadataFile"])
+        require_member(home, location)
         return read_set(location, home)
     found = OmeSet(location, location, root)
     partly_here = any(data.find("{*}UUID") is None for data in root.iterfind(".//{*}TiffData"))
@@ -106,8 +107,8 @@ def set_of(location: Location, file: TiffFile) -> OmeSet | None:
 
 def read_set(named: Location, home: Location) -> OmeSet:
     """Parse the set that `home`, a companion file or a TIFF, describes. `named` is the file that the user gave."""
-    if home.read(0, 2) in (b"II", b"MM"):
-        with opened(home) as file:
+    if is_tiff(home):
+        with open_tiff_file(home) as file:
             found = OmeSet(named, home, ElementTree.fromstring(file.ome_metadata or "<OME/>"))
     else:
         found = OmeSet(named, home, ElementTree.fromstring(home.read()))
@@ -116,13 +117,13 @@ def read_set(named: Location, home: Location) -> OmeSet:
     return found
 
 
-def require(member: Location, named: Location) -> None:
+def require_member(member: Location, named: Location) -> None:
     """Raise InputError if a file of the set is missing."""
     if not member.is_file():
         raise InputError(f"{named} is part of an OME-TIFF set whose file {member} is missing; put it there")
 
 
-def _beside(location: Location, name: str) -> Location:
+def _locate_member(location: Location, name: str) -> Location:
     """Locate a file that the description names."""
     # An absolute path is one on the writer's machine, so only its last part is used.
     parts = name.replace("\\", "/").removeprefix("./").split("/")

@@ -17,14 +17,14 @@ _DICOM_HEADER_BYTES = 2**17
 def mirax_members(slide: Local) -> list[Local]:
     """Return the settings, index and data files in the folder beside a .mrxs file."""
     folder = Local(os.path.splitext(slide.path)[0])
-    (settings,) = _present(slide, "MIRAX", [folder / "Slidedat.ini"])
-    return [settings, *_present(slide, "MIRAX", _listed(settings, rb"INDEXFILE|FILE_\d+"))]
+    (settings,) = _require_files(slide, "MIRAX", [folder / "Slidedat.ini"])
+    return [settings, *_require_files(slide, "MIRAX", _listed_files(settings, rb"INDEXFILE|FILE_\d+"))]
 
 
 def hamamatsu_members(slide: Local) -> list[Local]:
     """Return the image files that a .vms or .vmu file lists."""
-    hints = [each for each in _listed(slide, rb"OptimisationFile") if each.is_file()]
-    return [*_present(slide, "Hamamatsu", _listed(slide, rb"ImageFile(?:\([\d, ]*\))?|MapFile")), *hints]
+    hints = [each for each in _listed_files(slide, rb"OptimisationFile") if each.is_file()]
+    return [*_require_files(slide, "Hamamatsu", _listed_files(slide, rb"ImageFile(?:\([\d, ]*\))?|MapFile")), *hints]
 
 
 def dicom_members(folder: Local, series: str) -> list[Local]:
@@ -34,13 +34,13 @@ def dicom_members(folder: Local, series: str) -> list[Local]:
     return [each for each in found if named.search(each.read(0, _DICOM_HEADER_BYTES))]
 
 
-def _listed(settings: Local, keys: bytes) -> list[Local]:
+def _listed_files(settings: Local, keys: bytes) -> list[Local]:
     """Return the files that an INI file names under the keys that match the pattern `keys`."""
     names = re.findall(rb"^[ \t]*(?:%b)[ \t]*=[ \t]*(\S.*?)\s*$" % keys, settings.read(), re.MULTILINE)
     return [settings.parent / os.fsdecode(name) for name in names]
 
 
-def _present(slide: Local, kind: str, members: Iterable[Local]) -> list[Local]:
+def _require_files(slide: Local, kind: str, members: Iterable[Local]) -> list[Local]:
     """Return the members, or raise InputError if one is missing."""
     members = list(members)
     for member in members:

@@ -16,7 +16,7 @@ from tiledthresh.storage import Location
 
 
 @dataclass(frozen=True)
-class Labelled:
+class InferredAxes:
     """How an array is to be read as an image: its axes, whether it is colour, and its bit depth."""
 
     axes: AxisMap
@@ -32,9 +32,9 @@ class Labelled:
         )
 
 
-def labelled(
+def infer_axes(
     name: str | Location, shape: Sequence[int], dtype: np.dtype[Any], names: Sequence[object], override: str | None
-) -> Labelled:
+) -> InferredAxes:
     """Work out an array's axes from its shape and the names of its dimensions.
 
     `names` are those of the dimensions, if they have any; `override` is --axes.
@@ -44,20 +44,23 @@ def labelled(
     if len(shape) < 2 or any(math.isnan(size) for size in shape):
         raise InputError(f"{name} has shape {tuple(shape)}; an image needs at least two axes, of known size")
     if override is not None:
-        names = _checked(override, len(shape))
+        names = _parse_axes_option(override, len(shape))
     letters = [letter(each) for each in names] if len(names) == len(shape) else ["?"] * len(shape)
     samples = (size for each, size in zip(names, shape, strict=False) if str(each).lower() in ("s", "rgb", "rgba"))
     colours = next((size for size in samples if size in (3, 4)), 0)
     notes: tuple[str, ...] = ()
-    if set(letters) == {"?"} and len(shape) > 2 and 2 <= shape[-1] <= 4 < min(shape[-3:-1]):
+    ends_in_channels = len(shape) > 2 and 2 <= shape[-1] <= 4 < min(shape[-3:-1])
+    if set(letters) == {"?"} and ends_in_channels:
         letters[-1] = "c"
         colours = shape[-1] if shape[-1] == 3 or (shape[-1] == 4 and dtype == np.uint8) else 0
         if colours and isinstance(name, Location):
             notes = ("its axes have no names and the last was taken for colour; see --axes",)
-    return Labelled(AxisMap.of(shape, letters), colours, 1 if dtype == np.bool_ else None, notes)
+    return InferredAxes(
+        AxisMap.of(shape, letters), colours=colours, bits=1 if dtype == np.bool_ else None, warnings=notes
+    )
 
 
-def _checked(override: str, count: int) -> list[str]:
+def _parse_axes_option(override: str, count: int) -> list[str]:
     """Return the letters of --axes, or raise UsageError if they do not suit an array of `count` dimensions."""
     letters = set(override.lower())
     if not (len(override) == len(letters) == count and {"y", "x"} <= letters <= set("tczyxs")):

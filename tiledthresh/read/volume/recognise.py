@@ -3,10 +3,9 @@
 import zlib
 from itertools import islice
 
-from tiledthresh.read.probe import HEAD_BYTES, Probe
+from tiledthresh.read.probe import GZIP, HEAD_BYTES, Probe, is_dicom_file
 from tiledthresh.storage import Local
 
-GZIP = b"\x1f\x8b"
 _MRC_SUFFIXES = (".mrc", ".mrcs", ".st", ".rec", ".ali")
 _MRC_MODES = [mode.to_bytes(4, order) for mode in (0, 1, 2, 6, 12) for order in ("little", "big")]
 
@@ -47,10 +46,6 @@ def _has_map_stamp(head: bytes) -> bool:
 def is_nifti(probe: Probe) -> bool:
     head = unzipped_head(probe)
     return head[344:348] in (b"n+1\0", b"ni1\0") or head[4:8] in (b"n+2\0", b"ni2\0")
-
-
-def is_dicom_file(probe: Probe) -> bool:
-    return probe.head[128:132] == b"DICM"
 
 
 def is_dicom(probe: Probe) -> bool:

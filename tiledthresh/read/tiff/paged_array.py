@@ -12,7 +12,7 @@ from tiledthresh.block import (
     Region,
 )
 from tiledthresh.read.arrays.pixels import ArrayRaster, Index
-from tiledthresh.read.axes import AxisMap
+from tiledthresh.read.axes import AxisDimensions, AxisMap
 from tiledthresh.read.rasters.raster import Request
 from tiledthresh.read.tiff.layout import Layout
 from tiledthresh.read.tiff.pixels import TiffRaster
@@ -22,7 +22,8 @@ from tiledthresh.source import Given, Storage
 def _as_stack(load: Callable[[], Layout]) -> Layout:
     """Return the layout with all its pages along z, whatever they mean."""
     layout = load()
-    return replace(layout, axes=AxisMap((len(layout.pages), *layout.axes.stored[-4:]), ((), (), (0,), (2,), (3,))))
+    stored = (len(layout.pages), *layout.axes.stored[-4:])  # pages, depth, y, x, samples
+    return replace(layout, axes=AxisMap(stored, AxisDimensions(t=(), c=(), z=(0,), y=(2,), x=(3,))))
 
 
 class PagedArray(ArrayRaster):
@@ -34,9 +35,11 @@ class PagedArray(ArrayRaster):
         super().__init__(name, axes, self.pages.dtype, chunks, Storage(slow_to_decode=True))
 
     def fetch(self, index: Index, given: Given) -> Array:
+        # The added slice gives even a lone page a dimension to count along.
         *outer, run, rows, columns = (range(at.start, at.stop) for at in (slice(0, 1), *index))
         region, parts = Region(rows.start, rows.stop, columns.start, columns.stop), []
         for at in itertools.product(*outer):
             first = int(np.ravel_multi_index((*at, run.start), (1, *self.axes.stored[:-2])))
-            parts.append(self.pages.gather(Request(range(1), range(first, first + len(run)), (0,), region, {})).values)
+            request = Request(t=range(1), z=range(first, first + len(run)), bands=(0,), region=region, given={})
+            parts.append(self.pages.gather(request).values)
         return np.stack(parts).reshape([at.stop - at.start for at in index])

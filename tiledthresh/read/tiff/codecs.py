@@ -11,7 +11,7 @@ from tiledthresh import limits
 from tiledthresh.block import Array
 from tiledthresh.read.tiff.layout import Layout
 
-FAX = (2, 3, 4)
+FAX = (2, 3, 4)  # the CCITT compressions
 _DATA_AT = 8  # just after a TIFF's header
 _LONG = 4
 _END = b"\xff\xd9"  # of a JPEG stream
@@ -20,8 +20,18 @@ _MARKER = struct.Struct(">BBHBHH")  # with its length and, if it starts a frame,
 
 def decode_fax(encoded: bytes, page: TiffPage, rows: int, columns: int) -> Array:
     """Decode a CCITT fax segment to its stored bits, by handing it to libtiff as a TIFF of one strip."""
-    tags = {256: columns, 257: rows, 258: 1, 259: int(page.compression), 262: 1, 266: int(page.fillorder)}
-    tags |= {273: _DATA_AT, 277: 1, 278: rows, 279: len(encoded)}
+    tags = {
+        256: columns,  # ImageWidth
+        257: rows,  # ImageLength
+        258: 1,  # BitsPerSample
+        259: int(page.compression),
+        262: 1,  # PhotometricInterpretation: black is zero, so that no bit is inverted
+        266: int(page.fillorder),
+        273: _DATA_AT,  # StripOffsets
+        277: 1,  # SamplesPerPixel
+        278: rows,  # RowsPerStrip
+        279: len(encoded),  # StripByteCounts
+    }
     if page.compression == 3:
         tags[292] = int(page.tags.valueof(292, 0))  # whether rows are coded in two dimensions
     header = struct.pack("<4sI", b"II*\0", _DATA_AT + len(encoded))
@@ -30,10 +40,10 @@ def decode_fax(encoded: bytes, page: TiffPage, rows: int, columns: int) -> Array
     return bits.reshape(1, rows, columns, 1)
 
 
-def without_surplus(encoded: bytes, page: TiffPage, rows: int) -> bytes:
+def trim_last_strip(encoded: bytes, page: TiffPage, rows: int) -> bytes:
     """Re-encode a last strip that was padded to RowsPerStrip, so that it holds only the image's `rows`."""
     row_bytes = -(-page.imagewidth * page.shaped[-1] * page.bitspersample // 8)
-    room = min(page.tags.valueof(278, rows) * row_bytes, limits.MAX_TILE_BYTES)
+    room = min(page.tags.valueof("RowsPerStrip", rows) * row_bytes, limits.MAX_TILE_BYTES)
     data = tifffile.TIFF.DECOMPRESSORS[page.compression](encoded, out=room)
     if len(data) % row_bytes or len(data) <= rows * row_bytes:
         raise ValueError("it does not hold its rows")
@@ -66,9 +76,9 @@ def check_jpeg(data: bytes, pixels: int) -> None:
     at, last = 2, len(data) - 9
     while at < last:
         first, marker, size, _, height, width = _MARKER.unpack_from(data, at)
-        if first != 0xFF or marker == 0xDA:
+        if first != 0xFF or marker == 0xDA:  # no marker, or the start of the pixels
             return
-        if 0xC0 <= marker <= 0xC3:
+        if 0xC0 <= marker <= 0xC3:  # the start of a frame
             if height * width > 2**22 and height * width > 4 * pixels:
                 raise ValueError("its JPEG header claims far more pixels than it should hold")
             return

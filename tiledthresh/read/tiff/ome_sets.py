@@ -10,13 +10,13 @@ from tifffile import TiffPage
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
-from tiledthresh.read.dataset import Dataset, check_dtype, check_size, pick
+from tiledthresh.read.dataset import Dataset, check_dtype, check_index, check_size
 from tiledthresh.read.file_sets import for_each, joint_stamp
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.tiff.describe import metadata
-from tiledthresh.read.tiff.describe.meaning import needs_gdal, with_colour
-from tiledthresh.read.tiff.describe.ome import OmeSet, Run, read_set, require
-from tiledthresh.read.tiff.layout import Layout, Page, check_extents, empty_layout, opened, page_of
+from tiledthresh.read.tiff.describe.colour import needs_gdal, with_colour
+from tiledthresh.read.tiff.describe.ome import OmeSet, PlaneRun, read_set, require_member
+from tiledthresh.read.tiff.layout import Layout, Page, check_extents, empty_layout, open_tiff_file, page_of
 from tiledthresh.read.tiff.pixels import TiffRaster
 from tiledthresh.storage import Location
 
@@ -31,24 +31,24 @@ def open_set(ome: OmeSet, reading: Reading) -> Dataset:
     if reading.axes is not None:
         raise UsageError(f"--axes does not apply to {ome.named}, an OME-TIFF set that names its own axes")
     count = len(ome.images)
-    series = ome.usual_series() if reading.series is None else pick(ome.named, "series", reading.series, count)
-    for_each(partial(require, named=ome.named), ome.files(series))
+    series = ome.default_series() if reading.series is None else check_index(ome.named, "series", reading.series, count)
+    for_each(partial(require_member, named=ome.named), ome.files(series))
     files = tuple(dict.fromkeys([ome.named, ome.home, *ome.files(series)]))
     first, pixels = next(ome.runs(series)), ome.pixels(series)
-    with opened(first.file) as file:
+    with open_tiff_file(first.file) as file:
         page = file.pages.get(first.page).aspage()
         levels = tuple((int(each.imagelength), int(each.imagewidth)) for each in (page, *(page.pages or ())))
         if levels[0] != ome.sides(series):
             raise InputError(f"{first.file} is not of the size that {ome.home} states; is it from another set?")
-        level = pick(ome.named, "level", reading.level, len(levels))
-        load = Handles(_layout, (ome.home, series, level), joint_stamp(files)).shared
+        level = check_index(ome.named, "level", reading.level, len(levels))
+        load = Handles(_parse_layout, (ome.home, series, level), joint_stamp(files)).shared
         raster = TiffRaster(str(ome.named), load)
         full = Grid((*raster.shape[:3], *levels[0]), load().axes.axes, metadata.ome_pixel_size(pixels))
         dataset = Dataset(
             str(ome.named),
             "OME-TIFF",
             raster,
-            replace(full, orientation=int(page.tags.valueof(274, 1))).resized(*raster.shape[3:]),
+            replace(full, orientation=int(page.tags.valueof("Orientation", 1))).resized(*raster.shape[3:]),
             names=metadata.ome_channel_names(pixels, raster.shape[1]),
             levels=levels,
             series=tuple(_title(ome, each) for each in range(count)),
@@ -67,16 +67,16 @@ def _title(ome: OmeSet, series: int) -> str:
     return f"{ome.images[series].get('Name') or 'image'}: {' x '.join(map(str, shape))}"
 
 
-def _layout(home: Location, series: int, level: int) -> Layout:
+def _parse_layout(home: Location, series: int, level: int) -> Layout:
     """Collect the pages of one series and level from all the files of the set that `home` describes."""
     ome = read_set(home, home)
     counts = {axis: count for axis, count in ome.counts(series).items() if count > 1}
     check_size(home, (*counts.values(), *ome.sides(series)))
-    runs: dict[Location, list[Run]] = defaultdict(list)
+    runs: dict[Location, list[PlaneRun]] = defaultdict(list)
     for run in ome.runs(series):
         runs[run.file].append(run)
     first = next(ome.runs(series))
-    with opened(first.file) as file:
+    with open_tiff_file(first.file) as file:
         key = _at_level(file.pages.get(first.page).aspage(), level, first.file)
         check_dtype(first.file, key.dtype)
         if needs_gdal(key):
@@ -90,10 +90,10 @@ def _layout(home: Location, series: int, level: int) -> Layout:
     return replace(layout, pages=pages)
 
 
-def _planes(member: Location, runs: list[Run], level: int, key: TiffPage) -> dict[int, Page | None]:
+def _planes(member: Location, runs: list[PlaneRun], level: int, key: TiffPage) -> dict[int, Page | None]:
     """Return the pages that one file contributes, by plane number. Each must be stored like the page `key`."""
     planes = {}
-    with opened(member) as file:
+    with open_tiff_file(member) as file:
         held = len(file.pages)
         for run in runs:
             for step in range(run.length or held - run.page):
@@ -113,5 +113,5 @@ def _at_level(page: TiffPage, level: int, member: Location) -> TiffPage:
     """Return a page's reduced copy at this level, or the page itself at level 0."""
     if not level:
         return page
-    pick(member, "level", level, 1 + len(page.subifds or ()))
+    check_index(member, "level", level, 1 + len(page.subifds or ()))
     return page.pages[level - 1].aspage()

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.read.arrays.chunked import Container, Layout
+from tiledthresh.read.arrays.chunked import ArrayLayout, Container
 from tiledthresh.read.cf.variables import Attributes
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredVariable:
     """A variable's description, and the container that reads it. Slicing it reads all of it, as suits a coordinate."""
 
     container: Container
     path: str
     dimensions: tuple[str, ...]
-    layout: Layout
+    layout: ArrayLayout
     attributes: Attributes
 
     @property
@@ -32,7 +32,7 @@ class Stored:
         return self.container.read(self.path, tuple(slice(0, size) for size in self.shape))[index]
 
 
-def plain(value: object) -> object:
+def plain_attribute(value: object) -> object:
     """Convert an attribute to text, a number, or a list of either."""
     items = [each.decode(errors="replace").strip("\0") if isinstance(each, bytes) else each for each in _items(value)]
     return items[0] if len(items) == 1 else items
@@ -40,9 +40,3 @@ def plain(value: object) -> object:
 
 def _items(value: object) -> list[object]:
     return list(np.ravel(np.asarray(value)).tolist())
-
-
-def unchunked(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Layout:
-    """Such a variable is read by rows."""
-    row = [min(max(size, 1), 2**16) for size in shape[-1:]]
-    return Layout(shape, (*[1] * (len(shape) - 1), *row), dtype)

@@ -19,10 +19,12 @@ def with_nodata_colour(dataset: Dataset, file: DatasetReader) -> Dataset:
         return dataset.warned("its NODATA_VALUES are not numbers, and are not applied")
     if len(colour) != dataset.raster.shape[1]:
         return dataset
-    return replace(dataset, raster=Keyed(dataset.raster, colour), nodata=(), masks=(*dataset.masks, "no-data colour"))
+    return replace(
+        dataset, raster=ColourMasked(dataset.raster, colour), nodata=(), masks=(*dataset.masks, "no-data colour")
+    )
 
 
-class Keyed(Raster):
+class ColourMasked(Raster):
     """Wraps a raster to mark the pixels of one colour invalid."""
 
     def __init__(self, inner: Raster, colour: list[float]) -> None:

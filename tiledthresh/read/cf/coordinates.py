@@ -10,32 +10,39 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.grid import Georeference, Transform
 from tiledthresh.read.cf.crs import crs_of, grid_mapping, is_called_longitude, is_longitude, unit_factor
-from tiledthresh.read.cf.variables import Attributes, Variable, Variables
+from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.units import unit_name
 
 
-def placed(
-    dataset: Dataset, own: Attributes, variable: Variables, z: Variable | None, y: Variable | None, x: Variable | None
+def with_coordinates(
+    dataset: Dataset,
+    own: Attributes,
+    variable: VariableLookup,
+    z: Variable | None,
+    y: Variable | None,
+    x: Variable | None,
 ) -> Dataset:
     """Return the dataset with the georeference or pixel size that its coordinates give, or a warning of why not.
 
     `own` holds the array's attributes, and `variable` looks up the variables beside it.
     """
     attributes = {**own, **grid_mapping(own, variable)}
-    transform, crs, gcps = _declared_transform(attributes), crs_of(attributes, x), _gcps(attributes.get("gcps", {}))
+    transform = _declared_transform(attributes)
+    crs = crs_of(attributes, x)
+    gcps = _gcps(attributes.get("gcps", {}))
     if not (crs or transform or gcps) and (name := attributes.get("grid_mapping_name") or own.get("grid_mapping")):
         dataset = dataset.warned(f"its grid mapping '{name}' is missing or not understood, so the mask has no CRS")
     elif not (crs or gcps) and x and is_longitude(x) and "grid_mapping_name" not in attributes:
         crs = crs_of({"crs": "EPSG:4326"}, x)
     if not (crs or gcps or _is_on_earth(x, bool(transform))):
-        return _with_steps(dataset, {"z": z, "y": y, "x": x}).warned(*_swath_warning(own, variable))
+        return _with_pixel_size(dataset, {"z": z, "y": y, "x": x}).warned(*_swath_warning(own, variable))
     if y and x and y.is_coordinate and x.is_coordinate and min(y.values.shape + x.values.shape) > 1:
-        factors = [unit_factor(each, crs, attributes) for each in (y, x)]
-        if factors[0] is None or factors[1] is None:
+        y_factor, x_factor = unit_factor(y, crs, attributes), unit_factor(x, crs, attributes)
+        if y_factor is None or x_factor is None:
             note = f"its coordinates in '{x.text('units')}' do not fit its CRS, so the mask has no georeference"
             return dataset.warned(note)
-        rows, columns = _even_steps(y.load(), factors[0]), _even_steps(x.load(), factors[1])
+        rows, columns = _even_steps(y.load(), y_factor), _even_steps(x.load(), x_factor)
         if not (rows and columns):
             return dataset.warned("its x and y coordinates are not evenly spaced, so the mask carries none")
         transform = _transform(rows, columns, transform)
@@ -58,7 +65,7 @@ def _transform(rows: tuple[float, float], columns: tuple[float, float], declared
     return declared if declared and (np.abs(np.subtract(declared, measured)) <= slack).all() else measured
 
 
-def _swath_warning(attributes: Attributes, variable: Variables) -> list[str]:
+def _swath_warning(attributes: Attributes, variable: VariableLookup) -> list[str]:
     """Return a warning if the array is a swath, which has a longitude and latitude for every pixel."""
     listed = filter(None, map(variable, str(attributes.get("coordinates", "")).split()))
     if any(is_longitude(each) and len(each.values.shape) > 1 for each in listed):
@@ -76,7 +83,7 @@ def _is_on_earth(x: Variable | None, declared: bool) -> bool:
     return declared or unit.startswith("degree") or meaning.startswith("projection_")
 
 
-def _with_steps(dataset: Dataset, coordinates: Mapping[str, Variable | None]) -> Dataset:
+def _with_pixel_size(dataset: Dataset, coordinates: Mapping[str, Variable | None]) -> Dataset:
     """Return the dataset with a pixel size from coordinates that are not a map's, and an offset where they rise."""
     sizes, offset = dict(dataset.grid.pixel_size), dict(dataset.grid.offset)
     for axis, each in coordinates.items():

@@ -15,8 +15,9 @@ from tifffile import TiffFile, TiffPage
 from tiledthresh.errors import UsageError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.tiff.describe.metadata import series_title
 from tiledthresh.read.tiff.images import open_tiff
-from tiledthresh.read.tiff.layout import opened
+from tiledthresh.read.tiff.layout import open_tiff_file
 from tiledthresh.storage import Local, Location
 
 _APERIO_YCBCR = 33003
@@ -31,7 +32,7 @@ class Vendor:
     """
 
     name: str
-    wrote: Callable[[TiffPage], bool]  # asked of the first page
+    wrote: Callable[[TiffPage], bool]  # tells from the first page whether this scanner wrote the file
     tiles_agree: bool = False
     composed: bool = False
 
@@ -66,9 +67,9 @@ VENDORS = (
 
 def open_tiff_or_slide(location: Location, reading: Reading) -> Dataset:
     """Open a TIFF as a slide if one of the known scanners wrote it, and otherwise as a plain TIFF."""
-    with opened(location) as file:
+    with open_tiff_file(location) as file:
         if file.pages and (vendor := _vendor(file)):
-            return _scanned(location, reading, file, vendor)
+            return _open_scanner_tiff(location, reading, file, vendor)
     return open_tiff(location, reading)
 
 
@@ -79,33 +80,33 @@ def _vendor(file: TiffFile) -> Vendor | None:
     return vendor if vendor and not file.is_ome and any(page.aspage().is_tiled for page in file.pages) else None
 
 
-def _scanned(location: Location, reading: Reading, file: TiffFile, vendor: Vendor) -> Dataset:
+def _open_scanner_tiff(location: Location, reading: Reading, file: TiffFile, vendor: Vendor) -> Dataset:
     """Open a scanner's TIFF as a slide or, with --series, open one of the images that it holds."""
-    main = _largest(file, list(range(len(file.series))))
+    main = _largest_series(file, list(range(len(file.series))))
     if reading.series is not None and (vendor.composed or reading.series != main):
         notes = ["this series is read as stored, with its tiles' overlaps; see --level"] if vendor is TRESTLE else []
         return open_tiff(location, reading).warned(*notes)
     if vendor.tiles_agree and (reading.axes or not isinstance(location, Local)):
-        return _stored(location, reading, file, vendor)
-    from tiledthresh.read.slide.images import RejectedError, open_slide
+        return _open_without_openslide(location, reading, file, vendor)
+    from tiledthresh.read.slide.images import SlideRejectedError, open_slide
 
     try:
         dataset = open_slide(location, vendor.name, reading.level)
-    except RejectedError:
+    except SlideRejectedError:
         if vendor.tiles_agree:
-            return _stored(location, reading, file, vendor)
+            return _open_without_openslide(location, reading, file, vendor)
         if vendor is LEICA and (scans := _leica_scans(file)):  # fluorescence, or scans that differ in resolution
-            chosen = _largest(file, scans)
+            chosen = _largest_series(file, scans)
             note = f"OpenSlide cannot put this slide together, so series {chosen} is read alone; see --series"
             return open_tiff(location, replace(reading, series=chosen)).warned(note)
         raise
     if reading.axes is not None:
         raise UsageError(f"--axes does not apply to {location}, a slide; --channel all takes each colour")
-    names = tuple(f"{each.name or 'image'}: {' x '.join(map(str, each.shape))}" for each in file.series)
-    return replace(dataset, series=names, chosen=_largest(file, _leica_scans(file)) if vendor is LEICA else main)
+    names = tuple(map(series_title, file.series))
+    return replace(dataset, series=names, chosen=_largest_series(file, _leica_scans(file)) if vendor is LEICA else main)
 
 
-def _largest(file: TiffFile, among: list[int]) -> int:
+def _largest_series(file: TiffFile, among: list[int]) -> int:
     """Return the index of the largest of these series."""
     pages = {index: file.series[index].keyframe for index in among}
     return max(pages, key=lambda index: pages[index].imagelength * pages[index].imagewidth, default=0)
@@ -122,7 +123,7 @@ def _leica_scans(file: TiffFile) -> list[int]:
     return [index for index, each in enumerate(file.series) if each.keyframe.index not in macros]
 
 
-def _stored(location: Location, reading: Reading, file: TiffFile, vendor: Vendor) -> Dataset:
+def _open_without_openslide(location: Location, reading: Reading, file: TiffFile, vendor: Vendor) -> Dataset:
     """Open a scanner's TIFF without OpenSlide, correcting the pixel size of a Philips slide."""
     dataset = open_tiff(location, reading)
     if vendor is not PHILIPS:

@@ -12,6 +12,7 @@ from tiledthresh.read.rasters.colour import Cmyk, Inverted, Model, Palette
 from tiledthresh.read.tiff.describe.calibration import calibration
 
 MINISWHITE, RGB, PALETTE, MASK, SEPARATED, YCBCR = 0, 2, 3, 4, 5, 6
+_LAB_AND_LOG = (8, 9, 10, 32844, 32845)  # the photometric interpretations CIELAB, ICCLAB, ITULAB, LOGL and LOGLUV
 _OLD_JPEG = 6
 _MICROSCOPES = ("imagej", "ome", "lsm", "stk", "metaseries", "fluoview", "micromanager", "nih", "scanimage")
 
@@ -22,7 +23,7 @@ def needs_gdal(page: TiffPage) -> bool:
         return True
     if page.photometric == YCBCR:
         return page.compression not in tifffile.TIFF.IMAGE_COMPRESSIONS or page.shaped[0] > 1
-    return page.photometric in (8, 9, 10, 32844, 32845) or page.compression not in tifffile.TIFF.DECOMPRESSORS
+    return page.photometric in _LAB_AND_LOG or page.compression not in tifffile.TIFF.DECOMPRESSORS
 
 
 def _holds_whole_jpegs(page: TiffPage) -> bool:
@@ -39,17 +40,20 @@ def with_colour(dataset: Dataset, file: TiffFile, page: TiffPage, microscope: bo
     `microscope` says that the file is a microscope's, even if its own tags do not show it.
     """
     channels = dataset.raster.shape[1]
-    packed = page.dtype.kind in "ub" and isinstance(page.bitspersample, int)
-    low, high = nominal_limits(page.dtype)
-    white = 2**page.bitspersample - 1 if packed else low + high if page.dtype.kind == "i" else 1
-    alone = channels == page.samplesperpixel  # and not one of several channels
+    is_unsigned = page.dtype.kind in "ub" and isinstance(page.bitspersample, int)
+    if is_unsigned:
+        white = 2**page.bitspersample - 1
+    else:
+        low, high = nominal_limits(page.dtype)
+        white = low + high if page.dtype.kind == "i" else 1
+    alone = channels == page.samplesperpixel  # the page holds all the bands, and is not one of several channels
     model: Model | None = None
-    if page.photometric == MINISWHITE and 262 in page.tags:
+    if page.photometric == MINISWHITE and "PhotometricInterpretation" in page.tags:
         model = Inverted(white)
     elif page.photometric == PALETTE and alone and page.colormap is not None:
         colours = page.colormap >> 8 if page.colormap.max() > 255 else page.colormap
         model = Palette(np.vstack([colours, np.full(colours.shape[1], 255)]).astype(np.uint8))
-    elif page.photometric == SEPARATED and alone and channels >= 4 and page.tags.valueof(332, 1) == 1:
+    elif page.photometric == SEPARATED and alone and channels >= 4 and page.tags.valueof("InkSet", 1) == 1:
         model = Cmyk(white)
     extras = enumerate(page.extrasamples, page.samplesperpixel - len(page.extrasamples))
     dataset = replace(
@@ -57,16 +61,16 @@ def with_colour(dataset: Dataset, file: TiffFile, page: TiffPage, microscope: bo
         model=model,
         rgb=page.photometric in (RGB, YCBCR) and alone and channels >= 3,
         alpha=next((band for band, kind in extras if kind in (1, 2) and alone and band > 0), None),
-        bits=page.bitspersample if packed and not isinstance(model, Palette) else None,
+        bits=page.bitspersample if is_unsigned and not isinstance(model, Palette) else None,
     )
-    if '<Item name="tiledthresh"' in str(file.pages.first.tags.valueof(42112)) and isinstance(model, Palette):
+    if '<Item name="tiledthresh"' in str(file.pages.first.tags.valueof("GDAL_METADATA")) and isinstance(model, Palette):
         return replace(dataset, model=None)  # our masks' table is for display
     if microscope or any(getattr(file, f"is_{kind}") for kind in _MICROSCOPES):
-        return _as_measured(dataset, file)
+        return _with_microscope_rules(dataset, file)
     return dataset
 
 
-def _as_measured(dataset: Dataset, file: TiffFile) -> Dataset:
+def _with_microscope_rules(dataset: Dataset, file: TiffFile) -> Dataset:
     """Apply the rules of a microscope's file: a look-up table (LUT) is only for display, and a calibration counts."""
     model = dataset.model
     if file.is_lsm:  # which marks any two or more detectors as RGB
