@@ -15,7 +15,7 @@ from tiledthresh.components.pieces import DECIDED, Verdicts
 from tiledthresh.components.seams import join
 from tiledthresh.components.size_filter import Cleaner
 from tiledthresh.components.space import Space
-from tiledthresh.measure import merging as statistic
+from tiledthresh.measure import merging
 
 many = settings(max_examples=3 * settings.default.max_examples)
 
@@ -106,7 +106,7 @@ def test_ids_and_merged_facts_are_those_of_the_whole_image(scene):
 @given(scenes(), st.sampled_from([2, 3, 8, 40, 10**15]))
 def test_small_components_are_flipped(scene, limit):
     cleaner, blocks = Cleaner(scene.space, limit), [scene.block(index) for index in scene.indices]
-    cleaner = cleaner.settled(statistic.merge(*(cleaner.report(block.values, block) for block in blocks)))
+    cleaner = cleaner.settled(merging.merge(*(cleaner.report(block.values, block) for block in blocks)))
     found = np.empty_like(scene.mask)
     for index, block in zip(scene.indices, blocks, strict=True):
         cleaner.within(block.planes, block.core)(block.values, block)
@@ -132,7 +132,7 @@ def halves():
 
 def test_only_what_is_undecided_and_on_a_seam_is_reported_and_stored():
     cleaner, (left, _) = halves()
-    (report,) = statistic.loads(statistic.dumps(cleaner.report(left.values, left)))
+    (report,) = merging.loads(merging.dumps(cleaner.report(left.values, left)))
     assert (report.plane, report.box) == ((0, 0, 0), ((0, 0, 0), (1, 12, 4)))
     assert report.facts.sums["size"].tolist() == [1, 1]
     assert report.faces[["length", "piece"]].tolist() == [(8, DECIDED), (1, 0), (8, DECIDED), (1, 1)]

@@ -9,7 +9,7 @@ from hypothesis.extra import numpy as arrays
 import tiledthresh as tt
 from tests.helpers import cases, picture
 from tests.methods.references.whole_image import binned
-from tiledthresh.measure import merging as statistic
+from tiledthresh.measure import merging
 
 
 @given(cases())
@@ -57,7 +57,7 @@ def test_saves_and_loads(image, tmp_path):
     histogram = tt.histogram(image)
     histogram.save(tmp_path / "saved.json")
     assert tt.Histogram.load(tmp_path / "saved.json") == histogram
-    assert statistic.loads(statistic.dumps({(0, 0, 0): (histogram, None, [1])})) == {(0, 0, 0): (histogram, None, [1])}
+    assert merging.loads(merging.dumps({(0, 0, 0): (histogram, None, [1])})) == {(0, 0, 0): (histogram, None, [1])}
 
 
 def test_format_1_loads_and_others_are_refused(tmp_path):

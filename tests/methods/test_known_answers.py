@@ -117,7 +117,7 @@ def test_several_classes_equal_brute_force(name, counts, classes):
 
 
 def test_two_classes_equal_the_two_class_method():
-    from tiledthresh.methods.histogram.class_variance import partition
+    from tiledthresh.methods.class_variance import partition
     from tiledthresh.methods.levels import Levels
 
     for image in IMAGES:

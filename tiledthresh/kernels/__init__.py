@@ -5,3 +5,5 @@ arrays to compute, as y0, y1, x0, x1. Inner loops run from zero over row slices,
 A kernel calls helpers of its own file only, as numba's disk cache does not notice changes in other files;
 after editing `simd.py` or `words.py`, touch the files that use it.
 """
+
+CoreBounds = tuple[int, int, int, int]  # y0, y1, x0, x1: the part of the arrays to compute, without the halo

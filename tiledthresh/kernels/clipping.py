@@ -3,11 +3,15 @@
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.compiler import bit_words as words
+from tiledthresh.kernels.compiler import bit_words
 from tiledthresh.kernels.compiler.bit_words import WORD
 from tiledthresh.kernels.compiler.jit import bare_kernel, built
 
-_above, _lowest, _spread = built(words.above, __name__), built(words.lowest, __name__), built(words.spread, __name__)
+_above, _lowest, _spread = (
+    built(bit_words.above, __name__),
+    built(bit_words.lowest, __name__),
+    built(bit_words.spread, __name__),
+)
 
 
 @bare_kernel

@@ -8,11 +8,11 @@ unsigned where it counts, which spares numba's test for negative ones.
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.compiler import bit_words as words
+from tiledthresh.kernels.compiler import bit_words
 from tiledthresh.kernels.compiler.bit_words import WORD
 from tiledthresh.kernels.compiler.jit import bare_kernel, built
 
-_lowest, _unequal = built(words.lowest, __name__), built(words.unequal, __name__)
+_lowest, _unequal = built(bit_words.lowest, __name__), built(bit_words.unequal, __name__)
 
 
 @bare_kernel

@@ -3,11 +3,11 @@
 import numpy as np
 
 from tiledthresh.block import NODATA, Array
-from tiledthresh.kernels.compiler import bit_words as words
+from tiledthresh.kernels.compiler import bit_words
 from tiledthresh.kernels.compiler.bit_words import WORD
 from tiledthresh.kernels.compiler.jit import bare_kernel, built, kernel
 
-_sharing, _unequal = built(words.sharing, __name__), built(words.unequal, __name__)
+_sharing, _unequal = built(bit_words.sharing, __name__), built(bit_words.unequal, __name__)
 
 
 def tally(mask: Array) -> tuple[int, int]:

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from tiledthresh.block import ALL_VALID, Array, is_narrow
 from tiledthresh.errors import InputError, RunError, UsageError, cause
-from tiledthresh.kernels.histograms import counting as kernels
+from tiledthresh.kernels import CoreBounds
+from tiledthresh.kernels.histograms import counting
 from tiledthresh.measure.merging import storable
 
 MAX_BINS = 65536
@@ -54,7 +55,7 @@ class Binning:
     def codes(self, values: Array) -> Array:
         """Each value's bin, counted from the first, as unsigned integers. Arbitrary for values outside."""
         if values.dtype.kind == "f":
-            return kernels.bin_floats(values.reshape(-1), self.exponent, self.first).reshape(values.shape)
+            return counting.bin_floats(values.reshape(-1), self.exponent, self.first).reshape(values.shape)
         if is_narrow(values.dtype) and self.exponent == 0:
             unsigned = values.view(f"u{values.itemsize}")
             return unsigned - unsigned.dtype.type(self.first % 256**values.itemsize) if self.first else unsigned
@@ -100,9 +101,7 @@ class Histogram:
         return cls(given[occupied[0] : occupied[-1] + 1].astype(np.int64), low, 0, True, low, high)
 
     @classmethod
-    def of(
-        cls, values: Array, valid: Array | None = None, bounds: tuple[int, int, int, int] | None = None
-    ) -> "Histogram":
+    def of(cls, values: Array, valid: Array | None = None, bounds: CoreBounds | None = None) -> "Histogram":
         """The histogram of an array, or of the part from y0 to y1 and x0 to x1."""
         values, ok = np.atleast_2d(values, ALL_VALID if valid is None else valid)
         y0, y1, x0, x1 = bounds = bounds or (0, values.shape[0], 0, values.shape[1])
@@ -110,14 +109,14 @@ class Histogram:
         if (invalid := 0 if valid is None else size - int(np.count_nonzero(ok[core]))) == size:
             return cls(integer=integer, invalid=size)
         if is_narrow(values.dtype) and size <= _FEW:
-            low, high = kernels.extent(values, ok, bounds)
+            low, high = counting.extent(values, ok, bounds)
             counts = np.zeros(high - low + 1, np.int64) if low < high else np.array([size - invalid], np.int64)
             if low < high:
-                kernels.count_few(values, ok, bounds, low, counts)
+                counting.count_few(values, ok, bounds, low, counts)
             binning = Binning(low, 0, counts.size)
         elif is_narrow(values.dtype):
             binning = Binning.of_type(values.dtype)
-            counts = kernels.count(binning.codes(values), ok, bounds, binning.size)
+            counts = counting.count(binning.codes(values), ok, bounds, binning.size)
             start, stop = int((counts > 0).argmax()), binning.size - int((counts[::-1] > 0).argmax())
             counts, low, high = counts[start:stop].copy(), binning.first + start, binning.first + stop - 1
             binning = Binning(low, 0, stop - start)
@@ -129,7 +128,7 @@ class Histogram:
             if present.size < binning.size:
                 counts = np.bincount(codes[0], minlength=binning.size).astype(np.int64, copy=False)
             else:
-                counts = kernels.count(codes, ALL_VALID, (0, 1, 0, present.size), binning.size)
+                counts = counting.count(codes, ALL_VALID, (0, 1, 0, present.size), binning.size)
         return cls(counts, binning.first, binning.exponent, integer, low, high, invalid)
 
     @property

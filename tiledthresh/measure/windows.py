@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array, Section, is_narrow
-from tiledthresh.kernels.windows import extremes as sliding
-from tiledthresh.kernels.windows import integral as windows
-from tiledthresh.kernels.windows import sums
+from tiledthresh.kernels.windows import extremes, integral, sums
 
 
 def window_sums(section: Section, terms: Array, radius: int, dtype: type = np.float64) -> Array:
@@ -30,7 +28,7 @@ def window_counts(section: Section, radius: int) -> Array:
 def window_means(section: Section, radius: int) -> Array:
     """For each core pixel, the mean of its window's valid pixels, in the smallest float type that suits."""
     if is_narrow(section.values.dtype):
-        return windows.mean(section.values, section.validity, radius, section.bounds)
+        return integral.mean(section.values, section.validity, radius, section.bounds)
     dtype = np.result_type(section.values.dtype, np.float32)
     if section.valid is None:
         return sums.means(section, radius, dtype)
@@ -59,7 +57,7 @@ def extreme(values: Array, valid: Array | None, radius: int, highest: bool) -> A
     """The highest or lowest valid pixel of each window."""
     info = np.finfo(values.dtype) if values.dtype.kind == "f" else np.iinfo(values.dtype)
     neutral = values.dtype.type(info.min if highest else info.max)
-    return sliding.slide(values if valid is None else np.where(valid, values, neutral), radius, highest, neutral)
+    return extremes.slide(values if valid is None else np.where(valid, values, neutral), radius, highest, neutral)
 
 
 def background(values: Array, valid: Array | None, radius: int, dark: bool) -> Array:

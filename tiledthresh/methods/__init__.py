@@ -6,21 +6,32 @@ from tiledthresh.methods.domain.ink import Ink
 from tiledthresh.methods.domain.outline import Outline
 from tiledthresh.methods.domain.split import Split
 from tiledthresh.methods.domain.tissue import Tissue
-from tiledthresh.methods.histogram.fixed import Band, Manual, Percentile
-from tiledthresh.methods.histogram.gaussian import Cho, Kittler, Mixture
-from tiledthresh.methods.histogram.imagej import Huang, Intermodes, Moments, Renyi, Shanbhag
-from tiledthresh.methods.histogram.iterative import Isodata, KMeans, Li, Mean
+from tiledthresh.methods.histogram.entropy import Entropy, Renyi, Shanbhag, Yen
+from tiledthresh.methods.histogram.huang import Huang
+from tiledthresh.methods.histogram.isodata import Isodata, KMeans, Mean
+from tiledthresh.methods.histogram.kittler import Cho, Kittler
+from tiledthresh.methods.histogram.li import Li
+from tiledthresh.methods.histogram.manual import Band, Manual, Percentile
+from tiledthresh.methods.histogram.mixture import Mixture
+from tiledthresh.methods.histogram.moments import Moments
 from tiledthresh.methods.histogram.otsu import Otsu
 from tiledthresh.methods.histogram.robust_background import RobustBackground
-from tiledthresh.methods.histogram.shape import Entropy, Triangle, Valley, Yen
-from tiledthresh.methods.local.adaptive import Bernsen, LocalGaussian, LocalMean, LocalMedian
+from tiledthresh.methods.histogram.triangle import Triangle
+from tiledthresh.methods.histogram.valley import Intermodes, Valley
+from tiledthresh.methods.local.bernsen import Bernsen
+from tiledthresh.methods.local.bradley import Bradley
 from tiledthresh.methods.local.chow_kaneko import ChowKaneko
 from tiledthresh.methods.local.halftone import Halftone
 from tiledthresh.methods.local.isauvola import ISauvola
+from tiledthresh.methods.local.local_mean import LocalGaussian, LocalMean, LocalMedian
+from tiledthresh.methods.local.sauvola import Niblack, Sauvola
 from tiledthresh.methods.local.strokes import Strokes
-from tiledthresh.methods.local.window import Bradley, Niblack, Sauvola
 from tiledthresh.methods.local.wolf import Nick, Phansalkar, Wolf
-from tiledthresh.methods.neighbourhood.tables import Boundary, Busyness, Kohler, Laplacian, LocalAverage, Watanabe
+from tiledthresh.methods.neighbourhood.busyness import Busyness
+from tiledthresh.methods.neighbourhood.kohler import Kohler
+from tiledthresh.methods.neighbourhood.laplacian import Boundary, Laplacian
+from tiledthresh.methods.neighbourhood.local_average import LocalAverage
+from tiledthresh.methods.neighbourhood.watanabe import Watanabe
 
 __all__ = [
     "Band", "Bernsen", "Boundary", "Bradley", "Busyness", "Cho", "ChowKaneko", "Entropy", "Halftone", "Huang",

@@ -20,6 +20,7 @@ from tiledthresh.methods.rules import Rule
 
 T = TypeVar("T")
 REGISTRY: dict[str, type["Method"]] = {}
+MAX_SLOW_BINS = 4096  # for the methods whose time grows with the square of the bins, or faster
 _WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 

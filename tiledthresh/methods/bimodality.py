@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from tiledthresh.kernels.histograms import levels as kernels
+from tiledthresh.kernels.histograms import level_scans
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.methods.histogram.class_variance import split
+from tiledthresh.methods.class_variance import split
 from tiledthresh.methods.levels import Levels
 
 SEPARABLE = 0.76  # one Gaussian has 0.64, and an even spread 0.75
@@ -51,4 +51,4 @@ def _sags(levels: Levels) -> bool:
     if high - low < 8:
         return False
     counts = np.convolve(Levels(levels.counts[low : high + 1]).grouped(64).counts[:-1], np.ones(3), "valid") + 1
-    return kernels.deepest_sag(np.log(counts), 4 / np.sqrt(counts)) > SAG
+    return level_scans.deepest_sag(np.log(counts), 4 / np.sqrt(counts)) > SAG

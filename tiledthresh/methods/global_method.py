@@ -12,7 +12,7 @@ from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Measurements, Method, Survey
 from tiledthresh.methods.bimodality import doubt
 from tiledthresh.methods.estimate import Estimate, describe
-from tiledthresh.methods.levels import Levels, centre_value, edge_value
+from tiledthresh.methods.levels import Groups, Levels, centre_value, edge_value, lowest_best
 from tiledthresh.methods.rules import Cuts, Rule
 
 
@@ -52,6 +52,11 @@ class Choice:
             min(centre_value(histogram, cut), under_top) if isinstance(cut, float) else edge_value(histogram, int(cut))
             for cut in self.cuts
         )
+
+
+def choose_best(groups: Groups, scores: Array) -> Choice:
+    """Return the cut above the group with the highest score. There is a score for every group but the last."""
+    return Choice((int(groups.tops[lowest_best(scores)]),), (groups.tops[:-1], scores))
 
 
 @dataclass(frozen=True)

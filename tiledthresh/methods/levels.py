@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.histograms import levels as kernels
+from tiledthresh.kernels.histograms import level_scans
 from tiledthresh.measure.histogram import Histogram
 
 
@@ -32,7 +32,7 @@ class Levels:
     def __init__(self, counts: Array, whole: bool = True) -> None:
         """`whole` says whether each level is one integer value."""
         running = np.empty((4, counts.size + 1), np.int64)
-        found = kernels.accumulate(np.ascontiguousarray(counts, np.int64), running)
+        found = level_scans.accumulate(np.ascontiguousarray(counts, np.int64), running)
         self.counts, self.whole, self.total = counts, whole, int(running[0, -1])
         self.occupied: Array = running[3, :found]
         self.below: Array = running[0]  # the number of pixels under each level, and lastly all of them

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.compiler import bit_words as words
+from tiledthresh.kernels import CoreBounds
+from tiledthresh.kernels.compiler import bit_words
 from tiledthresh.kernels.compiler.bit_words import WORD
 from tiledthresh.kernels.compiler.jit import bare_kernel, built, kernel
 
-Bounds = tuple[int, int, int, int]
 Three = tuple[Array, Array, Array]
 GROUPS = 256  # the most into which a cell's codes are sorted, before the likely ones are looked at one by one
 _ELSEWHERE = 65536 + WORD  # in the table of codes: where those of the other groups are counted, to save a branch
-_lowest, _unequal = built(words.lowest, __name__), built(words.unequal, __name__)
+_lowest, _unequal = built(bit_words.lowest, __name__), built(bit_words.unequal, __name__)
 
 
 def split_cells(codes: Array, valid: Array, rows: Array, columns: Array, least: float) -> Array:
@@ -86,7 +86,9 @@ def _down_columns(codes: Array, valid: Array, y0: int, y1: int, by_column: Three
 
 
 @bare_kernel
-def _sum_groups(codes: Array, valid: Array, cell: Bounds, base: int, shift: int, groups: Array, running: Array) -> None:
+def _sum_groups(
+    codes: Array, valid: Array, cell: CoreBounds, base: int, shift: int, groups: Array, running: Array
+) -> None:
     """The count and the moment below each group, with levels counted from `base`.
 
     An entry of `groups` has the count in its high half, and in its low half the sum of the levels within the group.
@@ -131,7 +133,7 @@ def _likely(running: Array, count: int, shift: int, needed: float) -> tuple[int,
 
 
 @bare_kernel
-def _count(codes: Array, valid: Array, cell: Bounds, first: int, size: int, table: Array) -> None:
+def _count(codes: Array, valid: Array, cell: CoreBounds, first: int, size: int, table: Array) -> None:
     """How often each of `size` codes from `first` on occurs."""
     y0, y1, x0, x1 = cell
     for y in range(y0, y1):

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from tiledthresh.block import Array
+from tiledthresh.kernels import CoreBounds
 from tiledthresh.kernels.compiler.jit import bare_kernel
 
 
-def count(codes: Array, valid: Array, bounds: tuple[int, int, int, int], size: int) -> Array:
+def count(codes: Array, valid: Array, bounds: CoreBounds, size: int) -> Array:
     """How often each of `size` unsigned codes occurs among the valid ones."""
     y0, y1, x0, x1 = bounds
     counts = np.zeros(size, np.int64)
@@ -20,7 +21,7 @@ def count(codes: Array, valid: Array, bounds: tuple[int, int, int, int], size: i
 
 
 @bare_kernel
-def _count(codes: Array, valid: Array, bounds: tuple[int, int, int, int], lanes: Array) -> None:
+def _count(codes: Array, valid: Array, bounds: CoreBounds, lanes: Array) -> None:
     """Neighbours count in different lanes, so that a run of one value does not stall on one counter."""
     y0, y1, x0, x1 = bounds
     a, b, c, d = lanes[0], lanes[1], lanes[-2], lanes[-1]
@@ -45,7 +46,7 @@ def _count(codes: Array, valid: Array, bounds: tuple[int, int, int, int], lanes:
 
 
 @bare_kernel
-def extent(values: Array, valid: Array, bounds: tuple[int, int, int, int]) -> tuple[int, int]:
+def extent(values: Array, valid: Array, bounds: CoreBounds) -> tuple[int, int]:
     """The lowest and the highest of the valid ones among integers of up to 16 bits. There must be one."""
     (y0, y1, x0, x1), low, high = bounds, np.int32(2**16), np.int32(-(2**16))
     for y in range(y0, y1):
@@ -58,7 +59,7 @@ def extent(values: Array, valid: Array, bounds: tuple[int, int, int, int]) -> tu
 
 
 @bare_kernel
-def count_few(values: Array, valid: Array, bounds: tuple[int, int, int, int], low: int, counts: Array) -> None:
+def count_few(values: Array, valid: Array, bounds: CoreBounds, low: int, counts: Array) -> None:
     """Count the valid integers from `low` up, where they are too few to repay the lanes of `count`."""
     y0, y1, x0, x1 = bounds
     for y in range(y0, y1):

@@ -3,13 +3,12 @@
 import numpy as np
 
 from tiledthresh.block import Array
+from tiledthresh.kernels import CoreBounds
 from tiledthresh.kernels.compiler.jit import kernel
-
-Bounds = tuple[int, int, int, int]
 
 
 @kernel
-def _neighbour(codes: Array, valid: Array, y: int, dy: int, dx: int, bounds: Bounds, out: Array) -> None:
+def _neighbour(codes: Array, valid: Array, y: int, dy: int, dx: int, bounds: CoreBounds, out: Array) -> None:
     """One neighbour of each pixel in a row. A missing or invalid one takes the centre's value."""
     _, _, x0, x1 = bounds
     centre = codes[y, x0:x1]
@@ -28,7 +27,7 @@ def _neighbour(codes: Array, valid: Array, y: int, dy: int, dx: int, bounds: Bou
 
 
 @kernel
-def _around(codes: Array, valid: Array, y: int, bounds: Bounds, rows: Array) -> None:
+def _around(codes: Array, valid: Array, y: int, bounds: CoreBounds, rows: Array) -> None:
     """Fill `rows` with the neighbours above, below, left and right, and with 1 where the centre is valid."""
     for index in range(4):
         _neighbour(codes, valid, y, (-1, 1, 0, 0)[index], (0, 0, -1, 1)[index], bounds, rows[index])
@@ -50,7 +49,7 @@ def _magnitudes(centre: Array, rows: Array, laplacian: bool) -> Array:
 
 @kernel
 def count_edges(
-    codes: Array, valid: Array, bounds: Bounds, laplacian: bool, least: int, steps: tuple[int, int], size: int
+    codes: Array, valid: Array, bounds: CoreBounds, laplacian: bool, least: int, steps: tuple[int, int], size: int
 ) -> Array:
     """Count the pixels whose magnitude is at least `least`, at steps[0] x magnitude + steps[1] x code."""
     y0, y1, x0, x1 = bounds
@@ -69,7 +68,7 @@ def count_edges(
 
 
 @kernel
-def sum_gradients(codes: Array, valid: Array, bounds: Bounds, size: int) -> Array:
+def sum_gradients(codes: Array, valid: Array, bounds: CoreBounds, size: int) -> Array:
     y0, y1, x0, x1 = bounds
     rows, table = np.empty((6, x1 - x0), np.int32), np.zeros(size, np.int64)
     for y in range(y0, y1):
@@ -83,7 +82,7 @@ def sum_gradients(codes: Array, valid: Array, bounds: Bounds, size: int) -> Arra
 
 
 @kernel
-def count_busy(codes: Array, valid: Array, bounds: Bounds, size: int) -> Array:
+def count_busy(codes: Array, valid: Array, bounds: CoreBounds, size: int) -> Array:
     """A table whose running sum at t counts the pixels with min <= t < max over themselves and their neighbours."""
     y0, y1, x0, x1 = bounds
     rows, table = np.empty((5, x1 - x0), np.int32), np.zeros(size, np.int64)
@@ -101,7 +100,7 @@ def count_busy(codes: Array, valid: Array, bounds: Bounds, size: int) -> Array:
 
 
 @kernel
-def count_pairs(codes: Array, valid: Array, bounds: Bounds, size: int) -> Array:
+def count_pairs(codes: Array, valid: Array, bounds: CoreBounds, size: int) -> Array:
     """Over the pairs of neighbours that differ, count the lower code, the higher code, and their sum.
 
     The rows of the result are those three, the last in two halves.

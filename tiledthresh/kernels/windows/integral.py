@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tiledthresh.block import Array, Section
+from tiledthresh.kernels import CoreBounds
 from tiledthresh.kernels.compiler import simd
-from tiledthresh.kernels.compiler.jit import bare_kernel, built, kernel
+from tiledthresh.kernels.compiler.jit import bare_kernel, built
 
-Bounds = tuple[int, int, int, int]
 Weights = tuple[float, float, float]
-Window = tuple[Array, Array, int, Bounds, Array, Array]  # values, validity, radius, bounds, columns and sums
+Window = tuple[Array, Array, int, CoreBounds, Array, Array]  # values, validity, radius, bounds, columns and sums
 WOLF, NICK, PHANSALKAR = 0, 1, 2
 LANES = simd.LANES
 _running_sum = built(simd.running_sum, __name__)
@@ -40,16 +40,16 @@ def _rows(values: Array, radius: int, powers: int, dtype: DTypeLike) -> Array:
 
 
 def _window(
-    values: Array, valid: Array, radius: int, bounds: Bounds, powers: int, columns: DTypeLike, sums: DTypeLike
+    values: Array, valid: Array, radius: int, bounds: CoreBounds, powers: int, columns: DTypeLike, sums: DTypeLike
 ) -> Window:
     return values, valid, radius, bounds, _rows(values, radius, powers, columns), _rows(values, radius, powers, sums)
 
 
-def _output(bounds: Bounds, dtype: DTypeLike) -> Array:
+def _output(bounds: CoreBounds, dtype: DTypeLike) -> Array:
     return np.empty((bounds[1] - bounds[0], bounds[3] - bounds[2]), dtype)
 
 
-def bradley(values: Array, valid: Array, radius: int, bounds: Bounds, ratio: tuple[int, int], dark: bool) -> Array:
+def bradley(values: Array, valid: Array, radius: int, bounds: CoreBounds, ratio: tuple[int, int], dark: bool) -> Array:
     """Whether value > m - |m| ratio[0] / ratio[1], in the narrowest integers that hold the products."""
     largest = 256**values.itemsize * (2 * radius + 1) ** 2 * (ratio[1] + abs(ratio[0]))
     sums = np.int32 if largest < 2**31 else np.int64
@@ -59,13 +59,13 @@ def bradley(values: Array, valid: Array, radius: int, bounds: Bounds, ratio: tup
     return out
 
 
-def by_deviation(values: Array, valid: Array, radius: int, bounds: Bounds, weights: Weights, dark: bool) -> Array:
+def by_deviation(values: Array, valid: Array, radius: int, bounds: CoreBounds, weights: Weights, dark: bool) -> Array:
     """Whether value > a m + b s + c m s, for the window's mean m and deviation s and weights a, b, c."""
     _by_deviation(_with_squares(values, valid, radius, bounds), out := _output(bounds, np.uint8), weights, dark)
     return out
 
 
-def by_offset(values: Array, valid: Array, radius: int, bounds: Bounds, offset: float, dark: bool) -> Array:
+def by_offset(values: Array, valid: Array, radius: int, bounds: CoreBounds, offset: float, dark: bool) -> Array:
     """Whether value > m - offset."""
     out = _output(bounds, np.uint8)
     _by_offset(_window(values, valid, radius, bounds, 2, np.int64, np.int64), out, offset, dark)
@@ -79,33 +79,20 @@ def by_formula(section: Section, radius: int, formula: int, terms: Terms, dark: 
     return out
 
 
-def largest_deviation(values: Array, valid: Array, radius: int, bounds: Bounds) -> float:
+def largest_deviation(values: Array, valid: Array, radius: int, bounds: CoreBounds) -> float:
     """The largest standard deviation of a valid pixel's window; 0 if there is none."""
     _largest_variances(_with_squares(values, valid, radius, bounds), by_column := np.zeros(bounds[3] - bounds[2]))
     return float(np.sqrt(by_column.max()))
 
 
-def _with_squares(values: Array, valid: Array, radius: int, bounds: Bounds) -> Window:
+def _with_squares(values: Array, valid: Array, radius: int, bounds: CoreBounds) -> Window:
     sums = np.uint32 if values.dtype == np.uint8 and radius <= 128 else np.int64  # 257^2 x 255^2 is under 2^32
     return _window(values, valid, radius, bounds, 3, sums, sums)
 
 
-def mean(values: Array, valid: Array, radius: int, bounds: Bounds) -> Array:
+def mean(values: Array, valid: Array, radius: int, bounds: CoreBounds) -> Array:
     """The mean of each window's valid pixels; NaN if it has none."""
     _mean(_window(values, valid, radius, bounds, 2, np.int64, np.int64), out := _output(bounds, np.float32))
-    return out
-
-
-@kernel
-def above_mean(values: Array, sums: Array, counts: Array, weights: Weights, dark: bool) -> Array:
-    """For floats, whose sums come from elsewhere: whether (value n - sum) a + |sum| b > |sum| c."""
-    out, (a, b, c) = np.empty(values.shape, np.uint8), weights
-    for y in range(values.shape[0]):
-        for x in range(values.shape[1]):
-            total = sums[y, x]
-            out[y, x] = (
-                (np.float64(values[y, x]) * counts[y, x] - total) * a + abs(total) * b > abs(total) * c
-            ) != dark
     return out
 
 
@@ -257,14 +244,3 @@ def _largest_variances(window: Window, by_column: Array) -> None:
             if valid.size == 0 or valid[y, x0 + x]:
                 n, total = float(counts[x]), float(sums[x])
                 by_column[x] = max(by_column[x], (n * squares[x] - total * total) / (n * n))
-
-
-@kernel
-def contrast(highest: Array, lowest: Array) -> Array:
-    """(highest - lowest) / (|highest| + |lowest|) in levels from 0 to 255, for any type."""
-    out = np.empty(highest.shape, np.uint8)
-    for y in range(highest.shape[0]):
-        for x in range(highest.shape[1]):
-            high, low = np.float64(highest[y, x]) / 2, np.float64(lowest[y, x]) / 2  # halved against overflow
-            out[y, x] = np.int32(255 * ((high - low) / (abs(high) + abs(low))) if high > low else 0.0)
-    return out

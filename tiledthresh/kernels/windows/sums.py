@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tiledthresh.block import Array, Section
+from tiledthresh.kernels import CoreBounds
 from tiledthresh.kernels.compiler.jit import bare_kernel
-
-Bounds = tuple[int, int, int, int]
 
 
 def sums(section: Section, terms: Array, radius: int, dtype: DTypeLike) -> Array:
@@ -46,7 +45,7 @@ def _sums(
     terms: Array,
     radius: int,
     top: int,
-    bounds: Bounds,
+    bounds: CoreBounds,
     rows: Array,
     lines: Array,
     margin: int,

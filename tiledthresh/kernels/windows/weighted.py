@@ -3,13 +3,12 @@
 import numpy as np
 
 from tiledthresh.block import Array
+from tiledthresh.kernels import CoreBounds
 from tiledthresh.kernels.compiler.jit import kernel
-
-Bounds = tuple[int, int, int, int]
 
 
 @kernel
-def weighted_sums(values: Array, weights: Array, bounds: Bounds) -> Array:
+def weighted_sums(values: Array, weights: Array, bounds: CoreBounds) -> Array:
     """Apply `weights` down the columns, then along the rows. Terms are added in one order wherever a block starts."""
     (y0, y1, x0, x1), (height, width), radius = bounds, values.shape, weights.size // 2
     out, padded = np.zeros((y1 - y0, x1 - x0)), np.zeros(width + 2 * radius)
@@ -30,7 +29,7 @@ def _add(into: Array, row: Array, weight: float) -> None:
 
 
 @kernel
-def count_under(values: Array, limits: Array, radius: int, bounds: Bounds) -> Array:
+def count_under(values: Array, limits: Array, radius: int, bounds: CoreBounds) -> Array:
     """For each pixel within `bounds`, how many of its window lie under its limit. `limits` is as large as `values`."""
     (y0, y1, x0, x1), (height, width) = bounds, values.shape
     out = np.zeros((y1 - y0, x1 - x0), np.int32)

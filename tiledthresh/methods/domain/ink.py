@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array, ImageInfo, Section, is_narrow
-from tiledthresh.kernels.windows import integral as windows
+from tiledthresh.kernels.windows import integral
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.histogram import Binning, Histogram
-from tiledthresh.measure.relief import Relief
 from tiledthresh.measure.windows import extreme
 from tiledthresh.methods.base import Measurements, Method, Survey, param
+from tiledthresh.methods.domain.page_relief import Relief
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.histogram.otsu import Otsu
 from tiledthresh.methods.rules import Cuts, Rule
@@ -182,7 +182,7 @@ class _Window(NamedTuple):
 
     def ink(self, section: Section, depths: Array, edges: Array) -> Array:
         """Whether a pixel's window holds enough edges, and its depth is above m - k s of theirs."""
-        shares = windows.mean(edges.view(np.uint8), section.validity, self.radius, section.bounds)
-        ink = windows.by_deviation(depths, edges, self.radius, section.bounds, (1.0, -self.k, 0.0), False)
+        shares = integral.mean(edges.view(np.uint8), section.validity, self.radius, section.bounds)
+        ink = integral.by_deviation(depths, edges, self.radius, section.bounds, (1.0, -self.k, 0.0), False)
         ink &= shares >= np.float32(self.lines / (2 * self.radius + 1))
         return ink

@@ -8,7 +8,8 @@ import numpy as np
 
 from tiledthresh.block import Array, ImageInfo, Section
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.measure.outlines import (
+from tiledthresh.methods.base import Measurements, Survey, param
+from tiledthresh.methods.domain.outline_survey import (
     NEAR,
     SPECK,
     STEP,
@@ -21,7 +22,6 @@ from tiledthresh.measure.outlines import (
     upright,
     without_specks,
 )
-from tiledthresh.methods.base import Measurements, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.global_method import GlobalMethod
 from tiledthresh.methods.levels import Levels, centre_value

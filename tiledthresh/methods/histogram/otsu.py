@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from tiledthresh.methods.base import classes_param
+from tiledthresh.methods.class_variance import partition, split
 from tiledthresh.methods.global_method import Choice, HistogramMethod
-from tiledthresh.methods.histogram.class_variance import partition, split
 from tiledthresh.methods.levels import Levels
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tiledthresh.block import Array, ImageInfo, Plane, Region, Section, is_narrow
 from tiledthresh.errors import NoThresholdError, UsageError
-from tiledthresh.kernels import threshold_surface as surface
+from tiledthresh.kernels import threshold_surface
 from tiledthresh.limits import MAX_CELL
 from tiledthresh.measure.cells import between_centres, otsu_splits, owned_edges
 from tiledthresh.measure.histogram import Histogram
@@ -87,7 +87,7 @@ class ChowKaneko(Method):
             for grid in empty:
                 grid[:] = fallback.value
         for grid in grids.values():
-            surface.fill(grid)
+            threshold_surface.fill(grid)
         return estimate, Surface(grids, (0, 0), self.cell, info.shape, self.interpolate, info.dark)
 
 
@@ -153,7 +153,7 @@ class Surface(Rule):
     def __call__(self, section: Section) -> Array:
         y0, y1, x0, x1 = section.core
         (rows, down), (columns, across) = self._axis(y0, y1, 0), self._axis(x0, x1, 1)
-        return surface.above_surface(
+        return threshold_surface.above_surface(
             section.trimmed().values, self.grids[section.plane], rows, down, columns, across, self.dark
         )
 

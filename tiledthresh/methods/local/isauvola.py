@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from tiledthresh.block import Array, ImageInfo, Section
-from tiledthresh.kernels.windows import integral as windows
+from tiledthresh.kernels.windows import per_pixel
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.measure.windows import extreme
 from tiledthresh.methods.base import Measurements, Survey, param
 from tiledthresh.methods.histogram.otsu import Otsu
-from tiledthresh.methods.local.window import Sauvola
+from tiledthresh.methods.local.sauvola import Sauvola
 from tiledthresh.methods.rules import Rule
 
 
@@ -73,4 +73,4 @@ class HighContrast(Rule):
 
 def _contrasts(section: Section) -> Array:
     highest, lowest = (extreme(section.values, section.valid, 1, side) for side in (True, False))
-    return windows.contrast(highest, lowest)
+    return per_pixel.contrast(highest, lowest)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tiledthresh.block import Array, ImageInfo, Section, is_narrow
-from tiledthresh.kernels.windows import integral as windows
+from tiledthresh.kernels.windows import integral
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.histogram import Binning, Histogram
 from tiledthresh.measure.windows import background, extreme
@@ -89,7 +89,7 @@ class NearEdges(Rule):
     def __call__(self, section: Section) -> Array:
         (depths, ranges), radius = self.depths.with_ranges(section), self.depths.radius
         edges = ranges > self.least if section.valid is None else (ranges > self.least) & section.valid
-        shares = windows.mean(edges.view(np.uint8), section.validity, radius, section.bounds)
-        ink = windows.by_deviation(depths, edges, radius, section.bounds, (1.0, -self.k, 0.0), False)
+        shares = integral.mean(edges.view(np.uint8), section.validity, radius, section.bounds)
+        ink = integral.by_deviation(depths, edges, radius, section.bounds, (1.0, -self.k, 0.0), False)
         ink &= shares >= np.float32(EDGE_LINES / (2 * radius + 1))
         return ink

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiledthresh.block import Array, ImageInfo, Section, is_narrow
-from tiledthresh.kernels.windows import integral as windows
+from tiledthresh.kernels.windows import integral
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.merging import storable
 from tiledthresh.measure.windows import window_moments
 from tiledthresh.methods.base import Measurements, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
-from tiledthresh.methods.local.window import ROUNDING, WindowMethod
+from tiledthresh.methods.local.base import ROUNDING, WindowMethod
 from tiledthresh.methods.rules import Cuts, Rule
 
 
@@ -43,7 +43,7 @@ class Wolf(WindowMethod):
         estimate = describe(histogram, ())
         if histogram.minimum == histogram.maximum:
             return estimate, Cuts((), info.dark)
-        terms = windows.Terms(float(self.k), 1 / largest if largest else 0.0, float(histogram.minimum))
+        terms = integral.Terms(float(self.k), 1 / largest if largest else 0.0, float(histogram.minimum))
         return estimate, WolfRule(self.window // 2, terms, info.dark)
 
 
@@ -67,7 +67,7 @@ class Nick(WindowMethod):
         return self.window // 2
 
     def _rule(self, info: ImageInfo) -> Rule:
-        return NickRule(self.window // 2, windows.Terms(float(self.k)), info.dark)
+        return NickRule(self.window // 2, integral.Terms(float(self.k)), info.dark)
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Phansalkar(WindowMethod):
         estimate, span = describe(histogram, ()), histogram.maximum - histogram.minimum
         if not span:
             return estimate, Cuts((), info.dark)
-        terms = windows.Terms(float(self.k), 1 / self.r / span, float(histogram.minimum), float(self.p), self.q / span)
+        terms = integral.Terms(float(self.k), 1 / self.r / span, float(histogram.minimum), float(self.p), self.q / span)
         return estimate, PhansalkarRule(self.window // 2, terms, info.dark)
 
 
@@ -126,7 +126,7 @@ class Deviations:
 
     def __call__(self, section: Section) -> Largest:
         if is_narrow(section.values.dtype):
-            return Largest(windows.largest_deviation(section.values, section.validity, self.halo, section.bounds))
+            return Largest(integral.largest_deviation(section.values, section.validity, self.halo, section.bounds))
         deviation = window_moments(section, self.halo).deviation
         counted = np.isfinite(deviation)
         if section.valid is not None:
@@ -139,12 +139,12 @@ class ByFormula(Rule):
     """Whether a value is above a formula of its window's mean and deviation. Narrow integers have a kernel for it."""
 
     radius: int
-    terms: windows.Terms
+    terms: integral.Terms
     dark: bool
 
     def __call__(self, section: Section) -> Array:
         if is_narrow(section.values.dtype):
-            return windows.by_formula(section, self.radius, self.formula(), self.terms, self.dark)
+            return integral.by_formula(section, self.radius, self.formula(), self.terms, self.dark)
         mean, deviation = window_moments(section, self.radius)
         with np.errstate(all="ignore"):
             threshold = self.threshold(mean, deviation) + np.abs(mean) * ROUNDING
@@ -159,7 +159,7 @@ class ByFormula(Rule):
 
 class WolfRule(ByFormula):
     def formula(self) -> int:
-        return windows.WOLF
+        return integral.WOLF
 
     def threshold(self, mean: Array, deviation: Array) -> Array:
         k, per_range, lowest, *_ = self.terms
@@ -168,7 +168,7 @@ class WolfRule(ByFormula):
 
 class NickRule(ByFormula):
     def formula(self) -> int:
-        return windows.NICK
+        return integral.NICK
 
     def threshold(self, mean: Array, deviation: Array) -> Array:
         k, *_ = self.terms
@@ -177,7 +177,7 @@ class NickRule(ByFormula):
 
 class PhansalkarRule(ByFormula):
     def formula(self) -> int:
-        return windows.PHANSALKAR
+        return integral.PHANSALKAR
 
     def threshold(self, mean: Array, deviation: Array) -> Array:
         k, per_range, lowest, p, q = self.terms

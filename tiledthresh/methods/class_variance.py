@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.kernels.histograms import levels as kernels
+from tiledthresh.kernels.histograms import level_scans
 from tiledthresh.methods.levels import Levels
 
 
@@ -22,7 +22,7 @@ def _split(levels: Levels) -> tuple[int, tuple[Array, Array]]:
     if lower.dtype == object:
         lower, upper = lower.astype(float), upper.astype(float)
     scores, close = np.empty(cuts.size), np.empty(cuts.size, np.int64)
-    found = kernels.score_cuts(cuts, levels.below, lower, upper, scores, close)
+    found = level_scans.score_cuts(cuts, levels.below, lower, upper, scores, close)
 
     def exactly(cut: int) -> Fraction:
         n, own = levels.below.item(cut + 1), levels.moment.item(cut + 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiledthresh.block import Array, Section
-from tiledthresh.kernels.windows import integral as windows
+from tiledthresh.kernels.windows import integral
 from tiledthresh.measure.histogram import Binning
 from tiledthresh.measure.windows import extreme
 
@@ -39,7 +39,7 @@ def _depths(levels: Array, valid: Array | None, radius: int) -> Array:
 
 def _smoothed(depths: Array, section: Section) -> Array:
     height, width = depths.shape
-    means = windows.mean(depths, section.validity, 1, (0, height, 0, width))
+    means = integral.mean(depths, section.validity, 1, (0, height, 0, width))
     with np.errstate(invalid="ignore"):  # deep in no-data there is no mean
         smoothed: Array = np.rint(means, out=means).astype(depths.dtype)
     return smoothed

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from tiledthresh.methods.base import classes_param
+from tiledthresh.methods.class_variance import partition
 from tiledthresh.methods.global_method import Choice, HistogramMethod
-from tiledthresh.methods.histogram.class_variance import partition
 from tiledthresh.methods.levels import Levels
 
 MAX_STEPS = 10_000
-Cuts = tuple[float, ...]
+Positions = tuple[float, ...]
 
 
-def _iterate(step: Callable[[Cuts], Cuts], cuts: Cuts, tolerance: float) -> Choice:
+def iterate(step: Callable[[Positions], Positions], cuts: Positions, tolerance: float) -> Choice:
     """Apply `step` until the cuts move no more than `tolerance`, or come round again."""
-    seen: set[Cuts] = set()
+    seen: set[Positions] = set()
     while cuts not in seen and len(seen) < MAX_STEPS:
         seen.add(cuts)
         before, cuts = cuts, step(cuts)
@@ -25,18 +25,18 @@ def _iterate(step: Callable[[Cuts], Cuts], cuts: Cuts, tolerance: float) -> Choi
     return Choice(cuts, converged=False)
 
 
-def _class_means(levels: Levels, cuts: Cuts) -> list[float]:
+def class_means(levels: Levels, cuts: Positions) -> list[float]:
     """An empty class counts as lying midway between its cuts."""
     size = levels.counts.size
     edges = [0, *(min(math.floor(cut) + 1, size - 1) for cut in cuts), size]
     return [levels.mean(a, b) if levels.below[b] > levels.below[a] else (a + b - 1) / 2 for a, b in pairwise(edges)]
 
 
-def _lloyd(levels: Levels, start: Cuts) -> Choice:
-    return _iterate(lambda cuts: tuple((a + b) / 2 for a, b in pairwise(_class_means(levels, cuts))), start, 1e-4)
+def _lloyd(levels: Levels, start: Positions) -> Choice:
+    return iterate(lambda cuts: tuple((a + b) / 2 for a, b in pairwise(class_means(levels, cuts))), start, 1e-4)
 
 
-def _mean(levels: Levels) -> Cuts:
+def cut_at_mean(levels: Levels) -> Positions:
     return (levels.mean(0, levels.counts.size),)
 
 
@@ -52,7 +52,7 @@ class Mean(HistogramMethod):
     name = "mean"
 
     def choose(self, levels: Levels, dark: bool) -> Choice:
-        return Choice(_mean(levels))
+        return Choice(cut_at_mean(levels))
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Isodata(HistogramMethod):
     name = "isodata"
 
     def choose(self, levels: Levels, dark: bool) -> Choice:
-        return _lloyd(levels, _mean(levels))
+        return _lloyd(levels, cut_at_mean(levels))
 
 
 @dataclass(frozen=True)
@@ -89,26 +89,4 @@ class KMeans(HistogramMethod):
     classes: int = classes_param()
 
     def choose(self, levels: Levels, dark: bool) -> Choice:
-        return _lloyd(levels, _mean(levels) if self.classes == 2 else partition(levels, self.classes))
-
-
-@dataclass(frozen=True)
-class Li(HistogramMethod):
-    """Minimum cross entropy, by iteration (Li and Tam 1998).
-
-    With values counted from the lowest, start at the mean and set T = (m0 - m1) / (log m0 - log m1) until it
-    moves no more than half a level.
-
-    >>> import numpy as np, tiledthresh as tt
-    >>> round(tt.estimate(np.array([[0, 2, 4, 20]]), Li()).thresholds[0], 2)
-    7.82
-    """
-
-    name = "li"
-
-    def choose(self, levels: Levels, dark: bool) -> Choice:
-        def step(cuts: Cuts) -> Cuts:
-            low, high = _class_means(levels, cuts)
-            return cuts if low == 0 else ((low - high) / (math.log(low) - math.log(high)),)
-
-        return _iterate(step, _mean(levels), 0.5)
+        return _lloyd(levels, cut_at_mean(levels) if self.classes == 2 else partition(levels, self.classes))
