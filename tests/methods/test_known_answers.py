@@ -117,12 +117,12 @@ def test_several_classes_equal_brute_force(name, counts, classes):
 
 
 def test_two_classes_equal_the_two_class_method():
-    from tiledthresh.methods.class_variance import partition
+    from tiledthresh.methods.class_variance import otsu_cuts
     from tiledthresh.methods.levels import Levels
 
     for image in IMAGES:
         histogram = tt.histogram(image)
-        assert partition(Levels.of(histogram), 2)[0] + histogram.first == tt.estimate(histogram, "otsu").thresholds[0]
+        assert otsu_cuts(Levels.of(histogram), 2)[0] + histogram.first == tt.estimate(histogram, "otsu").thresholds[0]
         assert (
             Kittler()._coarse(Levels.of(histogram))[1] - 1 + histogram.first
             == tt.estimate(histogram, Kittler(search="global")).thresholds[0]

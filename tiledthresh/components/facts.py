@@ -1,4 +1,4 @@
-"""What is known of components, in a form that merges when they join."""
+"""A table of what is known about each component, such as its size, whose rows merge when components join."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -26,6 +26,7 @@ class Facts:
 
     @classmethod
     def concatenated(cls, parts: Sequence["Facts"]) -> "Facts":
+        """Return one table with the rows of all the parts, in order."""
         return cls(
             _concatenated([part.sums for part in parts]),
             _concatenated([part.minima for part in parts]),
@@ -39,7 +40,10 @@ class Facts:
         return Facts(_each(chosen, self.sums), _each(chosen, self.minima), _each(chosen, self.maxima))
 
     def merged(self, owners: Array, count: int) -> "Facts":
-        """A row for each of `count` owners, from the rows that it owns. Each must own at least one."""
+        """Return a table of `count` rows, with each row here merged into the row that `owners` gives for it.
+
+        Each new row must own at least one.
+        """
 
         def by(operation: np.ufunc) -> Callable[[Array], Array]:
             return lambda column: _merged(operation, column, owners, count)
@@ -58,6 +62,7 @@ def _concatenated(parts: Sequence[Columns]) -> Columns:
 
 
 def _merged(operation: np.ufunc, column: Array, owners: Array, count: int) -> Array:
+    """Reduce a column to a value for each owner."""
     out = np.zeros(count, column.dtype)
     if operation is not np.add:
         out[owners] = column  # any of its own values will do to start from

@@ -1,4 +1,4 @@
-"""Hysteresis: keeping the objects that hold a seed."""
+"""Hysteresis across blocks: keeps the objects of a loose mask that hold a seed, which is a pixel of a strict mask."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -15,30 +15,34 @@ from tiledthresh.components.space import Space
 
 
 class Growth(NamedTuple):
-    """A block's report, as a statistic."""
+    """What one block reports about its seeds. The reports of all the blocks merge as a statistic."""
 
     pieces: list[Pieces]
-    seeds: int  # pixels
+    seeds: int  # the number of seed pixels
     seeded: int  # the pixels of the components that hold a seed within the block
 
 
 @dataclass(frozen=True, eq=False)
 class Grower:
-    """Drops the components of `labels` in which `seeds`, a mask of the same shape, is nowhere 1."""
+    """Drops the components of a mask `labels` in which `seeds`, a mask of the same shape, is nowhere 1.
+
+    Call `report` on every block, pass the merged reports to `settled`, and call the result on every block.
+    """
 
     space: Space
     verdicts: Verdicts = field(default_factory=Verdicts)  # whether each piece is dropped
-    seeds: int = 0  # pixels, in the whole image
-    grown: int = 0  # the seeds included
+    seeds: int = 0  # the number of seed pixels in the whole image
+    grown: int = 0  # the number of pixels that are kept, the seeds included
 
     def report(self, labels: Array, seeds: Array, block: Block) -> Growth:
+        """Find a block's components, and report those whose fate depends on other blocks."""
         found = Components.of(labels, block.planes, block.core, self.space)
         seeded, sizes = found.holding(seeds, 1), found.sizes()
         pieces = found.pieces(seeded, Facts(sums={"size": sizes}))
         return Growth(pieces, int(np.count_nonzero(seeds == 1)), int(sizes[seeded].sum()))
 
     def settled(self, growth: Growth) -> "Grower":
-        """The grower with a verdict on every piece: one that met no seeded component is dropped."""
+        """Return a copy with a verdict on every piece: one that joins no seeded component is dropped."""
         verdicts = Verdicts()
         grown = growth.seeded + sum(int(each.facts.sums["size"].sum()) for each in growth.pieces)
         for joined in join(growth.pieces, self.space):
@@ -47,9 +51,11 @@ class Grower:
         return replace(self, verdicts=verdicts, seeds=growth.seeds, grown=grown)
 
     def within(self, planes: Sequence[Plane], region: Region) -> "Grower":
+        """Return a copy with only the verdicts that this region needs, for sending to a worker."""
         return replace(self, verdicts=self.verdicts.within(planes, region))
 
     def __call__(self, labels: Array, seeds: Array, block: Block) -> None:
+        """Set the components of one block that have no seed to 0, in place."""
         found = Components.of(labels, block.planes, block.core, self.space)
         seeded = found.holding(seeds, 1)
         found.paint(labels, found.overruled(~seeded, seeded, self.verdicts), 0)

@@ -1,4 +1,8 @@
-"""The components of one block."""
+"""Finds the connected components within one block, and what they show to the blocks around it.
+
+Components are made of runs of pixels, not of single pixels, since a mask has far fewer runs. The package's docstring
+says how blocks are then joined.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +16,7 @@ from tiledthresh.components.pieces import DECIDED, Pieces, Verdicts, all_faces, 
 from tiledthresh.components.space import Box, Side, Space, X, Y, Z
 from tiledthresh.kernels import components as kernels
 
+# For each value of a mask, the class of the run that it is in, or 0 if it is in none.
 _OBJECTS = (np.arange(256) % NODATA).astype(np.uint8)
 _HOLES = (_OBJECTS == 0).astype(np.uint8)
 
@@ -25,7 +30,7 @@ class Runs(NamedTuple):
 
     @classmethod
     def of(cls, rows: Array, holes: bool) -> "Runs":
-        """A run is of one class from 1 to 254 or, for `holes`, of 0 and 255 together."""
+        """Find the runs of a uint8 mask. Each is of one class from 1 to 254 or, for `holes`, of 0 and 255 together."""
         firsts, cuts = np.zeros(len(rows) + 1, np.int64), np.empty(rows.shape[1] + 1, np.int32)
         room = rows.size // 16 + 1  # enough for all but noise
         while True:
@@ -37,7 +42,7 @@ class Runs(NamedTuple):
 
     @classmethod
     def of_any(cls, rows: Array) -> "Runs":
-        """Of every class above 0, in any integer type. It is slower than `of`."""
+        """Find the runs of every class above 0, in any integer type. This is slower than `of`."""
         is_cut = np.ones((len(rows), rows.shape[1] + 1), bool)
         np.not_equal(rows[:, 1:], rows[:, :-1], out=is_cut[:, 1:-1])
         is_object = rows != 0
@@ -56,7 +61,10 @@ class Contact(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """Numbered from 0 in the order of their first pixels. Arrays in and out have a value for each component."""
+    """The connected components of one block, numbered from 0 in the order of their first pixels.
+
+    Unless they say otherwise, the methods take and return arrays with a value for each component.
+    """
 
     space: Space
     plane: Plane  # the block's first
@@ -67,37 +75,39 @@ class Components:
 
     @classmethod
     def of(cls, labels: Array, planes: Sequence[Plane], core: Region, space: Space) -> "Components":
-        """`labels` is a mask of uint8 on the axes plane, y, x."""
+        """Find the components of `labels`, a uint8 mask on the axes plane, y, x."""
         return cls.of_runs(Runs.of(as_rows(labels), space.holes), planes, core, space)
 
     @classmethod
     def of_runs(cls, runs: Runs, planes: Sequence[Plane], core: Region, space: Space) -> "Components":
+        """Join the runs that touch into components."""
         box, owners = space.box(planes, core), np.arange(len(runs.spans), dtype=np.uint32)
         for rows, back in _neighbours(_row_numbers(runs, box), corners=not space.holes):
             kernels.join_rows(runs.firsts, runs.spans, runs.classes, rows.ravel(), back, space.reach, owners)
-        return cls(space, planes[0], box, runs, owners, kernels.number_components(owners))
+        return cls(space, planes[0], box, runs=runs, owners=owners, count=kernels.number_components(owners))
 
     def sizes(self) -> Array:
+        """Return the number of pixels in each component."""
         sizes = np.zeros(self.count, np.int64)
         kernels.add_sizes(self.runs.spans, self.owners, sizes)
         return sizes
 
     def holding(self, labels: Array, label: int) -> Array:
-        """Whether each has a pixel at which `labels`, any uint8 array of the block's shape, is `label`."""
+        """Return whether each has a pixel at which `labels`, any uint8 array of the block's shape, is `label`."""
         flags = np.zeros(self.count, bool)
         kernels.flag_holders(as_rows(labels), label, self.runs.firsts, self.runs.spans, self.owners, flags)
         return flags
 
     def at_edge(self) -> Array:
-        """Whether each touches the image's edge."""
+        """Return whether each component touches the image's edge."""
         return self._touching(self.space.edges(self.box))
 
     def at_seam(self) -> Array:
-        """Whether each touches another block."""
+        """Return whether each component touches another block."""
         return self._touching(self.space.seams(self.box))
 
     def pieces(self, decided: Array, facts: Facts) -> list[Pieces]:
-        """The block's report, as a statistic: an empty one if it has no seam."""
+        """Return the block's report of its undecided components, as a list of one; or of none if it has no seam."""
         seams = self.space.seams(self.box)
         if not seams:
             return []
@@ -105,10 +115,10 @@ class Components:
         numbers = np.full(self.count, DECIDED, np.int32)
         numbers[chosen] = np.arange(chosen.size)
         faces = all_faces([self._face(side, numbers) for side in seams])
-        return [Pieces(self.plane, self.box.near, self.box.far, chosen.size, facts[chosen], faces)]
+        return [Pieces(self.plane, self.box.near, self.box.far, number=chosen.size, facts=facts[chosen], faces=faces)]
 
     def overruled(self, values: Array, decided: Array, verdicts: Verdicts) -> Array:
-        """`values`, with the verdicts in place of those of the pieces. `decided` must be as it was reported."""
+        """Return a copy of `values` in which each piece has its verdict. `decided` must be as it was reported."""
         values, chosen = values.copy(), self._pieces(decided)
         if chosen.size:
             values[chosen] = verdicts.of(self.plane, self.box)
@@ -121,6 +131,7 @@ class Components:
         kernels.paint_runs(as_rows(out), self.runs.firsts, self.runs.spans, self.owners, chosen, values)
 
     def _pieces(self, decided: Array) -> Array:
+        """Return the numbers of the components that touch a seam and are not decided."""
         return np.flatnonzero(self.at_seam() & ~decided)
 
     def _touching(self, sides: Sequence[Side]) -> Array:
@@ -130,6 +141,7 @@ class Components:
         return flags
 
     def _contact(self, side: Side) -> Contact:
+        """Return the runs that touch one side of the block."""
         firsts, spans = self.runs.firsts, self.runs.spans
         if side.axis != X:
             rows = _row_numbers(self.runs, self.box).take(-1 if side.is_far else 0, 1 + side.axis).ravel()
@@ -141,6 +153,7 @@ class Components:
         return Contact(runs[touches], rows[touches])
 
     def _face(self, side: Side, numbers: Array) -> Array:
+        """Return the runs along one side, as FACE_RUN records. `numbers` has each component's number as a piece."""
         contact, near, surface = self._contact(side), self.box.near, self.space.surface(side.axis)
         volume, z, y = np.unravel_index(contact.rows, _row_numbers(self.runs, self.box).shape)
         z, y = z + near[Z], y + near[Y]
@@ -153,17 +166,17 @@ class Components:
 
 
 def ranges(starts: Array, counts: Array) -> Array:
-    """That many consecutive numbers from each start, all in one array."""
+    """Return `counts[i]` consecutive numbers from each `starts[i]`, all in one array."""
     return np.arange(counts.sum()) + (starts + counts - counts.cumsum()).repeat(counts)
 
 
 def _row_numbers(runs: Runs, box: Box) -> Array:
-    """On the axes volume, z, y."""
+    """Return the number of each of the block's rows, in an array on the axes volume, z, y."""
     return np.arange(runs.firsts.size - 1).reshape(-1, box.shape[Z], box.shape[Y])
 
 
 def _neighbours(rows: Array, corners: bool) -> Iterator[tuple[Array, int]]:
-    """For each direction, the rows that have an earlier neighbour in it, and how many rows back that is."""
+    """Yield, for each direction, the rows that have an earlier neighbour in it, and how many rows back that is."""
     height = rows.shape[-1]
     yield rows[:, :, 1:], 1
     yield rows[:, 1:, :], height

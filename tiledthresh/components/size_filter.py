@@ -1,4 +1,4 @@
-"""Dropping small objects and filling small holes."""
+"""Drops small objects or fills small holes in a mask, judging each by its whole size across the blocks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -13,34 +13,41 @@ from tiledthresh.components.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Cleaner:
-    """Flips the components of fewer than `limit` pixels, but no hole that touches the image's edge or no-data."""
+    """Flips the components of fewer than `limit` pixels: objects become 0 or, if `space.holes`, holes become 1.
+
+    A hole that touches the image's edge or no-data is never filled. Call `report` on every block, pass all the reports
+    to `settled`, and call the result on every block.
+    """
 
     space: Space
     limit: int
     verdicts: Verdicts = field(default_factory=Verdicts)  # whether each piece is flipped
 
     def report(self, labels: Array, block: Block) -> list[Pieces]:
+        """Find a block's components, and report those whose fate depends on other blocks."""
         found = Components.of(labels, block.planes, block.core, self.space)
         sizes = found.sizes()
         return found.pieces(self._kept(found, sizes, labels), Facts(sums={"size": sizes}))
 
     def settled(self, reports: Sequence[Pieces]) -> "Cleaner":
-        """The cleaner with a verdict on every piece."""
+        """Return a copy with a verdict on every piece, from the reports of all the blocks."""
         verdicts = Verdicts()
         for joined in join(reports, self.space):
             joined.give(verdicts, joined.facts.sums["size"] < self.limit, decided=False)
         return replace(self, verdicts=verdicts)
 
     def within(self, planes: Sequence[Plane], region: Region) -> "Cleaner":
+        """Return a copy with only the verdicts that this region needs, for sending to a worker."""
         return replace(self, verdicts=self.verdicts.within(planes, region))
 
     def __call__(self, labels: Array, block: Block) -> None:
+        """Flip the small components of one block, in place."""
         found = Components.of(labels, block.planes, block.core, self.space)
         kept = self._kept(found, found.sizes(), labels)
         found.paint(labels, found.overruled(~kept, kept, self.verdicts), 1 if self.space.holes else 0)
 
     def _kept(self, found: Components, sizes: Array, labels: Array) -> Array:
-        """The components that stay, whatever lies beyond the block."""
+        """Return whether each component is sure to stay, whatever lies beyond the block."""
         kept = sizes >= self.limit
         if self.space.holes:
             kept |= found.at_edge()

@@ -1,4 +1,4 @@
-"""Which pixels are neighbours, and where a block lies among the others."""
+"""The geometry of connected components: which pixels are neighbours, and where a block lies among the others."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ Point = tuple[int, int, int]  # z, y, x
 
 
 class Side(NamedTuple):
+    """One of a block's six sides: the near or the far end of an axis."""
+
     axis: int
     is_far: bool
 
@@ -32,6 +34,7 @@ class Surface(NamedTuple):
         return self.length + 1
 
     def position(self, volume: Array | int, line: Array | int, along: Array) -> Array:
+        """Return the place of a pixel among the lines laid end to end."""
         return (volume * (self.lines + 1) + line) * self.stride + along
 
 
@@ -49,7 +52,7 @@ class Space:
 
     @property
     def shape(self) -> Point:
-        """Of a volume."""
+        """The size of one volume, along z, y and x."""
         return self.depth or 1, *self.whole.shape
 
     @property
@@ -58,19 +61,21 @@ class Space:
         return 0 if self.holes else 1
 
     def box(self, planes: Sequence[Plane], core: Region) -> "Box":
+        """Return the part of a volume that a block with these planes and this core covers."""
         z0, z1 = (planes[0][2], planes[-1][2] + 1) if self.depth else (0, 1)
         return Box((z0, core.y0, core.x0), (z1, core.y1, core.x1))
 
     def seams(self, box: "Box") -> list[Side]:
-        """The sides on which another block lies."""
+        """Return the sides of a box on which another block lies."""
         return [side for side in SIDES if 0 < box.at(side) < self.shape[side.axis]]
 
     def edges(self, box: "Box") -> list[Side]:
-        """The sides on which the image ends."""
+        """Return the sides of a box on which the image ends."""
         seams = self.seams(box)
         return [side for side in SIDES if side not in seams and (self.depth or side.axis != Z)]
 
     def surface(self, axis: int) -> Surface:
+        """Return the layout of the pixels along a seam that crosses this axis."""
         return Surface(*(size for other, size in enumerate(self.shape) if other != axis))
 
 
@@ -85,4 +90,5 @@ class Box(NamedTuple):
         return self.far[Z] - self.near[Z], self.far[Y] - self.near[Y], self.far[X] - self.near[X]
 
     def at(self, side: Side) -> int:
+        """Return the coordinate of one side."""
         return (self.far if side.is_far else self.near)[side.axis]

@@ -1,4 +1,8 @@
-"""Pixels as two bits each, and the values of those that lie between two ends. Sizes are whole words."""
+"""Packs pixels for a scratch file when only the values between two ends matter, and unpacks them.
+
+Each pixel becomes two bits, which say whether it is under, between or over the ends. Only the values between them are
+kept. The number of pixels must be a multiple of 64, so that the bits fill whole words.
+"""
 
 import numpy as np
 
@@ -16,7 +20,10 @@ _above, _lowest, _spread = (
 
 @bare_kernel
 def pack(values: Array, ends: Array, over: Array, between: Array, picked: Array) -> int:
-    """Mark the values above `ends[1]`, and those only above `ends[0]`. Pick the latter, and return their number."""
+    """Set the bits of `over` for the values above `ends[1]`, and those of `between` for the others above `ends[0]`.
+
+    The latter values are copied to `picked`. Returns their number.
+    """
     low, high, count, one = ends[0], ends[1], np.uint64(0), np.uint64(1)
     for word in range(over.size):
         at = word * WORD
@@ -30,7 +37,10 @@ def pack(values: Array, ends: Array, over: Array, between: Array, picked: Array)
 
 @bare_kernel
 def unpack(over: Array, between: Array, picked: Array, stand_ins: Array, out: Array) -> None:
-    """The reverse, with a stand-in for the values below and one for those above. `between` may be empty."""
+    """Undo `pack` into `out`, with one of `stand_ins` for the values under the ends and one for those over them.
+
+    `between` may be empty.
+    """
     below, above, count, one = stand_ins[0], stand_ins[1], np.uint64(0), np.uint64(1)
     for word in range(over.size):
         at = word * WORD

@@ -1,4 +1,4 @@
-"""Colour to one channel. `rgb` is interleaved, of shape (height, width * 3)."""
+"""Turns colour pixels into one channel. `rgb` is interleaved, of shape (height, width * 3)."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from tiledthresh.kernels.compiler.jit import bare_kernel
 
 @bare_kernel
 def grey(rgb: Array, out: Array, top: int, left: int) -> None:
-    """Pillow's luma for unsigned integers of up to 16 bits, written into `out` from (top, left)."""
+    """Write Pillow's luma into `out` from (top, left), for unsigned integers of up to 16 bits."""
     width = rgb.shape[1] // 3
     for y in range(rgb.shape[0]):
         row, target = rgb[y], out[top + y, left : left + width]
@@ -19,7 +19,7 @@ def grey(rgb: Array, out: Array, top: int, left: int) -> None:
 
 @bare_kernel
 def saturation(rgb: Array, out: Array, top: int, left: int) -> None:
-    """(max - min) / max, and 0 for black."""
+    """Write (max - min) / max of each pixel's bands, or 0 for black, into `out` from (top, left)."""
     width = rgb.shape[1] // 3
     real = out.dtype.type
     for y in range(rgb.shape[0]):

@@ -65,13 +65,14 @@ def join_rows(firsts: Array, spans: Array, classes: Array, rows: Array, back: in
 
 @bare_kernel
 def join_pairs(pairs: Array, parents: Array) -> None:
-    """The same for any things, given as two rows of numbers."""
+    """Join the two nodes in each column of `pairs`, in the union-find forest `parents`."""
     for i in range(pairs.shape[1]):
         _join(parents, _root(parents, np.uint64(pairs[0, i])), _root(parents, np.uint64(pairs[1, i])))
 
 
 @bare_kernel
 def _join(parents: Array, root: np.uint64, other: np.uint64) -> np.uint64:
+    """Join two trees of the union-find forest, and return the lower root, which becomes the root of both."""
     first = root if root < other else other
     parents[root] = parents[other] = first
     return first
@@ -79,6 +80,7 @@ def _join(parents: Array, root: np.uint64, other: np.uint64) -> np.uint64:
 
 @bare_kernel
 def _root(parents: Array, run: np.uint64) -> np.uint64:
+    """Return the root of a run's tree, and halve the path to it on the way."""
     while parents[run] != run:
         parents[run] = parents[parents[run]]
         run = np.uint64(parents[run])
@@ -98,6 +100,7 @@ def number_components(parents: Array) -> int:
 
 @bare_kernel
 def add_sizes(spans: Array, owners: Array, sizes: Array) -> None:
+    """Add the length of each run to the size of its component."""
     for run in range(owners.size):
         sizes[owners[run]] += spans[run, 1] - spans[run, 0]
 

@@ -1,4 +1,4 @@
-"""Making, counting and shrinking masks."""
+"""Small steps on finished masks: marking no-data, counting, halving for a pyramid, and bit-shuffling for Zarr."""
 
 import numpy as np
 
@@ -11,13 +11,13 @@ _sharing, _unequal = built(bit_words.sharing, __name__), built(bit_words.unequal
 
 
 def tally(mask: Array) -> tuple[int, int]:
-    """The numbers of background and of no-data pixels."""
+    """Return the numbers of background and of no-data pixels."""
     invalid = np.count_nonzero(mask == NODATA) if mask.max() == NODATA else 0
     return int(mask.size - np.count_nonzero(mask)), int(invalid)
 
 
 def halve(values: Array) -> Array:
-    """Every second pixel of every second row."""
+    """Return a copy of every second pixel of every second row."""
     if values.dtype == np.uint8 and values.shape[1] % 2 == 0 and values.flags.c_contiguous:
         return values[::2].view("<u2").astype(np.uint8)  # NumPy has vectors for this, and none for a stride
     return values[::2, ::2].copy()
@@ -25,9 +25,10 @@ def halve(values: Array) -> Array:
 
 @kernel
 def mark_invalid(labels: Array, valid: Array) -> None:
+    """Set the labels of the invalid pixels to no-data, in place."""
     flat, ok = labels.reshape(-1), valid.reshape(-1)
     for i in range(flat.size):
-        flat[i] = flat[i] if ok[i] else 255
+        flat[i] = flat[i] if ok[i] else NODATA
 
 
 @bare_kernel

@@ -1,4 +1,7 @@
-"""Measuring components, run by run. The runs are laid out as in `components`."""
+"""Measures the size, position and intensity of each component, for the table of objects.
+
+The components come as runs of pixels, laid out as `kernels/components.py` describes.
+"""
 
 import numpy as np
 
@@ -6,13 +9,14 @@ from tiledthresh.block import Array
 from tiledthresh.kernels.compiler.jit import bare_kernel
 
 EXTENTS = ("pixels", "sum_x", "sum_y", "sum_plane", "min_x", "min_y", "min_plane", "max_x", "max_y", "max_plane")
-BITS = 24  # of a digit, so that an int64 holds the sum of 2**39 of them
-DIGITS = 5
+BITS = 24  # in each digit of an exact sum, so that an int64 holds the sum of 2**39 of them
+DIGITS = 5  # that are kept of each sum
 LOWEST = -40  # the place of the leading digit of the smallest values
 
 
 @bare_kernel
 def first_runs(owners: Array, out: Array) -> None:
+    """Fill `out` with the first run of each component."""
     for run in range(owners.size - 1, -1, -1):
         out[owners[run]] = run
 
@@ -37,7 +41,7 @@ def add_extents(firsts: Array, spans: Array, owners: Array, height: int, out: Ar
 
 @bare_kernel
 def add_ranges(values: Array, firsts: Array, spans: Array, owners: Array, low: Array, high: Array, n: Array) -> None:
-    """Each component's least and greatest value, and the number `n` of its values that are not NaN."""
+    """Update each component's least and greatest value, and the number `n` of its values that are not NaN."""
     for row in range(firsts.size - 1):
         for run in range(firsts[row], firsts[row + 1]):
             own = owners[run]

@@ -1,19 +1,23 @@
-"""Brightfield slides: the light that each pixel absorbs, and its sums over cells."""
+"""Kernels for brightfield slides: the light that each pixel absorbs, and its sums over the cells of a map.
+
+Absorbance is signed: it is positive where the pixel has a stain's colour, and negative where it has not.
+"""
 
 import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.kernels.compiler.jit import bare_kernel
 
-STEPS = 4096  # from black to the glass; whole steps add up the same in any order
+STEPS = 4096  # of brightness, from black to the glass; whole steps add up the same in any order
 FLARE = 0.05  # stray light, without which the hue of a nearly black pixel would be noise
+# The optical density of each number of steps, up to twice the brightness of the glass.
 DENSITIES = -np.log((np.arange(2 * STEPS + 1) / STEPS + FLARE) / (1 + FLARE)).astype(np.float32)
-GLASS, OUTLINE, INSIDE = range(3)  # what a cell is
+GLASS, OUTLINE, INSIDE = range(3)  # the kinds of cell in a slide's map: bare, on the tissue's edge, and within it
 
 
 @bare_kernel
 def is_stain(red: float, green: float, blue: float) -> bool:
-    """Whether three optical densities can be those of haematoxylin, eosin or DAB, and not of grey or of ink."""
+    """Return whether three optical densities can be those of haematoxylin, eosin or DAB, and not of grey or ink."""
     most, least = red if red > green else green, red if red < blue else blue
     share = 0.25 + 0.1 * most
     vivid = most - least > most * (share if share < 0.4 else 0.4)  # black ink has a purple cast
@@ -25,16 +29,16 @@ def is_stain(red: float, green: float, blue: float) -> bool:
 
 
 def in_steps(values: Array, scales: Array) -> Array:
-    """`scales` take the glass to STEPS."""
+    """Return the values in whole steps of brightness. `scales` must take the value of bare glass to STEPS."""
     return np.fmin(np.fmax(values * scales + 0.5, 0), 2 * STEPS).astype(np.uint16)
 
 
 @bare_kernel
 def absorbance(rgb: Array, steps: Array, densities: Array, rows: Array, out: Array, top: int, left: int) -> None:
-    """`rgb` is interleaved, and indexes a row of `steps` and of `densities` for each band.
+    """Write the signed share of the light that each pixel absorbs into `out`, from (top, left).
 
-    The result is written into `out` from (top, left). The look-ups go to the four `rows` in a loop of their own, so
-    that the other is vectorised.
+    `rgb` is interleaved, and indexes a row of `steps` and of `densities` for each band. The look-ups go to the four
+    `rows` in a loop of their own, so that the other loop is vectorised.
     """
     width, red, green, blue, passed = rows.shape[1], rows[0], rows[1], rows[2], rows[3]
     for y in range(rgb.shape[0]):
@@ -51,9 +55,10 @@ def absorbance(rgb: Array, steps: Array, densities: Array, rows: Array, out: Arr
 
 @bare_kernel
 def sum_cells(values: Array, valid: Array, rows: Array, columns: Array, by_column: Array, sums: Array) -> None:
-    """Add to each cell between the edges its valid pixels, their magnitudes in steps, and the positive ones'.
+    """Add to each cell of `sums` its number of valid pixels, their magnitudes in steps, and those of the positive ones.
 
-    Whole rows vectorise and a cell's do not, so they are first added up in the three rows of zeros `by_column`.
+    `rows` and `columns` are the cells' edges. Whole rows vectorise and a cell's do not, so the pixels are first added
+    up in `by_column`, which is three rows of zeros.
     """
     counts, totals, positives = by_column[0], by_column[1], by_column[2]
     for i in range(rows.size - 1):

@@ -1,4 +1,7 @@
-"""Chow and Kaneko's surface: filling the cells that do not count, and interpolation."""
+"""Kernels for the method `chow-kaneko`, which has a grid of thresholds with one for each cell.
+
+One fills the cells that have no threshold, and the other compares pixels with the surface interpolated from the grid.
+"""
 
 import numpy as np
 
@@ -42,7 +45,10 @@ def fill(grid: Array) -> None:
 def above_surface(
     values: Array, grid: Array, rows: Array, down: Array, columns: Array, across: Array, dark: bool
 ) -> Array:
-    """Compare with a bilinear surface: row y lies `down[y]` of the way from grid row `rows[y]` to the next."""
+    """Return the mask of the pixels above the bilinear surface through `grid`.
+
+    Row y lies `down[y]` of the way from the grid's row `rows[y]` to the next. `columns` and `across` do the same for x.
+    """
     height, width = values.shape
     out = np.empty((height, width), np.uint8)
     upper, lower = np.empty(width), np.empty(width)

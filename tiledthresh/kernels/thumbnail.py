@@ -1,4 +1,4 @@
-"""Shrinking for display."""
+"""Averages boxes of pixels, to shrink an image for display."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from tiledthresh.kernels.compiler.jit import kernel
 
 @kernel
 def box_sums(values: Array, valid: Array, top: int, left: int, step: int) -> Array:
-    """The sum and the count of the valid pixels in each `step` x `step` box.
+    """Return the sum and the count of the valid pixels in each `step` x `step` box.
 
     The array's first pixel lies `top` rows and `left` columns into the first box.
     """

@@ -1,4 +1,7 @@
-"""The grid of cells that `chow-kaneko` and `split` share, and what is measured in each."""
+"""Measures the cells of a square grid over the image, for the methods `chow-kaneko` and `split`.
+
+Cells start at the image's origin. Each is measured whole by the block in whose core its first pixel lies.
+"""
 
 from typing import NamedTuple
 
@@ -6,11 +9,11 @@ import numpy as np
 
 from tiledthresh.block import Array, Section, is_narrow
 from tiledthresh.kernels.histograms import cells
-from tiledthresh.measure.histogram import Binning
+from tiledthresh.measure.histogram import FINEST_EXPONENT, Binning
 
 
 def owned_edges(section: Section, cell: int) -> tuple[Array, Array]:
-    """The edges, in the block's arrays, of the cells whose first pixel lies in its core."""
+    """Return the row and column edges, in the block's arrays, of the cells whose first pixel lies in its core."""
     core, region = section.core, section.region
     rows, columns = (
         np.minimum(np.arange(-(-start // cell), -(-stop // cell) + 1) * cell, end) - origin
@@ -32,11 +35,12 @@ class Splits(NamedTuple):
     separability: Array
 
     def separable(self, least: float) -> Array:
-        return self.separability >= least - 1e-12
+        """Return whether each cell's separability reaches `least`."""
+        return self.separability >= least - 1e-12  # the margin allows for rounding
 
 
 def otsu_splits(section: Section, rows: Array, columns: Array, least: float) -> Splits:
-    """Cells whose separability is under `least` may be NaN too."""
+    """Return Otsu's split of each cell between the edges. A cell whose separability is under `least` may be NaN."""
     firsts: Array | int
     exponents: Array | int
     if is_narrow(section.values.dtype):
@@ -45,7 +49,9 @@ def otsu_splits(section: Section, rows: Array, columns: Array, least: float) -> 
     else:
         real = section.values.dtype.kind == "f"
         values = section.values if real else section.values.astype(np.float64)
-        codes, firsts, exponents = cells.bin_cells(values, section.validity, rows, columns, -1074 if real else 0)
+        codes, firsts, exponents = cells.bin_cells(
+            values, section.validity, rows, columns, FINEST_EXPONENT if real else 0
+        )
     levels, lower, gaps, separability = cells.split_cells(codes, section.validity, rows, columns, least)
     with np.errstate(over="ignore"):
         thresholds, dark, bright = (np.ldexp(each + firsts, exponents) for each in (levels, lower, lower + gaps))
@@ -53,7 +59,7 @@ def otsu_splits(section: Section, rows: Array, columns: Array, least: float) -> 
 
 
 def valid_counts(section: Section, rows: Array, columns: Array) -> Array:
-    """The number of valid pixels in each cell."""
+    """Return the number of valid pixels in each cell."""
     counts = np.outer(np.diff(rows), np.diff(columns))
     if section.valid is not None and counts.size:
         for i in range(rows.size - 1):
@@ -63,7 +69,10 @@ def valid_counts(section: Section, rows: Array, columns: Array) -> Array:
 
 
 def between_centres(start: int, stop: int, size: int, cell: int) -> tuple[Array, Array]:
-    """For pixels `start` to `stop` of an axis: the cell whose centre comes before, and the share of the way on."""
+    """Locate the pixels from `start` to `stop` of an axis between the centres of the cells, for interpolation.
+
+    Returns for each the cell whose centre comes before it, and its share of the way to the next centre.
+    """
     at, last = np.arange(start, stop), (size - 1) // cell
 
     def centre(index: Array) -> Array:

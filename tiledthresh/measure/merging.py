@@ -6,6 +6,7 @@ statistics. None is the empty one.
 
 import io
 import json
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from itertools import zip_longest
 from typing import Any, TypeAlias, TypeVar
@@ -18,9 +19,11 @@ Statistic: TypeAlias = Any  # any nesting of the above; the step that asks for o
 T = TypeVar("T", bound=type)
 _PLAIN = {float, int, str, type(None)}
 _STORABLE: dict[str, type] = {}
+_STORED_NAMES: dict[type, str] = {}
 
 
 def merge(*parts: Statistic) -> Statistic:
+    """Return the statistic of all the parts together. Tuples and dicts merge entry by entry, and the rest with `+`."""
     present = [part for part in parts if part is not None]
     if len(present) < 2:
         return present[0] if present else None
@@ -33,13 +36,22 @@ def merge(*parts: Statistic) -> Statistic:
 
 
 def storable(cls: T) -> T:
-    """Let a dataclass be stored. Its name and fields become part of the journal's format."""
-    _STORABLE[cls.__name__] = cls
-    return cls
+    """Let a dataclass be stored in a journal. Its name and the order of its fields become part of that format."""
+    return storable_as(cls.__name__)(cls)
+
+
+def storable_as(name: str) -> Callable[[T], T]:
+    """Return a decorator like `storable`, for a class that journals know by another name."""
+
+    def register(cls: T) -> T:
+        _STORABLE[name], _STORED_NAMES[cls] = cls, name
+        return cls
+
+    return register
 
 
 def dumps(statistic: Statistic) -> bytes:
-    """The statistic as an npz file: its structure as JSON, then its arrays. Nothing is pickled."""
+    """Return a statistic as the bytes of an npz file: its structure as JSON, then its arrays. Nothing is pickled."""
     arrays: list[Array] = []
 
     def describe(item: Statistic) -> object:
@@ -53,7 +65,8 @@ def dumps(statistic: Statistic) -> bytes:
         if isinstance(item, tuple | list):
             return ["list" if isinstance(item, list) else "tuple", [describe(part) for part in item]]
         if is_dataclass(item):
-            return [type(item).__name__, [describe(getattr(item, field.name)) for field in fields(item)]]
+            name = _STORED_NAMES.get(type(item), type(item).__name__)
+            return [name, [describe(getattr(item, field.name)) for field in fields(item)]]
         return item.item() if isinstance(item, np.generic) else item
 
     buffer, structure = io.BytesIO(), json.dumps(describe(statistic))
@@ -62,6 +75,7 @@ def dumps(statistic: Statistic) -> bytes:
 
 
 def loads(data: bytes) -> Statistic:
+    """Return the statistic that `dumps` turned into these bytes."""
     containers: dict[str, type] = {"dict": dict, "list": list, "tuple": tuple}
 
     def build(item: object) -> Statistic:

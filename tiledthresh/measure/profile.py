@@ -1,23 +1,34 @@
-"""What the first pass over an image always measures: its histogram, and that of its outermost pixels."""
+"""What the first pass over an image always measures: its histogram, and that of the pixels along its edge.
+
+Between them they show a fill value that was not declared as no-data, which `fill_warnings` reports.
+"""
 
 import numpy as np
 
 from tiledthresh.block import Array, Block, Region, as_rows
 from tiledthresh.measure.histogram import Histogram
 
-Profile = tuple[Histogram, Histogram]
+Profile = tuple[Histogram, Histogram]  # of all the pixels, and of those along the image's edge
+
+LEAST_VALUES = 16  # an image with fewer distinct values is probably a mask or a map of classes, and gets no warning
+GAP_SHARE = 0.02  # the least share of the image that a mosaic's gaps fill
+NEAR_GAP_SHARE = 0.02  # the most of the other pixels that lie within a quarter of their median distance from 0
+COLLAR_SHARE = 0.05  # the least share of the image that a collar fills
+COLLAR_EDGE_SHARE = 0.25  # the least share of the image's edge that it fills
 
 
 def profile(block: Block, whole: Region) -> Profile:
+    """Return one block's share of the profile of the image `whole`."""
     if len(block.planes) == 1:  # counted in place
         (section,) = block.sections()
-        return Histogram.of(section.values, section.valid, section.bounds), _rim(block, whole)
+        return Histogram.of(section.values, section.valid, section.bounds), _edge_histogram(block, whole)
     core = block.trimmed()
     valid = None if core.valid is None else as_rows(core.valid)
-    return Histogram.of(as_rows(core.values), valid), _rim(core, whole)
+    return Histogram.of(as_rows(core.values), valid), _edge_histogram(core, whole)
 
 
-def _rim(block: Block, whole: Region) -> Histogram:
+def _edge_histogram(block: Block, whole: Region) -> Histogram:
+    """Return the histogram of the block's pixels that lie on the image's edge."""
     core = block.core
     sides = (
         (core.y0 == 0, np.s_[:, 0]),
@@ -36,24 +47,25 @@ def _rim(block: Block, whole: Region) -> Histogram:
 
 
 def fill_warnings(found: Profile) -> tuple[str, ...]:
-    """Warn of a value that looks like undeclared no-data."""
-    histogram, rim = found
-    notes = _collar_warnings(histogram, rim) or _gap_warnings(histogram)
-    return notes if notes and np.count_nonzero(histogram.counts) >= 16 else ()
+    """Return a warning for each value that looks like undeclared no-data."""
+    histogram, edge = found
+    notes = _collar_warnings(histogram, edge) or _gap_warnings(histogram)
+    return notes if notes and np.count_nonzero(histogram.counts) >= LEAST_VALUES else ()
 
 
 def _gap_warnings(histogram: Histogram) -> tuple[str, ...]:
-    """A mosaic's gaps are zeros with hardly a value near them. A background that was clipped at 0 has many."""
+    """Warn of zeros that look like the gaps of a mosaic: they are common, and hardly a value lies near them."""
+    # A background that was clipped at 0 is told from gaps by the many values near 0.
     zero = -histogram.first
     if (
-        histogram.counts.size < 16
+        histogram.counts.size < LEAST_VALUES
         or not 0 <= zero < histogram.counts.size
-        or histogram.counts[zero] < 0.02 * histogram.total
+        or histogram.counts[zero] < GAP_SHARE * histogram.total
     ):
         return ()
     by_distance = np.bincount(np.abs(np.arange(histogram.counts.size) - zero), histogram.counts)[1:].cumsum()
     median = int(np.searchsorted(by_distance, by_distance[-1] / 2))
-    if by_distance[median // 4] > 0.02 * by_distance[-1]:
+    if by_distance[median // 4] > NEAR_GAP_SHARE * by_distance[-1]:
         return ()
     return (
         f"the value 0 fills {histogram.counts[zero] / histogram.total:.0%} of the image and lies apart from the rest, "
@@ -61,17 +73,19 @@ def _gap_warnings(histogram: Histogram) -> tuple[str, ...]:
     )
 
 
-def _collar_warnings(histogram: Histogram, rim: Histogram) -> tuple[str, ...]:
-    """A collar is an extreme value that fills much of the image and of its edges."""
-    if not rim.counts.size or not histogram.counts.size:
+def _collar_warnings(histogram: Histogram, edge: Histogram) -> tuple[str, ...]:
+    """Warn of a collar, which is an extreme value that fills much of the image and of its edge."""
+    if not edge.counts.size or not histogram.counts.size:
         return ()
     total = histogram.total
     return tuple(
         f"the value {value:g} fills {histogram.counts[end] / total:.0%} of the image and much of its "
         f"edge; if it means no data, pass --nodata {value!r}"
         for end, value, outermost in (
-            (0, histogram.minimum, rim.minimum),
-            (-1, histogram.maximum, rim.maximum),
+            (0, histogram.minimum, edge.minimum),
+            (-1, histogram.maximum, edge.maximum),
         )
-        if value == outermost and histogram.counts[end] >= 0.05 * total and rim.counts[end] >= 0.25 * rim.total
+        if value == outermost
+        and histogram.counts[end] >= COLLAR_SHARE * total
+        and edge.counts[end] >= COLLAR_EDGE_SHARE * edge.total
     )

@@ -1,4 +1,24 @@
-"""The thresholding methods. Pass an instance, or its name, wherever a method is taken."""
+"""The thresholding methods. Pass an instance, or its name, wherever a method is taken.
+
+The folders follow the groups of docs/methods.md:
+
+- `histogram/`: one threshold, from the histogram alone.
+- `neighbourhood/`: one threshold, from what lies around each pixel.
+- `local/`: a threshold for each pixel.
+- `domain/`: methods for one kind of image, such as tissue or ink.
+
+`base.py` says what a method is, and `global_method.py` adds what those with one threshold share. A method returns an
+`Estimate` (`estimate.py`) for the report, and a `Rule` (`rules.py`) that makes the mask. The other files are tools for
+reading a histogram, and the catalogue that lists the methods.
+
+To add a method:
+
+1. Write a frozen dataclass with a `name`, in the folder that suits it. Subclass `HistogramMethod` and write `choose`,
+   as `histogram/otsu.py` does; or `WindowMethod`, as `local/sauvola.py` does; or `Method` for anything else.
+2. Declare its parameters with `param`. Give it a docstring with a one-line summary and an example.
+3. Import it below and add it to `__all__`. The command line, `compare` and `help()` then know it.
+4. Add its row to docs/methods.md, and a plain reference implementation to tests/methods/references.
+"""
 
 from tiledthresh.methods.base import Method
 from tiledthresh.methods.domain.index import Index

@@ -1,5 +1,11 @@
-"""What a method is: a frozen dataclass of checked parameters that declares what it needs of an image."""
+"""The base class of the methods, and how their parameters are declared, checked and read from the command line.
 
+A method never reads an image itself. The engine asks it what to measure (`Method.passes`), measures that in every
+block, and hands it the merged `Measurements`. The method then returns its thresholds and a rule (`Method.decide`), and
+the engine applies the rule to every block. The package's docstring lists the steps for adding a method.
+"""
+
+import inspect
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -19,9 +25,9 @@ from tiledthresh.methods.levels import Levels
 from tiledthresh.methods.rules import Rule
 
 T = TypeVar("T")
-REGISTRY: dict[str, type["Method"]] = {}
+REGISTRY: dict[str, type["Method"]] = {}  # every method by its name; defining a class with a `name` adds it
 MAX_SLOW_BINS = 4096  # for the methods whose time grows with the square of the bins, or faster
-_WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def param(
@@ -35,21 +41,31 @@ def param(
     choices: Sequence[str] = (),
     later: bool = False,
 ) -> T:
-    """Declare a parameter. `open` excludes `low` itself.
+    """Declare a method's parameter, as a dataclass field that is checked when the method is made.
 
-    `later` marks one that joins a method already released. It is recorded only where it is set, so that other runs
-    keep their provenance and still resume.
+    Args:
+        default: Its default, or `dataclasses.MISSING` if it is required.
+        help: What it means, for `tiledthresh methods` and for the class's docstring.
+        low: The lowest value allowed.
+        high: The highest value allowed.
+        odd: Whether it must be odd.
+        open: Whether `low` itself is excluded.
+        choices: The words that it may be, if it is not a number.
+        later: Whether it joins a method that is already released. It is then recorded only where it is set, so that
+            other runs keep their provenance and still resume.
     """
     rules = {"low": low, "high": high, "odd": odd, "open": open, "choices": choices}
     return field(default=default, metadata={"help": help, "later": later, **rules})
 
 
 def bins_param(default: T, most: int = MAX_BINS) -> T:
+    """Declare the parameter `bins` of a method that reads the histogram's shape."""
     usual = "" if default else "; one for each integer, or 256 for floats"
     return param(default, f"the most bins to read the histogram in{usual}", 4, most)
 
 
 def classes_param() -> int:
+    """Declare the parameter `classes` of a method that can find several thresholds."""
     return param(2, "the number of classes", 2, MAX_CLASSES)
 
 
@@ -64,7 +80,8 @@ class Measurements:
 
     @property
     def levels(self) -> Levels:
-        """Made once. On Python 3.11 a `cached_property` would have every thread wait for one lock."""
+        """The histogram with its running sums, made on first use."""
+        # Not a `cached_property`, which on Python 3.11 would have every thread wait for one lock.
         if not self._levels:
             self._levels.append(Levels.of(self.histogram))
         return self._levels[0]
@@ -74,65 +91,85 @@ class Survey(Protocol):
     """What a method measures in each block, besides the histogram."""
 
     @property
-    def halo(self) -> int: ...
+    def halo(self) -> int:
+        """How many pixels around a block it needs."""
 
     def given(self, measurements: Measurements) -> "Survey":
-        """The survey with what it needs from earlier passes filled in."""
+        """Return the survey with what it needs from earlier passes filled in."""
 
-    def __call__(self, section: Section) -> object: ...
+    def __call__(self, section: Section) -> object:
+        """Measure the core of one plane of a block, and return a statistic that `measure.merging` can merge."""
 
 
 @dataclass(frozen=True)
 class Method:
-    """The base of all methods. Their constructors and parameters are public; the rest serves the engine."""
+    """The base class of all thresholding methods.
 
-    name: ClassVar[str]
-    family: ClassVar[str]
-    threshold_is_given: ClassVar[bool] = False  # its survey maps one image, and has no bearing on the threshold
-    has_seeds: ClassVar[bool] = False  # only those of its objects stay that hold one of its `seeds`
+    A method is an immutable set of parameters, such as `Sauvola(window=31)`. Pass one as the method of `threshold`,
+    `estimate` or `run`. Its constructor raises `UsageError` for a parameter of the wrong type or out of range. The
+    constructors and parameters are public; the rest serves the engine.
+
+    A subclass sets `name` and `family`, declares its parameters with `param`, and writes `decide`. It overrides
+    `passes` if it must measure the image first, and `halo` and `work` if its rule looks at a pixel's neighbours.
+    """
+
+    name: ClassVar[str]  # as it is written after -m
+    family: ClassVar[str]  # a key of `catalogue.FAMILIES`
+    threshold_is_given: ClassVar[bool] = False  # whether its survey only maps one image, and leaves the threshold alone
+    has_seeds: ClassVar[bool] = False  # whether it keeps only the objects that hold a pixel of its `seeds`
 
     def __init_subclass__(cls) -> None:
+        """Register a subclass that has a `name`, and add its parameters to its docstring."""
         if "name" in vars(cls):
             REGISTRY[cls.name] = cls
+            cls.__doc__ = f"{inspect.cleandoc(cls.__doc__ or '')}\n\n{_usage(cls)}"
 
     def __post_init__(self) -> None:
         for declared in fields(self):
-            value = _checked(self.name, declared, getattr(self, declared.name))
+            value = _check_parameter(self.name, declared, getattr(self, declared.name))
             object.__setattr__(self, declared.name, value)
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
-        """An entry for each pass before the mask can be made. The first also fills the histogram."""
+        """Return the survey of each pass that must precede the mask, or None for a pass without one.
+
+        The first pass also fills the histogram, so `(None,)` asks for the histogram alone.
+        """
         return ()
 
     def halo(self, info: ImageInfo) -> int:
-        """How far the rule looks around a pixel."""
+        """Return how many pixels around a block the rule needs."""
         return 0
 
     def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
+        """Return the estimate to report and the rule that makes the mask, from what the passes measured."""
         raise NotImplementedError
 
     def loosened(self, estimate: Estimate, by: float, info: ImageInfo) -> Rule:
-        """For a method that `has_one_threshold`: the rule with it moved that far into the background."""
+        """Return the rule with its threshold moved `by` into the background, for hysteresis.
+
+        Only a method that `has_one_threshold` is asked.
+        """
         raise NotImplementedError
 
     def seeds(self, measurements: Measurements, info: ImageInfo) -> Rule:
-        """For a method that `has_seeds`: the part of its rule's foreground that keeps an object."""
+        """Return the rule that marks the pixels which keep an object. Only a method that `has_seeds` is asked."""
         raise NotImplementedError
 
     def work(self, info: ImageInfo) -> float:
-        """The most bytes that a task allocates for each pixel of its block."""
+        """Return the most bytes that a task allocates for each pixel of its block."""
         return 2 + info.dtype.itemsize
 
     def held(self, info: ImageInfo) -> int:
-        """The bytes of findings that are kept for each plane."""
+        """Return the bytes of measurements that are kept for each plane."""
         return 0
 
     def deciding(self, info: ImageInfo) -> int:
-        """The bytes that `decide` needs besides, for one plane at a time."""
+        """Return the bytes that `decide` needs besides, for one plane at a time."""
         return 0
 
     @property
     def class_count(self) -> int:
+        """The number of classes in the mask, the background included."""
         return int(getattr(self, "classes", 2))
 
     @property
@@ -142,7 +179,7 @@ class Method:
 
     @property
     def magnitude_cut(self) -> float | None:
-        """Given if all that the rule asks of a pixel is whether its magnitude is above this."""
+        """The value that the rule compares each pixel's magnitude with, if that is all it asks of a pixel."""
         return None
 
     @property
@@ -151,8 +188,26 @@ class Method:
         return 1
 
 
+def _usage(cls: type[Method]) -> str:
+    """Return the end of a method's docstring: how it is used, its parameters and its errors."""
+    # `dataclass` has not seen this class yet, so `fields` gives only those that it inherits.
+    inherited = {each.name: each for each in fields(cls)}
+    declared = inherited | {name: each for name, each in vars(cls).items() if isinstance(each, Field)}
+    lines = [f'Pass an instance, or the name "{cls.name}", as the method of `threshold`, `estimate` or `run`.']
+    if declared:
+        lines += ["", "Args:"]
+        for name, each in declared.items():
+            default = "required" if each.default is MISSING else f"default {each.default!r}"
+            lines.append(f"    {name} ({default}): {each.metadata['help']}")
+        lines += ["", "Raises:", "    UsageError: If a parameter has the wrong type or is out of range."]
+    return "\n".join(lines)
+
+
 def parameters(method: Method, defaults: bool = True) -> dict[str, Any]:
-    """A method's parameters as the command line takes them; a base's are named `base.NAME`."""
+    """Return a method's parameters as the command line takes them. Those of its base are named `base.NAME`.
+
+    Without `defaults`, those that have their default value are left out.
+    """
     found: dict[str, Any] = {}
     for declared in fields(method):
         value = getattr(method, declared.name)
@@ -165,6 +220,7 @@ def parameters(method: Method, defaults: bool = True) -> dict[str, Any]:
 
 
 def method_class(name: object) -> type[Method]:
+    """Return the class of the method with this name, or raise a UsageError that suggests another."""
     key = str(name).strip().lower().replace("_", "-")
     if key not in REGISTRY:
         if ours := ours_for(str(name)):
@@ -176,7 +232,7 @@ def method_class(name: object) -> type[Method]:
 
 
 def build(method: object, params: Mapping[str, object] | None = None) -> Method:
-    """The method with this name, or a copy of this instance, with `params` set."""
+    """Return the method with this name, or a copy of this instance, with `params` set."""
     if isinstance(method, type) and issubclass(method, Method):
         method = method.name
     cls = type(method) if isinstance(method, Method) else method_class(method)
@@ -193,8 +249,8 @@ def build(method: object, params: Mapping[str, object] | None = None) -> Method:
     return cls(**given)
 
 
-def _checked(method: str, declared: Field[object], value: object) -> object:
-    """A parameter's value, or its text, as the declared type and within the declared limits."""
+def _check_parameter(method: str, declared: Field[object], value: object) -> object:
+    """Return a parameter's value, or its text, as the declared type. Raise UsageError if it breaks a limit."""
     kinds, rules = get_args(declared.type) or (declared.type,), declared.metadata
 
     def wrong(expected: str) -> UsageError:
@@ -208,14 +264,14 @@ def _checked(method: str, declared: Field[object], value: object) -> object:
     if NoneType in kinds and str(value).lower() == "none":
         return None
     if bool in kinds:
-        if str(value).lower() not in _WORDS:
+        if str(value).lower() not in _BOOLEANS:
             raise wrong("true or false")
-        return _WORDS[str(value).lower()]
+        return _BOOLEANS[str(value).lower()]
     if rules["choices"]:
         if value not in rules["choices"]:
             raise wrong(" or ".join(rules["choices"]))
         return value
-    number = _number(value)
+    number = _parse_number(value)
     if number is None or (int in kinds and number != int(number)):
         raise wrong("a whole number" if int in kinds else "a finite number")
     if not rules["low"] <= number <= rules["high"] or (rules["open"] and number == rules["low"]):
@@ -226,8 +282,8 @@ def _checked(method: str, declared: Field[object], value: object) -> object:
     return int(number) if int in kinds else number
 
 
-def _number(value: object) -> float | None:
-    """Whole numbers stay integers, which matters beyond 2^53."""
+def _parse_number(value: object) -> float | None:
+    """Return a value as a finite number, or None. Whole numbers stay integers, which matters beyond 2^53."""
     if isinstance(value, bool | np.bool_):
         return None
     for kind in (int, float) if isinstance(value, str | numbers.Integral) else (float,):

@@ -1,4 +1,4 @@
-"""The range in which a threshold is plausible, and what stands in where none is found."""
+"""The range in which a threshold is plausible, and the threshold that is used when a method finds none in it."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from tiledthresh.methods.global_method import HistogramMethod
 
 @dataclass(frozen=True)
 class Bounds:
-    """From `low` to `high`, both included. None leaves an end open."""
+    """The plausible range of a threshold: from `low` to `high`, both included. None leaves an end open."""
 
     low: float | None = None
     high: float | None = None
@@ -22,20 +22,23 @@ class Bounds:
         return -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high
 
     def check(self, owner: str) -> None:
+        """Raise a UsageError that names `owner` if the range is empty."""
         low, high = self._ends
         if low > high:
             raise UsageError(f"{owner}: low ({low:g}) is above high ({high:g})")
 
     def holds(self, thresholds: Array) -> Array:
+        """Return whether each threshold is in the range."""
         low, high = self._ends
         return (low <= thresholds) & (thresholds <= high)
 
     def nearest(self, threshold: float) -> float:
+        """Return the threshold, moved into the range if it is outside."""
         low, high = self._ends
         return min(max(threshold, low), high)
 
     def notes(self, threshold: float) -> tuple[str, ...]:
-        """A warning if `nearest` moves the threshold."""
+        """Return a warning if `nearest` moves the threshold."""
         used = self.nearest(threshold)
         if used == threshold:
             return ()
@@ -44,7 +47,7 @@ class Bounds:
 
     @property
     def clause(self) -> str:
-        """Words to follow what was looked for; none for an open range."""
+        """The range as words for a warning, such as " with a threshold of at most 5"; empty if both ends are open."""
         if self.low is None:
             return "" if self.high is None else f" with a threshold of at most {self.high:g}"
         if self.high is None:
@@ -53,7 +56,7 @@ class Bounds:
 
 
 class Fallback(NamedTuple):
-    """The threshold for an image in which no cell counts."""
+    """The threshold for an image in which no cell is bimodal, with words that say where it came from."""
 
     value: float
     origin: str
@@ -62,7 +65,7 @@ class Fallback(NamedTuple):
     def of(
         cls, given: float | None, bounds: Bounds, method: HistogramMethod, histogram: Histogram, dark: bool
     ) -> "Fallback":
-        """The `given` one as it is, or else the whole image's, kept within the bounds."""
+        """Return the `given` threshold as it is, or else `method`'s for the whole image, kept within the bounds."""
         if given is not None:
             return cls(given, "the fallback")
         (overall,) = method.thresholds(histogram, dark)

@@ -1,4 +1,4 @@
-"""Finding one's way among the methods: their groups, and their names in other tools."""
+"""The groups in which methods are listed, and the names that other tools have for them."""
 
 import re
 
@@ -10,8 +10,9 @@ FAMILIES = {
     "local": "A threshold for each pixel",
 }
 TITLES = (FIRST_TITLE, *FAMILIES.values())  # of the groups, in the order in which they are shown
-# Ours, as the words after -m, with the names that ImageJ, ITK, CellProfiler, OpenCV and scikit-image have for it.
-_ELSEWHERE = {
+# Each of our methods, as it is written after -m, with its names in
+# ImageJ, ITK, CellProfiler, OpenCV and scikit-image.
+_OTHER_TOOLS_NAMES = {
     "entropy": ("MaxEntropy", "MaximumEntropy", "Kapur"),
     "kittler": ("MinError", "MinError(I)", "KittlerIllingworth"),
     "valley": ("Minimum",),
@@ -28,15 +29,17 @@ _ELSEWHERE = {
 }
 
 
-def _plain(name: str) -> str:
+def _letters_only(name: str) -> str:
     return re.sub("[^a-z]", "", name.lower().removeprefix("threshold_"))
 
 
 def ours_for(name: str) -> str | None:
-    """What to write after -m for another tool's method."""
-    return next((ours for ours, names in _ELSEWHERE.items() if _plain(name) in map(_plain, names)), None)
+    """Return what to write after -m for another tool's name of a method, or None if it is not known."""
+    return next(
+        (ours for ours, names in _OTHER_TOOLS_NAMES.items() if _letters_only(name) in map(_letters_only, names)), None
+    )
 
 
 def group_of(name: str, family: str) -> str:
-    """The title under which a method is shown."""
+    """Return the title under which a method is listed."""
     return FIRST_TITLE if name in FIRST else FAMILIES[family]

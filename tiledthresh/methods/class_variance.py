@@ -1,4 +1,4 @@
-"""The cuts that maximise the variance between classes."""
+"""Otsu's search for the cuts that maximise the variance between classes. Many methods start from its result."""
 
 from fractions import Fraction
 
@@ -9,14 +9,14 @@ from tiledthresh.kernels.histograms import level_scans
 from tiledthresh.methods.levels import Levels
 
 
-def split(levels: Levels) -> tuple[int, tuple[Array, Array]]:
-    """The best single cut, and the separability of every cut."""
+def otsu_cut(levels: Levels) -> tuple[int, tuple[Array, Array]]:
+    """Return the best single cut, and a curve of every possible cut with its separability."""
     if levels.best is None:
-        levels.best = _split(levels)
+        levels.best = _find_otsu_cut(levels)
     return levels.best
 
 
-def _split(levels: Levels) -> tuple[int, tuple[Array, Array]]:
+def _find_otsu_cut(levels: Levels) -> tuple[int, tuple[Array, Array]]:
     cuts, total, moment = levels.occupied[:-1], levels.total, int(levels.moment[-1])
     lower, upper = levels.moment, moment - levels.moment
     if lower.dtype == object:
@@ -28,13 +28,15 @@ def _split(levels: Levels) -> tuple[int, tuple[Array, Array]]:
         n, own = levels.below.item(cut + 1), levels.moment.item(cut + 1)
         return Fraction((n * moment - own * total) ** 2, n * (total - n))
 
+    # Cuts whose scores floats cannot tell apart are compared as fractions.
     best = cuts.item(close[0]) if found == 1 else max(cuts[close[:found]].tolist(), key=exactly)
     scores /= float(total * levels.squares.item(-1) - moment**2)
     return best, (cuts, scores)
 
 
-def partition(levels: Levels, classes: int) -> tuple[int, ...]:
-    """The best cuts, by dynamic programming from the top: `best[i]` scores the occupied levels from i up."""
+def otsu_cuts(levels: Levels, classes: int) -> tuple[int, ...]:
+    """Return the best cuts into any number of classes, found exactly."""
+    # Dynamic programming from the top: `best[i]` is the best score for the occupied levels from i up.
     starts = np.r_[levels.occupied, levels.counts.size]
     n = levels.below[starts].astype(np.longdouble)
     moment = levels.moment[starts].astype(np.longdouble) - n * round(levels.mean(0, levels.counts.size))
@@ -51,10 +53,10 @@ def partition(levels: Levels, classes: int) -> tuple[int, ...]:
 
 
 def _prepend_class(n: Array, moment: Array, rest: Array, size: int) -> tuple[Array, Array]:
-    """For each start i < size, the best score of a class from i to some j followed by `rest[j]`, and that j.
+    """Return, for each start i < size, the best score of a class from i to some j plus `rest[j]`, and that j.
 
-    The best j never falls as i rises, so solving the middle i halves the search for the others. All the
-    middles at one depth are solved together.
+    The best j never falls as i rises, so solving the middle i halves the search for the others. All the middles at one
+    depth are solved together.
     """
     best, chosen = np.empty(size, rest.dtype), np.empty(size, np.int64)
     low, high, first, last = (np.array([value]) for value in (0, size - 1, 1, rest.size - 1))

@@ -1,7 +1,7 @@
-"""Thresholds with the evidence for them."""
+"""`Estimate`, which is what a method reports: its thresholds, the classes that they make, and any warnings."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,15 +12,28 @@ from tiledthresh.measure.histogram import Histogram
 from tiledthresh.measure.merging import storable
 from tiledthresh.methods.levels import Levels, centre_value, level_of
 
+BULK = (0.02, 0.98)  # the quantiles between which an image's real data lies
+MANY_BINS = 1000  # in a histogram of this many bins or more,
+SQUEEZED_BINS = 32  # data that spans no more than this many has been squeezed by outliers
+HUGE = 2**30  # an extreme value of this size is a fill value, however common it is
+
 
 @storable
 @dataclass(frozen=True)
 class Estimate:
     """The thresholds for one channel or plane. A method with a threshold for each pixel leaves them empty.
 
-    `weights`, `means` and `sigmas` describe the classes from dark to bright; an empty class has None for the
-    last two. `separability` is between-class over total variance. `curve` is the method's criterion, as arrays
-    of thresholds and scores. `converged` is None for a method that does not iterate.
+    Attributes:
+        thresholds: In ascending order, in the pixels' values. A pixel above a threshold is in the class above it.
+        plane: The channel or plane that this is for, as an index on each axis that tells it from the others.
+        separability: The variance between the classes over the total variance, from 0 to 1.
+        weights: Each class's share of the valid pixels, from the darkest class to the brightest.
+        means: Each class's mean; None for an empty class.
+        sigmas: Each class's standard deviation; None for an empty class.
+        converged: Whether the method's iteration settled; None for a method that does not iterate.
+        warnings: Reasons to doubt the result, as sentences.
+        curve: The method's criterion, as arrays of thresholds and of their scores, if it has one.
+        histogram: The histogram of the pixels that were measured.
     """
 
     thresholds: tuple[float, ...] = ()
@@ -35,19 +48,28 @@ class Estimate:
     histogram: Histogram | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The estimate's entry in the JSON output."""
+        """Return the estimate's entry in the JSON output, which omits the warnings, curve and histogram."""
         lists = {name: list(getattr(self, name)) for name in ("thresholds", "weights", "means", "sigmas")}
         return {"plane": self.plane, **lists, "separability": self.separability, "converged": self.converged}
 
 
+def with_warnings(estimate: Estimate, *warnings: str) -> Estimate:
+    """Return the estimate with these warnings after those that it has."""
+    return replace(estimate, warnings=(*estimate.warnings, *warnings))
+
+
 def describe(histogram: Histogram, thresholds: tuple[float, ...], levels: Levels | None = None) -> Estimate:
-    """The evidence that a histogram gives for thresholds, however they were found. `levels` may be its own."""
-    notes = tuple(filter(None, (_blank(histogram), _squeezed(histogram))))
+    """Return the estimate for thresholds, however they were found, with its classes measured on the histogram.
+
+    Pass the histogram's `levels` if they are at hand, to save making them.
+    """
+    notes = tuple(filter(None, (_blank_warning(histogram), _outlier_warning(histogram))))
     if not thresholds or not histogram.counts.size:
         return Estimate(thresholds, warnings=notes, histogram=histogram)
     levels = levels or Levels(histogram.counts)
     edges = [0, *(level_of(histogram, each) + 1 for each in thresholds), histogram.counts.size]
-    classes, overall = [levels.part(*ends) for ends in pairwise(edges)], levels.part(0, edges[-1]).variance
+    classes = [levels.statistics(*ends) for ends in pairwise(edges)]
+    overall = levels.statistics(0, edges[-1]).variance
     within = float(np.dot([float(each.size) for each in classes], [each.variance for each in classes])) / levels.total
     return Estimate(
         thresholds,
@@ -62,7 +84,8 @@ def describe(histogram: Histogram, thresholds: tuple[float, ...], levels: Levels
     )
 
 
-def _blank(histogram: Histogram) -> str:
+def _blank_warning(histogram: Histogram) -> str:
+    """Return a warning if the image has fewer than two values, or else ""."""
     if not histogram.counts.size:
         return "there is no valid pixel, so there is no foreground"
     if histogram.counts.size == 1:
@@ -70,17 +93,18 @@ def _blank(histogram: Histogram) -> str:
     return ""
 
 
-def _squeezed(histogram: Histogram) -> str:
-    """Warn when far values have stretched the bins until the real data lies in a handful."""
+def _outlier_warning(histogram: Histogram) -> str:
+    """Return a warning if far values have stretched the bins until the real data lies in a handful, or else ""."""
     counts, low, high = histogram.counts, histogram.minimum, histogram.maximum
-    if counts.size < 1000 or (histogram.integer and histogram.exponent == 0):
+    if counts.size < MANY_BINS or (histogram.integer and histogram.exponent == 0):
         return ""
-    fills = counts.copy()  # a fill value of this size is no data, however common it is
-    fills[[0, -1]] *= np.array([low > -(2**30), high < 2**30]) | (min(abs(low), abs(high)) >= 2**30)
-    running = np.cumsum(fills)
-    start, stop = np.searchsorted(running, [0.02 * running[-1], 0.98 * running[-1]])
+    all_huge = min(abs(low), abs(high)) >= HUGE
+    without_fills = counts.copy()
+    without_fills[[0, -1]] *= np.array([low > -HUGE, high < HUGE]) | all_huge
+    running = np.cumsum(without_fills)
+    start, stop = np.searchsorted(running, [share * running[-1] for share in BULK])
     plateau = stop == 0 and math.ldexp(histogram.first, histogram.exponent) == low  # that bin holds `low` alone
-    if stop - start > 32 or (plateau and high < 2**30):
+    if stop - start > SQUEEZED_BINS or (plateau and high < HUGE):
         return ""
     outlier = low if start > counts.size - stop else high
     return (

@@ -1,4 +1,7 @@
-"""The base of the methods that give the whole image the same thresholds."""
+"""The base classes of the methods that give the whole image the same thresholds.
+
+Most choose from the histogram alone. Those subclass `HistogramMethod`, and write only `choose`.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,30 +13,35 @@ from tiledthresh.block import Array, ImageInfo
 from tiledthresh.errors import NoThresholdError
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Measurements, Method, Survey
-from tiledthresh.methods.bimodality import doubt
-from tiledthresh.methods.estimate import Estimate, describe
+from tiledthresh.methods.bimodality import why_one_class
+from tiledthresh.methods.estimate import Estimate, describe, with_warnings
 from tiledthresh.methods.levels import Groups, Levels, centre_value, edge_value, lowest_best
 from tiledthresh.methods.rules import Cuts, Rule
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A method's answer in levels. An int cuts above that level's bin; a float is a position among the centres."""
+    """The cuts that a method chose, in levels of the histogram, before they are turned into pixel values.
+
+    An int cuts just above that level's bin. A float is a position on the scale on which whole levels are bins' centres.
+    """
 
     cuts: tuple[float, ...]
-    curve: tuple[Array, Array] | None = None
-    converged: bool | None = None
+    curve: tuple[Array, Array] | None = None  # the levels that were scored, and their scores
+    converged: bool | None = None  # None for a method that does not iterate
     fitted: tuple[Array, Array, Array] | None = None  # weights, means and sigmas, if the method has its own
 
-    def on(self, histogram: Histogram, levels: Levels | None = None) -> Estimate:
-        """The choice in pixel values, with its evidence."""
+    def to_estimate(self, histogram: Histogram, levels: Levels | None = None) -> Estimate:
+        """Return the estimate for this choice, in pixel values."""
         estimate = describe(histogram, self.thresholds(histogram), levels)
         if self.converged is not None:
             estimate = replace(estimate, converged=self.converged)
         if self.converged is False:
-            estimate = replace(estimate, warnings=(*estimate.warnings, "the iteration did not converge"))
+            estimate = with_warnings(estimate, "the iteration did not converge")
         if self.curve is not None:
-            at, scores = (part[np.isfinite(self.curve[1])] for part in self.curve)
+            at, scores = self.curve
+            finite = np.isfinite(scores)
+            at, scores = at[finite], scores[finite]
             values = np.ldexp(at + float(histogram.first), histogram.exponent)
             estimate = replace(estimate, curve=(values, scores.astype(float)))
         if self.fitted is not None:
@@ -47,6 +55,7 @@ class Choice:
         return estimate
 
     def thresholds(self, histogram: Histogram) -> tuple[float, ...]:
+        """Return the cuts as pixel values."""
         under_top = histogram.maximum if histogram.integer else math.nextafter(histogram.maximum, -math.inf)
         return tuple(
             min(centre_value(histogram, cut), under_top) if isinstance(cut, float) else edge_value(histogram, int(cut))
@@ -61,20 +70,24 @@ def choose_best(groups: Groups, scores: Array) -> Choice:
 
 @dataclass(frozen=True)
 class GlobalMethod(Method):
+    """A method that gives the whole image the same thresholds. A subclass writes `estimate`."""
+
     pools_any_types: ClassVar[bool] = False  # whether what it measures in sources of different types can be merged
 
     def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
+        """Return the estimate and its cuts, with a warning if the image does not look like two classes."""
         estimate = self.estimate(measurements, info.dark)
         if (
             len(estimate.thresholds) == 1
             and self.passes(info)
-            and (reason := doubt(measurements.histogram, info.limits, measurements.levels))
+            and (reason := why_one_class(measurements.histogram, info.limits, measurements.levels))
         ):
             note = f"the image does not look like two classes, so the mask may mean little: {reason}"
-            estimate = replace(estimate, warnings=(*estimate.warnings, note))
+            estimate = with_warnings(estimate, note)
         return estimate, Cuts(estimate.thresholds, info.dark)
 
     def estimate(self, measurements: Measurements, dark: bool) -> Estimate:
+        """Return the thresholds and the classes that they make. `dark` says that the objects are the dark side."""
         raise NotImplementedError
 
     @property
@@ -85,12 +98,13 @@ class GlobalMethod(Method):
         return Cuts(tuple(each + by if info.dark else each - by for each in estimate.thresholds), info.dark)
 
     def failure(self, reason: str) -> NoThresholdError:
+        """Return the error to raise when the method finds no threshold."""
         return NoThresholdError(f"{self.name} finds no threshold: {reason}; try another method, such as otsu")
 
 
 @dataclass(frozen=True)
 class HistogramMethod(GlobalMethod):
-    """Chooses from the histogram alone."""
+    """A method that chooses its thresholds from the histogram alone. A subclass writes `choose`."""
 
     family = "histogram"
     pools_any_types = True
@@ -102,14 +116,16 @@ class HistogramMethod(GlobalMethod):
         histogram = measurements.histogram
         if histogram.counts.size < 2:
             return describe(histogram, ())
-        choice = self.choice(measurements.levels, dark)
-        return (replace(choice, curve=None) if measurements.brief else choice).on(histogram, measurements.levels)
+        choice = self._choose_checked(measurements.levels, dark)
+        if measurements.brief:
+            choice = replace(choice, curve=None)
+        return choice.to_estimate(histogram, measurements.levels)
 
     def thresholds(self, histogram: Histogram, dark: bool) -> tuple[float, ...]:
-        """The thresholds without their evidence, for a histogram of two values or more."""
-        return self.choice(Levels.of(histogram), dark).thresholds(histogram)
+        """Return only the thresholds, for a histogram of two values or more."""
+        return self._choose_checked(Levels.of(histogram), dark).thresholds(histogram)
 
-    def choice(self, levels: Levels, dark: bool) -> Choice:
+    def _choose_checked(self, levels: Levels, dark: bool) -> Choice:
         if levels.occupied.size < self.class_count:
             raise NoThresholdError(
                 f"{self.name} finds no threshold: {levels.occupied.size} distinct values "
@@ -118,4 +134,5 @@ class HistogramMethod(GlobalMethod):
         return self.choose(levels, dark)
 
     def choose(self, levels: Levels, dark: bool) -> Choice:
+        """Return the cuts for a histogram that has at least as many occupied levels as there are classes."""
         raise NotImplementedError

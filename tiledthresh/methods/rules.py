@@ -1,4 +1,7 @@
-"""Rules turn a block into labels, once a method has decided."""
+"""Rules, which turn a block's pixels into the labels of the mask once a method has decided.
+
+This file has the base class and the rules of the global methods. A local method's rule is in that method's file.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,24 +13,31 @@ from tiledthresh.block import Array, Block, Plane, Region, Section, as_rows, at_
 
 
 class Rule:
+    """Turns pixels into labels. It is sent to the workers, so it holds only what that takes."""
+
     def __call__(self, section: Section) -> Array:
-        """New uint8 labels for the block's core. Those of invalid pixels are arbitrary."""
+        """Return new uint8 labels for the core of one plane of a block. Those of invalid pixels are arbitrary."""
         raise NotImplementedError
 
     def over(self, block: Block) -> Array:
-        """The same for all the planes of a block."""
+        """Return the labels for all the planes of a block."""
         return stacked([self(section) for section in block.sections()])
 
     def at(self, threshold: float) -> "Rule | None":
-        """For a method that `has_one_threshold`: the rule with this one in its place; None if it found nothing."""
+        """Return the rule with this threshold in place of its own, or None if the method found none.
+
+        Only the rule of a method that `has_one_threshold` is asked.
+        """
         raise NotImplementedError
 
     def within(self, planes: Sequence[Plane], region: Region) -> "Rule":
-        """The rule with only what this region needs, for sending to a worker."""
+        """Return the rule with only what this region needs, for sending to a worker."""
         return self
 
     def onto(self, shape: tuple[int, int], planes: dict[Plane, Plane]) -> "Rule":
-        """The rule for another level of the image. `planes` gives each plane there its twin among those measured."""
+        """Return the rule for another level of the pyramid. `planes` maps each plane there to the one that was
+        measured.
+        """
         return self
 
 
@@ -42,12 +52,13 @@ class ByValue(Rule):
         return self.labels(as_rows(values)).reshape(values.shape)
 
     def labels(self, values: Array) -> Array:
+        """Return the uint8 label of each value."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class Cuts(ByValue):
-    """Each pixel's label is the number of thresholds below it; counted from the top if `dark`."""
+    """Labels each pixel with the number of thresholds below it; counted from the top if `dark`."""
 
     thresholds: tuple[float, ...]
     dark: bool
@@ -66,7 +77,7 @@ class Cuts(ByValue):
 
 @dataclass(frozen=True)
 class Interval(ByValue):
-    """1 from `low` to `high` inclusive, or outside them if `dark`."""
+    """Labels as 1 the values from `low` to `high` inclusive, or those outside them if `dark`."""
 
     low: float
     high: float
@@ -77,7 +88,10 @@ class Interval(ByValue):
 
 
 def _between(values: Array, low: float, high: float, outside: bool) -> Array:
-    """Compare in the pixels' own type, after moving each end inward to a value of that type."""
+    """Return 1 for the values from `low` to `high`, or for those `outside` them.
+
+    They are compared in the pixels' own type, after moving each end inward to a value of that type.
+    """
     if values.dtype.kind == "f":
         ends = [-at_most(-low, values.dtype), at_most(high, values.dtype)]
     else:

@@ -23,7 +23,7 @@ from tests.methods.references.outline import outline
 from tests.methods.references.tissue import tissue
 from tests.methods.references.wolf import isauvola, nick, phansalkar, wolf
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.methods.bimodality import doubt
+from tiledthresh.methods.bimodality import why_one_class
 
 
 def exact(values):
@@ -497,7 +497,7 @@ def index(values, valid, dark):
     scale = min((each for each in (1, 100, 1000, 10000, 32767) if extent <= 1.5 * each), default=None)
     if not scale or (scale == 100 and values.dtype.kind == "f") or quantile(pixels, 0.01) >= -0.3 * scale:
         return (split,)
-    one_class, below, dry = doubt(Histogram.of(values, valid), (-1, 1)), pixels <= 0, pixels <= -0.3 * scale
+    one_class, below, dry = why_one_class(Histogram.of(values, valid), (-1, 1)), pixels <= 0, pixels <= -0.3 * scale
     damp = pixels[below & ~dry]
     shore = damp.size < 0.2 * pixels.size and (damp > -0.15 * scale).sum() > damp.size / 4
     if damp.size < 0.2 * below.sum() or (shore and dry.sum() > below.sum() / 4):

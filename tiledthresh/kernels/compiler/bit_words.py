@@ -1,6 +1,7 @@
-"""Between 64 pixels and the 64 bits of a word, in LLVM's portable vector instructions. Bit i is pixel `at + i`.
+"""Vector instructions that turn 64 pixels into the 64 bits of a word, and back. Bit i is pixel `at + i`.
 
-Each function here makes a numba intrinsic, for contiguous arrays of one dimension. None checks its bounds.
+Each public function returns a numba intrinsic, written in LLVM's portable vector instructions, which a file of kernels
+takes in with `jit.built`. They work on contiguous arrays of one dimension, and check no bounds.
 """
 
 from __future__ import annotations
@@ -21,30 +22,30 @@ WORD = 64
 
 
 def above() -> Callable[..., int]:
-    """`f(values, at, limit)`: the pixels that are above the limit."""
+    """Make `f(values, at, limit)`, which returns the bits of the pixels that are above the limit."""
 
     def test(builder: IRBuilder, kind: Type, pixels: Value, limit: Value) -> Value:
         signed = getattr(kind, "signed", None)
         compare = {None: builder.fcmp_ordered, True: builder.icmp_signed, False: builder.icmp_unsigned}[signed]
         return compare(">", pixels, limit)
 
-    return _testing(test)
+    return _comparison_intrinsic(test)
 
 
 def unequal() -> Callable[..., int]:
-    """`f(values, at, other)`, for integers: the pixels that differ from a value, or from those of another array."""
-    return _testing(lambda builder, kind, pixels, other: builder.icmp_unsigned("!=", pixels, other))
+    """Make `f(values, at, other)`, which returns the bits of the integers that differ from a value or another array."""
+    return _comparison_intrinsic(lambda builder, kind, pixels, other: builder.icmp_unsigned("!=", pixels, other))
 
 
 def sharing() -> Callable[..., int]:
-    """`f(values, at, bits)`, for integers: the pixels that have one of these bits."""
-    return _testing(
+    """Make `f(values, at, bits)`, which returns the bits of the integers that have one of `bits` set."""
+    return _comparison_intrinsic(
         lambda builder, kind, pixels, bits: builder.icmp_unsigned("!=", builder.and_(pixels, bits), bits.type(None))
     )
 
 
 def spread() -> Callable[..., None]:
-    """`f(out, at, word, off, on)`: give each pixel one of two values, by its bit."""
+    """Make `f(out, at, word, off, on)`, which gives each pixel one of two values, by its bit in the word."""
     from llvmlite import ir
     from numba import types
     from numba.extending import intrinsic
@@ -63,7 +64,7 @@ def spread() -> Callable[..., None]:
 
 
 def lowest() -> Callable[..., int]:
-    """`f(word)`: the place of its lowest set bit, unsigned. There must be one."""
+    """Make `f(word)`, which returns the place of the lowest set bit, unsigned. There must be one."""
     from llvmlite import ir
     from numba import types
     from numba.extending import intrinsic
@@ -77,7 +78,8 @@ def lowest() -> Callable[..., int]:
     return intrinsic(typed)
 
 
-def _testing(test: Callable[[IRBuilder, Type, Value, Value], Value]) -> Callable[..., int]:
+def _comparison_intrinsic(test: Callable[[IRBuilder, Type, Value, Value], Value]) -> Callable[..., int]:
+    """Make an intrinsic that applies `test` to 64 pixels at once, and returns the results as a word."""
     from llvmlite import ir
     from numba import types
     from numba.extending import intrinsic
@@ -97,6 +99,7 @@ def _testing(test: Callable[[IRBuilder, Type, Value, Value], Value]) -> Callable
 
 
 def _address(context: BaseContext, builder: IRBuilder, kind: Array, array: Value, at: Value) -> Value:
+    """Return a pointer to the vector of 64 pixels that starts at index `at`."""
     from llvmlite import ir
 
     assert kind.ndim == 1
@@ -106,6 +109,7 @@ def _address(context: BaseContext, builder: IRBuilder, kind: Array, array: Value
 
 
 def _repeated(builder: IRBuilder, value: Value) -> Value:
+    """Return a vector of 64 copies of a value."""
     from llvmlite import ir
 
     one = builder.insert_element(ir.VectorType(value.type, WORD)(None), value, ir.IntType(32)(0))

@@ -1,4 +1,4 @@
-"""Compilation on first use, so that importing a kernel does not import numba."""
+"""The decorators that make kernels. They compile on first use, so that importing a kernel does not import numba."""
 
 import sys
 import threading
@@ -17,16 +17,21 @@ def kernel(function: F) -> F:
 
 
 def bare_kernel(function: F) -> F:
-    """A kernel that allocates nothing, and so needs no reference counts, which cost as much as a short row does."""
+    """Mark a function that allocates nothing to be compiled by numba.
+
+    It is compiled without reference counts, which cost as much as a short row does.
+    """
     return cast(F, _Lazy(function.__module__, lambda: dispatcher(function, allocates=False)))
 
 
 def built(build: Callable[[], F], module: str) -> F:
-    """Something else of numba's that a module's kernels call."""
+    """Return a placeholder for an intrinsic that the kernels of `module` call. `build` makes it on first use."""
     return cast(F, _Lazy(module, build))
 
 
 class _Lazy:
+    """Stands in for a kernel until any kernel of its module is first called."""
+
     def __init__(self, module: str, build: Callable[[], Callable[..., object]]) -> None:
         self.module, self.build = module, build
         self.compiled: Callable[..., object] | None = None

@@ -1,4 +1,7 @@
-"""Every use of numba's internals. Where a release lacks one, kernels are slower to start or to run, and still right."""
+"""Sets up numba's compiler and disk cache for a kernel. Every use of numba's internals is in this file.
+
+Where a release of numba lacks one of them, kernels are slower to start or to run, and still right.
+"""
 
 import hashlib
 import os
@@ -15,24 +18,24 @@ on_compiling: list[Callable[[], None]] = []  # called when the disk cache lacks 
 
 
 def dispatcher(function: Callable[..., object], allocates: bool = True) -> Callable[..., object]:
-    """The function as numba compiles it, cached on disk where that is safe."""
+    """Return the function as numba compiles it, cached on disk where that is safe."""
     import numba
 
-    compiler = numba.njit(nogil=True, error_model="numpy", **_savings(allocates))
+    compiler = numba.njit(nogil=True, error_model="numpy", **_lean_options(allocates))
     cached = compiler(function)
     try:
         cached.enable_caching()
-        _harden(cached._cache._cache_file)
+        _make_cache_safe(cached._cache._cache_file)
     except (RuntimeError, AttributeError):  # no writable folder, or no way to harden: compile in every process
         return compiler(function)
     if tuple(numba.version_info.short) <= NEWEST_TRIED:
         with suppress(ImportError, AttributeError):
-            _hasten(cached._cache)
+            _load_without_compiler(cached._cache)
     return cached
 
 
-def _savings(allocates: bool) -> dict[str, bool]:
-    """Undocumented options that leave out code we do not need: those that this numba knows."""
+def _lean_options(allocates: bool) -> dict[str, bool]:
+    """Return the undocumented options that leave out code we do not need, as far as this numba knows them."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
@@ -41,7 +44,7 @@ def _savings(allocates: bool) -> dict[str, bool]:
     return {name: value for name, value in wanted.items() if hasattr(CPUTargetOptions, name)}
 
 
-def _hasten(cache: "FunctionCache") -> None:
+def _load_without_compiler(cache: "FunctionCache") -> None:
     """Load compiled code without first importing the compiler's libraries, which saves 0.4 s of CPU time a process.
 
     Compiled code needs only numba's runtime. A signature that is not in the cache imports them as usual. Were a
@@ -65,7 +68,7 @@ def _hasten(cache: "FunctionCache") -> None:
     cache.load_overload = load_overload
 
 
-def _harden(files: "IndexDataCacheFile") -> None:
+def _make_cache_safe(files: "IndexDataCacheFile") -> None:
     """Make the disk cache safe for processes that start together, and for a full disk.
 
     Numba numbers a function's compiled files as they come, so two processes compiling different signatures

@@ -1,4 +1,4 @@
-"""The one loop that LLVM does not vectorise by itself, written in its portable vector instructions."""
+"""A running sum in LLVM's portable vector instructions, since LLVM does not vectorise that loop by itself."""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,9 @@
-"""Otsu's split in each cell of a grid."""
+"""Finds Otsu's split in each cell of a grid, for the methods `chow-kaneko` and `split`.
+
+Pixels come as *codes*: their bins, as unsigned integers of up to 16 bits. `bin_cells` makes codes of other types. A
+full histogram for each small cell would be slow, so a cell's codes are first summed in at most 256 groups, and only the
+groups that could hold the best cut are then counted code by code.
+"""
 
 import math
 
@@ -10,16 +15,17 @@ from tiledthresh.kernels.compiler import bit_words
 from tiledthresh.kernels.compiler.bit_words import WORD
 from tiledthresh.kernels.compiler.jit import bare_kernel, built, kernel
 
-Three = tuple[Array, Array, Array]
+ThreeArrays = tuple[Array, Array, Array]
 GROUPS = 256  # the most into which a cell's codes are sorted, before the likely ones are looked at one by one
 _ELSEWHERE = 65536 + WORD  # in the table of codes: where those of the other groups are counted, to save a branch
 _lowest, _unequal = built(bit_words.lowest, __name__), built(bit_words.unequal, __name__)
 
 
 def split_cells(codes: Array, valid: Array, rows: Array, columns: Array, least: float) -> Array:
-    """For the cells between the given edges: Otsu's code, the lower class's mean, the gap and the separability.
+    """Return Otsu's code, the lower class's mean, the gap between the means and the separability of each cell.
 
-    All are NaN for a cell without two codes, and may be for one whose separability is under `least`.
+    `rows` and `columns` are the cells' edges. All four are NaN for a cell without two codes, and may be for one whose
+    separability is under `least`.
     """
     out, width = np.full((4, rows.size - 1, columns.size - 1), np.nan), codes.shape[1]
     by_column = np.empty(width, codes.dtype), np.empty(width, codes.dtype), np.empty(width, np.int64)
@@ -34,11 +40,17 @@ def split_cells(codes: Array, valid: Array, rows: Array, columns: Array, least: 
 
 @bare_kernel
 def _split_cells(
-    codes: Array, valid: Array, edges: tuple[Array, Array], by_column: Three, tables: Three, least: float, out: Array
+    codes: Array,
+    valid: Array,
+    edges: tuple[Array, Array],
+    by_column: ThreeArrays,
+    tables: ThreeArrays,
+    least: float,
+    out: Array,
 ) -> None:
     (rows, columns), (lows, highs, squares), (table, groups, running) = edges, by_column, tables
     for i in range(rows.size - 1):
-        _down_columns(codes, valid, rows[i], rows[i + 1], by_column)
+        _summarise_columns(codes, valid, rows[i], rows[i + 1], by_column)
         for j in range(columns.size - 1):
             low, high, square = 65535, 0, 0
             for x in range(columns[j], columns[j + 1]):
@@ -52,15 +64,15 @@ def _split_cells(
             _sum_groups(codes, valid, cell, base, shift, groups, running[:, : count + 1])
             n, total = running[0, count], running[1, count]
             variance = float(square - (2 * total + n * base) * base) * n - float(total) * total  # times n^2
-            first, last = _likely(running, count, shift, (least - 1e-9) * variance)
+            first, last = _candidate_groups(running, count, shift, (least - 1e-9) * variance)
             if first <= last:
                 start, stop = first << shift, (last + 1) << shift
                 if shift:
-                    _count(codes, valid, cell, base + start, stop - start, table)
+                    _count_codes(codes, valid, cell, base + start, stop - start, table)
                 else:
                     for level in range(start, stop):
                         table[level - start] = running[0, level + 1] - running[0, level]
-                level, lower, gap, best = _otsu(table, start, stop, running[0, first], running[1, first], n, total)
+                level, lower, gap, best = _best_cut(table, start, stop, running[0, first], running[1, first], n, total)
                 out[0, i, j], out[1, i, j], out[2, i, j], out[3, i, j] = (
                     base + level,
                     base + lower,
@@ -70,8 +82,11 @@ def _split_cells(
 
 
 @bare_kernel
-def _down_columns(codes: Array, valid: Array, y0: int, y1: int, by_column: Three) -> None:
-    """Each column's lowest and highest code and sum of squares. Whole rows vectorise, and a cell's do not."""
+def _summarise_columns(codes: Array, valid: Array, y0: int, y1: int, by_column: ThreeArrays) -> None:
+    """Find each column's lowest and highest code and its sum of squares, over the rows of one row of cells.
+
+    This is done for all those cells together, since whole rows vectorise and a cell's do not.
+    """
     lows, highs, squares = by_column
     top, zero = codes.dtype.type(-1), codes.dtype.type(0)
     for x in range(lows.size):
@@ -89,7 +104,7 @@ def _down_columns(codes: Array, valid: Array, y0: int, y1: int, by_column: Three
 def _sum_groups(
     codes: Array, valid: Array, cell: CoreBounds, base: int, shift: int, groups: Array, running: Array
 ) -> None:
-    """The count and the moment below each group, with levels counted from `base`.
+    """Fill `running` with the count and the sum of the levels below each group. Levels are counted from `base`.
 
     An entry of `groups` has the count in its high half, and in its low half the sum of the levels within the group.
     Neighbours use different rows of it, so that an even area does not stall on one entry.
@@ -109,11 +124,11 @@ def _sum_groups(
 
 
 @bare_kernel
-def _likely(running: Array, count: int, shift: int, needed: float) -> tuple[int, int]:
-    """The first and last group in which the best cut may lie; an empty range if none can reach `needed`.
+def _candidate_groups(running: Array, count: int, shift: int, needed: float) -> tuple[int, int]:
+    """Return the first and last group in which the best cut may lie; an empty range if none can reach `needed`.
 
     The criterion is spread^2 / (n0 n1). The spread rises up to the mean and falls after it, and n0 n1 is least at one
-    end of a group. So a group's ends bound it, and only groups that could beat the best end are likely.
+    end of a group. So a group's ends bound it, and only groups that could beat the best end are candidates.
     """
     below, moments = running[0], running[1]
     n, total, floor = below[count], moments[count], needed
@@ -133,8 +148,8 @@ def _likely(running: Array, count: int, shift: int, needed: float) -> tuple[int,
 
 
 @bare_kernel
-def _count(codes: Array, valid: Array, cell: CoreBounds, first: int, size: int, table: Array) -> None:
-    """How often each of `size` codes from `first` on occurs."""
+def _count_codes(codes: Array, valid: Array, cell: CoreBounds, first: int, size: int, table: Array) -> None:
+    """Count in `table` how often each of `size` codes from `first` on occurs in a cell."""
     y0, y1, x0, x1 = cell
     for y in range(y0, y1):
         row = codes[y, x0:x1]
@@ -145,10 +160,10 @@ def _count(codes: Array, valid: Array, cell: CoreBounds, first: int, size: int, 
 
 
 @bare_kernel
-def _otsu(
+def _best_cut(
     table: Array, start: int, stop: int, n0: int, moment: int, n: int, total: int
 ) -> tuple[int, float, float, float]:
-    """The lower class's top level and mean, the distance between the class means, and the criterion.
+    """Return the lower class's top level and mean, the distance between the class means, and Otsu's criterion.
 
     `table` has the counts from level `start` on, and is left empty. `n0` and `moment` are those of the levels below.
     """
@@ -167,12 +182,13 @@ def _otsu(
 
 @kernel
 def _bin(value: float, exponent: int) -> float:
+    """Return the number of a value's bin, among bins that are 2^exponent wide and closed above."""
     index = np.ceil(math.ldexp(value, -exponent))
     return 1.0 if index == 0 and value > 0 else float(index)
 
 
 def bin_cells(values: Array, valid: Array, rows: Array, columns: Array, finest: int) -> tuple[Array, Array, Array]:
-    """Bin each cell as its own histogram would: the codes, and every cell's first bin and exponent."""
+    """Bin each cell as its own histogram would. Return the codes, and every cell's first bin and exponent."""
     codes, firsts = np.zeros(values.shape, np.uint16), np.zeros((rows.size - 1, columns.size - 1))
     exponents, width = np.zeros(firsts.shape, np.int32), values.shape[1]
     by_column = np.empty((2, width), values.dtype), np.zeros((3, width))
@@ -182,9 +198,14 @@ def bin_cells(values: Array, valid: Array, rows: Array, columns: Array, finest: 
 
 @bare_kernel
 def _bin_cells(
-    values: Array, valid: Array, edges: tuple[Array, Array], finest: int, by_column: tuple[Array, Array], out: Three
+    values: Array,
+    valid: Array,
+    edges: tuple[Array, Array],
+    finest: int,
+    by_column: tuple[Array, Array],
+    out: ThreeArrays,
 ) -> None:
-    """Whole rows vectorise, and a cell's do not; so each column has a copy of its cell's numbers."""
+    """Do the work of `bin_cells`. Each column has a copy of its cell's numbers, so that whole rows vectorise."""
     (rows, columns), (ends, factors), (codes, firsts, exponents) = edges, by_column, out
     lows, highs, scales, rests, origins = ends[0], ends[1], factors[0], factors[1], factors[2]
     for i in range(rows.size - 1):

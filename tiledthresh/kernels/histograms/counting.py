@@ -1,4 +1,10 @@
-"""Counting and binning. Bin k of exponent e holds the values in ((k - 1) 2^e, k 2^e]."""
+"""The loops that fill a histogram: putting floats in bins, and counting integers.
+
+There are two counting loops. `count` is up to four times as fast on a whole block, but has large tables to clear and to
+sum. `count_few` has none, and is the faster on a small frame.
+
+Bin k of exponent e holds the values in ((k - 1) 2^e, k 2^e].
+"""
 
 import math
 
@@ -10,19 +16,23 @@ from tiledthresh.kernels.compiler.jit import bare_kernel
 
 
 def count(codes: Array, valid: Array, bounds: CoreBounds, size: int) -> Array:
-    """How often each of `size` unsigned codes occurs among the valid ones."""
+    """Return how often each of `size` unsigned codes occurs among the valid pixels."""
     y0, y1, x0, x1 = bounds
     counts = np.zeros(size, np.int64)
-    for top in range(y0, y1, step := max(2**31 // (x1 - x0), 1)):  # as many rows as 32-bit counters take
+    if (y1 - y0) * (x1 - x0) < size:  # clearing and summing the lanes would take longer than the counting
+        count_few(codes, valid, bounds, 0, counts)
+        return counts
+    step = max(2**31 // (x1 - x0), 1)  # as many rows as 32-bit counters take
+    for top in range(y0, y1, step):
         lanes = np.zeros((4 if size <= 256 else 2, size + 16), np.uint32)
-        _count(codes, valid, (top, min(top + step, y1), x0, x1), lanes)
+        _count_in_lanes(codes, valid, (top, min(top + step, y1), x0, x1), lanes)
         counts += lanes[:, :size].sum(axis=0, dtype=np.int64)
     return counts
 
 
 @bare_kernel
-def _count(codes: Array, valid: Array, bounds: CoreBounds, lanes: Array) -> None:
-    """Neighbours count in different lanes, so that a run of one value does not stall on one counter."""
+def _count_in_lanes(codes: Array, valid: Array, bounds: CoreBounds, lanes: Array) -> None:
+    """Count neighbours in different rows of `lanes`, so that a run of one value does not stall on one counter."""
     y0, y1, x0, x1 = bounds
     a, b, c, d = lanes[0], lanes[1], lanes[-2], lanes[-1]
     fours = (x1 - x0) // 4
@@ -46,8 +56,8 @@ def _count(codes: Array, valid: Array, bounds: CoreBounds, lanes: Array) -> None
 
 
 @bare_kernel
-def extent(values: Array, valid: Array, bounds: CoreBounds) -> tuple[int, int]:
-    """The lowest and the highest of the valid ones among integers of up to 16 bits. There must be one."""
+def value_range(values: Array, valid: Array, bounds: CoreBounds) -> tuple[int, int]:
+    """Return the lowest and the highest valid pixel, for integers of up to 16 bits. There must be one."""
     (y0, y1, x0, x1), low, high = bounds, np.int32(2**16), np.int32(-(2**16))
     for y in range(y0, y1):
         row = values[y, x0:x1]
@@ -60,7 +70,7 @@ def extent(values: Array, valid: Array, bounds: CoreBounds) -> tuple[int, int]:
 
 @bare_kernel
 def count_few(values: Array, valid: Array, bounds: CoreBounds, low: int, counts: Array) -> None:
-    """Count the valid integers from `low` up, where they are too few to repay the lanes of `count`."""
+    """Add each valid integer to `counts`, whose first entry is for the value `low`."""
     y0, y1, x0, x1 = bounds
     for y in range(y0, y1):
         row = values[y, x0:x1]
@@ -70,7 +80,7 @@ def count_few(values: Array, valid: Array, bounds: CoreBounds, low: int, counts:
 
 
 def bin_floats(values: Array, exponent: int, first: int) -> Array:
-    """Each value's bin, counted from bin `first`. Invalid pixels get an arbitrary one."""
+    """Return each value's bin, counted from bin `first`. Invalid pixels get an arbitrary one."""
     half, codes = -exponent // 2, np.empty(values.size, np.uint16)  # in two steps, since 2^-e may be out of range
     _bin_floats(values, math.ldexp(1.0, half), math.ldexp(1.0, -exponent - half), float(first), codes)
     return codes

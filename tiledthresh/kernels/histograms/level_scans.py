@@ -1,4 +1,8 @@
-"""Loops over a histogram's levels, where NumPy would take many short steps for each of a stack's many planes."""
+"""Scans over a histogram's levels: running sums, Otsu's criterion, and the search for a dip between two modes.
+
+They are compiled because a stack may have a histogram for each of thousands of planes, and NumPy would take many short
+steps for each.
+"""
 
 import numpy as np
 
@@ -8,9 +12,10 @@ from tiledthresh.kernels.compiler.jit import bare_kernel
 
 @bare_kernel
 def accumulate(counts: Array, running: Array) -> int:
-    """Fill the rows of `running`: the pixels under each level, the sums of their levels and squares; occupied levels.
+    """Fill the four rows of `running`, and return how many levels are occupied.
 
-    Returns how many levels are occupied. The sums wrap if they are too large.
+    The first three are, for each level, the number of pixels under it, the sum of their levels and the sum of the
+    squares. Those sums wrap if they are too large. The fourth lists the occupied levels.
     """
     below, moments, squares, occupied = running[0], running[1], running[2], running[3]
     n = moment = square = found = np.uint64(0)
@@ -25,9 +30,9 @@ def accumulate(counts: Array, running: Array) -> int:
 
 @bare_kernel
 def score_cuts(cuts: Array, below: Array, lower: Array, upper: Array, scores: Array, close: Array) -> int:
-    """The variance between the classes for each cut. Put in `close` the indices of those that may be the best.
+    """Fill `scores` with each cut's variance between the classes, and `close` with the indices that may be the best.
 
-    `lower` has the sum of the levels under each one, and `upper` that of the rest. Returns how many are close.
+    `lower` has the sum of the levels under each level, and `upper` that of the rest. Returns how many are close.
     """
     total, best, found = below[-1], 0.0, 0
     for i in range(cuts.size):
@@ -43,7 +48,7 @@ def score_cuts(cuts: Array, below: Array, lower: Array, upper: Array, scores: Ar
 
 @bare_kernel
 def deepest_sag(heights: Array, allowances: Array) -> float:
-    """How far a point lies under a chord between two others, beyond its allowance, at the most.
+    """Return the furthest that any point lies under a chord between two others, beyond its allowance.
 
     The highest chords form the upper hull, which is walked by taking the steepest way on from each corner.
     """

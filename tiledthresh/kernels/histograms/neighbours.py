@@ -1,4 +1,7 @@
-"""Tables, by level, of what lies around each pixel. `codes` are levels as unsigned integers."""
+"""Fills the tables of `methods/neighbourhood`, which count by level what lies around each pixel.
+
+`codes` are the pixels' levels, as unsigned integers. A pixel's neighbours are the four beside it.
+"""
 
 import numpy as np
 
@@ -9,7 +12,10 @@ from tiledthresh.kernels.compiler.jit import kernel
 
 @kernel
 def _neighbour(codes: Array, valid: Array, y: int, dy: int, dx: int, bounds: CoreBounds, out: Array) -> None:
-    """One neighbour of each pixel in a row. A missing or invalid one takes the centre's value."""
+    """Fill `out` with the neighbour at (dy, dx) of each pixel in row y; or with the pixel, if that is invalid.
+
+    A neighbour beyond the array counts as invalid.
+    """
     _, _, x0, x1 = bounds
     centre = codes[y, x0:x1]
     for x in range(centre.size):
@@ -38,6 +44,7 @@ def _around(codes: Array, valid: Array, y: int, bounds: CoreBounds, rows: Array)
 
 @kernel
 def _magnitudes(centre: Array, rows: Array, laplacian: bool) -> Array:
+    """Return the magnitude of the Laplacian, or else of the gradient, along a row that `_around` has prepared."""
     above, below, left, right, out = rows[0], rows[1], rows[2], rows[3], rows[5]
     for x in range(centre.size):
         if laplacian:
@@ -51,7 +58,7 @@ def _magnitudes(centre: Array, rows: Array, laplacian: bool) -> Array:
 def count_edges(
     codes: Array, valid: Array, bounds: CoreBounds, laplacian: bool, least: int, steps: tuple[int, int], size: int
 ) -> Array:
-    """Count the pixels whose magnitude is at least `least`, at steps[0] x magnitude + steps[1] x code."""
+    """Return a table of the pixels whose magnitude is at least `least`, at steps[0] x magnitude + steps[1] x code."""
     y0, y1, x0, x1 = bounds
     rows, table = np.empty((6, x1 - x0), np.int32), np.zeros(size, np.int64)
     for y in range(y0, y1):
@@ -69,6 +76,7 @@ def count_edges(
 
 @kernel
 def sum_gradients(codes: Array, valid: Array, bounds: CoreBounds, size: int) -> Array:
+    """Return, for each level, the sum of the gradients of its pixels."""
     y0, y1, x0, x1 = bounds
     rows, table = np.empty((6, x1 - x0), np.int32), np.zeros(size, np.int64)
     for y in range(y0, y1):
@@ -83,7 +91,10 @@ def sum_gradients(codes: Array, valid: Array, bounds: CoreBounds, size: int) -> 
 
 @kernel
 def count_busy(codes: Array, valid: Array, bounds: CoreBounds, size: int) -> Array:
-    """A table whose running sum at t counts the pixels with min <= t < max over themselves and their neighbours."""
+    """Return a table whose running sum at t counts the pixels that a cut at t parts from a neighbour.
+
+    Those are the pixels with min <= t < max over themselves and their neighbours.
+    """
     y0, y1, x0, x1 = bounds
     rows, table = np.empty((5, x1 - x0), np.int32), np.zeros(size, np.int64)
     for y in range(y0, y1):

@@ -8,28 +8,30 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.kernels.compiler.jit import bare_kernel
 
-STRIP = 48  # rows
+STRIP = 48  # how many rows are transposed at a time, so that they stay in cache
 
 
 def slide(values: Array, radius: int, highest: bool, neutral: np.generic) -> Array:
-    """The extreme of each square window, clipped at the array's edge.
+    """Return the highest or lowest value of each square window, clipped at the array's edge.
 
-    Columns are done as rows too, on transposed strips that stay in cache.
+    `neutral` is a value that never wins. The pass along the rows is done as one down the columns, on transposed strips
+    that stay in cache.
     """
     height, width = values.shape
     out, running = np.empty(values.shape, neutral.dtype), np.empty(max(width, STRIP), neutral.dtype)
-    _down(values, out, running[:width], radius, highest, neutral)
+    _slide_down(values, out, running[:width], radius, highest, neutral)
     for top in range(0, height, STRIP):
         strip = out[top : top + STRIP]
         turned, reduced = np.empty((2, width, len(strip)), neutral.dtype)
         _transpose(strip, turned)
-        _down(turned, reduced, running[: len(strip)], radius, highest, neutral)
+        _slide_down(turned, reduced, running[: len(strip)], radius, highest, neutral)
         _transpose(reduced, strip)
     return out
 
 
 @bare_kernel
 def _merge(into: Array, row: Array, highest: bool) -> None:
+    """Keep in `into` the higher, or the lower, of it and `row`."""
     if highest:
         for x in range(into.size):
             into[x] = max(into[x], row[x])
@@ -39,7 +41,8 @@ def _merge(into: Array, row: Array, highest: bool) -> None:
 
 
 @bare_kernel
-def _down(values: Array, out: Array, running: Array, radius: int, highest: bool, neutral: np.generic) -> None:
+def _slide_down(values: Array, out: Array, running: Array, radius: int, highest: bool, neutral: np.generic) -> None:
+    """Fill `out` with the extreme of the `radius` pixels above and below each pixel, and itself."""
     height, window = values.shape[0], 2 * radius + 1
     for y in range(height - 1, -radius - 1, -1):  # from each window's first row to its segment's end
         if y == height - 1 or y % window == window - 1:

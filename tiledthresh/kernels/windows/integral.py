@@ -1,8 +1,12 @@
-"""Window sums of integers of up to 16 bits, from an integral image that is kept one row at a time.
+"""The local methods' masks, and window means, for integers of up to 16 bits.
 
-`columns` holds each column's sum over the window's rows, and rolls down by adding one row and removing one.
-Its running sum is that row of the integral image, and a window's sum is the difference of two entries of that.
-The difference is taken first, so the running sum gives the windows directly. Wrapping on the way does no harm.
+All use an integral image that is kept one row at a time. `columns` holds each column's sum over the window's rows, and
+rolls down by adding one row and removing one. Its running sum is that row of the integral image, and a window's sum is
+the difference of two entries of that. The difference is taken first, so the running sum gives the windows directly.
+Wrapping on the way does no harm.
+
+Each public function sets up the buffers for the kernel of the same name, which applies its formula to each row while
+the sums are in cache. They share this file because they all call `_advance`.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +27,7 @@ _running_sum = built(simd.running_sum, __name__)
 
 
 class Terms(NamedTuple):
-    """What the formulas take, in the pixels' units. Each ignores those that it does not need."""
+    """The constants of the formulas of Wolf, Nick and Phansalkar, in the pixels' units. Each uses only some."""
 
     k: float
     per_range: float = 0.0  # one over the deviation's range
@@ -32,8 +36,8 @@ class Terms(NamedTuple):
     q: float = 0.0
 
 
-def _rows(values: Array, radius: int, powers: int, dtype: DTypeLike) -> Array:
-    """A row of zeros for each power of the values, with margins, on whole cache lines."""
+def _aligned_rows(values: Array, radius: int, powers: int, dtype: DTypeLike) -> Array:
+    """Return a row of zeros for each power of the values, with margins, on whole cache lines."""
     length = ((values.shape[1] + 3 * radius) // 32 + 4) * 32
     raw = np.zeros(powers * length + 32, dtype)
     return raw[-raw.ctypes.data % 64 // raw.itemsize :][: powers * length].reshape(powers, length)
@@ -42,7 +46,15 @@ def _rows(values: Array, radius: int, powers: int, dtype: DTypeLike) -> Array:
 def _window(
     values: Array, valid: Array, radius: int, bounds: CoreBounds, powers: int, columns: DTypeLike, sums: DTypeLike
 ) -> Window:
-    return values, valid, radius, bounds, _rows(values, radius, powers, columns), _rows(values, radius, powers, sums)
+    """Return the arguments of `_advance`, with buffers for the count, the sum and, if `powers` is 3, the squares."""
+    return (
+        values,
+        valid,
+        radius,
+        bounds,
+        _aligned_rows(values, radius, powers, columns),
+        _aligned_rows(values, radius, powers, sums),
+    )
 
 
 def _output(bounds: CoreBounds, dtype: DTypeLike) -> Array:
@@ -50,7 +62,7 @@ def _output(bounds: CoreBounds, dtype: DTypeLike) -> Array:
 
 
 def bradley(values: Array, valid: Array, radius: int, bounds: CoreBounds, ratio: tuple[int, int], dark: bool) -> Array:
-    """Whether value > m - |m| ratio[0] / ratio[1], in the narrowest integers that hold the products."""
+    """Return whether value > m - |m| ratio[0] / ratio[1], in the narrowest integers that hold the products."""
     largest = 256**values.itemsize * (2 * radius + 1) ** 2 * (ratio[1] + abs(ratio[0]))
     sums = np.int32 if largest < 2**31 else np.int64
     columns = np.uint16 if values.dtype == np.uint8 and radius <= 128 else sums
@@ -60,27 +72,27 @@ def bradley(values: Array, valid: Array, radius: int, bounds: CoreBounds, ratio:
 
 
 def by_deviation(values: Array, valid: Array, radius: int, bounds: CoreBounds, weights: Weights, dark: bool) -> Array:
-    """Whether value > a m + b s + c m s, for the window's mean m and deviation s and weights a, b, c."""
+    """Return whether value > a m + b s + c m s, for the window's mean m and deviation s and weights a, b, c."""
     _by_deviation(_with_squares(values, valid, radius, bounds), out := _output(bounds, np.uint8), weights, dark)
     return out
 
 
 def by_offset(values: Array, valid: Array, radius: int, bounds: CoreBounds, offset: float, dark: bool) -> Array:
-    """Whether value > m - offset."""
+    """Return whether value > m - offset, for the window's mean m."""
     out = _output(bounds, np.uint8)
     _by_offset(_window(values, valid, radius, bounds, 2, np.int64, np.int64), out, offset, dark)
     return out
 
 
 def by_formula(section: Section, radius: int, formula: int, terms: Terms, dark: bool) -> Array:
-    """Whether value > T, by the formula WOLF, NICK or PHANSALKAR."""
+    """Return whether each value is above the threshold of the formula WOLF, NICK or PHANSALKAR."""
     window = _with_squares(section.values, section.validity, radius, section.bounds)
     _by_formula(window, out := _output(section.bounds, np.uint8), formula, terms, dark)
     return out
 
 
 def largest_deviation(values: Array, valid: Array, radius: int, bounds: CoreBounds) -> float:
-    """The largest standard deviation of a valid pixel's window; 0 if there is none."""
+    """Return the largest standard deviation of a valid pixel's window; 0 if there is none."""
     _largest_variances(_with_squares(values, valid, radius, bounds), by_column := np.zeros(bounds[3] - bounds[2]))
     return float(np.sqrt(by_column.max()))
 
@@ -91,7 +103,7 @@ def _with_squares(values: Array, valid: Array, radius: int, bounds: CoreBounds) 
 
 
 def mean(values: Array, valid: Array, radius: int, bounds: CoreBounds) -> Array:
-    """The mean of each window's valid pixels; NaN if it has none."""
+    """Return the mean of each window's valid pixels; NaN if it has none."""
     _mean(_window(values, valid, radius, bounds, 2, np.int64, np.int64), out := _output(bounds, np.float32))
     return out
 
@@ -158,7 +170,7 @@ def _bradley(window: Window, out: Array, ratio: Array, dark: bool) -> None:
 
 @bare_kernel
 def _by_deviation(window: Window, out: Array, weights: Weights, dark: bool) -> None:
-    """Both sides are multiplied by n^2, which leaves no division."""
+    """Fill `out` for `by_deviation`. Both sides are multiplied by n^2, which leaves no division."""
     values, _, _, (y0, y1, x0, x1), _, totals = window
     a, b, c = weights
     for y in range(y0, y1):
@@ -198,7 +210,7 @@ def _mean(window: Window, out: Array) -> None:
 
 @bare_kernel
 def _decay(x: float) -> float:
-    """exp(-x) for x >= 0, to about 1e-14, as the 64th power of a series. Unlike a call of exp, it can use vectors."""
+    """Return exp(-x) for x >= 0, to about 1e-14, as the 64th power of a series. Unlike exp, this vectorises."""
     small, result = min(x, 40.0) / -64, 1.0
     for order in range(9, 0, -1):
         result = 1 + result * (small * (1 / order))
@@ -209,7 +221,7 @@ def _decay(x: float) -> float:
 
 @bare_kernel
 def _by_formula(window: Window, out: Array, formula: int, terms: Terms, dark: bool) -> None:
-    """Both sides are multiplied by n or its square. Each formula has its own loop, which can then use vectors."""
+    """Fill `out` for `by_formula`. Both sides are multiplied by n or n^2, and each formula has its own vector loop."""
     k, per_range, lowest, p, q = terms
     values, _, _, (y0, y1, x0, x1), _, totals = window
     for y in range(y0, y1):
@@ -236,6 +248,7 @@ def _by_formula(window: Window, out: Array, formula: int, terms: Terms, dark: bo
 
 @bare_kernel
 def _largest_variances(window: Window, by_column: Array) -> None:
+    """Keep in `by_column` the largest variance of a valid pixel's window in each column."""
     _, valid, _, (y0, y1, x0, _), _, totals = window
     for y in range(y0, y1):
         at = _advance(window, y)

@@ -1,4 +1,4 @@
-"""x"""
+"""Formulas that are applied pixel by pixel to window sums or extremes which another kernel has found."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from tiledthresh.kernels.compiler.jit import kernel
 
 @kernel
 def above_mean(values: Array, sums: Array, counts: Array, weights: tuple[float, float, float], dark: bool) -> Array:
-    """For floats, whose sums come from elsewhere: whether (value n - sum) a + |sum| b > |sum| c."""
+    """Return Bradley's mask for floats: whether (value n - sum) a + |sum| b > |sum| c, for weights a, b and c."""
     out, (a, b, c) = np.empty(values.shape, np.uint8), weights
     for y in range(values.shape[0]):
         for x in range(values.shape[1]):
@@ -21,7 +21,7 @@ def above_mean(values: Array, sums: Array, counts: Array, weights: tuple[float, 
 
 @kernel
 def contrast(highest: Array, lowest: Array) -> Array:
-    """(highest - lowest) / (|highest| + |lowest|) in levels from 0 to 255, for any type."""
+    """Return (highest - lowest) / (|highest| + |lowest|) in levels from 0 to 255, for any type."""
     out = np.empty(highest.shape, np.uint8)
     for y in range(highest.shape[0]):
         for x in range(highest.shape[1]):

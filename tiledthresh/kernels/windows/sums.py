@@ -14,24 +14,25 @@ from tiledthresh.kernels.compiler.jit import bare_kernel
 
 
 def sums(section: Section, terms: Array, radius: int, dtype: DTypeLike) -> Array:
-    """For each core pixel, the sum of `terms` over its window, clipped at the array's edge."""
-    return _summed(section, terms, radius, dtype, np.empty(section.core.shape, dtype), np.empty(0))
+    """Return, for each core pixel, the sum of `terms` over its window, clipped at the array's edge."""
+    return _sum_windows(section, terms, radius, dtype, np.empty(section.core.shape, dtype), np.empty(0))
 
 
 def means(section: Section, radius: int, dtype: DTypeLike) -> Array:
-    """The same for the values, in float64, over the window's area. Validity is ignored."""
+    """Return the mean of each core pixel's window, summed in float64. Validity is ignored."""
     _, _, x0, x1 = section.bounds
     widths = extents(x0, x1, section.values.shape[1], radius).astype(float)
-    return _summed(section, section.values, radius, np.float64, np.empty(section.core.shape, dtype), widths)
+    return _sum_windows(section, section.values, radius, np.float64, np.empty(section.core.shape, dtype), widths)
 
 
 def extents(start: int, stop: int, size: int, radius: int) -> Array:
-    """The length of the window around each of these places on an axis."""
+    """Return the length of the clipped window around each place from `start` to `stop` on an axis."""
     at = np.arange(start, stop)
     return np.asarray(np.minimum(at + radius + 1, size) - np.maximum(at - radius, 0))
 
 
-def _summed(section: Section, terms: Array, radius: int, dtype: DTypeLike, out: Array, widths: Array) -> Array:
+def _sum_windows(section: Section, terms: Array, radius: int, dtype: DTypeLike, out: Array, widths: Array) -> Array:
+    """Set up the buffers, and fill `out` with the sums; or with the means, if the windows' `widths` are given."""
     (height, width), window = terms.shape, 2 * radius + 1
     margin = radius + (section.region.x0 - radius) % window  # so that the line starts with a segment
     lines = np.zeros((3, (margin + width + radius) // window * window + window), dtype)
@@ -52,7 +53,10 @@ def _sums(
     widths: Array,
     out: Array,
 ) -> None:
-    """`rows` is room for a head and the tails of a segment; `lines` for a row of sums, its tails and its heads."""
+    """Fill `out` a row at a time.
+
+    `rows` is room for a head and the tails of a segment, and `lines` for a row of sums, its tails and its heads.
+    """
     (y0, y1, x0, _), height, window = bounds, terms.shape[0], 2 * radius + 1
     head, tails = rows[0], rows[1:]
     for y in range(y0, y1):
@@ -65,11 +69,11 @@ def _sums(
             for at in range(stop - 1, max(first, 0) - 1, -1):
                 _add(tails[at + 1 - start], terms[at], tails[at - start])
             for at in range(stop, min(y + radius, height)):
-                _grow(head, terms[at])
+                _add_in_place(head, terms[at])
         if phase and y + radius < height:
-            _grow(head, terms[y + radius])
+            _add_in_place(head, terms[y + radius])
         _add(tails[max(first, 0) - start], head, lines[0, margin:])
-        _along(lines[0], window, lines[1], lines[2])
+        _sum_segments(lines[0], window, lines[1], lines[2])
         left, right, target = lines[1, margin + x0 - radius :], lines[2, margin + x0 + radius :], out[y - y0]
         if widths.size:
             tall = min(y + radius + 1, height) - max(first, 0)
@@ -87,15 +91,18 @@ def _add(sums: Array, terms: Array, out: Array) -> None:
 
 
 @bare_kernel
-def _grow(sums: Array, terms: Array) -> None:
-    """Given one array twice, `_add` would use no vectors."""
+def _add_in_place(sums: Array, terms: Array) -> None:
+    """Add `terms` to `sums`. Given one array twice, `_add` would use no vectors."""
     for x in range(terms.size):
         sums[x] += terms[x]
 
 
 @bare_kernel
-def _along(line: Array, window: int, tails: Array, heads: Array) -> None:
-    """A whole segment is a tail, so the head that ends on its last place stays 0."""
+def _sum_segments(line: Array, window: int, tails: Array, heads: Array) -> None:
+    """Fill in the sum from each place to its segment's end (`tails`), and from the segment's start (`heads`).
+
+    A whole segment is a tail, so the head that ends on its last place stays 0.
+    """
     zero = line.dtype.type(0)
     for start in range(0, line.size, window):
         tail = head = zero

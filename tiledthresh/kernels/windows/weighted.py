@@ -1,4 +1,4 @@
-"""Windows whose cost grows with their size: weighted sums, and counts of lower pixels."""
+"""Window kernels whose cost grows with the window: weighted sums for `local-gaussian`, and ranks for `local-median`."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def _add(into: Array, row: Array, weight: float) -> None:
 
 @kernel
 def count_under(values: Array, limits: Array, radius: int, bounds: CoreBounds) -> Array:
-    """For each pixel within `bounds`, how many of its window lie under its limit. `limits` is as large as `values`."""
+    """Return how many pixels of each window lie under its centre's limit. `limits` is as large as `values`."""
     (y0, y1, x0, x1), (height, width) = bounds, values.shape
     out = np.zeros((y1 - y0, x1 - x0), np.int32)
     for y in range(y0, y1):

@@ -1,4 +1,8 @@
-"""Ink on paper that has a contrast of its own: grain, stains, and writing that shows through."""
+"""The method `ink`, for paper that has a contrast of its own: grain, stains, and writing that shows through.
+
+The page is seen as a relief (`page_relief.py`) in which ink lies deep and has steep edges. A survey measures the
+paper's *spread*, which is how much its depth varies, and its *grain*, which is its usual slope. Edges must exceed both.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -6,19 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array, ImageInfo, Section, is_narrow
-from tiledthresh.kernels.windows import integral
 from tiledthresh.limits import MAX_WINDOW
 from tiledthresh.measure.histogram import Binning, Histogram
 from tiledthresh.measure.windows import extreme
 from tiledthresh.methods.base import Measurements, Method, Survey, param
 from tiledthresh.methods.domain.page_relief import Relief
-from tiledthresh.methods.estimate import Estimate, describe
+from tiledthresh.methods.estimate import Estimate, describe, with_warnings
 from tiledthresh.methods.histogram.otsu import Otsu
+from tiledthresh.methods.levels import quantile_index
+from tiledthresh.methods.local.strokes import EdgeWindow
 from tiledthresh.methods.rules import Cuts, Rule
 
 SPREADS = 6  # ink lies this many of the paper's spreads under it, which is 4 deviations of Gaussian grain
 TAIL = 0.005  # the share of blank paper that may lie deeper still
-TAIL_SPREADS = 9  # and how deep that goes
+TAIL_SPREADS = 9  # how many spreads deep that tail of the grain goes
 PRINT_CONTRAST = 8  # dense print is deeper than the brightness over this, unlike grain that is clipped at white
 PAPER_SLOPE = 1.5  # slopes up to this many grains are the paper's, and have no say in what a strong edge is
 FAINT_SLOPE = 3  # a faint edge is steeper than this many grains, and than a strong one divided by this
@@ -52,7 +57,7 @@ class Ink(Method):
     k: float = param(0.25, "how many deviations under the nearest edges' mean depth ink begins")
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
-        survey = Page(self.window // 2, info.dark)
+        survey = ReliefSurvey(self.window // 2, info.dark)
         return (survey,) if is_narrow(info.dtype) else (None, survey)
 
     def halo(self, info: ImageInfo) -> int:
@@ -66,16 +71,16 @@ class Ink(Method):
         estimate, (depths, smoothed, slopes) = describe(measurements.histogram, ()), measurements.statistics[0]
         if measurements.histogram.counts.size < 2:
             return estimate, Cuts((), info.dark)
-        floor, grain = _paper(measurements.histogram, depths, smoothed, slopes)
+        floor, grain = _measure_paper(measurements.histogram, depths, smoothed, slopes)
         strong = _strong_slope(slopes, grain)
-        limits = Limits(floor, strong, max(strong // FAINT_SLOPE, FAINT_SLOPE * grain))
-        rule = ClearOfPaper(Page(self.window // 2, info.dark).given(measurements), limits, float(self.k))
-        return replace(estimate, warnings=(*estimate.warnings, *_doubts(smoothed, limits, grain))), rule
+        limits = EdgeLimits(floor, strong, max(strong // FAINT_SLOPE, FAINT_SLOPE * grain))
+        rule = InkRule(ReliefSurvey(self.window // 2, info.dark).given(measurements), limits, float(self.k))
+        return with_warnings(estimate, *_warnings(smoothed, limits, grain)), rule
 
 
 @dataclass(frozen=True)
-class Page:
-    """As a survey, this gives the histograms of the relief's depths, smoothed depths and slopes."""
+class ReliefSurvey:
+    """Measures the histograms of the relief's depths, smoothed depths and slopes."""
 
     radius: int
     dark: bool
@@ -85,7 +90,7 @@ class Page:
     def halo(self) -> int:
         return 2 * self.radius + 2
 
-    def given(self, measurements: Measurements) -> "Page":
+    def given(self, measurements: Measurements) -> "ReliefSurvey":
         return replace(self, binning=measurements.histogram.binning)
 
     def relief(self, section: Section) -> Relief:
@@ -97,7 +102,7 @@ class Page:
         return tuple(Histogram.of(part, section.valid, section.bounds) for part in parts)
 
 
-class Limits(NamedTuple):
+class EdgeLimits(NamedTuple):
     """What an edge must exceed, in the histogram's levels."""
 
     floor: int  # the depth beside it
@@ -106,28 +111,29 @@ class Limits(NamedTuple):
 
 
 def _quantile(histogram: Histogram, share: float) -> int:
-    return histogram.first + int(np.searchsorted(np.cumsum(histogram.counts), share * histogram.total))
+    return histogram.first + quantile_index(histogram.counts, share)
 
 
 def _above(histogram: Histogram, level: int) -> Histogram:
+    """Return the part of a histogram that lies above a level."""
     start = max(level + 1, histogram.first)
     return Histogram.from_counts(histogram.counts[start - histogram.first :], start)
 
 
-def _paper(values: Histogram, depths: Histogram, smoothed: Histogram, slopes: Histogram) -> tuple[int, int]:
-    """The depth that the paper does not reach, and its grain."""
+def _measure_paper(values: Histogram, depths: Histogram, smoothed: Histogram, slopes: Histogram) -> tuple[int, int]:
+    """Return the depth that the paper does not reach, and its grain."""
     largest = max(-values.first, values.first + values.counts.size - 1)
     gap = int(np.diff(np.flatnonzero(values.counts)).min())
     step = max(min(gap, largest // 128), 1)  # one grey level, also of 8 bits that were stretched to a wider type
     # In dense print the medians are no longer the paper's, but the lower quartile of the plain depths is.
     level = min(_quantile(depths, 0.5), 2 * _quantile(depths, 0.25))
-    bound = max(_floor(depths, level, step), largest // PRINT_CONTRAST)
-    floor = min(_floor(smoothed, _quantile(smoothed, 0.5), step), bound)
+    bound = max(_paper_floor(depths, level, step), largest // PRINT_CONTRAST)
+    floor = min(_paper_floor(smoothed, _quantile(smoothed, 0.5), step), bound)
     return floor, max(min(_quantile(slopes, 0.5), level), step)
 
 
-def _floor(depths: Histogram, level: int, step: int) -> int:
-    """Some spreads under the paper's level; more if so little lies beyond that it may be the grain's tail."""
+def _paper_floor(depths: Histogram, level: int, step: int) -> int:
+    """Return a depth some spreads under the paper's level; more if what lies beyond may be the grain's tail."""
     # Ink widens the upper side and a smooth margin the lower, so the narrower is the paper's.
     spread = max(min(level - _quantile(depths, 0.25), _quantile(depths, 0.75) - level), step)
     floor = level + SPREADS * spread
@@ -135,13 +141,14 @@ def _floor(depths: Histogram, level: int, step: int) -> int:
 
 
 def _strong_slope(slopes: Histogram, grain: int) -> int:
-    """Otsu's threshold for the slopes that are steeper than most of the paper's."""
+    """Return Otsu's threshold for the slopes that are steeper than most of the paper's."""
     least = int(PAPER_SLOPE * grain)
     steep = _above(slopes, least)
     return int(Otsu().thresholds(steep, False)[0]) if steep.counts.size > 1 else least
 
 
-def _doubts(depths: Histogram, limits: Limits, grain: int) -> tuple[str, ...]:
+def _warnings(depths: Histogram, limits: EdgeLimits, grain: int) -> tuple[str, ...]:
+    """Return a warning if the page is blank, or its marks are barely steeper than its grain."""
     advice = "if there is writing, check --foreground, and try --smooth 5 or a larger -p window"
     if depths.maximum <= limits.floor:
         return (f"nothing stands clear of the paper's own grain, so the page is taken for blank; {advice}",)
@@ -151,38 +158,29 @@ def _doubts(depths: Histogram, limits: Limits, grain: int) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True)
-class ClearOfPaper(Rule):
-    """The wide window fills broad strokes from their strong edges. The fine one adds hairlines and faded words."""
+class InkRule(Rule):
+    """Marks the pixels that are about as deep as the edges around them, in either of two windows.
 
-    page: Page
-    limits: Limits
+    The wide window fills broad strokes from their strong edges. The fine one adds hairlines and faded words.
+    """
+
+    survey: ReliefSurvey
+    limits: EdgeLimits
     k: float
 
     def __call__(self, section: Section) -> Array:
-        relief = self.page.relief(section)
+        relief = self.survey.relief(section)
         strong, sharp = self._edges(relief, section.valid)
-        wide = _Window(self.page.radius, WIDE_LINES, self.k - WIDE_CAUTION)
-        fine = _Window(FINE_RADIUS, FINE_LINES, self.k)
-        ink = wide.ink(section, relief.depths, strong)
-        ink |= fine.ink(section, relief.depths, strong | sharp)
+        wide = EdgeWindow(self.survey.radius, WIDE_LINES, self.k - WIDE_CAUTION)
+        fine = EdgeWindow(FINE_RADIUS, FINE_LINES, self.k)
+        ink = wide.find_ink(section, relief.depths, strong)
+        ink |= fine.find_ink(section, relief.depths, strong | sharp)
         return ink
 
     def _edges(self, relief: Relief, valid: Array | None) -> tuple[Array, Array]:
+        """Return the masks of the strong edges, and of the sharp ones, which may be faint."""
         deepest = extreme(relief.smoothed, valid, EDGE_RADIUS, True)
         heights = deepest - extreme(relief.smoothed, valid, EDGE_RADIUS, False)
         deep = deepest > self.limits.floor if valid is None else (deepest > self.limits.floor) & valid
         sharp = (relief.slopes > self.limits.faint) & (relief.slopes > np.float32(SHARP) * heights)
         return deep & (relief.slopes > self.limits.strong), deep & sharp
-
-
-class _Window(NamedTuple):
-    radius: int
-    lines: int
-    k: float
-
-    def ink(self, section: Section, depths: Array, edges: Array) -> Array:
-        """Whether a pixel's window holds enough edges, and its depth is above m - k s of theirs."""
-        shares = integral.mean(edges.view(np.uint8), section.validity, self.radius, section.bounds)
-        ink = integral.by_deviation(depths, edges, self.radius, section.bounds, (1.0, -self.k, 0.0), False)
-        ink &= shares >= np.float32(self.lines / (2 * self.radius + 1))
-        return ink

@@ -1,4 +1,8 @@
-"""The outlines of objects: the steps that are steeper than a slope of the light, and that noise cannot explain."""
+"""Measures the heights of the objects' edges, for the method `outline`.
+
+A pixel is on an edge if the step there is steeper than uneven lighting would make it, and more than noise can explain.
+It then votes for the height of that edge.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
@@ -7,88 +11,96 @@ import numpy as np
 
 from tiledthresh.block import Array, Section
 from tiledthresh.measure.histogram import Histogram
-from tiledthresh.measure.merging import storable
+from tiledthresh.measure.merging import storable_as
 from tiledthresh.measure.windows import background, extreme, window_means
 
+# Radii and lags are in pixels.
 SPECK = 2  # the radius of hot pixels, once smoothed, and of spots of chromatin
 STEP = 2  # the radius in which a sharp edge makes most of its rise
 NEAR = 7  # the radius that holds an edge's foot and its top
 BLUR = 4  # the radius that averages noise away and leaves objects
 AROUND = 24  # the radius in which noise is measured
 FINE, COARSE = 3, 12  # the lags at which noise and objects show; noise that was smoothed by 3 is white from 3 on
-SLOPE = 0.4  # of the rise within NEAR, an even slope makes 0.29 within STEP
-LIKELY, CERTAIN = 0.5, 0.85  # structure over noise; white noise has 0.25, and 0.65 at most
+SLOPE = 0.4  # an edge makes over this share of its whole rise within STEP; an even slope makes 0.29
+LIKELY = 0.5  # the ratio of structure to noise above which a pixel may vote; white noise has 0.25
+CERTAIN = 0.85  # the ratio above which there must be objects; white noise has 0.65 at most
 VOTES = (0.5, 1.5, 2.5, 3.5)  # an edge has a vote for each of these multiples of the noise that it exceeds
 _DROPPED_BITS = 47  # of a float64, which leaves 32 bins to an octave and 65,536 in all
 
 
-@storable
+@storable_as("Outlines")
 @dataclass(frozen=True)
-class Outlines:
-    """Votes by the `height_code` of each step: those that lie above their surroundings, and those below."""
+class OutlineVotes:
+    """Histograms of the votes by `height_code`, for the edges that lie above their surroundings and those below."""
 
     raised: Histogram
     sunken: Histogram
     certain: int  # the voters whose surroundings no noise could have made
 
     @property
-    def heard(self) -> Histogram:
-        """An object's outline lies above its surroundings, while most of the ground's texture does not."""
+    def of_objects(self) -> Histogram:
+        """The raised votes, or the sunken ones if there are no others.
+
+        An object's outline lies above its surroundings, while most of the ground's texture does not.
+        """
         return self.raised if self.raised.total else self.sunken
 
-    def __add__(self, other: "Outlines") -> "Outlines":
-        return Outlines(self.raised + other.raised, self.sunken + other.sunken, self.certain + other.certain)
+    def __add__(self, other: "OutlineVotes") -> "OutlineVotes":
+        return OutlineVotes(self.raised + other.raised, self.sunken + other.sunken, self.certain + other.certain)
 
 
 def height_code(heights: Array) -> Array:
-    """Logarithmic bins, which are the same in every block and suit any range of values."""
+    """Return each height's logarithmic bin. These are the same in every block, and suit any range of values."""
     return heights.astype(np.float64).view(np.int64) >> _DROPPED_BITS
 
 
 def coded_heights(votes: Histogram) -> Array:
-    """The lowest height in each bin."""
+    """Return the lowest height in each bin of the votes."""
     return (votes.edges.astype(np.int64) << _DROPPED_BITS).view(np.float64)
 
 
-def nearby(section: Section, radius: int, highest: bool) -> Array:
-    """For each core pixel, the highest or lowest valid pixel of its window."""
+def nearby_extreme(section: Section, radius: int, highest: bool) -> Array:
+    """Return, for each core pixel, the highest or lowest valid pixel of its window."""
     part = section.trimmed(radius)
     return extreme(part.values, part.valid, radius, highest)[part.core.within(part.region)]
 
 
-class Span(NamedTuple):
+class WindowRange(NamedTuple):
+    """The lowest and the highest value in each core pixel's window."""
+
     low: Array
     high: Array
 
     @classmethod
-    def of(cls, section: Section, radius: int) -> "Span":
-        return cls(nearby(section, radius, highest=False), nearby(section, radius, highest=True))
+    def of(cls, section: Section, radius: int) -> "WindowRange":
+        return cls(nearby_extreme(section, radius, highest=False), nearby_extreme(section, radius, highest=True))
 
     @property
     def rise(self) -> Array:
         return np.asarray(self.high - self.low)
 
 
-def real_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the smallest float type, of 32 bits or more, that suits pixels of this type."""
     return np.result_type(dtype, np.float32)
 
 
-def upright(section: Section, dark: bool) -> Section:
-    """In floats, with the objects bright."""
-    values = section.values.astype(real_type(section.values.dtype), copy=False)
+def with_bright_objects(section: Section, dark: bool) -> Section:
+    """Return the section in floats, negated if the objects are dark."""
+    values = section.values.astype(float_type(section.values.dtype), copy=False)
     return replace(section, values=-values if dark else values)
 
 
 def without_specks(section: Section) -> Section:
-    """A grey opening. It needs a halo of twice SPECK."""
+    """Return the section without bright specks, by a grey opening. It needs a halo of twice SPECK."""
     return replace(section, values=background(section.values, section.valid, SPECK, dark=False))
 
 
 def roughness(section: Section, lag: int, most: Array | None = None) -> Array:
-    """About the noise's sigma: the mean size of the second difference down of the second difference across.
+    """Return about the sigma of the noise around each core pixel, or NaN where it cannot be measured.
 
-    That is blind to slopes, and to stripes and seams along either axis (Immerkaer 1996). NaN where none can be taken.
-    `most` limits each pixel's term.
+    It is the mean size of the second difference down of the second difference across, at a distance of `lag`. That is
+    blind to slopes, and to stripes and seams along either axis (Immerkaer 1996). `most` limits each pixel's term.
     """
     part = section.trimmed(AROUND + lag)
     values = part.values if part.valid is None else np.where(part.valid, part.values, np.nan)
@@ -96,7 +108,7 @@ def roughness(section: Section, lag: int, most: Array | None = None) -> Array:
         middle = values[lag:-lag]
         values = ((values[: -2 * lag] - middle) + (values[2 * lag :] - middle)).T
     sizes = np.full_like(part.values, np.nan)
-    sizes[lag:-lag, lag:-lag] = np.abs(values) / 5
+    sizes[lag:-lag, lag:-lag] = np.abs(values) / 5  # for Gaussian noise the mean size is about 5 sigmas
     if most is not None:
         np.minimum(sizes, most[part.region.within(section.region)], out=sizes)
     return window_means(replace(part, values=sizes, valid=np.isfinite(sizes)), AROUND)
@@ -104,7 +116,7 @@ def roughness(section: Section, lag: int, most: Array | None = None) -> Array:
 
 @dataclass(frozen=True)
 class OutlineSurvey:
-    """`least_noise` is that of rounding to whole numbers, where the source holds them."""
+    """Collects a block's votes. `least_noise` is that of rounding to whole numbers, where the source holds them."""
 
     least_noise: float
     dark: bool
@@ -113,36 +125,41 @@ class OutlineSurvey:
     def given(self, measurements: object) -> "OutlineSurvey":
         return self
 
-    def __call__(self, section: Section) -> Outlines:
+    def __call__(self, section: Section) -> OutlineVotes:
         with np.errstate(all="ignore"):
-            section = upright(section, self.dark)
+            section = with_bright_objects(section, self.dark)
             opened = without_specks(section)
             noise, structure = self._noise(section, opened), _structure(opened)
-            near = Span.of(opened, NEAR)
-            excess = Span.of(opened, STEP).rise - SLOPE * near.rise
+            near = WindowRange.of(opened, NEAR)
+            excess = WindowRange.of(opened, STEP).rise - SLOPE * near.rise
             counted = (structure > LIKELY * noise) & (excess > VOTES[0] * noise)
             if section.valid is not None:
                 counted &= section.valid[section.core.within(section.region)]
             around = window_means(opened.trimmed(AROUND), AROUND)[counted]
             noise, structure, excess = noise[counted], structure[counted], excess[counted]
-            near = Span(near.low[counted], near.high[counted])
+            near = WindowRange(near.low[counted], near.high[counted])
             codes, votes = height_code(near.rise), np.sum([excess > each * noise for each in VOTES], axis=0)
             sunken = near.low / 2 + near.high / 2 < around
             certain = int(np.sum(structure > CERTAIN * noise))
-        return Outlines(_tally(codes[~sunken], votes[~sunken]), _tally(codes[sunken], votes[sunken]), certain)
+        return OutlineVotes(
+            _count_votes(codes[~sunken], votes[~sunken]), _count_votes(codes[sunken], votes[sunken]), certain
+        )
 
     def _noise(self, section: Section, opened: Section) -> Array:
-        """Hot pixels would pass for noise all around them, so none counts for more than the objects near it."""
-        noise = roughness(section, FINE, Span.of(replace(opened, core=opened.region), AROUND).rise)
+        """Return the noise around each core pixel.
+
+        Hot pixels would pass for noise all around them, so none counts for more than the objects near it.
+        """
+        noise = roughness(section, FINE, WindowRange.of(replace(opened, core=opened.region), AROUND).rise)
         return np.asarray(np.maximum(noise, self.least_noise))
 
 
 def _structure(opened: Section) -> Array:
-    """The roughness at the scale of objects, with most of the noise averaged away."""
+    """Return the roughness at the scale of objects, with most of the noise averaged away."""
     means = window_means(replace(opened, core=opened.region), BLUR)
     return roughness(replace(opened, values=means), COARSE)
 
 
-def _tally(codes: Array, votes: Array) -> Histogram:
+def _count_votes(codes: Array, votes: Array) -> Histogram:
     first = int(codes.min()) if codes.size else 0
     return Histogram.from_counts(np.bincount(codes - first, votes), first)

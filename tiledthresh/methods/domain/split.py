@@ -1,4 +1,6 @@
-"""One threshold from the cells that hold both classes."""
+"""The method `split`, for rare objects in a large scene, which takes its threshold from the cells that hold both
+classes.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,21 +13,21 @@ from tiledthresh.limits import MAX_CELL
 from tiledthresh.measure.cells import otsu_splits, owned_edges, valid_counts
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Measurements, Survey, param
-from tiledthresh.methods.bimodality import class_gap, doubt
+from tiledthresh.methods.bimodality import class_gap, why_one_class
 from tiledthresh.methods.bounds import Bounds, Fallback
-from tiledthresh.methods.estimate import Estimate, describe
+from tiledthresh.methods.estimate import Estimate, describe, with_warnings
 from tiledthresh.methods.global_method import GlobalMethod
 from tiledthresh.methods.histogram.otsu import Otsu
-from tiledthresh.methods.levels import Levels, centre_value, edge_value, level_of
+from tiledthresh.methods.levels import Levels, centre_value, edge_value, level_of, quantile_index
 from tiledthresh.methods.rules import Cuts, Rule
 
-LEAST_COVER = 0.25  # of a cell. The few pixels of a sliver, at the image's edge or beside no-data, split by chance
+LEAST_COVER = 0.25  # the least share of a cell that is valid; slivers at an edge or beside no-data split by chance
 FEW_CELLS = 4  # up to this many, one shadow or field may be all that they show
 FEW_SHARE = 0.05  # unless the image has so few cells that they are this share of it
 
 
-class Counted(NamedTuple):
-    """Of the cells that count. As histograms, they do not grow with the image."""
+class BimodalCells(NamedTuple):
+    """What the survey keeps of the cells that count. As histograms, these do not grow with the image."""
 
     middles: Histogram  # halfway between each one's class means
     objects: Histogram  # the mean of each one's foreground class
@@ -67,42 +69,53 @@ class Split(GlobalMethod):
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
         pixels = LEAST_COVER * math.prod(min(self.cell, side) for side in info.shape)
-        survey = SplitSurvey(self.cell, pixels, self.separability, self.gap, self._bounds, info.dark)
+        survey = SplitSurvey(
+            self.cell,
+            least_pixels=pixels,
+            separability=self.separability,
+            gap=self.gap,
+            bounds=self._bounds,
+            dark=info.dark,
+        )
         return (None, survey) if self.gap is None else (survey,)
 
     def work(self, info: ImageInfo) -> float:
         return (4 if is_narrow(info.dtype) else 14) + 160 / self.cell**2
 
     def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
-        """The cells are the evidence for two classes. The whole histogram is asked only when Otsu stands in."""
         estimate = self.estimate(measurements, info.dark)
-        by_otsu = estimate.thresholds and self.fallback is None and not _counted(measurements).middles.total
-        if by_otsu and (reason := doubt(measurements.histogram, info.limits)):
-            estimate = _warned(estimate, f"the image does not look like two classes either: {reason}")
+        # The cells are the evidence for two classes. The whole histogram is asked only when Otsu stands in.
+        by_otsu = estimate.thresholds and self.fallback is None and not _bimodal_cells(measurements).middles.total
+        if by_otsu and (reason := why_one_class(measurements.histogram, info.limits)):
+            estimate = with_warnings(estimate, f"the image does not look like two classes either: {reason}")
         return estimate, Cuts(estimate.thresholds, info.dark)
 
     def estimate(self, measurements: Measurements, dark: bool) -> Estimate:
         histogram = measurements.histogram
         if histogram.counts.size < 2:
             return describe(histogram, ())
-        counted = _counted(measurements)
-        if not counted.middles.total:
-            return self._fallen_back(histogram, counted.implausible, dark)
-        threshold = _median(counted.objects) / 2 + _background(histogram, _median(counted.middles), dark) / 2
+        cells = _bimodal_cells(measurements)
+        if not cells.middles.total:
+            return self._fallback_estimate(histogram, cells.implausible, dark)
+        threshold = _median(cells.objects) / 2 + _background_mean(histogram, _median(cells.middles), dark) / 2
         estimate = describe(histogram, (self._bounds.nearest(threshold),))
-        return _warned(estimate, *self._bounds.notes(threshold), *self._few(counted.middles.total, histogram.total))
+        return with_warnings(
+            estimate, *self._bounds.notes(threshold), *self._few_cells_warnings(cells.middles.total, histogram.total)
+        )
 
-    def _fallen_back(self, histogram: Histogram, implausible: Histogram, dark: bool) -> Estimate:
-        fallback = Fallback.of(self.fallback, self._bounds, Otsu(), histogram, dark)
+    def _fallback_estimate(self, histogram: Histogram, implausible: Histogram, dark: bool) -> Estimate:
+        """Return the estimate for an image in which no cell counts, with a warning that says what was used."""
+        fallback = Fallback.of(self.fallback, self._bounds, method=Otsu(), histogram=histogram, dark=dark)
         estimate = describe(histogram, (fallback.value,))
         share = estimate.weights[0 if dark else 1]
         note = f"no cell is bimodal{self._bounds.clause}, so {fallback} is used, which marks {share:.1%}"
         if not implausible.total:
-            return _warned(estimate, f"{note}; any objects are too faint or too narrow for the cells")
+            return with_warnings(estimate, f"{note}; any objects are too faint or too narrow for the cells")
         found = f"{implausible.total} would count outside that range, around {_median(implausible):.3g}"
-        return _warned(estimate, f"{note}; {found}: if objects are missed, widen it with -p low or -p high")
+        return with_warnings(estimate, f"{note}; {found}: if objects are missed, widen it with -p low or -p high")
 
-    def _few(self, cells: int, pixels: int) -> tuple[str, ...]:
+    def _few_cells_warnings(self, cells: int, pixels: int) -> tuple[str, ...]:
+        """Return a warning if the threshold rests on very few cells."""
         if cells > FEW_CELLS or cells * self.cell**2 >= FEW_SHARE * pixels:
             return ()
         return (
@@ -111,21 +124,17 @@ class Split(GlobalMethod):
         )
 
 
-def _counted(measurements: Measurements) -> Counted:
-    return Counted(*measurements.statistics[-1])
-
-
-def _warned(estimate: Estimate, *notes: str) -> Estimate:
-    return replace(estimate, warnings=(*estimate.warnings, *notes))
+def _bimodal_cells(measurements: Measurements) -> BimodalCells:
+    return BimodalCells(*measurements.statistics[-1])
 
 
 def _median(histogram: Histogram) -> float:
-    """The lower one, rounded up to its bin's edge."""
-    return edge_value(histogram, int(np.cumsum(histogram.counts).searchsorted(histogram.total / 2)))
+    """Return the lower median, rounded up to its bin's edge."""
+    return edge_value(histogram, quantile_index(histogram.counts, 0.5))
 
 
-def _background(histogram: Histogram, threshold: float, dark: bool) -> float:
-    """The mean of the pixels that a threshold leaves out of the foreground."""
+def _background_mean(histogram: Histogram, threshold: float, dark: bool) -> float:
+    """Return the mean of the pixels that a threshold leaves out of the foreground."""
     size = histogram.counts.size
     first_above = min(max(level_of(histogram, threshold), 0), size - 2) + 1
     start, stop = (first_above, size) if dark else (0, first_above)
@@ -134,6 +143,8 @@ def _background(histogram: Histogram, threshold: float, dark: bool) -> float:
 
 @dataclass(frozen=True)
 class SplitSurvey:
+    """Finds Otsu's split of each cell that starts in a block, and keeps those of the bimodal ones."""
+
     cell: int
     least_pixels: float
     separability: float
@@ -150,7 +161,7 @@ class SplitSurvey:
             return self
         return replace(self, gap=class_gap(measurements.histogram, 0.5))
 
-    def __call__(self, section: Section) -> Counted:
+    def __call__(self, section: Section) -> BimodalCells:
         rows, columns = owned_edges(section, self.cell)
         splits = otsu_splits(section, rows, columns, self.separability)
         middles = splits.dark_means / 2 + splits.bright_means / 2
@@ -158,7 +169,11 @@ class SplitSurvey:
         bimodal = splits.separable(self.separability) & (splits.gaps >= (self.gap or 0)) & np.isfinite(middles)
         bimodal &= valid_counts(section, rows, columns) >= self.least_pixels
         counts = bimodal & self.bounds.holds(middles)
-        return Counted(*map(_histogram, (middles[counts], objects[counts], middles[bimodal & ~counts])))
+        return BimodalCells(
+            middles=_histogram(middles[counts]),
+            objects=_histogram(objects[counts]),
+            implausible=_histogram(middles[bimodal & ~counts]),
+        )
 
 
 def _histogram(values: Array) -> Histogram:

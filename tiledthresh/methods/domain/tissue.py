@@ -1,4 +1,8 @@
-"""Tissue on a brightfield slide: cells of a fixed physical size say where it is, and a threshold draws its outline."""
+"""The method `tissue`, for brightfield slides.
+
+`CellSumSurvey` averages the slide in cells of a fixed physical size, and `slide_map.py` decides which cells are tissue.
+`TissueRule` paints those, and applies a threshold only in the cells on the tissue's outline.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,15 +14,16 @@ from tiledthresh.block import Array, ImageInfo, Plane, Region, Section
 from tiledthresh.kernels import slide
 from tiledthresh.measure.merging import Statistic
 from tiledthresh.methods.base import Measurements, Survey, param
-from tiledthresh.methods.estimate import Estimate, describe
+from tiledthresh.methods.estimate import Estimate, describe, with_warnings
 from tiledthresh.methods.global_method import GlobalMethod
 from tiledthresh.methods.rules import Interval, Rule
 
-CELL = 32  # micrometres
+CELL = 32  # micrometres: the side of the map's cells
+FINEST_PIXEL = 0.25  # micrometres: the pixels of a scan at 40x
 MAX_CELLS = 2**21  # enough for a whole slide of 25 x 75 mm; beyond that the cells grow
 SCAN = 20_000  # micrometres: the usual length of a scanned area
-_PRINTING = (72, 96, 100, 150, 200, 300)  # dots per inch, which say nothing of a slide
-_TRACE = 0.001  # of the map: as much as stained debris covers
+_PRINTING_DPI = (72, 96, 100, 150, 200, 300)  # dots per inch, which say nothing of a slide
+_TRACE = 0.001  # stained debris covers as much as this share of the map
 _NOTHING = (
     "next to no tissue was found, so the image does not look like two classes: it may be blank, or hold only ink "
     "and dirt; for a very faint stain try -p least=0.02, and for fluorescence --preset nuclei"
@@ -27,11 +32,11 @@ _OTHER_VALUES = "the method tissue expects values from -1 to 1, so the mask may 
 
 
 def slide_pixel(info: ImageInfo) -> float:
-    """The pixel's side in micrometres. Without a credible one, the image is taken for a whole scan."""
+    """Return the pixel's side in micrometres. Without a credible one, the image is taken for a whole scan."""
     size = info.pixel_size
-    if size and size < 25400 / 72 and not any(math.isclose(25400 / size, dots, rel_tol=1e-3) for dots in _PRINTING):
+    if size and size < 25400 / 72 and not any(math.isclose(25400 / size, dots, rel_tol=1e-3) for dots in _PRINTING_DPI):
         return size
-    return min(max(SCAN / max(*info.shape, 1), 0.25), CELL)
+    return min(max(SCAN / max(*info.shape, 1), FINEST_PIXEL), CELL)
 
 
 @dataclass(frozen=True)
@@ -62,13 +67,13 @@ class Tissue(GlobalMethod):
         return self.least
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
-        return (CellSums(_cell(info)),)
+        return (CellSumSurvey(_cell_side(info)),)
 
     def work(self, info: ImageInfo) -> float:
-        return 2 + info.dtype.itemsize + 3 * _sum_type(_cell(info)).itemsize / _cell(info) ** 2
+        return 2 + info.dtype.itemsize + 3 * _sum_type(_cell_side(info)).itemsize / _cell_side(info) ** 2
 
     def held(self, info: ImageInfo) -> int:
-        return (2 + 4 * _sum_type(_cell(info)).itemsize) * math.prod(_map_shape(info))
+        return (2 + 4 * _sum_type(_cell_side(info)).itemsize) * math.prod(_map_shape(info))
 
     def deciding(self, info: ImageInfo) -> int:
         return 64 * math.prod(_map_shape(info))
@@ -83,45 +88,54 @@ class Tissue(GlobalMethod):
     def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
         estimate = self.estimate(measurements, info.dark)
         surveyed = measurements.statistics[0] if measurements.statistics else {}
-        maps = {plane: self._kinds(parts, info) for plane, parts in surveyed.items()}
+        maps = {plane: self._map_plane(parts, info) for plane, parts in surveyed.items()}
         if maps and measurements.histogram.total and all(np.mean(kinds > 0) < _TRACE for kinds in maps.values()):
-            estimate = replace(estimate, warnings=(*estimate.warnings, _NOTHING))
-        return estimate, Outlined(maps, _cell(info), self.least, info.dark, info.shape, info.shape)
+            estimate = with_warnings(estimate, _NOTHING)
+        return estimate, TissueRule(
+            maps, cell=_cell_side(info), least=self.least, dark=info.dark, mapped=info.shape, painted=info.shape
+        )
 
-    def _kinds(self, parts: list[tuple[int, int, Array]], info: ImageInfo) -> Array:
-        from tiledthresh.methods.domain.slide_map import SlideMap, filled
+    def _map_plane(self, parts: list[tuple[int, int, Array]], info: ImageInfo) -> Array:
+        """Assemble one plane's map from the blocks' sums, and return GLASS, OUTLINE or INSIDE for each cell."""
+        from tiledthresh.methods.domain.slide_map import SlideMap, fill_unknown
 
-        sums = np.zeros((3, *_map_shape(info)), _sum_type(_cell(info)))
+        sums = np.zeros((3, *_map_shape(info)), _sum_type(_cell_side(info)))
         for row, column, part in parts:
             sums[:, row : row + part.shape[1], column : column + part.shape[2]] += part
-        means = sums[1:].astype(np.float32) / np.maximum(sums[0], 1).astype(np.float32) / slide.STEPS
-        absorbed, stain = filled(means, sums[0] > 0)
-        del sums, means
-        return SlideMap(absorbed, stain, _cell(info) * slide_pixel(info), self.least).kinds()
+        counts, absorbances = sums[0], sums[1:]
+        means = absorbances.astype(np.float32) / np.maximum(counts, 1).astype(np.float32) / slide.STEPS
+        absorbed, stain = fill_unknown(means, counts > 0)
+        del sums, counts, absorbances, means
+        return SlideMap(absorbed, stain, side=_cell_side(info) * slide_pixel(info), least=self.least).kinds()
 
 
-def _cell(info: ImageInfo) -> int:
-    """A cell's side in pixels."""
+def _cell_side(info: ImageInfo) -> int:
+    """Return a cell's side in pixels."""
     fitting = math.ceil(math.sqrt(math.prod(info.shape) / MAX_CELLS))
     return max(min(round(CELL / slide_pixel(info)), max(info.shape)), fitting, 1)
 
 
 def _map_shape(info: ImageInfo) -> tuple[int, ...]:
-    return tuple(-(-side // _cell(info)) for side in info.shape)
+    return tuple(-(-side // _cell_side(info)) for side in info.shape)
 
 
 def _sum_type(cell: int) -> "np.dtype[np.unsignedinteger]":
+    """Return the narrowest type that holds the sums of a cell with this side."""
     return np.dtype(np.uint32 if cell**2 * slide.STEPS < 2**32 else np.uint64)
 
 
 @dataclass(frozen=True)
-class CellSums:
-    """Pieces of each plane's map: first row and column, and the sums. Those of a cell that blocks share add up."""
+class CellSumSurvey:
+    """Sums each cell's valid pixels, its absorbance, and the part of that which has a stain's colour.
+
+    Its statistic is a list of parts for each plane: a first row and column in the map, and the sums. The sums of a cell
+    that blocks share add up.
+    """
 
     cell: int
     halo = 0
 
-    def given(self, measurements: Measurements) -> "CellSums":
+    def given(self, measurements: Measurements) -> "CellSumSurvey":
         return self
 
     def __call__(self, section: Section) -> Statistic:
@@ -136,8 +150,11 @@ class CellSums:
 
 
 @dataclass(frozen=True, eq=False)
-class Outlined(Rule):
-    """Paints the maps, which start at cell `origin`. They were made on an image of the size `mapped`."""
+class TissueRule(Rule):
+    """Paints each plane's map onto an image of the size `painted`.
+
+    The maps start at cell `origin`, and were made on an image of the size `mapped`, which may be another level.
+    """
 
     maps: dict[Plane, Array]
     cell: int
@@ -147,25 +164,25 @@ class Outlined(Rule):
     painted: tuple[int, int]
     origin: tuple[int, int] = (0, 0)
 
-    def onto(self, shape: tuple[int, int], planes: dict[Plane, Plane]) -> "Outlined":
-        maps = {plane: self.maps[twin] for plane, twin in planes.items() if twin in self.maps}
+    def onto(self, shape: tuple[int, int], planes: dict[Plane, Plane]) -> "TissueRule":
+        maps = {plane: self.maps[measured] for plane, measured in planes.items() if measured in self.maps}
         return replace(self, maps=maps, painted=shape)
 
-    def within(self, planes: Sequence[Plane], region: Region) -> "Outlined":
+    def within(self, planes: Sequence[Plane], region: Region) -> "TissueRule":
         rows, columns = self._cells(region)
         at = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
         origin = (self.origin[0] + int(rows[0]), self.origin[1] + int(columns[0]))
         return replace(self, maps={plane: self.maps[plane][at].copy() for plane in planes}, origin=origin)
 
     def __call__(self, section: Section) -> Array:
-        """A cell on the outline is 1 and one inside is 2, so a pixel counts if that and its own vote make 2."""
         rows, columns = self._cells(section.core)
         kinds = self.maps[section.plane][rows[0] : rows[-1] + 1].take(columns, axis=1).take(rows - rows[0], axis=0)
+        # A cell on the outline is 1 and one inside is 2, so a pixel counts if that and its own vote make 2.
         kinds += Interval(-self.least, self.least, dark=True)(section)
         return (kinds < slide.INSIDE if self.dark else kinds >= slide.INSIDE).view(np.uint8)
 
     def _cells(self, region: Region) -> tuple[Array, Array]:
-        """The map's row for each of the region's rows, and likewise its columns."""
+        """Return the map's row for each of the region's rows, and likewise its columns."""
         rows, columns = (
             np.arange(start, stop) * self.mapped[axis] // self.painted[axis] // self.cell - self.origin[axis]
             for axis, (start, stop) in enumerate(((region.y0, region.y1), (region.x0, region.x1)))

@@ -1,4 +1,4 @@
-"""Methods that read the histogram's shape."""
+"""The methods `entropy`, `yen`, `renyi` and `shanbhag`, which score each cut by the information in its two classes."""
 
 import math
 from dataclasses import dataclass
@@ -15,12 +15,12 @@ AGREEMENT = 5  # bins within which two of Renyi's three thresholds count as agre
 
 
 def both_sides(terms: Array) -> tuple[Array, Array]:
-    """For each cut, the sums below and above. Neither is a difference, so a thin tail keeps its precision."""
+    """Return for each cut the sums below and above it. Neither is a difference, so a thin tail keeps its precision."""
     return np.cumsum(terms)[:-1], np.cumsum(terms[::-1])[-2::-1]
 
 
 def entropies(counts: Array, order: float) -> Array:
-    """For each cut, the sum of the two classes' Renyi entropies. That of order 1 is Shannon's."""
+    """Return for each cut the sum of the two classes' Renyi entropies. That of order 1 is Shannon's."""
     counts = counts.astype(np.longdouble)
     if order == 1:
         sides = zip(both_sides(counts), both_sides(counts * np.log(np.maximum(counts, 1))), strict=True)
@@ -88,13 +88,13 @@ class Renyi(HistogramMethod):
         cuts = sorted(lowest_best(entropies(groups.counts, order)) for order in (0.5, 1, 2))
         low, middle, high = cuts
         under_low, under_high = (Fraction(int(groups.counts[: cut + 1].sum()), levels.total) for cut in (low, high))
-        between = sum(weight * cut for weight, cut in zip(_quarters(low, middle, high), cuts, strict=True))
+        between = sum(weight * cut for weight, cut in zip(_renyi_weights(low, middle, high), cuts, strict=True))
         mean = low * under_low + (under_high - under_low) * between / 4 + high * (1 - under_high)
         return Choice((int(groups.tops[math.floor(mean)]),))
 
 
-def _quarters(low: int, middle: int, high: int) -> tuple[int, int, int]:
-    """How three thresholds divide the weight of the pixels between them. One that stands apart gets most."""
+def _renyi_weights(low: int, middle: int, high: int) -> tuple[int, int, int]:
+    """Return the weights of three thresholds, in quarters. One that stands apart from the others gets most."""
     lower_agree, upper_agree = middle - low <= AGREEMENT, high - middle <= AGREEMENT
     if lower_agree == upper_agree:
         return 1, 2, 1
@@ -124,7 +124,7 @@ class Shanbhag(HistogramMethod):
 
 
 def _information(counts: Array) -> float:
-    """Of a class whose counts run towards the threshold."""
+    """Return Shanbhag's fuzzy information of a class whose counts run towards the threshold."""
     counts = counts[counts > 0]
     total = counts.sum()
     return float(-(counts @ np.log1p((counts - np.cumsum(counts)) / (2 * total))) / total)

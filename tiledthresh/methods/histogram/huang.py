@@ -1,4 +1,4 @@
-"""Histogram methods that protocols name from ImageJ and ITK. Those that count in bins have their 256."""
+"""The method `huang`, which treats the classes as fuzzy sets and makes them as crisp as it can."""
 
 from dataclasses import dataclass
 
@@ -35,6 +35,6 @@ class Huang(HistogramMethod):
 
 
 def _fuzziness(distances: Array) -> Array:
-    """The entropy of a membership of 1 / (1 + distance)."""
+    """Return the entropy of a membership of 1 / (1 + distance)."""
     logs = np.log(distances, out=np.zeros_like(distances), where=distances > 0)
     return np.asarray(np.log1p(distances) - distances * logs / (1 + distances))

@@ -1,4 +1,4 @@
-"""Methods that work from class means."""
+"""The methods `mean`, `isodata` and `kmeans`, which place the threshold by the means of the classes."""
 
 import math
 from collections.abc import Callable
@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from tiledthresh.methods.base import classes_param
-from tiledthresh.methods.class_variance import partition
+from tiledthresh.methods.class_variance import otsu_cuts
 from tiledthresh.methods.global_method import Choice, HistogramMethod
 from tiledthresh.methods.levels import Levels
 
 MAX_STEPS = 10_000
-Positions = tuple[float, ...]
+TOLERANCE = 1e-4  # levels; a cut that moves no further has settled
+Positions = tuple[float, ...]  # cuts, as fractional levels
 
 
 def iterate(step: Callable[[Positions], Positions], cuts: Positions, tolerance: float) -> Choice:
-    """Apply `step` until the cuts move no more than `tolerance`, or come round again."""
+    """Apply `step` until the cuts move no more than `tolerance` levels, or come round again."""
     seen: set[Positions] = set()
     while cuts not in seen and len(seen) < MAX_STEPS:
         seen.add(cuts)
@@ -26,17 +27,23 @@ def iterate(step: Callable[[Positions], Positions], cuts: Positions, tolerance: 
 
 
 def class_means(levels: Levels, cuts: Positions) -> list[float]:
-    """An empty class counts as lying midway between its cuts."""
+    """Return the mean level of each class. An empty class counts as lying midway between its cuts."""
     size = levels.counts.size
     edges = [0, *(min(math.floor(cut) + 1, size - 1) for cut in cuts), size]
     return [levels.mean(a, b) if levels.below[b] > levels.below[a] else (a + b - 1) / 2 for a, b in pairwise(edges)]
 
 
 def _lloyd(levels: Levels, start: Positions) -> Choice:
-    return iterate(lambda cuts: tuple((a + b) / 2 for a, b in pairwise(class_means(levels, cuts))), start, 1e-4)
+    """Move each cut to midway between the means of the classes beside it, until the cuts settle."""
+
+    def step(cuts: Positions) -> Positions:
+        return tuple((lower + upper) / 2 for lower, upper in pairwise(class_means(levels, cuts)))
+
+    return iterate(step, start, TOLERANCE)
 
 
 def cut_at_mean(levels: Levels) -> Positions:
+    """Return one cut, at the mean of all the pixels."""
     return (levels.mean(0, levels.counts.size),)
 
 
@@ -89,4 +96,4 @@ class KMeans(HistogramMethod):
     classes: int = classes_param()
 
     def choose(self, levels: Levels, dark: bool) -> Choice:
-        return _lloyd(levels, cut_at_mean(levels) if self.classes == 2 else partition(levels, self.classes))
+        return _lloyd(levels, cut_at_mean(levels) if self.classes == 2 else otsu_cuts(levels, self.classes))

@@ -1,4 +1,4 @@
-"""x"""
+"""The method `li`, which minimises the cross entropy between the image and its two class means."""
 
 import math
 from dataclasses import dataclass
@@ -27,4 +27,4 @@ class Li(HistogramMethod):
             low, high = class_means(levels, cuts)
             return cuts if low == 0 else ((low - high) / (math.log(low) - math.log(high)),)
 
-        return iterate(step, cut_at_mean(levels), 0.5)
+        return iterate(step, cut_at_mean(levels), tolerance=0.5)

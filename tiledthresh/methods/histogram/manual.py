@@ -1,7 +1,7 @@
-"""Thresholds that the user gives, directly or as a share of the image."""
+"""The methods `manual`, `band` and `percentile`, whose threshold the user gives, as a value or a share of the image."""
 
 import math
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, replace
 from fractions import Fraction
 from typing import cast
 
@@ -66,9 +66,9 @@ class Band(GlobalMethod):
         return False
 
     def estimate(self, measurements: Measurements, dark: bool) -> Estimate:
-        cuts = [] if self.low is None else [math.nextafter(self.low, -math.inf)]
-        evidence = describe(measurements.histogram, (*cuts, *([] if self.high is None else [self.high])))
-        return Estimate(**{**vars(evidence), "thresholds": tuple(t for t in (self.low, self.high) if t is not None)})
+        under_low = None if self.low is None else math.nextafter(self.low, -math.inf)  # `low` itself is foreground
+        evidence = describe(measurements.histogram, tuple(cut for cut in (under_low, self.high) if cut is not None))
+        return replace(evidence, thresholds=tuple(end for end in (self.low, self.high) if end is not None))
 
     def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
         low, high = -math.inf if self.low is None else self.low, math.inf if self.high is None else self.high

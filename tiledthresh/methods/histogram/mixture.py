@@ -1,4 +1,4 @@
-"""x"""
+"""The method `mixture`, which fits a sum of Gaussians to the histogram and cuts where they cross."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.methods.base import bins_param, classes_param
-from tiledthresh.methods.class_variance import partition
+from tiledthresh.methods.class_variance import otsu_cuts
 from tiledthresh.methods.global_method import Choice, HistogramMethod
 from tiledthresh.methods.histogram.kittler import log_densities
 from tiledthresh.methods.levels import Levels
@@ -37,7 +37,7 @@ class Mixture(HistogramMethod):
         coarse, at = Levels(groups.counts), np.arange(groups.counts.size)
         if coarse.occupied.size < self.classes:
             raise self.failure(f"the pixels fall in fewer than {self.classes} bins (raise -p bins)")
-        edges = np.r_[0, np.array(partition(coarse, self.classes)) + 1, at.size]
+        edges = np.r_[0, np.array(otsu_cuts(coarse, self.classes)) + 1, at.size]
         n, means, variances = coarse.classes(edges[:-1], edges[1:])
         start = np.array([n / levels.total, means, np.sqrt(np.maximum(variances, 1 / (2 * math.pi)))])
         fitted, converged = _fit(groups.counts / levels.total, start)
@@ -46,10 +46,10 @@ class Mixture(HistogramMethod):
             raise self.failure("the fitted Gaussians do not cross between their means, as with a single mode")
         weights, means, sigmas = fitted
         return Choice(
-            tuple(np.interp(crossings, at, groups.centres).tolist()),
-            (groups.tops, np.exp(log_densities(at[:, None], *fitted)).sum(axis=1) * levels.total),
-            converged,
-            (
+            cuts=tuple(np.interp(crossings, at, groups.centres).tolist()),
+            curve=(groups.tops, np.exp(log_densities(at[:, None], *fitted)).sum(axis=1) * levels.total),
+            converged=converged,
+            fitted=(
                 weights / weights.sum(),
                 np.interp(means, at, groups.centres),
                 sigmas * np.median(np.diff(groups.centres)),
@@ -58,7 +58,10 @@ class Mixture(HistogramMethod):
 
 
 def _fit(shares: Array, start: Array) -> tuple[Array, bool]:
-    """Rows of weights, means and sigmas, ordered by mean."""
+    """Fit Gaussians to the histogram by least squares, and return them and whether the fit converged.
+
+    They come and go as three rows: weights, means and sigmas. The result is ordered by mean.
+    """
     from scipy.optimize import least_squares
 
     at, scale = np.arange(shares.size)[:, None], 1 / shares.max()
@@ -71,16 +74,18 @@ def _fit(shares: Array, start: Array) -> tuple[Array, bool]:
         each, z = np.exp(log_densities(at, weight, mean, sigma)) * scale, (at - mean) / sigma
         return np.hstack([each / weight, each * z / sigma, each * (z**2 - 1) / sigma])
 
-    low, high = (
-        np.repeat(ends, start.shape[1]) for ends in ([1e-15, -0.5, 0.25], [2, shares.size - 0.5, 2 * shares.size])
+    # The limits of a weight, a mean and a sigma; the last two are in bins.
+    low = np.repeat([1e-15, -0.5, 0.25], start.shape[1])
+    high = np.repeat([2, shares.size - 0.5, 2 * shares.size], start.shape[1])
+    found = least_squares(
+        residuals, start.ravel().clip(low, high), jac=slopes, bounds=(low, high), x_scale="jac", max_nfev=200
     )
-    found = least_squares(residuals, start.ravel().clip(low, high), slopes, (low, high), x_scale="jac", max_nfev=200)
     fitted = found.x.reshape(3, -1)
     return fitted[:, np.argsort(fitted[1])], bool(found.success)
 
 
 def _crossing(lower: Array, upper: Array) -> float:
-    """Where the upper weighted density overtakes the lower one, between their means; NaN if it does not."""
+    """Return where the upper weighted density overtakes the lower one, between their means; NaN if it does not."""
 
     def ahead(at: float) -> bool:
         return bool(log_densities(np.array(at), *upper) > log_densities(np.array(at), *lower))
@@ -88,7 +93,7 @@ def _crossing(lower: Array, upper: Array) -> float:
     low, high = float(lower[1]), float(upper[1])
     if ahead(low) or not ahead(high):
         return math.nan
-    for _ in range(50):
+    for _ in range(50):  # bisection, to about the precision of a float
         middle = (low + high) / 2
         low, high = (low, middle) if ahead(middle) else (middle, high)
     return low

@@ -1,4 +1,4 @@
-"""x"""
+"""The method `moments`, which chooses the mask that keeps the image's mean, variance and skewness."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from tiledthresh.methods.global_method import Choice, HistogramMethod
 from tiledthresh.methods.levels import Levels
 
-ROUNDING = 1e-12
+ROUNDING = 1e-12  # a share that passes the target by less than this has only reached it
 
 
 @dataclass(frozen=True)

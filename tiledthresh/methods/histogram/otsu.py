@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tiledthresh.methods.base import classes_param
-from tiledthresh.methods.class_variance import partition, split
+from tiledthresh.methods.class_variance import otsu_cut, otsu_cuts
 from tiledthresh.methods.global_method import Choice, HistogramMethod
 from tiledthresh.methods.levels import Levels
 
@@ -25,6 +25,6 @@ class Otsu(HistogramMethod):
 
     def choose(self, levels: Levels, dark: bool) -> Choice:
         if self.classes > 2:
-            return Choice(partition(levels, self.classes))
-        cut, curve = split(levels)
+            return Choice(otsu_cuts(levels, self.classes))
+        cut, curve = otsu_cut(levels)
         return Choice((cut,), curve)

@@ -1,4 +1,4 @@
-"""A threshold from the background alone, for images that are mostly background."""
+"""The method `robust-background`, for images that are mostly background, which looks at the background alone."""
 
 import math
 import sys
@@ -13,12 +13,12 @@ from tiledthresh.methods.base import param
 from tiledthresh.methods.global_method import Choice, HistogramMethod
 from tiledthresh.methods.levels import Levels, exact_value
 
-LARGEST = Fraction(sys.float_info.max)
+LARGEST = Fraction(sys.float_info.max)  # the largest threshold that a float holds
 
 
 @dataclass(frozen=True)
-class _Unbounded(Choice):
-    """A position that may lie beyond every pixel."""
+class _UnboundedChoice(Choice):
+    """A choice whose threshold is not kept within the pixels' range."""
 
     def thresholds(self, histogram: Histogram) -> tuple[float, ...]:
         value = min(max(exact_value(histogram, self.cuts[0]), -LARGEST), LARGEST)
@@ -53,10 +53,10 @@ class RobustBackground(HistogramMethod):
             return Choice((level - 1 if dark else level,))
         total, moment, squares = kept.total, int(kept.moment[-1]), int(kept.squares[-1])
         spread = self.deviations * math.sqrt(total * squares - moment**2)
-        return _Unbounded(((moment - spread if dark else moment + spread) / total,))
+        return _UnboundedChoice(((moment - spread if dark else moment + spread) / total,))
 
     def _trimmed(self, levels: Levels) -> Levels:
-        """At least one pixel stays."""
+        """Return the levels without the darkest and brightest pixels. At least one pixel stays."""
         start = min(round(levels.total * self.trim_low), levels.total - 1)
         stop = max(levels.total - round(levels.total * self.trim_high), start + 1)
         return Levels(np.diff(np.clip(levels.below, start, stop)))

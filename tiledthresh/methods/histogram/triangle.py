@@ -1,4 +1,4 @@
-"""x"""
+"""The method `triangle`, which finds the foot of the histogram's one large peak."""
 
 from dataclasses import dataclass
 
@@ -26,6 +26,11 @@ class Triangle(HistogramMethod):
     def choose(self, levels: Levels, dark: bool) -> Choice:
         groups = levels.grouped(self.bins)
         counts, peak, last = groups.counts, int(groups.counts.argmax()), groups.counts.size - 1
-        end, tail = (last, np.arange(peak + 1, last + 1)) if peak < last - peak else (0, np.arange(peak))
+        if peak < last - peak:
+            end, tail = last, np.arange(peak + 1, last + 1)
+        else:
+            end, tail = 0, np.arange(peak)
+        # How far each level lies under the line, times a factor that is the same for all.
         depths = counts[peak] * np.abs(tail - end).astype(float) - abs(peak - end) * counts[tail].astype(float)
-        return Choice((int(groups.tops[min(tail[depths.argmax()], last - 1)]),), (groups.tops[tail], depths))
+        deepest = min(tail[depths.argmax()], last - 1)
+        return Choice((int(groups.tops[deepest]),), (groups.tops[tail], depths))

@@ -1,4 +1,4 @@
-"""x"""
+"""The methods `valley` and `intermodes`, which smooth the histogram until two peaks remain and cut between them."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from tiledthresh.methods.base import MAX_SLOW_BINS, bins_param
 from tiledthresh.methods.global_method import Choice, HistogramMethod
 from tiledthresh.methods.levels import Levels
 
-MAX_SMOOTHINGS = 10_000
+MAX_SMOOTHINGS = 10_000  # after this many, the method gives up
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,9 @@ class Intermodes(HistogramMethod):
 
 
 def _peaks(padded: Array) -> Array:
-    """Their bins, not counting the zero in front. A flat top is at its first bin."""
+    """Return the bins of the peaks of a histogram padded with zeros, not counting those. A flat top is at its first
+    bin.
+    """
     slopes = np.diff(padded)
     moving = np.flatnonzero(slopes)
     rising = slopes[moving] > 0

@@ -1,4 +1,4 @@
-"""A threshold for each pixel, from the mean and deviation of its window."""
+"""The base class of the methods that compute each pixel's threshold from the square window around it."""
 
 from dataclasses import dataclass
 
@@ -14,12 +14,19 @@ ROUNDING = 2.0**-43
 
 @dataclass(frozen=True)
 class WindowMethod(Method):
+    """A method whose threshold is a formula of each pixel's window.
+
+    A subclass writes `halo` and `_rule`. One that must measure the image first writes `passes` and `decide` instead of
+    `_rule`.
+    """
+
     family = "local"
 
     def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
         return describe(measurements.histogram, ()), self._rule(info)
 
     def _rule(self, info: ImageInfo) -> Rule:
+        """Return the rule that applies the formula to an image of this kind."""
         raise NotImplementedError
 
     def work(self, info: ImageInfo) -> float:

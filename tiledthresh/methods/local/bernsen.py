@@ -1,4 +1,4 @@
-"""x"""
+"""The method `bernsen`, whose threshold lies midway between the extremes of each pixel's window."""
 
 import math
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from tiledthresh.measure.windows import extreme
 from tiledthresh.methods.base import param
 from tiledthresh.methods.local.base import WindowMethod
 from tiledthresh.methods.rules import Rule
+
+CONTRAST, FALLBACK = 25, 100  # the defaults for 8 bits, as in Doxa; they are scaled to the top of other types
 
 
 @dataclass(frozen=True)
@@ -35,16 +37,18 @@ class Bernsen(WindowMethod):
 
     def _rule(self, info: ImageInfo) -> Rule:
         top = info.limits[1]
-        contrast = top * 25 / 255 if self.contrast is None else self.contrast
-        fallback = top * 100 / 255 if self.fallback is None else self.fallback
-        return AboveMidRange(self.halo(info), contrast, fallback, info.dark)
+        contrast = top * CONTRAST / 255 if self.contrast is None else self.contrast
+        fallback = top * FALLBACK / 255 if self.fallback is None else self.fallback
+        return BernsenRule(radius=self.halo(info), contrast=contrast, fallback=fallback, dark=info.dark)
 
     def work(self, info: ImageInfo) -> float:
         return 6 + 7 * (8 if info.dtype.kind == "f" else info.dtype.itemsize)
 
 
 @dataclass(frozen=True)
-class AboveMidRange(Rule):
+class BernsenRule(Rule):
+    """Marks the pixels nearer to their window's highest value than its lowest; in a flat one, above `fallback`."""
+
     radius: int
     contrast: float
     fallback: float
@@ -63,7 +67,7 @@ class AboveMidRange(Rule):
 
 
 def _distance(low: Array, high: Array) -> Array:
-    """`high - low`, in a type that holds it."""
+    """Return `high - low`, in a type that holds it."""
     distance: Array
     if low.dtype.kind == "f":
         distance = np.subtract(high, low, dtype=np.float64)
@@ -73,4 +77,5 @@ def _distance(low: Array, high: Array) -> Array:
 
 
 def _exceeds(values: Array, limit: float) -> Array:
+    """Return whether each value is above the limit, which is not rounded to the values' type."""
     return values > (np.float64(limit) if values.dtype.kind == "f" else math.floor(limit))

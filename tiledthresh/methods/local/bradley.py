@@ -1,4 +1,4 @@
-"""x"""
+"""The method `bradley`, whose threshold lies a percentage under the mean of each pixel's window."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -35,12 +35,15 @@ class Bradley(WindowMethod):
         return (usual if self.window is None else self.window) // 2
 
     def _rule(self, info: ImageInfo) -> Rule:
-        return BelowMean(self.halo(info), Fraction(self.percent).limit_denominator(10**4) / 100, info.dark)
+        return BradleyRule(self.halo(info), Fraction(self.percent).limit_denominator(10**4) / 100, info.dark)
 
 
 @dataclass(frozen=True)
-class BelowMean(Rule):
-    """Whether value > m - |m| ratio; that is, whether (value n - sum) scale + |sum| part > 0."""
+class BradleyRule(Rule):
+    """Marks the pixels above m - |m| ratio, for the window's mean m.
+
+    For a ratio of part / scale and a window of n pixels, the test is (value n - sum) scale + |sum| part > 0.
+    """
 
     radius: int
     ratio: Fraction

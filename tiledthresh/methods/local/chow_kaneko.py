@@ -1,5 +1,10 @@
-"""Thresholds at the centres of bimodal cells, interpolated between them."""
+"""The method `chow-kaneko`, which finds a threshold in each bimodal cell of a grid, and interpolates between them.
 
+`CellSurvey` measures the cells, `ChowKaneko.decide` assembles their grid and fills its gaps, and `ThresholdSurface`
+compares the pixels with it.
+"""
+
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,10 +22,12 @@ from tiledthresh.measure.merging import Statistic
 from tiledthresh.methods.base import Measurements, Method, Survey, param
 from tiledthresh.methods.bimodality import class_gap
 from tiledthresh.methods.bounds import Bounds, Fallback
-from tiledthresh.methods.estimate import Estimate, describe
+from tiledthresh.methods.estimate import Estimate, describe, with_warnings
 from tiledthresh.methods.global_method import HistogramMethod
 from tiledthresh.methods.histogram.otsu import Otsu
 from tiledthresh.methods.rules import Cuts, Rule
+
+BYTES_PER_CELL = 30  # for a cell's surveyed threshold and gap, and its place in the grid
 
 
 @dataclass(frozen=True)
@@ -62,13 +69,16 @@ class ChowKaneko(Method):
         return cast(HistogramMethod, self.base)
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
-        return (CellSurvey(self.cell, self._base, self.separability, self._bounds, info.dark),)
+        return (CellSurvey(self.cell, self._base, separability=self.separability, bounds=self._bounds, dark=info.dark),)
 
     def work(self, info: ImageInfo) -> float:
         return (4 if is_narrow(info.dtype) else 14) + 64 / self.cell**2
 
     def held(self, info: ImageInfo) -> int:
-        return 30 * -(-info.shape[0] // self.cell) * -(-info.shape[1] // self.cell)
+        return BYTES_PER_CELL * math.prod(self._grid_shape(info))
+
+    def _grid_shape(self, info: ImageInfo) -> tuple[int, ...]:
+        return tuple(-(-side // self.cell) for side in info.shape)
 
     def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
         histogram = measurements.histogram
@@ -76,22 +86,25 @@ class ChowKaneko(Method):
         if histogram.counts.size < 2:
             return estimate, Cuts((), info.dark)
         least = class_gap(histogram, self.contrast)
-        shape = tuple(-(-side // self.cell) for side in info.shape)
-        grids = {plane: _assemble(parts, shape, least) for plane, parts in measurements.statistics[0].items()}
+        shape = self._grid_shape(info)
+        grids = {plane: _assemble_grid(parts, shape, least) for plane, parts in measurements.statistics[0].items()}
         empty = [grid for grid in grids.values() if np.isnan(grid).all()]
         if empty:
-            fallback = Fallback.of(self.fallback, self._bounds, self._base, histogram, info.dark)
+            fallback = Fallback.of(self.fallback, self._bounds, method=self._base, histogram=histogram, dark=info.dark)
             where = "" if len(empty) == len(grids) else f" in {len(empty)} of {len(grids)} planes"
             note = f"no cell is bimodal{self._bounds.clause}{where}, so {fallback} is used"
-            estimate = replace(estimate, warnings=(*estimate.warnings, note))
+            estimate = with_warnings(estimate, note)
             for grid in empty:
                 grid[:] = fallback.value
         for grid in grids.values():
             threshold_surface.fill(grid)
-        return estimate, Surface(grids, (0, 0), self.cell, info.shape, self.interpolate, info.dark)
+        return estimate, ThresholdSurface(
+            grids, origin=(0, 0), cell=self.cell, shape=info.shape, interpolate=self.interpolate, dark=info.dark
+        )
 
 
-def _assemble(parts: list[tuple[int, int, Array, Array]], shape: tuple[int, ...], least_gap: float) -> Array:
+def _assemble_grid(parts: list[tuple[int, int, Array, Array]], shape: tuple[int, ...], least_gap: float) -> Array:
+    """Return one plane's grid of thresholds from the blocks' parts, with NaN in the cells that do not count."""
     grid = np.full(shape, np.nan)
     for row, column, separable, (thresholds, gaps) in parts:
         piece = grid[row : row + separable.shape[0], column : column + separable.shape[1]]
@@ -101,7 +114,11 @@ def _assemble(parts: list[tuple[int, int, Array, Array]], shape: tuple[int, ...]
 
 @dataclass(frozen=True)
 class CellSurvey:
-    """Pieces of each plane's grid: first row and column, the separable cells, and their thresholds and gaps."""
+    """Measures the cells that start in a block.
+
+    Its statistic is a list of parts for each plane. A part holds its first row and column in the grid, which of its
+    cells are separable, and their thresholds and gaps between class means.
+    """
 
     cell: int
     base: HistogramMethod
@@ -128,6 +145,7 @@ class CellSurvey:
         return {section.plane: [(row, column, counted, np.array([thresholds[counted], splits.gaps[counted]]))]}
 
     def _threshold(self, section: Section, cell: tuple[slice, slice]) -> float:
+        """Return `base`'s threshold for one cell, or NaN if it finds none."""
         values = section.values[cell].flatten() if section.valid is None else section.values[cell][section.valid[cell]]
         with suppress(NoThresholdError):
             return self.base.thresholds(Histogram.of(values), self.dark)[0]
@@ -135,8 +153,8 @@ class CellSurvey:
 
 
 @dataclass(frozen=True, eq=False)
-class Surface(Rule):
-    """Compares with the cells' thresholds. The grids start at cell `origin`."""
+class ThresholdSurface(Rule):
+    """Marks the pixels above the surface through the cells' thresholds. The grids start at cell `origin`."""
 
     grids: dict[Plane, Array]
     origin: tuple[int, int]
@@ -145,7 +163,7 @@ class Surface(Rule):
     interpolate: bool
     dark: bool
 
-    def within(self, planes: Sequence[Plane], region: Region) -> "Surface":
+    def within(self, planes: Sequence[Plane], region: Region) -> "ThresholdSurface":
         top, left = max(region.y0 // self.cell - 1, 0), max(region.x0 // self.cell - 1, 0)
         at = np.s_[top : region.y1 // self.cell + 2, left : region.x1 // self.cell + 2]
         return replace(self, grids={plane: self.grids[plane][at].copy() for plane in planes}, origin=(top, left))
@@ -158,6 +176,7 @@ class Surface(Rule):
         )
 
     def _axis(self, start: int, stop: int, axis: int) -> tuple[Array, Array]:
+        """Return for each pixel along an axis the grid's cell before it, and its share of the way to the next."""
         if not self.interpolate:
             return np.arange(start, stop) // self.cell - self.origin[axis], np.zeros(stop - start)
         before, share = between_centres(start, stop, self.shape[axis], self.cell)

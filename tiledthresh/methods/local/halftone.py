@@ -1,4 +1,4 @@
-"""Clustered-dot halftoning."""
+"""The method `halftone`, which renders brightness as dots of varying size, as a printer does."""
 
 from dataclasses import dataclass
 
@@ -43,24 +43,27 @@ class Halftone(Method):
         return 20
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
-        return () if _is_small(info) or None not in (self.black, self.white) else (None,)
+        return () if _has_up_to_8_bits(info) or None not in (self.black, self.white) else (None,)
 
     def decide(self, measurements: Measurements, info: ImageInfo) -> tuple[Estimate, Rule]:
         low, high = measurements.histogram.minimum, measurements.histogram.maximum
         if info.limits == (-1, 1) and (low == high or (low >= 0 and high <= 1)):
             low, high = 0, 1
-        elif _is_small(info) or low == high:
+        elif _has_up_to_8_bits(info) or low == high:
             low, high = info.limits
         low, high = low if self.black is None else self.black, high if self.white is None else self.white
-        return describe(measurements.histogram, ()), Screen(self.cell, self.expand, low, high, info.dark)
+        screen = Screen(self.cell, self.expand, black=low, white=high, dark=info.dark)
+        return describe(measurements.histogram, ()), screen
 
 
-def _is_small(info: ImageInfo) -> bool:
+def _has_up_to_8_bits(info: ImageInfo) -> bool:
     return info.limits != (-1, 1) and info.limits[1] - info.limits[0] <= 255
 
 
 @dataclass(frozen=True)
 class Screen(Rule):
+    """Turns each pixel's brightness into a dot, or into one pixel of a dot unless `expand` is set."""
+
     cell: int
     expand: bool
     black: float
@@ -68,14 +71,7 @@ class Screen(Rule):
     dark: bool
 
     def __call__(self, section: Section) -> Array:
-        with np.errstate(all="ignore"):
-            brightness = (section.trimmed().values * np.float64(0.5) - self.black / 2) / max(
-                self.white / 2 - self.black / 2, 0.0
-            )
-            ones = np.floor(brightness.clip(0, 1) * self.cell**2 + 0.5).astype(np.uint16)
-        y, x = np.indices((self.cell, self.cell)) - (self.cell - 1) / 2
-        ranks = np.argsort(np.argsort(-(y**2 + x**2).ravel()[::-1], kind="stable"))[::-1].reshape(y.shape)
-        ranks = ranks.astype(np.uint16)  # the corners turn white first, which leaves a dark dot in the middle
+        ones, ranks = self._count_ones(section.trimmed().values), _dot_ranks(self.cell)
         width = ones.shape[1]
         if self.expand:
             out = np.repeat(ones, self.cell, 1)[:, None, :] > np.tile(ranks, width)
@@ -84,3 +80,18 @@ class Screen(Rule):
             out = ones > ranks[:, np.arange(x0, x1) % self.cell][np.arange(y0, y1) % self.cell]
         out ^= self.dark
         return np.ascontiguousarray(out).view(np.uint8).reshape(-1, width * (self.cell if self.expand else 1))
+
+    def _count_ones(self, values: Array) -> Array:
+        """Return how many of a cell's pixels are 1 for each value."""
+        half_range = max(self.white / 2 - self.black / 2, 0.0)  # halves cannot overflow
+        with np.errstate(all="ignore"):
+            brightness = (values * np.float64(0.5) - self.black / 2) / half_range
+            return np.asarray(np.floor(brightness.clip(0, 1) * self.cell**2 + 0.5).astype(np.uint16))
+
+
+def _dot_ranks(cell: int) -> Array:
+    """Return the order in which a cell's pixels turn white. The corners are first, which leaves a dark dot."""
+    y, x = np.indices((cell, cell)) - (cell - 1) / 2
+    distances = (y**2 + x**2).ravel()
+    outermost_first = np.argsort(-distances[::-1], kind="stable")
+    return np.argsort(outermost_first)[::-1].reshape(cell, cell).astype(np.uint16)

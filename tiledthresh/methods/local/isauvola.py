@@ -1,4 +1,4 @@
-"""Sauvola's objects, without those that have no sharp edge."""
+"""The method `isauvola`, which keeps only those of Sauvola's objects that have a sharp edge somewhere."""
 
 from dataclasses import dataclass
 
@@ -31,10 +31,10 @@ class ISauvola(Sauvola):
     window: int = param(75, "the window's side", 1, MAX_WINDOW, odd=True)
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
-        return (Contrasts(),)
+        return (ContrastSurvey(),)
 
     def halo(self, info: ImageInfo) -> int:
-        return max(self.window // 2, Contrasts().halo)
+        return max(self.window // 2, ContrastSurvey().halo)
 
     def work(self, info: ImageInfo) -> float:
         return super().work(info) + 3 * info.dtype.itemsize + 2
@@ -42,16 +42,16 @@ class ISauvola(Sauvola):
     def seeds(self, measurements: Measurements, info: ImageInfo) -> Rule:
         contrasts = measurements.statistics[0]
         (least,) = Otsu().thresholds(contrasts, False) if contrasts.counts.size > 1 else (0,)
-        return HighContrast(self._rule(info), int(least))
+        return HighContrastRule(self._rule(info), int(least))
 
 
 @dataclass(frozen=True)
-class Contrasts:
-    """Surveys the histogram of contrasts."""
+class ContrastSurvey:
+    """Measures the histogram of the pixels' contrasts."""
 
     halo: int = 1
 
-    def given(self, measurements: Measurements) -> "Contrasts":
+    def given(self, measurements: Measurements) -> "ContrastSurvey":
         return self
 
     def __call__(self, section: Section) -> Histogram:
@@ -59,8 +59,8 @@ class Contrasts:
 
 
 @dataclass(frozen=True)
-class HighContrast(Rule):
-    """The foreground of `rule` where the contrast is above `least`."""
+class HighContrastRule(Rule):
+    """Marks the seeds: the foreground of `rule` where the contrast is above `least`."""
 
     rule: Rule
     least: int
@@ -72,5 +72,6 @@ class HighContrast(Rule):
 
 
 def _contrasts(section: Section) -> Array:
+    """Return the contrast of the 3 x 3 pixels around each pixel, from 0 to 255."""
     highest, lowest = (extreme(section.values, section.valid, 1, side) for side in (True, False))
     return per_pixel.contrast(highest, lowest)

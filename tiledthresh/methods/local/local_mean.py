@@ -1,4 +1,7 @@
-"""A threshold for each pixel, from the middle of its window: a mean, the median or the mid-range."""
+"""The methods `local-mean`, `local-gaussian` and `local-median`: an average of each pixel's window, less an offset.
+
+OpenCV calls this adaptive thresholding.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,6 +19,8 @@ from tiledthresh.methods.rules import Rule
 
 @dataclass(frozen=True)
 class OffsetMethod(WindowMethod):
+    """The parameters that the three methods share."""
+
     window: int = param(15, "the window's side", 1, MAX_WINDOW, odd=True)
     offset: float = param(0, "subtracted from the threshold; negative for bright objects on a dark ground")
 
@@ -56,7 +61,7 @@ class LocalGaussian(OffsetMethod):
         return round(4 * (self.window - 1) / 6)
 
     def _rule(self, info: ImageInfo) -> Rule:
-        return AboveGaussian(self.halo(info), (self.window - 1) / 6, float(self.offset), info.dark)
+        return AboveGaussian(self.halo(info), sigma=(self.window - 1) / 6, offset=float(self.offset), dark=info.dark)
 
     def work(self, info: ImageInfo) -> float:
         return 56
@@ -86,7 +91,7 @@ class LocalMedian(OffsetMethod):
 
 @dataclass(frozen=True)
 class AboveMean(Rule):
-    """Whether value n - sum > -offset n."""
+    """Marks the pixels above their window's mean less `offset`. For n pixels, the test is value n - sum > -offset n."""
 
     radius: int
     offset: float
@@ -111,6 +116,8 @@ class AboveMean(Rule):
 
 @dataclass(frozen=True)
 class AboveGaussian(Rule):
+    """Marks the pixels above their window's Gaussian-weighted mean less `offset`."""
+
     radius: int
     sigma: float
     offset: float
@@ -136,6 +143,7 @@ class AboveGaussian(Rule):
         return weights
 
     def _valid_weight(self, section: Section) -> Array:
+        """Return, for each core pixel, the sum of the weights of its window's valid pixels."""
         if section.valid is not None:
             return weighted.weighted_sums(section.valid.astype(np.float64), self._weights(), section.bounds)
         # All rows that are clear of the top and the bottom have the same weights, so one stands for them.
@@ -148,7 +156,10 @@ class AboveGaussian(Rule):
 
 @dataclass(frozen=True)
 class AboveMedian(Rule):
-    """Whether at least half of the window lies under value + offset, which takes no sorting."""
+    """Marks the pixels above their window's median less `offset`.
+
+    It tests whether at least half of the window lies under value + offset, which takes no sorting.
+    """
 
     radius: int
     offset: float
@@ -162,7 +173,7 @@ class AboveMedian(Rule):
         return ((2 * under >= window_counts(section, self.radius)) != self.dark).view(np.uint8)
 
     def _as_floats(self, values: Array) -> tuple[Array, Array]:
-        """Floats that compare as the values do with the values plus the offset."""
+        """Return two arrays of floats that compare as the values do with the values plus the offset."""
         if values.dtype.kind == "f":
             floats = values.astype(np.float64)
             with np.errstate(all="ignore"):

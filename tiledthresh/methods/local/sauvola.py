@@ -1,4 +1,4 @@
-"""x"""
+"""The methods `sauvola` and `niblack`, whose threshold comes from the mean and deviation of each pixel's window."""
 
 from dataclasses import dataclass
 
@@ -35,7 +35,7 @@ class Sauvola(WindowMethod):
 
     def _rule(self, info: ImageInfo) -> Rule:
         r = (info.limits[1] - info.limits[0]) / 2 if self.r is None else self.r
-        return ByDeviation(self.window // 2, (1.0 - self.k, 0.0, self.k / r), info.dark)
+        return DeviationRule(self.window // 2, (1.0 - self.k, 0.0, self.k / r), info.dark)
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,12 @@ class Niblack(WindowMethod):
         return self.window // 2
 
     def _rule(self, info: ImageInfo) -> Rule:
-        return ByDeviation(self.window // 2, (1.0, -float(self.k), 0.0), info.dark)
+        return DeviationRule(self.window // 2, (1.0, -float(self.k), 0.0), info.dark)
 
 
 @dataclass(frozen=True)
-class ByDeviation(Rule):
-    """Whether value > a m + b s + c m s."""
+class DeviationRule(Rule):
+    """Marks the pixels above a m + b s + c m s, for the window's mean m and deviation s, and `weights` a, b, c."""
 
     radius: int
     weights: tuple[float, float, float]

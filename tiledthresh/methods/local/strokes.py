@@ -1,6 +1,7 @@
-"""Thresholds from the edges of nearby strokes, for text and line drawings."""
+"""The method `strokes`, for text and line drawings, which takes each pixel's threshold from the edges near it."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Strokes(Method):
     k: float = param(0.25, "how many deviations under the edges' mean depth ink begins")
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
-        survey = Depths(self.window // 2, info.dark)
+        survey = DepthSurvey(self.window // 2, info.dark)
         return (survey,) if is_narrow(info.dtype) else (None, survey)
 
     def halo(self, info: ImageInfo) -> int:
@@ -52,12 +53,14 @@ class Strokes(Method):
         if not ranges.maximum:
             return estimate, Cuts((), info.dark)
         (least,) = Otsu().thresholds(ranges, False) if ranges.counts.size > 1 else (0,)
-        return estimate, NearEdges(Depths(self.window // 2, info.dark).given(measurements), int(least), float(self.k))
+        return estimate, StrokesRule(
+            DepthSurvey(self.window // 2, info.dark).given(measurements), int(least), float(self.k)
+        )
 
 
 @dataclass(frozen=True)
-class Depths:
-    """Depths are counted in the histogram's levels. As a survey, this gives the histogram of their ranges."""
+class DepthSurvey:
+    """Measures the histogram of the 3 x 3 ranges of the pixels' depths under the paper."""
 
     radius: int
     dark: bool
@@ -67,29 +70,45 @@ class Depths:
     def halo(self) -> int:
         return 2 * self.radius + 1
 
-    def given(self, measurements: Measurements) -> "Depths":
+    def given(self, measurements: Measurements) -> "DepthSurvey":
         return replace(self, binning=measurements.histogram.binning)
 
-    def with_ranges(self, section: Section) -> tuple[Array, Array]:
+    def depths_and_ranges(self, section: Section) -> tuple[Array, Array]:
+        """Return each pixel's depth and the 3 x 3 range of the depths, in the histogram's levels."""
         codes = Binning.for_pixels(section.values.dtype, self.binning).codes(section.values)
         paper = background(codes, section.valid, self.radius, self.dark)
         depths = paper - codes if self.dark else codes - paper
         return depths, extreme(depths, section.valid, 1, True) - extreme(depths, section.valid, 1, False)
 
     def __call__(self, section: Section) -> Histogram:
-        return Histogram.of(self.with_ranges(section)[1], section.valid, section.bounds)
+        _, ranges = self.depths_and_ranges(section)
+        return Histogram.of(ranges, section.valid, section.bounds)
 
 
 @dataclass(frozen=True)
-class NearEdges(Rule):
-    depths: Depths
+class StrokesRule(Rule):
+    """Finds the edges of the strokes, and marks the pixels that are about as deep as the edges around them."""
+
+    depths: DepthSurvey
     least: int  # a range above this is an edge
     k: float
 
     def __call__(self, section: Section) -> Array:
-        (depths, ranges), radius = self.depths.with_ranges(section), self.depths.radius
+        (depths, ranges), radius = self.depths.depths_and_ranges(section), self.depths.radius
         edges = ranges > self.least if section.valid is None else (ranges > self.least) & section.valid
-        shares = integral.mean(edges.view(np.uint8), section.validity, radius, section.bounds)
-        ink = integral.by_deviation(depths, edges, radius, section.bounds, (1.0, -self.k, 0.0), False)
-        ink &= shares >= np.float32(EDGE_LINES / (2 * radius + 1))
+        return EdgeWindow(radius, EDGE_LINES, self.k).find_ink(section, depths, edges)
+
+
+class EdgeWindow(NamedTuple):
+    """A window in which a pixel is compared with the edge pixels around it."""
+
+    radius: int
+    lines: int  # it counts if its edge pixels would make this many lines across it
+    k: float
+
+    def find_ink(self, section: Section, depths: Array, edges: Array) -> Array:
+        """Return whether each core pixel's window holds enough edges, and its depth is above m - k s of theirs."""
+        shares = integral.mean(edges.view(np.uint8), section.validity, self.radius, section.bounds)
+        ink = integral.by_deviation(depths, edges, self.radius, section.bounds, (1.0, -self.k, 0.0), False)
+        ink &= shares >= np.float32(self.lines / (2 * self.radius + 1))
         return ink

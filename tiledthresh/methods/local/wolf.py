@@ -1,4 +1,4 @@
-"""Successors of Niblack's and Sauvola's formulas, for faint objects and low contrast."""
+"""The methods `wolf`, `nick` and `phansalkar`: successors of Niblack's and Sauvola's, for faint objects."""
 
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ class Wolf(WindowMethod):
     k: float = param(0.2, "how far from the mean to the image's minimum a flat window's threshold lies")
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
-        return (Deviations(self.window // 2),)
+        return (DeviationSurvey(self.window // 2),)
 
     def halo(self, info: ImageInfo) -> int:
         return self.window // 2
@@ -43,7 +43,9 @@ class Wolf(WindowMethod):
         estimate = describe(histogram, ())
         if histogram.minimum == histogram.maximum:
             return estimate, Cuts((), info.dark)
-        terms = integral.Terms(float(self.k), 1 / largest if largest else 0.0, float(histogram.minimum))
+        terms = integral.Terms(
+            k=float(self.k), per_range=1 / largest if largest else 0.0, lowest=float(histogram.minimum)
+        )
         return estimate, WolfRule(self.window // 2, terms, info.dark)
 
 
@@ -100,7 +102,13 @@ class Phansalkar(WindowMethod):
         estimate, span = describe(histogram, ()), histogram.maximum - histogram.minimum
         if not span:
             return estimate, Cuts((), info.dark)
-        terms = integral.Terms(float(self.k), 1 / self.r / span, float(histogram.minimum), float(self.p), self.q / span)
+        terms = integral.Terms(
+            k=float(self.k),
+            per_range=1 / self.r / span,
+            lowest=float(histogram.minimum),
+            p=float(self.p),
+            q=self.q / span,
+        )
         return estimate, PhansalkarRule(self.window // 2, terms, info.dark)
 
 
@@ -116,12 +124,12 @@ class Largest:
 
 
 @dataclass(frozen=True)
-class Deviations:
-    """Surveys the largest standard deviation of any valid pixel's window."""
+class DeviationSurvey:
+    """Measures the largest standard deviation of any valid pixel's window, whose radius is `halo`."""
 
     halo: int
 
-    def given(self, measurements: Measurements) -> "Deviations":
+    def given(self, measurements: Measurements) -> "DeviationSurvey":
         return self
 
     def __call__(self, section: Section) -> Largest:
@@ -135,8 +143,8 @@ class Deviations:
 
 
 @dataclass(frozen=True)
-class ByFormula(Rule):
-    """Whether a value is above a formula of its window's mean and deviation. Narrow integers have a kernel for it."""
+class FormulaRule(Rule):
+    """Marks the pixels above a formula of their window's mean and deviation. There is a subclass for each formula."""
 
     radius: int
     terms: integral.Terms
@@ -151,13 +159,15 @@ class ByFormula(Rule):
             return ((section.values[section.core.within(section.region)] > threshold) != self.dark).view(np.uint8)
 
     def formula(self) -> int:
+        """Return the formula's number in the kernel, which serves integers of up to 16 bits."""
         raise NotImplementedError
 
     def threshold(self, mean: Array, deviation: Array) -> Array:
+        """Return the formula's value, for all other types."""
         raise NotImplementedError
 
 
-class WolfRule(ByFormula):
+class WolfRule(FormulaRule):
     def formula(self) -> int:
         return integral.WOLF
 
@@ -166,16 +176,15 @@ class WolfRule(ByFormula):
         return mean + k * (deviation * per_range - 1) * (mean - lowest)
 
 
-class NickRule(ByFormula):
+class NickRule(FormulaRule):
     def formula(self) -> int:
         return integral.NICK
 
     def threshold(self, mean: Array, deviation: Array) -> Array:
-        k, *_ = self.terms
-        return mean + k * np.hypot(mean, deviation)
+        return mean + self.terms.k * np.hypot(mean, deviation)
 
 
-class PhansalkarRule(ByFormula):
+class PhansalkarRule(FormulaRule):
     def formula(self) -> int:
         return integral.PHANSALKAR
 

@@ -1,6 +1,6 @@
-"""Methods that find one threshold from what lies around each pixel.
+"""What the neighbourhood methods share: the survey that fills a table from each block, and their base classes.
 
-They work on the histogram's levels. For integers of up to 16 bits those are known beforehand; other types
+The tables are indexed by the histogram's levels. For integers of up to 16 bits those are known beforehand; other types
 need the histogram first, which takes a pass of its own.
 """
 
@@ -26,7 +26,7 @@ Pixels = tuple[Array, Array, CoreBounds]  # a section's levels, validity and cor
 
 @dataclass(frozen=True)
 class TableSurvey:
-    """Fills one of the kernels' tables. The result files it under the number of its first bin."""
+    """Fills a table from each block by calling `fill(survey, pixels, number of levels)`."""
 
     fill: Callable[..., Array]
     laplacian: bool = False
@@ -49,24 +49,28 @@ class TableSurvey:
 
 
 def first_bin_and_table(keyed: Histogram | KeyedTable) -> tuple[int, Array]:
+    """Return the number of the first bin that a `TableSurvey` counted, and its table."""
     assert isinstance(keyed, dict)
     return next(iter(keyed.items()))
 
 
 def least_magnitude(counts: Array, fraction: float) -> int:
-    """The highest magnitude that at least `fraction` of the pixels reach."""
+    """Return the highest magnitude that at least `fraction` of the pixels reach, given the count of each."""
     from_top = np.cumsum(counts[::-1])
     return counts.size - 1 - int(from_top.searchsorted(math.ceil(Fraction(str(fraction)) * int(from_top[-1]))))
 
 
 @dataclass(frozen=True)
 class NeighbourhoodMethod(GlobalMethod):
+    """A method that chooses one threshold from a table. A subclass writes `_surveys` and `choose`."""
+
     family = "neighbourhood"
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
         return self._surveys(info) if is_narrow(info.dtype) else (None, *self._surveys(info))
 
     def _surveys(self, info: ImageInfo) -> tuple[Survey, ...]:
+        """Return the survey of each pass that the method needs, once the levels are known."""
         raise NotImplementedError
 
     def work(self, info: ImageInfo) -> float:
@@ -79,17 +83,18 @@ class NeighbourhoodMethod(GlobalMethod):
         return self._estimate_from(histogram, measurements.statistics[-1], dark)
 
     def _estimate_from(self, histogram: Histogram, statistic: Histogram | KeyedTable, dark: bool) -> Estimate:
+        """Return the estimate, given the image's histogram and what the last survey measured."""
         first, table = first_bin_and_table(statistic)
-        return self.choose(Levels.of(histogram), table, slice(histogram.first - first, None)).on(histogram)
+        return self.choose(Levels.of(histogram), table, slice(histogram.first - first, None)).to_estimate(histogram)
 
-    def choose(self, levels: Levels, table: Array, occupied_range: slice) -> Choice:
-        """`occupied_range` takes the histogram's levels, and any above them, from the table."""
+    def choose(self, levels: Levels, table: Array, image_levels: slice) -> Choice:
+        """Return the cut. `image_levels` slices the histogram's levels, and any above them, from the table."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class SharpeningMethod(NeighbourhoodMethod):
-    """Runs `base` on a histogram in which the classes stand out better."""
+    """A method that makes a histogram in which the classes stand out better, and runs `base` on that."""
 
     base: str | Method = param("otsu", "the histogram method to finish with")
 
@@ -98,6 +103,7 @@ class SharpeningMethod(NeighbourhoodMethod):
         return cast(Method, self.base).class_count
 
     def _finish(self, histogram: Histogram, sharpened: Histogram, dark: bool) -> Estimate:
+        """Return `base`'s thresholds for the sharpened histogram, with the classes that they make in the image's."""
         found = cast(HistogramMethod, self.base).estimate(Measurements(sharpened), dark)
         if not found.thresholds:
             raise self.failure("the pixels that it looks at all have one value")

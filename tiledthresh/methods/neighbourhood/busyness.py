@@ -1,4 +1,4 @@
-"""x"""
+"""The method `busyness`, which chooses the threshold that gives the least ragged mask."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from tiledthresh.block import Array, ImageInfo
 from tiledthresh.kernels.histograms import neighbours
 from tiledthresh.methods.base import Survey
-from tiledthresh.methods.class_variance import split
+from tiledthresh.methods.class_variance import otsu_cut
 from tiledthresh.methods.global_method import Choice
 from tiledthresh.methods.levels import Levels
 from tiledthresh.methods.neighbourhood.base import (
@@ -34,10 +34,11 @@ class Busyness(NeighbourhoodMethod):
     def _surveys(self, info: ImageInfo) -> tuple[Survey, ...]:
         return (TableSurvey(_count_busy),)
 
-    def choose(self, levels: Levels, table: Array, occupied_range: slice) -> Choice:
-        size, edge = levels.counts.size, split(levels)[0] + 1
+    def choose(self, levels: Levels, table: Array, image_levels: slice) -> Choice:
+        cut, _ = otsu_cut(levels)
+        size, edge = levels.counts.size, cut + 1
         cuts = np.arange(math.ceil(levels.mean(0, edge)), min(math.floor(levels.mean(edge, size)) + 1, size - 1))
-        busy = np.cumsum(table[occupied_range])[cuts]
+        busy = np.cumsum(table[image_levels])[cuts]
         return Choice((int(cuts[busy.argmin()]),), (cuts, busy / levels.total))
 
 

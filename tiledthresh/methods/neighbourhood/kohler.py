@@ -1,4 +1,4 @@
-"""x"""
+"""The method `kohler`, which chooses the threshold whose boundaries have the most contrast."""
 
 from dataclasses import dataclass
 
@@ -33,12 +33,12 @@ class Kohler(NeighbourhoodMethod):
     def _surveys(self, info: ImageInfo) -> tuple[Survey, ...]:
         return (TableSurvey(_count_pairs),)
 
-    def choose(self, levels: Levels, table: Array, occupied_range: slice) -> Choice:
+    def choose(self, levels: Levels, table: Array, image_levels: slice) -> Choice:
         # A pair's contrast is a tent over t. Its second difference is +1 at lo and at hi, and -2 at their
         # midpoint, shared between two levels if that is a half.
         lows, highs, sums = table[0], table[1], table[2:].ravel()
         bends = lows + highs - 2 * sums[::2] - sums[1::2] - np.r_[0, sums[1:-1:2]]
-        contrast, pairs = np.r_[0, np.cumsum(np.cumsum(bends))][occupied_range], np.cumsum(lows - highs)[occupied_range]
+        contrast, pairs = np.r_[0, np.cumsum(np.cumsum(bends))][image_levels], np.cumsum(lows - highs)[image_levels]
         if not pairs.any():
             raise self.failure("no two neighbouring pixels differ")
         cuts = np.flatnonzero(100 * pairs >= pairs.max())

@@ -1,4 +1,4 @@
-"""x"""
+"""The methods `laplacian` and `boundary`, which choose a threshold from the histogram of the pixels at edges."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -35,7 +35,11 @@ def _count_by_level(survey: TableSurvey, pixels: Pixels, size: int) -> Array:
 
 @dataclass(frozen=True)
 class EdgePixelMethod(SharpeningMethod):
-    """A table by magnitude and level fits only 8-bit data. Wider data finds the least magnitude in a pass before."""
+    """Runs `base` on the pixels with the largest magnitude of the Laplacian, or of the gradient.
+
+    For 8 bits, one pass fills a table by magnitude and level. That table would be too large for wider data, so there
+    one pass finds the least magnitude to keep, and the next counts the pixels that reach it.
+    """
 
     fraction: float = param(0.1, "the share of pixels to keep, by magnitude", 0, 1, open=True)
     _laplacian: ClassVar[bool]
@@ -49,7 +53,9 @@ class EdgePixelMethod(SharpeningMethod):
 
     def _estimate_from(self, histogram: Histogram, statistic: Histogram | KeyedTable, dark: bool) -> Estimate:
         first, table = first_bin_and_table(statistic)
-        counts = table if table.ndim == 1 else table[least_magnitude(table.sum(axis=1), self.fraction) :].sum(axis=0)
+        counts = table
+        if table.ndim == 2:  # by magnitude and level
+            counts = table[least_magnitude(table.sum(axis=1), self.fraction) :].sum(axis=0)
         low, high = np.flatnonzero(counts)[[0, -1]].tolist()
         start, stop = low + first - histogram.first, high + first - histogram.first
         step = 1 if histogram.integer else 0  # from the top of the bin below

@@ -1,4 +1,4 @@
-"""x"""
+"""The method `local-average`, which chooses a threshold from the histogram of the smoothed image."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,8 @@ from tiledthresh.methods.neighbourhood.base import (
 
 @dataclass(frozen=True)
 class MeanSurvey:
+    """Measures the histogram of the means of windows whose radius is `halo`."""
+
     halo: int
 
     def given(self, measurements: Measurements) -> "MeanSurvey":

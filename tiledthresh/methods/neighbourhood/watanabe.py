@@ -1,4 +1,4 @@
-"""x"""
+"""The method `watanabe`, which cuts at the level whose pixels have the most gradient between them."""
 
 from dataclasses import dataclass
 
@@ -31,9 +31,9 @@ class Watanabe(NeighbourhoodMethod):
     def _surveys(self, info: ImageInfo) -> tuple[Survey, ...]:
         return (TableSurvey(_sum_gradients),)
 
-    def choose(self, levels: Levels, table: Array, occupied_range: slice) -> Choice:
+    def choose(self, levels: Levels, table: Array, image_levels: slice) -> Choice:
         groups = levels.grouped(self.bins)
-        return choose_best(groups, np.add.reduceat(table[occupied_range], groups.starts)[:-1].astype(np.longdouble))
+        return choose_best(groups, np.add.reduceat(table[image_levels], groups.starts)[:-1].astype(np.longdouble))
 
 
 def _sum_gradients(survey: TableSurvey, pixels: Pixels, size: int) -> Array:
