@@ -3,8 +3,8 @@
 It takes two passes over the blocks, with one step between them:
 
 1. Each block finds its own components (`in_block.py`). It reports only its *pieces* (`pieces.py`): the components that
-   touch a *seam*, which is a border with another block, and that it cannot decide alone. Each piece carries its size and
-   the like (`facts.py`).
+   touch a *seam*, which is a border with another block, and that it cannot decide alone. Each piece carries its size
+   and the like (`facts.py`).
 2. The pieces are joined across the seams into whole components (`seams.py`). Each whole component gets a *verdict*,
    such as to keep it or to drop it, which is handed back to its pieces.
 3. Each block finds its components again, and paints them by their verdicts.
