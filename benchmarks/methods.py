@@ -11,7 +11,7 @@ from benchmarks.timing import print_table
 from tiledthresh.block import Block, ImageInfo, Section, nominal_limits
 from tiledthresh.methods import Band, Kittler, KMeans, Manual, Mixture, Otsu
 from tiledthresh.methods.base import REGISTRY, Measurements, parameters
-from tiledthresh.pipeline.recipe.recipe import measure
+from tiledthresh.recipe.steps import measure
 
 
 def best_of(function, repeats=3):

@@ -1,6 +1,5 @@
 """The public functions."""
 
-import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,7 +21,7 @@ from tiledthresh.result import Objects, Patches, Result
 if TYPE_CHECKING:
     import dask.array as da
 
-    from tiledthresh.pipeline.recipe.recipe import Recipe
+    from tiledthresh.recipe.recipe import Recipe
 
 _BEFORE_COUNTING = (Topic.READING, Topic.FILTERING, Topic.SAMPLING)
 
@@ -107,6 +106,7 @@ def run(
     **options: Unpack[Options],
 ) -> Result:
     """Write the mask to a .zarr, .tif or .png, in bounded memory. The default method is otsu."""
+    from tiledthresh.legacy.unfinished_runs import general_preset_recipe
     from tiledthresh.pipeline.run import run as write
     from tiledthresh.report.preview import preview_path, write_preview
     from tiledthresh.report.thumbnail import shown_plane
@@ -114,7 +114,7 @@ def run(
     given = {**options, "method": method}
     settings = Settings.of(given)
     writing = settings.writing
-    resumed = _general_run(source, destination, given) if writing.resume and options.get("preset") else None
+    resumed = general_preset_recipe(destination, given, lambda: _recipe(source, given, "run", general=True))
     recipe = resumed or _recipe(source, given, "run")
     picture = preview_path(writing.preview, recipe, destination, writing.overwrite) if writing.preview else None
     result, sample = write(
@@ -156,7 +156,7 @@ def _opened(source: object, reading: Reading) -> ImageRecord:
 
 
 def _recipe(source: object, given: Mapping[str, object], taker: str, general: bool = False) -> "Recipe":
-    from tiledthresh.pipeline.recipe.recipe import Recipe
+    from tiledthresh.recipe.recipe import Recipe
 
     source = unwrapped(source)
     if isinstance(source, ImageRecord) and given.get("channel") is None:  # its own channel wins over a preset's
@@ -164,23 +164,6 @@ def _recipe(source: object, given: Mapping[str, object], taker: str, general: bo
     settings = Settings.of(given, taker, general)
     build(settings.processing.method, settings.processing.params)  # its errors come before a slow open
     return Recipe.of(_opened(source, settings.reading), settings.processing)
-
-
-def _general_run(source: object, destination: object, given: Mapping[str, object]) -> "Recipe | None":
-    """The preset's general recipe, if the unfinished run at the destination was begun with that."""
-    from tiledthresh.pipeline.provenance import options_of
-    from tiledthresh.write.destination import destination_of
-    from tiledthresh.write.staging import recorded_options
-
-    recorded, method = (
-        recorded_options(destination_of(destination)[0]),
-        Settings.of(given, general=True).processing.method,
-    )
-    if recorded.get("method") != method:
-        return None
-    recipe = _recipe(source, given, "run", general=True)
-    own = json.loads(json.dumps(options_of(recipe)))
-    return recipe if {**own, "zarr_format": recorded["zarr_format"]} == recorded else None
 
 
 def _recipes(source: object, given: Mapping[str, object]) -> "Sequence[Recipe]":
@@ -197,7 +180,7 @@ def _is_image(item: object) -> bool:
 
 
 def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
-    from tiledthresh.pipeline.recipe.controls import Controls
+    from tiledthresh.recipe.controls import Controls
 
     method = build(settings.processing.method, settings.processing.params)
     if method.family != "histogram":

@@ -13,7 +13,8 @@ from tiledthresh.engine import plan
 from tiledthresh.image import unwrapped
 from tiledthresh.methods import Manual
 from tiledthresh.options import Processing
-from tiledthresh.pipeline.recipe.recipe import Recipe
+from tiledthresh.recipe.memory import demand_of
+from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.write import pyramid
 
 CUBE = np.ones((3, 3, 3))
@@ -126,7 +127,7 @@ def test_a_single_plane_is_cleaned_as_a_plane_with_a_warning():
 
 def planned(planes, memory):
     image = unwrapped(tt.open(da.zeros((planes, 2048, 2048), dtype="u2", chunks=(1, 1024, 1024)), axes="zyx"))
-    demand = Recipe.of(image, Processing(min_size=9, connect="zyx")).demand()
+    demand = demand_of(Recipe.of(image, Processing(min_size=9, connect="zyx")))
     found = plan.make_plan(image, demand, plan.Resources(2, 1, memory))
     seams = plan.footprint(found, image, demand, 1) - plan.footprint(found, image, replace(demand, z_seams=0), 1)
     return found.layout.depth[2], seams

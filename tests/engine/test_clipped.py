@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 import tiledthresh as tt
 from tests.helpers import DTYPES, mask_of, picture, stored
 from tiledthresh.block import Block
-from tiledthresh.engine.scratch.clipped import Clip, Clipped
+from tiledthresh.engine.scratch.clipped import Clip, ClippedFiles
 from tiledthresh.engine.scratch.raw import cuts_of
 from tiledthresh.graph.blocks import Blocks
 from tiledthresh.grid import Grid
-from tiledthresh.pipeline import steps as canvas
+from tiledthresh.pipeline import pass_by_pass
 from tiledthresh.pipeline import threshold_guess as guess
 from tiledthresh.source import Storage
 from tiledthresh.storage import Local
@@ -49,7 +49,7 @@ def test_every_threshold_in_the_range_sees_the_same(tmp_path_factory, data, dtyp
     saved, read = (Blocks.of(grid, *data.draw(cutting)) for _ in range(2))
     rng, clip = np.random.default_rng(width), Clip(low / 2 + 0.1, low / 2 + 0.1 + width)
     values, valid = rng.uniform(-128, 256, grid.shape).astype(int).astype(dtype), rng.random(grid.shape) > 0.1 * gaps
-    kept = Clipped(Local(str(tmp_path_factory.mktemp("kept"))), values.dtype, Storage(), cuts_of(grid, read), clip)
+    kept = ClippedFiles(Local(str(tmp_path_factory.mktemp("kept"))), values.dtype, Storage(), cuts_of(grid, read), clip)
     for planes, region, at in every_block(saved):
         kept.save(Block(np.ascontiguousarray(values[at]), valid[at] if gaps else None, planes, region, region))
     for planes, region, at in every_block(read):
@@ -86,7 +86,7 @@ def test_the_source_is_decoded_once_and_little_is_kept(source, tmp_path, decoded
 @pytest.mark.parametrize("options", [{}, {"min_size": 30, "fill_holes": 30}], ids=str)
 def test_a_wrong_guess_costs_one_more_decoding(source, tmp_path, decoded, monkeypatch, low, high, times, options):
     (threshold,) = tt.estimate(VALUES).thresholds
-    monkeypatch.setattr(canvas, "guessed", lambda *_: Clip(threshold + low, threshold + high))
+    monkeypatch.setattr(pass_by_pass, "guess_range", lambda *_: Clip(threshold + low, threshold + high))
     tt.run(source, tmp_path / "mask.zarr", block=128, **options)
     assert set(Counter(decoded).values()) == {times}
     np.testing.assert_array_equal(stored(tmp_path / "mask.zarr"), mask_of(VALUES, **options))

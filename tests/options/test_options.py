@@ -26,9 +26,9 @@ from tiledthresh.options import (
     taken_by,
 )
 from tiledthresh.options.declaration import declared, option
-from tiledthresh.pipeline.provenance import identity, options_of
-from tiledthresh.pipeline.recipe.recipe import Recipe
 from tiledthresh.prepare.opening import open_image
+from tiledthresh.recipe.provenance import identity, options_of
+from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.storage import Local
 from tiledthresh.write.staging import Staging
 

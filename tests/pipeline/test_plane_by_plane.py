@@ -6,7 +6,7 @@ import tifffile
 
 import tiledthresh as tt
 from tests.helpers import mask_of, picture, stored
-from tiledthresh.pipeline import run
+from tiledthresh.pipeline import plane_by_plane
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
 STACK = np.stack([picture((14, 15), "u2", seed) * (seed % 9) for seed in range(70)])
@@ -35,7 +35,7 @@ def test_one_pass_gives_what_several_do(source, tmp_path, decoded, monkeypatch, 
         source, tmp_path / "a.zarr", per_plane=True, block=64, progress=lambda at: stages.add(at.stage), **options
     )
     assert (stages, len(decoded)) == ({"writing"}, len(STACK))
-    monkeypatch.setattr(run, "fits_apart", lambda *_: False)
+    monkeypatch.setattr(plane_by_plane, "suits", lambda *_: False)
     assert tt.run(source, tmp_path / "b.zarr", per_plane=True, block=64, **options) == once
     np.testing.assert_array_equal(stored(tmp_path / "a.zarr"), stored(tmp_path / "b.zarr"))
     np.testing.assert_array_equal(stored(tmp_path / "a.zarr")[5], mask_of(STACK[5], **options))

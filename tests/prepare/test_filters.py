@@ -8,9 +8,9 @@ import tiledthresh as tt
 from tests.helpers import cases, mask_of, picture, stored, write_raster
 from tests.methods.references.whole_image import each_window, local_means
 from tiledthresh.options import Processing, Reading
-from tiledthresh.pipeline.recipe.recipe import Recipe
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.sizes import in_pixels
+from tiledthresh.recipe.recipe import Recipe
 
 
 def filtered(case, **options):

@@ -10,8 +10,7 @@ import time
 
 from tiledthresh import cli
 from tiledthresh.engine.sweep import Engine
-from tiledthresh.pipeline import run
-from tiledthresh.write import pyramid, staging
+from tiledthresh.write import output, pyramid, staging
 
 
 def after(name, owner, attribute, due=lambda *_: True):
@@ -31,7 +30,7 @@ def main(name, point):
     pyramid.CHUNK = 16
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
     if point == "finished":
-        after(name, run, "_finish")
+        after(name, output.Output, "complete")
     elif point == "moved aside":
         after(name, os, "rename", lambda _, target: str(target).endswith("old"))
     elif point == "moved":

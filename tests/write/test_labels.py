@@ -157,9 +157,9 @@ def test_a_failed_run_leaves_the_image_as_it_was_and_resumes(victim, earlier, mo
 def test_a_run_killed_between_moving_and_listing_resumes(monkeypatch):
     values = image()
 
-    def killed(self, staged):
+    def killed(self, *arguments):
         self.output.parent.make()
-        Staging.commit(self, staged)
+        Staging.commit(self, *arguments)
         shutil.copytree(self.folder.path, "left")
 
     with monkeypatch.context() as patch:

@@ -8,11 +8,10 @@ from tiledthresh.batch.records import Folder, Item, Record, Row, digest
 from tiledthresh.batch.scheduling import Lane
 from tiledthresh.methods.base import Measurements
 from tiledthresh.options import Execution, Options, Processing, Reading, Writing
-from tiledthresh.pipeline.pooled import sharing
-from tiledthresh.pipeline.provenance import identity
-from tiledthresh.pipeline.recipe.recipe import Recipe
 from tiledthresh.pipeline.run import run
 from tiledthresh.prepare.opening import open_image
+from tiledthresh.recipe.provenance import identity
+from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.report.preview import small_preview
 from tiledthresh.report.thumbnail import shown_plane
 from tiledthresh.result import Result
@@ -39,7 +38,7 @@ class Job:
 
     def recipe(self, item: Item) -> Recipe:
         recipe = Recipe.of(open_image(item.source, self.reading), self.processing)
-        return sharing(recipe, self.shared) if self.shared else recipe
+        return replace(recipe, pooled=self.shared)
 
     def key(self, recipe: Recipe) -> str:
         """Of the source's state and the options."""

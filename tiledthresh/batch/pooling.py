@@ -14,8 +14,7 @@ from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods import Manual
 from tiledthresh.methods.base import Measurements, build
 from tiledthresh.methods.global_method import GlobalMethod, HistogramMethod
-from tiledthresh.pipeline.estimate import estimate
-from tiledthresh.pipeline.pooled import pooled_findings
+from tiledthresh.pipeline.estimate import estimate, pooled_measurements
 
 
 def is_poolable(job: Job) -> bool:
@@ -39,7 +38,7 @@ def pool(job: Job, items: Sequence[Item], crew: Crew) -> tuple[Job, dict[Item, s
     if isinstance(build(job.processing.method, job.processing.params), HistogramMethod):
         measurements = Measurements(total)
     else:
-        measurements = pooled_findings([job.recipe(item) for item in keys], replace(crew.execution, progress=None))
+        measurements = pooled_measurements([job.recipe(item) for item in keys], replace(crew.execution, progress=None))
     return replace(_keyed(job, keys), shared=measurements), errors
 
 

@@ -1,38 +1,29 @@
 """A pass over an image, as a bounded number of panels at a time, each a Dask graph of its own."""
 
 import math
-import os
-import shutil
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any, TypeVar
-
-import numpy as np
-import psutil
+from typing import TypeVar
 
 from tiledthresh.block import Block, Plane, Region
 from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.panel import panel_graph
 from tiledthresh.engine.plan import Plan, is_awkward, natural_blocks
-from tiledthresh.engine.scratch.clipped import Clip, Clipped
-from tiledthresh.engine.scratch.raw import Scratch, cuts_of
+from tiledthresh.engine.scratch.space import ScratchFiles, ScratchSpace
 from tiledthresh.engine.workers.choose import Workers
 from tiledthresh.engine.workers.threads import Threads
 from tiledthresh.graph.blocks import Blocks
-from tiledthresh.graph.tasks import Call, unique_key
+from tiledthresh.graph.tasks import Call, do_all
 from tiledthresh.limits import size_text
-from tiledthresh.measure.groups import BlockTask, Grouping, by_group, members, pooled
+from tiledthresh.measure.groups import BlockTask, Grouping, by_channel, by_group, members
 from tiledthresh.measure.merging import Statistic, merge
 from tiledthresh.options import Progress
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.source import Storage
-from tiledthresh.storage import Local
 
 MOST_DRIVERS = 4096  # threads that each wait for a panel; they are started as they are needed
-MANY_BLOCKS = 16  # with fewer, clipping saves less than it takes to compile its kernels
 A = TypeVar("A")
 B = TypeVar("B")
 TaskFor = Callable[[Sequence[Plane], Region], BlockTask]
@@ -51,9 +42,10 @@ class Pass:
     stage: str  # for people
     task: TaskFor
     halo: int = 0
-    group: Grouping = pooled
+    group: Grouping = by_channel
     any_blocks: bool = False  # whether blocks need not be the plan's
-    again: bool = False  # whether the image will be read once more
+    read_again: bool = False  # whether a later pass reads the image too, so that a copy may be worth keeping
+    save_to: ScratchFiles | None = None  # where each block is saved as it is read
     alone: bool = False  # whether each block is a panel of its own
 
 
@@ -63,7 +55,7 @@ class Engine:
     plan: Plan
     progress: Callable[[Progress], None] | None = None
     journal: Journal = field(default_factory=Journal)
-    scratch: Local | None = None
+    scratch: ScratchSpace = field(default_factory=ScratchSpace)
     warnings: list[str] = field(default_factory=list)
     _kept: dict[ImageRecord, ImageRecord] = field(default_factory=dict)
 
@@ -74,21 +66,24 @@ class Engine:
 
     def sweep(self, image: ImageRecord, job: Pass) -> Iterator[tuple[Plane, Statistic]]:
         """Yield each group with its merged statistic, as soon as it is whole."""
-        natural = job.any_blocks and job.halo + image.halo == 0 and image not in self._kept
+        as_stored = job.any_blocks and job.halo + image.halo == 0 and image not in self._kept
         current = self._kept.get(image, image)
-        if not natural and is_awkward(current, self.plan) and not self._is_done(current, job):
-            current = self._kept[image] = self._copied(current)
-        blocks = natural_blocks(current, self.plan) if natural else self.plan.blocks(current)
-        saving = job.again and not self.journal.has_begun(job.key) and self._worth_keeping(current)
-        scratch = self._scratch_for(current, blocks) if saving else None
-        yield from _whole_groups(self._run(current, job, blocks, scratch, self.journal), blocks, job.group)
-        if scratch:
-            self._kept[image] = replace(current, source=scratch, filters=())
+        if not as_stored and not self._is_done(current, job):
+            current = self.in_blocks(image)
+        blocks = natural_blocks(current, self.plan) if as_stored else self.plan.blocks(current)
+        copy = None
+        is_wanted = job.read_again and not self.journal.has_begun(job.key)
+        if is_wanted and self.scratch.is_worth_copying(current, self.plan, self.workers.local):
+            copy = self.scratch.raw(current, self.plan, blocks)
+        results = self._run(current, replace(job, save_to=copy) if copy else job, blocks, self.journal)
+        yield from _whole_groups(results, blocks, job.group)
+        if copy:
+            self._kept[image] = replace(current, source=copy, filters=())
 
     def stream(self, image: ImageRecord, stage: str, task: TaskFor) -> Iterator[Statistic]:
         """Yield each block's result as it comes, unmerged. `task` is asked for one block at a time."""
         current, job = self.in_blocks(image), Pass("", stage, task, group=_together, alone=True)
-        for panel, result in self._run(current, job, self.plan.blocks(current), None, Journal()):
+        for panel, result in self._run(current, job, self.plan.blocks(current), Journal()):
             yield result[_together(panel.planes[0])]
 
     def in_blocks(self, image: ImageRecord) -> ImageRecord:
@@ -98,29 +93,16 @@ class Engine:
             current = self._kept[image] = self._copied(current)
         return current
 
-    def is_worth_clipping(self, image: ImageRecord) -> bool:
-        """Whether the image is large, and slower to read than its clipped form."""
-        slow = image.source.storage.slow_to_decode or bool(image.filters) or is_awkward(image, self.plan)
-        return slow and self._has_many_blocks(image)
-
-    def clipped(self, image: ImageRecord, dtype: np.dtype[Any], clip: Clip) -> Clipped | None:
-        """Where tasks can keep something of each pixel; None if the image is small or there is no room."""
-        folder = self._has_many_blocks(image) and self._room(math.prod(image.grid.shape) * clip.pixel_bytes(dtype))
-        if not folder:
-            return None
-        storage = Storage(may_be_invalid=image.source.storage.may_be_invalid)
-        return Clipped(folder, dtype, storage, cuts_of(image.grid, self.plan.blocks(image)), clip)
-
     def narrowed(self, threads: int) -> "Engine":
         return replace(self, plan=replace(self.plan, threads=threads))
 
+    def do_all(self, jobs: Sequence[Callable[[], None]]) -> None:
+        """Run jobs that return nothing on the workers, in any order."""
+        do_all(self.workers.compute, jobs)
+
     def discard_scratch(self) -> None:
-        """Delete the kept pixels, on several threads: freeing a gigabyte of file cache takes a noticeable time."""
         self._kept.clear()
-        if self.scratch:
-            files = [os.path.join(folder, name) for folder, _, names in os.walk(self.scratch.path) for name in names]
-            with ThreadPoolExecutor(count := min(self.plan.threads, 8)) as pool:
-                list(pool.map(_unlink, (files[first::count] for first in range(count))))
+        self.scratch.discard(self.plan.threads)
 
     def _is_done(self, image: ImageRecord, job: Pass) -> bool:
         blocks = self.plan.blocks(image)
@@ -133,54 +115,30 @@ class Engine:
             return 1  # so that blocks start in order, or that few of their many statistics wait to be merged
         return self.plan.side
 
-    def _worth_keeping(self, image: ImageRecord) -> bool:
-        """Wide pixels that outgrow the system's file cache come back from disk no faster than they decode."""
-        size = math.prod(image.grid.shape) * image.dtype.itemsize
-        quick = image.dtype.itemsize <= 2 or size < psutil.virtual_memory().available / 2
-        slow_source = image.source.storage.slow_to_decode or bool(image.filters)
-        return is_awkward(image, self.plan) or (slow_source and quick and self.workers.local)
-
-    def _scratch_for(self, image: ImageRecord, blocks: Blocks) -> Scratch | None:
-        gaps = image.source.storage.may_be_invalid
-        if (folder := self._room(math.prod(image.grid.shape) * (image.dtype.itemsize + (1 if gaps else 0)))) is None:
-            return None
-        storage = Storage(buffer=2**23, may_be_invalid=gaps)
-        return Scratch(folder, image.dtype, storage, cuts_of(image.grid, blocks), self.plan.layout.block)
-
-    def _room(self, size: float) -> Local | None:
-        """A new folder, if that many bytes fit."""
-        if self.scratch is None or size > shutil.disk_usage(self.scratch.parent.path).free * 0.8:
-            return None
-        (folder := self.scratch / unique_key("pixels")).make()
-        return folder
-
-    def _has_many_blocks(self, image: ImageRecord) -> bool:
-        return self.scratch is not None and math.prod(self.plan.blocks(image).shape) >= MANY_BLOCKS
-
     def _copied(self, image: ImageRecord) -> ImageRecord:
         """The image read from scratch, after one pass in the order in which it is stored."""
         plain = replace(image, filters=())
         blocks = natural_blocks(plain, self.plan)
-        if (scratch := self._scratch_for(plain, blocks)) is None:
+        if (scratch := self.scratch.raw(plain, self.plan, blocks)) is None:
             size = size_text(math.prod(image.grid.shape) * plain.dtype.itemsize)
             note = f"there is no room for {size} of scratch files, so {image.name} was decoded several times over"
             if note not in self.warnings:
                 self.warnings.append(note)
             return image
-        copying = Pass("", "reading", same_task_everywhere(_nothing), any_blocks=True)
-        for _ in self._run(plain, copying, blocks, scratch, Journal()):
+        copying = Pass("", "reading", same_task_everywhere(_nothing), any_blocks=True, save_to=scratch)
+        for _ in self._run(plain, copying, blocks, Journal()):
             pass
         return replace(image, source=scratch)
 
     def _run(
-        self, image: ImageRecord, job: Pass, blocks: Blocks, scratch: Scratch | None, journal: Journal
+        self, image: ImageRecord, job: Pass, blocks: Blocks, journal: Journal
     ) -> Iterator[tuple[Blocks, dict[Plane, Statistic]]]:
         def compute(panel: Blocks) -> tuple[Blocks, dict[Plane, Statistic]]:
             result = journal.get(job.key, panel)
             if result is None:
                 groups = members(panel.planes, job.group)
                 tasks = {group: job.task(planes, panel.extent) for group, planes in groups.items()}
-                work = Call(_work, (tasks, job.group, scratch))
+                work = Call(_work, (tasks, job.group, job.save_to))
                 result, damage = self.workers.compute(*panel_graph(image, panel, job.halo, work, self.in_process))
                 self.journal.add_damage(damage)
                 journal.put(job.key, panel, result)
@@ -239,16 +197,11 @@ def _bounded_map(function: Callable[[A], B], items: Iterator[A], limit: Callable
 
 
 def _work(
-    tasks: dict[Plane, BlockTask], grouping: Grouping, scratch: Scratch | None, block: Block
+    tasks: dict[Plane, BlockTask], grouping: Grouping, save_to: ScratchFiles | None, block: Block
 ) -> dict[Plane, Statistic]:
-    if scratch:
-        scratch.save(block)
+    if save_to:
+        save_to.save(block)
     return by_group(tasks, grouping, block)
-
-
-def _unlink(files: list[str]) -> None:
-    for file in files:
-        os.unlink(file)
 
 
 def _together(plane: Plane) -> Plane:

@@ -5,6 +5,7 @@ end (top, bottom, left, right) and run-length coded.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from tiledthresh.block import Array, Plane, Region
 from tiledthresh.components.facts import Facts
 from tiledthresh.components.pieces import DECIDED, Pieces, all_faces, face_runs
 from tiledthresh.components.space import SIDES, Side, Space, X, Y, Z
+from tiledthresh.recipe.cleaning import Cleaning, Sizing
+from tiledthresh.recipe.steps import Step
 
 Entry = tuple[Plane, int, int, Array, Array, Array]  # a Report, as the journal gives it back
 NOTHING, LARGE = -1, -2  # on a side, in place of a piece's number
@@ -28,7 +31,14 @@ class Report(NamedTuple):
     lengths: Array
 
 
-def upgraded(reports: Sequence[Pieces | Entry], space: Space) -> list[Pieces]:
+def accepting_old_reports(step: Step, cleaning: Cleaning) -> Step:
+    """Return the cleaning's step, changed so that it can also learn from reports of format 1."""
+    if not isinstance(cleaning, Sizing):
+        return step
+    return replace(step, learn=lambda state, reports: step.learn(state, _upgraded(reports, cleaning.cleaner.space)))
+
+
+def _upgraded(reports: Sequence[Pieces | Entry], space: Space) -> list[Pieces]:
     """All the reports of a pass in today's form. An old one's width is told from where the next block starts."""
     new = [each for each in reports if isinstance(each, Pieces)]
     old = [Report(*each) for each in reports if not isinstance(each, Pieces)]

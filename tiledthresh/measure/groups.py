@@ -10,12 +10,12 @@ Grouping = Callable[[Plane], Plane]
 BlockTask = Callable[[Block], Statistic]
 
 
-def pooled(plane: Plane) -> Plane:
+def by_channel(plane: Plane) -> Plane:
     """The group of a plane when z and t pool."""
     return 0, plane[1], 0
 
 
-def apart(plane: Plane) -> Plane:
+def by_plane(plane: Plane) -> Plane:
     return plane
 
 

@@ -1,63 +1,80 @@
-"""Thresholds without a mask, for one image or pooled over several."""
+"""`tiledthresh estimate`: thresholds without a mask, for one image or pooled over several."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from tiledthresh.block import Plane
+from tiledthresh.engine.sweep import Engine
 from tiledthresh.errors import UsageError
 from tiledthresh.measure.merging import Statistic, merge
+from tiledthresh.methods.base import Measurements
 from tiledthresh.methods.global_method import GlobalMethod
 from tiledthresh.options import Execution
 from tiledthresh.pipeline.clouds import cloud_share
-from tiledthresh.pipeline.passes import learnt, pass_of, reading_engine, report
-from tiledthresh.pipeline.recipe.recipe import GroupState, Recipe, Step
+from tiledthresh.pipeline.engines import reading_engine
+from tiledthresh.pipeline.reporting import report_estimates
 from tiledthresh.prepare.bands.damage import damage_warnings
+from tiledthresh.recipe.memory import demand_of
+from tiledthresh.recipe.recipe import Recipe
+from tiledthresh.recipe.state import GroupState, States
+from tiledthresh.recipe.steps import Step, after_step, as_pass, measuring_step, measuring_steps
 from tiledthresh.result import Result
 
 
 def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
-    """The recipes differ only in their images."""
-    return measured(recipes, execution)[0]
-
-
-def measured(recipes: Sequence[Recipe], execution: Execution) -> tuple[Result, dict[Plane, GroupState]]:
-    """The report, and what was learnt of each group."""
-    main, images = recipes[0], [recipe.measured for recipe in recipes]
+    """Choose the thresholds that the images of these recipes share. The recipes differ in nothing else."""
     _check_cohort(recipes)
-    known = {group: GroupState() for group in main.groups}
-    pixels = {"valid": 0, "invalid": 0}
-    with reading_engine(images, main.demand(), execution) as engine:
+    images = [recipe.measured for recipe in recipes]
+    with reading_engine(images, demand_of(recipes[0]), execution) as engine:
         recipes = [recipe.fitted(engine.workers.compute) for recipe in recipes]
-        for index, steps in enumerate(zip(*(_steps(recipe, len(recipes) > 1) for recipe in recipes), strict=True)):
-            pooled: dict[Plane, Statistic] = {}
-            for recipe, step in zip(recipes, steps, strict=True):
-                again = len(recipes) == 1 and index < len(recipe.measuring) - 1
-                for group, statistic in engine.sweep(step.image, pass_of(recipe, "", step, known, again)):
-                    if index == 0:
-                        pixels["valid"] += statistic[0][0].total
-                        pixels["invalid"] += statistic[0][0].invalid
-                    pooled[group] = merge(pooled.get(group), statistic)
-                    if recipe is recipes[-1]:
-                        known[group] = learnt(steps[0], known[group], pooled.pop(group), len(known))
+        states, pixels = _measure_together(engine, recipes, deciding=True)
         clouds = cloud_share(engine, images)
-    result = report(
-        main,
-        known,
-        pixels,
-        [
-            *(note for recipe in recipes for note in (*recipe.image.warnings, *recipe.notes)),
-            *damage_warnings(engine.journal.damage),
-            *engine.warnings,
-        ],
-    )
-    return replace(result, clouds=clouds), known
+    warnings = [
+        *(warning for recipe in recipes for warning in (*recipe.image.warnings, *recipe.fit_warnings)),
+        *damage_warnings(engine.journal.damage),
+        *engine.warnings,
+    ]
+    return replace(report_estimates(recipes[0], states, pixels, warnings), clouds=clouds)
 
 
-def _steps(recipe: Recipe, pooled: bool) -> list[Step]:
-    """The histogram is always measured."""
-    if recipe.measuring and not (pooled and recipe.method.threshold_is_given):
-        return recipe.measuring
-    return [recipe.surveying(None, True, True)]
+def pooled_measurements(recipes: Sequence[Recipe], execution: Execution) -> Measurements:
+    """Measure a cohort's images together, so that each can then be run on the same measurements.
+
+    Each recipe must have one group of planes.
+    """
+    _check_cohort(recipes)
+    with reading_engine([recipe.measured for recipe in recipes], demand_of(recipes[0]), execution) as engine:
+        states, _ = _measure_together(engine, [each.fitted(engine.workers.compute) for each in recipes], deciding=False)
+    (state,) = states.values()
+    return state.measurements
+
+
+def _measure_together(engine: Engine, recipes: Sequence[Recipe], deciding: bool) -> tuple[States, dict[str, int]]:
+    """Run each measuring step over all the images. Return the states, and the numbers of valid and invalid pixels."""
+    main, is_cohort = recipes[0], len(recipes) > 1
+    states = dict.fromkeys(main.groups, GroupState())
+    pixels = {"valid": 0, "invalid": 0}
+    rounds = list(zip(*(_steps(recipe, is_cohort, deciding) for recipe in recipes), strict=True))
+    for steps in rounds:
+        merged: dict[Plane, Statistic] = {}
+        for recipe, step in zip(recipes, steps, strict=True):
+            job = as_pass(recipe, "", step, states, read_again=not is_cohort and steps is not rounds[-1])
+            for group, statistic in engine.sweep(step.image, job):
+                if steps is rounds[0]:
+                    (histogram, _), _ = statistic
+                    pixels["valid"] += histogram.total
+                    pixels["invalid"] += histogram.invalid
+                merged[group] = merge(merged.get(group), statistic)
+                if recipe is recipes[-1]:
+                    states[group] = after_step(main, steps[0], states[group], merged.pop(group))
+    return states, pixels
+
+
+def _steps(recipe: Recipe, is_cohort: bool, deciding: bool) -> list[Step]:
+    """Return the measuring steps. If the method needs none, the histogram is still counted for the report."""
+    if recipe.surveys and not (is_cohort and recipe.method.threshold_is_given):
+        return measuring_steps(recipe, deciding)
+    return [measuring_step(recipe, None, counting=True, deciding=deciding)]
 
 
 def _check_cohort(recipes: Sequence[Recipe]) -> None:

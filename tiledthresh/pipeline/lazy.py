@@ -21,9 +21,13 @@ from tiledthresh.graph.reading import overlapped
 from tiledthresh.graph.tasks import Call, Graph, tree, unique_key
 from tiledthresh.measure.groups import Grouping, by_group, members, parts
 from tiledthresh.measure.merging import Statistic, merge
-from tiledthresh.pipeline.recipe.painter import output_type
-from tiledthresh.pipeline.recipe.recipe import GroupState, Recipe, Step
 from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.recipe.deciding import first_state
+from tiledthresh.recipe.memory import demand_of
+from tiledthresh.recipe.painter import output_type
+from tiledthresh.recipe.recipe import Recipe
+from tiledthresh.recipe.state import GroupState
+from tiledthresh.recipe.steps import Step, steps_before_output
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -36,11 +40,11 @@ def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
     image = lazily_fitted(recipe.image)
     measured = image if recipe.measured is recipe.image else lazily_fitted(recipe.measured)
     recipe = replace(recipe, image=image, measured=measured)
-    reach = recipe.demand().reach
+    reach = demand_of(recipe).reach
     blocks = lazy_blocks(recipe.image, reach, block)
     graph: Graph = {}
     known = _add_start(graph, recipe, blocks)
-    for step in recipe.steps:
+    for step in steps_before_output(recipe):
         known = _add_step(graph, recipe, lazy_blocks(step.image, reach, block, blocks.depth), step, known)
     name = _add_pass(graph, recipe, blocks, recipe.image, recipe.halo, Call(_paint, (recipe.group,)), known)
     for note in recipe.image.warnings:
@@ -52,7 +56,7 @@ def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
 def _add_start(graph: Graph, recipe: Recipe, blocks: Blocks) -> dict[Plane, Hashable]:
     """The key of what is known of each family at first."""
     known: dict[Plane, Hashable] = {}
-    start = recipe.start()
+    start = first_state(recipe)
     for slab in blocks.slabs:
         if (family := recipe.group(slab[0])) not in known:
             key = known[family] = unique_key("start")

@@ -1,48 +1,57 @@
-"""For a stack of many small planes with a threshold each: one task takes its planes through every step.
+"""Running a recipe on many small planes that each have their own threshold, such as the frames of a movie.
 
-The source is then read once, no histogram is stored or sent, and the method decides on every worker.
+One task takes its planes through every step. The source is then read only once, no histogram is stored or sent, and
+the thresholds are chosen on all the threads at once.
 """
 
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from tiledthresh.block import Block, Plane
+from tiledthresh.block import Block
 from tiledthresh.engine.sweep import Engine, Pass, same_task_everywhere
 from tiledthresh.graph.blocks import slab_of
 from tiledthresh.graph.tasks import Call
+from tiledthresh.measure.groups import by_plane
 from tiledthresh.measure.merging import Statistic, merge
-from tiledthresh.pipeline.passes import learnt
-from tiledthresh.pipeline.recipe.recipe import GroupState, Recipe, Step
+from tiledthresh.recipe.deciding import first_state
+from tiledthresh.recipe.recipe import Recipe
+from tiledthresh.recipe.state import GroupState, States
+from tiledthresh.recipe.steps import Step, steps_before_output
 
-_KEY = "planes"
-_BATCH = 16  # planes that take a step one after the other, while its code is in the cache
+_JOURNAL_KEY = "planes"
+_BATCH = 16  # planes that take a step one after the other, while its code is in the processor's cache
 
 
-def fits_apart(engine: Engine, recipe: Recipe) -> bool:
-    """A recipe is not sent to other processes, and a run that began pass by pass goes on so."""
-    if not recipe.processing.per_plane or not recipe.blank.measurements.brief or recipe.measured is not recipe.image:
+def suits(engine: Engine, recipe: Recipe) -> bool:
+    """Whether the recipe can be run in this way."""
+    if recipe.group is not by_plane or recipe.keeps_details or recipe.measured is not recipe.image:
         return False
     whole_planes = engine.plan.blocks(recipe.image).shape[1:] == (1, 1)
-    return whole_planes and engine.in_process and engine.journal.stages <= {_KEY}
+    # A recipe is never sent to other processes, and a run that began pass by pass has to go on in that way.
+    return whole_planes and engine.in_process and engine.journal.stages <= {_JOURNAL_KEY}
 
 
-def take_apart(engine: Engine, recipe: Recipe, known: dict[Plane, GroupState], last: Step) -> Iterator[Statistic]:
-    """As `take`, but all that is then `known` of a plane is its estimate. The results have no profile."""
-    task = Call(_through, ([*recipe.steps, last], recipe.start(), len(known)))
-    job = Pass(_KEY, last.stage, same_task_everywhere(task), group=partial(slab_of, engine.plan.layout.depth))
-    for _, (estimates, result) in engine.sweep(recipe.image, job):
-        known.update({plane: GroupState(estimate=estimate) for plane, estimate in estimates})
-        yield result
+def run_steps(engine: Engine, recipe: Recipe, states: States, last: Step) -> Iterator[Statistic]:
+    """Run the recipe's steps and then `last`, and yield the counts that `last` gives for each slab of planes.
+
+    Afterwards `states` holds each plane's estimate, and nothing else.
+    """
+    task = Call(_run_planes, ([*steps_before_output(recipe), last], first_state(recipe)))
+    job = Pass(_JOURNAL_KEY, last.stage, same_task_everywhere(task), group=partial(slab_of, engine.plan.layout.depth))
+    for _, (estimates, counts) in engine.sweep(recipe.image, job):
+        states.update({plane: GroupState(estimate=estimate) for plane, estimate in estimates})
+        yield counts
 
 
-def _through(steps: Sequence[Step], start: GroupState, groups: int, block: Block) -> Statistic:
+def _run_planes(steps: Sequence[Step], start: GroupState, block: Block) -> Statistic:
+    """Return the estimate of each plane of a block, and the merged counts of the last step without its histograms."""
     estimates, totals = [], []
     for first in range(0, len(block.planes), _BATCH):
         planes = [block.part(at, at + 1) for at in range(first, min(first + _BATCH, len(block.planes)))]
-        known = [start] * len(planes)
+        states = [start] * len(planes)
         for step in steps:
-            results = [step.task(each)(plane) for each, plane in zip(known, planes, strict=True)]
-            known = [learnt(step, each, result, groups) for each, result in zip(known, results, strict=True)]
-        estimates += [(plane.planes[0], each.estimate) for plane, each in zip(planes, known, strict=True)]
-        totals += [(counts, None, weight) for counts, _, weight in results]
+            results = [step.task(state)(plane) for state, plane in zip(states, planes, strict=True)]
+            states = [step.learn(*each).without_details() for each in zip(states, results, strict=True)]
+        estimates += [(plane.planes[0], state.estimate) for plane, state in zip(planes, states, strict=True)]
+        totals += [(tally, None, weight) for tally, _, weight in results]
     return estimates, merge(*totals)

@@ -18,10 +18,12 @@ from tiledthresh.graph.tasks import Call, Graph, unique_key
 from tiledthresh.measure.groups import BlockTask
 from tiledthresh.measure.merging import Statistic, merge
 from tiledthresh.methods.rules import Cuts
-from tiledthresh.pipeline.recipe.painter import Painter
-from tiledthresh.pipeline.recipe.recipe import GroupState, Recipe, Step
 from tiledthresh.prepare.bands.damage import DAMAGE
 from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.recipe.painter import Painter
+from tiledthresh.recipe.recipe import Recipe
+from tiledthresh.recipe.state import GroupState
+from tiledthresh.recipe.steps import Step, measuring_steps
 from tiledthresh.source import Source
 
 PATCH = 256  # pixels a side, or the fewest whole stored units that hold as many
@@ -34,9 +36,9 @@ _STRIDES = (0.8191725134, 0.6710436067, 0.5497004779)  # Roberts' sequence: even
 Patch = tuple[Sequence[Plane], Region]
 
 
-def guessed(recipe: Recipe, compute: Compute) -> Clip | None:
+def guess_range(recipe: Recipe, compute: Compute) -> Clip | None:
     """For a recipe of one group and one measuring step. None if the image is small or the sample says too little."""
-    (step,), image = recipe.measuring, recipe.image
+    (step,), image = measuring_steps(recipe), recipe.image
     patches = _patches(image, step.halo + image.halo)
     if not patches:
         return None

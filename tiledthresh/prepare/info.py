@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from tiledthresh.grid import Georeference
-from tiledthresh.prepare.bands.bands import crs_name, nodata_values
+from tiledthresh.prepare.align.grids import crs_name
+from tiledthresh.prepare.bands.bands import nodata_values
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read.rasters.decoded import in_dtype
 

@@ -11,6 +11,7 @@ from tiledthresh.block import Filter, ImageInfo, Region
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.prepare.bands.bands import Bands
+from tiledthresh.prepare.channels.formulas import Channel
 from tiledthresh.prepare.channels.sample import Sampler
 from tiledthresh.prepare.pixel_size import central_sides
 from tiledthresh.prepare.worker_check import Identity
@@ -27,6 +28,7 @@ class Origin:
     reading: Reading
     datasets: tuple[Dataset, ...]  # the source, those stacked on it, quality layers, and the ROI
     bands: Bands
+    channels: tuple[Channel, ...]
     identity: Identity  # of the datasets' files
     crop: Region | None = None  # the part of the level that is read, with --crop
     clear: Source | None = None  # 0 where a product's own quality mask applies; invalid outside the ROI

@@ -16,12 +16,16 @@ from tiledthresh.measure.merging import Statistic
 from tiledthresh.methods.base import REGISTRY, Method
 from tiledthresh.methods.catalogue import TITLES, group_of
 from tiledthresh.options import Execution, Settings
-from tiledthresh.pipeline.passes import reading_engine
-from tiledthresh.pipeline.recipe.painter import Painter
-from tiledthresh.pipeline.recipe.recipe import GroupState, Recipe, Step
-from tiledthresh.prepare.align.masks import Labels
+from tiledthresh.pipeline.engines import reading_engine
 from tiledthresh.prepare.bands.damage import damage_warnings
 from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.prepare.regions.masks import Labels
+from tiledthresh.recipe.deciding import first_state
+from tiledthresh.recipe.memory import demand_of
+from tiledthresh.recipe.painter import Painter
+from tiledthresh.recipe.recipe import Recipe
+from tiledthresh.recipe.state import GroupState
+from tiledthresh.recipe.steps import Step, painting_step, steps_before_output
 from tiledthresh.report.score import Score, agreement
 from tiledthresh.report.thumbnail import Pieces, View, detail, overview, shown_plane
 
@@ -72,14 +76,14 @@ def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert
     """`image` has one channel. A preset's parameters and hysteresis go with the preset's method alone."""
     first = Recipe.of(image, settings.processing)
     if image.sampler:
-        with reading_engine([first.image], first.demand(), settings.execution) as engine:
+        with reading_engine([first.image], demand_of(first), settings.execution) as engine:
             first = first.fitted(engine.workers.compute)
     others = sorted(
         REGISTRY.keys() - {*LEFT_OUT, first.method.name},
         key=lambda name: (TITLES.index(group_of(name, REGISTRY[name].family)), name),
     )
     recipes = [first, *(_with_method(first, REGISTRY[name](), "hysteresis" in settings.explicit) for name in others)]
-    entries = [Entry(recipe, recipe.start()) for recipe in recipes]
+    entries = [Entry(recipe, first_state(recipe)) for recipe in recipes]
     picture = overview(image, SIDE, settings.execution)
     views = View.of(image.grid.whole, SIDE), View(_busiest(picture, image.grid.whole), 1)
     notes = _run(entries, settings.execution, Showing(views, shown_plane(image), truth, invert))
@@ -110,31 +114,34 @@ def _busiest(picture: Array, whole: Region) -> Region:
 
 def _run(entries: list[Entry], execution: Execution, showing: Showing) -> list[str]:
     """Measure together, then clean together, then paint together. Return the warnings of reading."""
-    demands = [entry.recipe.demand() for entry in entries]
+    demands = [demand_of(entry.recipe) for entry in entries]
     reach, work = max(each.reach for each in demands), max(each.work for each in demands) + 8
     demand = replace(demands[0], reach=reach, work=work, held=max(each.held for each in demands) + 2**27)
-    image, rounds = entries[0].recipe.image, max(len(entry.recipe.measuring) for entry in entries)
-    plans = [
-        [*each.measuring, *[None] * (rounds - len(each.measuring)), *each.steps[len(each.measuring) :]]
-        for each in (entry.recipe for entry in entries)
-    ]
+    image, rounds = entries[0].recipe.image, max(len(entry.recipe.surveys) for entry in entries)
+    plans = [_steps_in_rounds(entry.recipe, rounds) for entry in entries]
     with reading_engine([image], demand, execution) as engine:
         for steps in zip_longest(*plans):
-            for entry, step, found in _together(engine, image, list(zip(entries, steps, strict=True)), again=True):
+            for entry, step, found in _together(engine, image, list(zip(entries, steps, strict=True)), read_again=True):
                 try:
                     entry.known = step.learn(entry.known, found)
                 except NoThresholdError as error:
                     entry.failure = str(error).removeprefix(f"{image.name}: ")
-        last = [(entry, entry.recipe.painting("comparing", _look, showing)) for entry in entries]
-        for entry, _, (counts, shares, agreed) in _together(engine, image, last, again=False):
+        last = [(entry, painting_step(entry.recipe, "comparing", _look, showing)) for entry in entries]
+        for entry, _, (counts, shares, agreed) in _together(engine, image, last, read_again=False):
             entry.foreground = 1 - counts[0] / counts[1] if counts[1] else 0
             entry.shares = tuple(view.means(pieces) for view, pieces in zip(showing.views, shares, strict=True))
             entry.score = None if agreed is None else Score(*agreed.tolist())
     return damage_warnings(engine.journal.damage)
 
 
+def _steps_in_rounds(recipe: Recipe, rounds: int) -> list[Step | None]:
+    """Return a recipe's steps, with None for each round of measuring in which only other methods take part."""
+    steps, measuring = steps_before_output(recipe), len(recipe.surveys)
+    return [*steps[:measuring], *[None] * (rounds - measuring), *steps[measuring:]]
+
+
 def _together(
-    engine: Engine, image: ImageRecord, work: Sequence[tuple[Entry, Step | None]], again: bool
+    engine: Engine, image: ImageRecord, work: Sequence[tuple[Entry, Step | None]], read_again: bool
 ) -> list[tuple[Entry, Step, Statistic]]:
     """One pass for the steps of all the methods that are still in the running."""
     active = [(entry, step) for entry, step in work if step and not entry.failure]
@@ -144,7 +151,7 @@ def _together(
     def task(planes: Sequence[Plane], region: Region) -> BlockTask:
         return Call(_each, ([(step.halo, step.task(entry.known.within(planes, region))) for entry, step in active],))
 
-    job = Pass("", active[0][1].stage, task, max(step.halo for _, step in active), again=again)
+    job = Pass("", active[0][1].stage, task, max(step.halo for _, step in active), read_again=read_again)
     ((_, found),) = engine.sweep(image, job)
     return [(entry, step, statistic) for (entry, step), statistic in zip(active, found, strict=True)]
 

@@ -10,11 +10,12 @@ import numpy as np
 from tiledthresh.block import NODATA, Array, Region
 from tiledthresh.errors import UsageError
 from tiledthresh.options import Execution
-from tiledthresh.pipeline.recipe.recipe import Recipe
+from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.report.thumbnail import View, overlay, overview, shown_plane
 from tiledthresh.result import Result
 from tiledthresh.storage import Local
-from tiledthresh.write.destination import check_apart, check_free, destination_of, write_whole
+from tiledthresh.write.destination import check_apart, check_free, write_whole
+from tiledthresh.write.table import destination_of
 
 SIDE, SMALL_SIDE = 900, 512
 

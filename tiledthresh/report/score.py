@@ -11,11 +11,11 @@ from tiledthresh.engine.sweep import Pass, same_task_everywhere
 from tiledthresh.errors import InputError
 from tiledthresh.graph.tasks import Call
 from tiledthresh.options import Execution, Reading
-from tiledthresh.pipeline.passes import reading_engine
-from tiledthresh.prepare.align.masks import Labels, open_labels
-from tiledthresh.prepare.bands.bands import grid_text
+from tiledthresh.pipeline.engines import reading_engine
+from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.prepare.regions.masks import Labels, open_labels
 
 
 @dataclass(frozen=True)

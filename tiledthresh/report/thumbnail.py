@@ -12,7 +12,7 @@ from tiledthresh.engine.sweep import Pass, same_task_everywhere
 from tiledthresh.graph.fitting import fitted
 from tiledthresh.kernels.thumbnail import box_sums
 from tiledthresh.options import Execution
-from tiledthresh.pipeline.passes import reading_engine
+from tiledthresh.pipeline.engines import reading_engine
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 

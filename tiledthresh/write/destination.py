@@ -7,12 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tiledthresh.errors import UsageError
-from tiledthresh.options import is_path
-from tiledthresh.storage import Local, Location, Remote, locate, writing
+from tiledthresh.storage import Local, Location, writing
 from tiledthresh.storage.overlap import Place
 from tiledthresh.write.formats.zarr import METADATA
-from tiledthresh.write.labels.place import label_place
-from tiledthresh.write.outputs import OUTPUTS, Output
 
 _PICTURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff")
 _OURS = {
@@ -25,36 +22,6 @@ _OURS = {
     "Thumbs.db",
     "pam.aux.xml",
 }  # and what viewers leave
-
-
-def destination_of(target: object) -> tuple[Location, Output]:
-    """The place, with links resolved, and the kind of output that its name asks for."""
-    if not is_path(target):
-        raise UsageError(f"the output must be a path or URL, not a {type(target).__name__}")
-    location = locate(target)
-    if is_label_image(location):
-        return label_place(location), OUTPUTS[0]
-    kind = _kind_of(location)
-    if isinstance(location, Remote) and not (location.in_bucket and kind.is_store and location.parent != location):
-        raise UsageError(f"{location}: the only remote output is a .zarr store in a bucket")
-    if isinstance(location, Remote) and location.version:
-        raise UsageError(f"{location}: an output cannot name a version")
-    return Local(os.path.realpath(location.path)) if isinstance(location, Local) else location, kind
-
-
-def is_label_image(location: Location) -> bool:
-    """Whether it is IMAGE/labels/NAME. A name with an output's suffix asks for that output, wherever it lies."""
-    return location.parent.name == "labels" and not any(
-        location.name.lower().endswith(kind.suffixes) for kind in OUTPUTS
-    )
-
-
-def _kind_of(location: Location) -> Output:
-    for kind in OUTPUTS:
-        if location.name.lower().endswith(kind.suffixes):
-            return kind
-    *others, last = (kind.suffixes[0] for kind in OUTPUTS)
-    raise UsageError(f"{location}: the output's name must end in {', '.join(others)} or {last}")
 
 
 def check_apart(location: Location, sources: Sequence[Location]) -> None:

@@ -7,7 +7,7 @@ from tiledthresh.storage import Remote
 from tiledthresh.storage.buckets import batches
 from tiledthresh.write.formats.zarr import METADATA
 
-Spread = Callable[[Sequence[Callable[[], None]]], None]  # does all these jobs, anywhere and in any order
+RunJobs = Callable[[Sequence[Callable[[], None]]], None]  # does all these jobs, anywhere and in any order
 _JOB = 256  # objects
 _ROUND = 512  # jobs, between two looks at the lease
 _CLEARED = "cleared"
@@ -18,7 +18,7 @@ def in_turn(jobs: Sequence[Callable[[], None]]) -> None:
         job()
 
 
-def publish(staged: Remote, output: Remote, spread: Spread, check_lease: Callable[[], None]) -> None:
+def publish(staged: Remote, output: Remote, run_jobs: RunJobs, check_lease: Callable[[], None]) -> None:
     """Without its metadata a store is no result, so that goes first and comes last.
 
     Once the old result is gone, whatever lies in the output is our copy, and a resumed run keeps it.
@@ -31,7 +31,7 @@ def publish(staged: Remote, output: Remote, spread: Spread, check_lease: Callabl
     for wave in _waves(key for key, size in staged.sizes().items() if copied.get(key) != size):
         for jobs in batches([partial(staged.copy, keys, output) for keys in batches(wave, _JOB)], _ROUND):
             check_lease()
-            spread(jobs)
+            run_jobs(jobs)
 
 
 def _waves(keys: Iterable[str]) -> list[list[str]]:

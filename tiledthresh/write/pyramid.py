@@ -32,7 +32,7 @@ class Pyramid:
     zarr_format: int = 2
     deflate: bool = False  # so that the chunks can become a TIFF's tiles as they are
     chunk: int = CHUNK
-    only: int | None = None  # if set, there is no level but 0, and it is stored under this number
+    single_level: int | None = None  # if set, there is no level but 0, and it is stored under this number
     flat: bool = False  # whether the objects lie in one folder for each level, and so are no Zarr array
 
     def compacted(self) -> "Pyramid":
@@ -48,7 +48,7 @@ class Pyramid:
 
     @property
     def levels(self) -> int:
-        if self.only is not None:
+        if self.single_level is not None:
             return 1
         return 1 + (-(-max(self.grid.whole.shape) // self.chunk) - 1).bit_length()
 
@@ -65,7 +65,7 @@ class Pyramid:
         """Blocks of a multiple of this own whole objects on levels 0 and 1."""
         return 2 * self.side(1)
 
-    def reach(self, level: int, block: int) -> int:
+    def last_level_within(self, level: int, block: int) -> int:
         """The last level whose objects are each inside one of the blocks into which `level` is cut."""
         if max(self.whole(level).shape) <= block:
             return self.levels - 1
@@ -75,7 +75,7 @@ class Pyramid:
         return last
 
     def path(self, level: int) -> str:
-        return str(level if self.only is None else self.only)
+        return str(level if self.single_level is None else self.single_level)
 
     def _key(self, level: int, plane: Plane, y: int, x: int) -> str:
         folder = f"{self.path(level)}/c" if self.zarr_format == 3 else self.path(level)
@@ -150,8 +150,8 @@ class Pyramid:
 
     def overview(self, plane: Plane) -> Array:
         """A plane at the size of a full pyramid's third level from the top."""
-        level = max(replace(self, only=None).levels - 3, 0)
-        if self.only is None:
+        level = max(replace(self, single_level=None).levels - 3, 0)
+        if self.single_level is None:
             return self.read(level, plane, self.whole(level))
         return self.picked(plane, *(np.arange(0, side, 2**level) for side in self.grid.whole.shape))
 

@@ -11,51 +11,51 @@ cleared    in a bucket: the old result is gone, and the copying has begun
 
 import json
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from types import TracebackType
 from typing import Any
 
 from tiledthresh.engine.plan import Layout
 from tiledthresh.errors import InputError, NoThresholdError, RunError, UsageError
-from tiledthresh.graph.blocks import FLAT
 from tiledthresh.options import Writing, flag
 from tiledthresh.storage import Local, Location, Remote, writing
-from tiledthresh.write.destination import check_free, is_label_image
-from tiledthresh.write.labels.place import working_folder
+from tiledthresh.write.destination import check_free
 from tiledthresh.write.locks import FileLock, Lease
-from tiledthresh.write.publication import Spread, in_turn, publish
+from tiledthresh.write.publication import RunJobs, publish
 
-# In format 1 every block is one plane deep. Up to format 2 no store is compact, and no journal holds estimates.
-FORMAT = 3
+FORMAT = 3  # legacy/unfinished_runs.py says how the earlier formats differ
 
-
-def folder_of(output: Location) -> Location:
-    if isinstance(output, Local) and is_label_image(output):
-        return working_folder(output)
-    return output.parent / f".{output.name}.partial"
+Upgrade = Callable[[dict[str, Any]], dict[str, Any]]  # brings the content of any run.json up to this format
 
 
-def recorded_options(output: Location) -> dict[str, object]:
-    """Those of the run that was left unfinished there, if any."""
+def recorded_options(folder: Location) -> dict[str, object]:
+    """Return the options of the unfinished run in a staging folder, or none if there is no such run."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return dict(json.loads((folder_of(output) / "run.json").read())["identity"]["options"])
+        return dict(json.loads((folder / "run.json").read())["identity"]["options"])
     return {}
 
 
 class Staging:
-    """A context manager. After an interruption or a passing failure it leaves what `--resume` needs."""
+    """A context manager that locks the staging folder. After an interruption it leaves what `--resume` needs.
 
-    def __init__(self, output: Location, identity: dict[str, Any], options: Writing, misread: bool = False) -> None:
-        """`misread` says that a run of format 1 saw other pixels in this source."""
-        self.output, self.options, self.misread = output, options, misread
+    `identity` holds the options and the state of the sources. A run can be resumed only if they are the same.
+    """
+
+    def __init__(self, output: Location, identity: dict[str, Any], options: Writing, upgrade: Upgrade = dict) -> None:
+        self.output, self.options, self.upgrade = output, options, upgrade
         self.identity = json.loads(json.dumps(identity))
-        self.folder = folder_of(output)
+        self.folder = self.folder_for(output)
+        self.record_file = self.folder / "run.json"
         self.store = self.folder / "store"
         self.warnings: list[str] = []
         self.layout: Layout | None = None  # of the run that is resumed
         self.is_moving = False  # whether that run had begun to move its result into place
-        self.compact = True  # see Pyramid
-        self.spread: Spread = in_turn  # who copies the result, in a bucket
+        self.compact = True  # whether the pyramid may be `compacted`; a resumed run keeps its earlier choice
+
+    @staticmethod
+    def folder_for(output: Location) -> Location:
+        return output.parent / f".{output.name}.partial"
 
     def check(self) -> None:
         """Refuse without touching anything, where that can be told without the lock."""
@@ -77,16 +77,15 @@ class Staging:
     def _adopt(self) -> None:
         """Take up what an earlier run left, or clear it away."""
         earlier, moving = self._read("run.json"), self._read("done.json") is not None
-        if earlier and self.options.resume and self.misread and earlier.get("format") == 1 and not moving:
-            self.warnings.append(
-                "an older tiledthresh began this run and may have misread the source, so it began anew"
-            )
+        earlier = earlier and self.upgrade(earlier)
+        if earlier and self.options.resume and "outdated" in earlier and not moving:
+            self.warnings.append(f"{earlier['outdated']}, so it began anew")
             earlier = None
         if earlier and self.options.resume:
             self._compare(earlier)
             plan = earlier["plan"]
-            self.layout, self.is_moving = Layout(plan["block"], plan["panel"], tuple(plan.get("depth", FLAT))), moving
-            self.compact = earlier.get("compact", False)
+            self.layout = Layout(plan["block"], plan["panel"], tuple(plan["depth"]))
+            self.is_moving, self.compact = moving, earlier["compact"]
         if not self.is_moving:
             self._undo_move(moving)
             check_free(self.output, self.options.overwrite)
@@ -131,7 +130,7 @@ class Staging:
             record = {"format": FORMAT, "identity": self.identity, "plan": vars(layout), "compact": self.compact}
             self.folder.write("run.json", json.dumps(record).encode())
 
-    def commit(self, staged: Location) -> None:
+    def commit(self, staged: Location, run_jobs: RunJobs) -> None:
         """Put the finished result in place. After a kill at any point of this, `--resume` completes it."""
         self.lock.check()
         if not self.is_moving or (isinstance(staged, Local) and staged.exists()):
@@ -140,7 +139,7 @@ class Staging:
         self.is_moving = True
         if isinstance(staged, Remote):
             assert isinstance(self.output, Remote)
-            publish(staged, self.output, self.spread, self.lock.check)
+            publish(staged, self.output, run_jobs, self.lock.check)
         elif staged.exists():
             with writing(self.output):
                 if self.output.exists() and not (staged.is_file() and self.output.is_file()):

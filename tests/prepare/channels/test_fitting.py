@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import tiledthresh as tt
 from tests.helpers import cases, picture, stored
-from tiledthresh.prepare.bands import assembly
+from tiledthresh.prepare import opening
 from tiledthresh.prepare.channels import sample
 from tiledthresh.prepare.channels.formulas import Computed, Fit, Fitted
 
@@ -38,7 +38,7 @@ class Centred(Fitted):
 @pytest.fixture(autouse=True)
 def centred(monkeypatch):
     """Every band is centred, on a lattice of 2 x 2 patches of 4 pixels."""
-    monkeypatch.setattr(assembly, "choose", lambda _, bands, *__: tuple(Centred("", (band,)) for band in bands.shown))
+    monkeypatch.setattr(opening, "choose", lambda _, bands, *__: tuple(Centred("", (band,)) for band in bands.shown))
     monkeypatch.setattr(sample, "PATCH", 4)
     monkeypatch.setattr(sample, "LATTICE", 2)
 

@@ -48,7 +48,7 @@ class Clip:
 
 
 @dataclass(frozen=True)
-class Clipped:
+class ClippedFiles:
     """Blocks of any shape are saved, and only the blocks of `cuts` can be read.
 
     Each of those has a file or, if it was saved in pieces, a folder of them. A file holds its head and planes, a bit

@@ -50,7 +50,7 @@ class _Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Scratch:
+class RawFiles:
     """A raw file for each block that was saved, whatever its shape.
 
     A file holds its values in columns `width` wide, each with all its planes, so that a reader of that width takes

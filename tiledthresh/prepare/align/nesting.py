@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tiledthresh.grid import Georeference, Grid
-from tiledthresh.prepare.bands.bands import same_ground
+from tiledthresh.prepare.align.grids import same_ground
 from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.read.rasters.resampled import Resampled
 

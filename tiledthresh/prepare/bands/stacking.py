@@ -8,8 +8,9 @@ from typing import NamedTuple
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
+from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.align.nesting import SLACK, nested_sides, same_place, stretched
-from tiledthresh.prepare.bands.bands import BandNames, Bands, Stack, grid_text
+from tiledthresh.prepare.bands.bands import BandNames, Bands, Stack
 from tiledthresh.prepare.bands.damage import forgiving
 from tiledthresh.prepare.bands.scaling import rescaled
 from tiledthresh.read.dataset import Dataset, Part

@@ -9,9 +9,8 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.options.presets import PRESETS
-from tiledthresh.prepare.channels.channel_spec import choose
+from tiledthresh.prepare.bands.bands import BandNames
 from tiledthresh.prepare.channels.formulas import Channel, Decibels, Fit, Fitted
-from tiledthresh.prepare.record import ImageRecord
 
 NEGATIVE = -1  # power stays above this, also where noise was subtracted from it; nearly all ground in dB is below
 NEGATIVE_SHARE = 0.01
@@ -75,14 +74,14 @@ def in_decibels(channels: Sequence[Channel], stored_as: str, source: str) -> tup
     return tuple(map(converted, channels))
 
 
-def polarisation_notes(image: ImageRecord, params: Mapping[str, object]) -> tuple[str, ...]:
-    """Warn when a cross-polarised band meets the range that `water-sar` has for VV."""
+def polarisation_warnings(
+    bands: BandNames, channels: Sequence[Channel], source: str, params: Mapping[str, object]
+) -> tuple[str, ...]:
+    """Warn if a cross-polarised band is thresholded with the range that `water-sar` has for VV."""
     usual = PRESETS["water-sar"].options["params"]
     if any(params.get(end) != usual[end] for end in ("low", "high")):
         return ()
-    bands = image.origin.bands
-    used = (band for channel in choose(image.origin.reading.channel, bands, image.name) for band in channel.bands)
-    names = (bands.names[band] or PurePath(image.name).name for band in used)
+    names = (bands.names[band] or PurePath(source).name for channel in channels for band in channel.bands)
     advice = " ".join(f"-p {key}={usual[key] - CROSS_POLARISED_DB}" for key in ("low", "high", "fallback"))
     return tuple(
         f"{name} is cross-polarised, where dry land is as dark as water in VV, and the range is that for VV; "

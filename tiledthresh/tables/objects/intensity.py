@@ -21,7 +21,7 @@ from tiledthresh.graph.fitting import fitted
 from tiledthresh.kernels import objects as kernels
 from tiledthresh.kernels.objects import BITS, DIGITS, LOWEST
 from tiledthresh.options import Reading
-from tiledthresh.prepare.bands.bands import grid_text, same_ground
+from tiledthresh.prepare.align.grids import grid_text, same_ground
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Given, Source

@@ -13,9 +13,9 @@ from tiledthresh.components.facts import Facts
 from tiledthresh.components.in_block import Components
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import objects as kernels
-from tiledthresh.pipeline.area import Scales
 from tiledthresh.prepare.pixel_size import area_unit, pixel_areas
 from tiledthresh.tables.objects.numbering import first_runs, plane_numbers
+from tiledthresh.recipe.area import PixelWeights
 from tiledthresh.tables.table_writer import Found
 from tiledthresh.units import METRE, in_micrometres
 
@@ -30,7 +30,7 @@ class Measurer:
     through_z: bool
     unit: str | None = None
     size: float = 0  # the area or volume of a pixel or, with `scales`, of a weight of 1
-    scales: Scales | None = None
+    scales: PixelWeights | None = None
 
     @classmethod
     def of(cls, grid: Grid, through_z: bool) -> "Measurer":
@@ -38,7 +38,7 @@ class Measurer:
         depth = in_micrometres(step, step_unit) / (METRE if unit == "m2" else 1) if through_z else 1
         if not (unit and depth):
             return cls(grid, through_z)
-        scales = Scales.of(grid)
+        scales = PixelWeights.of(grid)
         area = scales.quantum * COARSER if scales else float(pixel_areas(grid, 0, 0))
         return cls(
             grid, through_z, unit=unit.replace("2", "3") if through_z else unit, size=area * depth, scales=scales
@@ -68,7 +68,7 @@ class Measurer:
         return facts
 
 
-def _weights(scales: Scales, found: Components, core: Region) -> Array:
+def _weights(scales: PixelWeights, found: Components, core: Region) -> Array:
     """Return each component's area as an integer weight, on a map whose pixels differ in area."""
     totals, (height, width) = np.zeros(found.count, np.int64), core.shape
     counts = np.diff(found.runs.firsts)

@@ -12,7 +12,7 @@ from tiledthresh.errors import UsageError
 from tiledthresh.graph.tasks import Call
 from tiledthresh.limits import size_text
 from tiledthresh.options import Settings
-from tiledthresh.pipeline.passes import reading_engine
+from tiledthresh.pipeline.engines import reading_engine
 from tiledthresh.result import Objects
 from tiledthresh.storage import Local, writing
 from tiledthresh.tables.objects.columns import table_rows
@@ -25,7 +25,7 @@ from tiledthresh.tables.overwriting import check_free
 from tiledthresh.tables.table_writer import Found, Fragments, RowGroup, TableRequest, TableWriter
 from tiledthresh.write.destination import check_apart
 from tiledthresh.write.locks import FileLock
-from tiledthresh.write.staging import folder_of
+from tiledthresh.write.staging import Staging
 
 ROW_GROUP_BYTES = 64 * MIB  # while one is merged and written
 
@@ -109,7 +109,7 @@ def _check_free(output: Local, table: TableFormat, overwrite: bool) -> None:
 @contextmanager
 def _staged(output: Local) -> Iterator[Local]:
     """Yield an empty, locked folder beside the output, and remove it afterwards."""
-    folder = folder_of(output)
+    folder = Staging.folder_for(output)
     assert isinstance(folder, Local)
     folder.make()
     lock = FileLock(folder, output)

@@ -5,7 +5,7 @@ from numbers import Integral, Real
 from tiledthresh.engine.sweep import Pass, same_task_everywhere
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.options import Settings
-from tiledthresh.pipeline.passes import reading_engine
+from tiledthresh.pipeline.engines import reading_engine
 from tiledthresh.result import Patches
 from tiledthresh.storage import Local, writing
 from tiledthresh.tables.mask import Mask, open_mask

@@ -1,1 +1,1 @@
-"""The file formats of a result. `write/outputs.py` lists them."""
+"""The file formats of a result. `write/table.py` lists them."""

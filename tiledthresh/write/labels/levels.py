@@ -49,7 +49,7 @@ def upper_levels(full: Pyramid, levels: Sequence[Level]) -> Iterator[Sampled]:
     stored = [full]
     for number, level in enumerate(levels[1:], 1):
         t, _, z, y, x = level.shape
-        target = replace(full, grid=replace(full.grid, shape=(t, full.grid.shape[1], z, y, x)), only=number)
+        target = replace(full, grid=replace(full.grid, shape=(t, full.grid.shape[1], z, y, x)), single_level=number)
         finer = max((each for each in range(1, number) if _holds(levels[each], level)), default=0)
         factors = tuple(own / its for own, its in zip(level.factors, levels[finer].factors, strict=True))
         yield Sampled(stored[finer], target, factors)

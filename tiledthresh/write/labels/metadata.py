@@ -10,7 +10,7 @@ from tiledthresh.write.labels.place import Document
 from tiledthresh.write.pyramid import Pyramid
 
 
-def describe(host: Host, name: str, full: Pyramid, classes: int, provenance: Document) -> None:
+def write_metadata(host: Host, name: str, full: Pyramid, classes: int, provenance: Document) -> None:
     """Complete the store of `full`."""
     kept = [host.axes.index(axis) for axis in full.grid.axes]
     names = [each["name"] for each in described_axes(host.multiscale)] or list(host.axes)

@@ -1,31 +1,38 @@
-"""What a run does otherwise when its result is a label image inside an OME-Zarr."""
+"""The output for a path such as IMAGE.zarr/labels/NAME: a label image inside the OME-Zarr image."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
-from tiledthresh.engine.sweep import Engine, Pass, same_task_everywhere
 from tiledthresh.errors import UsageError
 from tiledthresh.graph.tasks import Call
-from tiledthresh.pipeline.recipe.recipe import Recipe
-from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.write.labels.host import Host
+from tiledthresh.storage import Location
 from tiledthresh.write.labels.levels import upper_levels
-from tiledthresh.write.pyramid import Pyramid
+from tiledthresh.write.labels.metadata import write_metadata
+from tiledthresh.write.labels.staging import LabelStaging
+from tiledthresh.write.output import Content, Format, Output, UpperLevel
 
 
-def full_level(host: Host, recipe: Recipe, levels: Pyramid) -> Pyramid:
-    """Level 0 alone, in the image's format and on its axes."""
-    if recipe.processing.values != "mask":
-        raise UsageError(f"labels are classes, which --values {recipe.processing.values} does not give; leave it out")
-    host.check(recipe.image, recipe.method.zoom)
-    grid = replace(levels.grid, axes=host.label_axes(levels.grid.shape[1]))
-    return replace(levels, grid=grid, zarr_format=host.zarr_format, only=0)
+class LabelOutput(Output):
+    """Unlike other outputs, it takes its Zarr format, its axes and the sizes of its levels from the image."""
 
+    staging_class = LabelStaging
 
-def store_upper_levels(engine: Engine, image: ImageRecord, host: Host, full: Pyramid) -> None:
-    for level in upper_levels(full, host.levels):
-        sampled = replace(image, source=level, grid=level.target.grid, filters=())
-        list(
-            engine.sweep(
-                sampled, Pass(f"level{level.target.only}", "shrinking", same_task_everywhere(Call(level.store, ())))
-            )
-        )
+    def __init__(self, format: Format, content: Content, staging: LabelStaging) -> None:
+        super().__init__(format, content, staging)
+        if content.classes is None:
+            raise UsageError(f"labels are classes, which --values {content.values} does not give; leave it out")
+        self.host, self.classes = staging.host, content.classes
+        self.host.check(content.image, content.zoom)
+        channels = self.pyramid.grid.shape[1]
+        grid = replace(self.pyramid.grid, axes=self.host.label_axes(channels))
+        self.pyramid = replace(self.pyramid, grid=grid, zarr_format=self.host.zarr_format, single_level=0)
+        self.warnings = self.host.warnings(channels)
+
+    def upper_levels(self, painted_block: int, block: int) -> Iterator[UpperLevel]:
+        for level in upper_levels(self.pyramid, self.host.levels):
+            target = level.target
+            yield UpperLevel(f"level{target.single_level}", level, target.grid, store=Call(level.store, ()))
+
+    def complete(self, staged: Location, provenance: dict[str, Any]) -> None:
+        write_metadata(self.host, self.staging.output.name, self.pyramid, self.classes, provenance)

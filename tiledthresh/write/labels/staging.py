@@ -12,13 +12,19 @@ from tiledthresh.errors import UsageError
 from tiledthresh.storage import Local, Location, writing
 from tiledthresh.write.labels.host import Host
 from tiledthresh.write.labels.listing import consolidated, listed
-from tiledthresh.write.labels.place import Document, groups_around, hidden_beside
+from tiledthresh.write.labels.place import Document, groups_around, hidden_beside, working_folder
+from tiledthresh.write.publication import RunJobs
 from tiledthresh.write.staging import Staging
 
 
 class LabelStaging(Staging):
     output: Local
     folder: Local
+
+    @staticmethod
+    def folder_for(output: Location) -> Location:
+        assert isinstance(output, Local)
+        return working_folder(output)
 
     @cached_property
     def host(self) -> Host:
@@ -35,7 +41,7 @@ class LabelStaging(Staging):
         list(consolidated(self.host, self.output))
         super().check()
 
-    def commit(self, staged: Location) -> None:
+    def commit(self, staged: Location, run_jobs: RunJobs) -> None:
         labels = self.output.parent
         with writing(self.output), _turn(groups_around(self.output)[-1]), ExitStack() as undo:
             if not labels.exists():
@@ -43,7 +49,7 @@ class LabelStaging(Staging):
                 undo.callback(os.rmdir, labels.path)
             if staged.exists():
                 undo.callback(self._take_back, staged)
-            super().commit(staged)
+            super().commit(staged, run_jobs)
             for file, document in listed(self.host, self.output).items():
                 self._replace(file, document, undo)
             for file, document in consolidated(self.host, self.output):

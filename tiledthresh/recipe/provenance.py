@@ -6,9 +6,9 @@ from typing import Any
 
 from tiledthresh.methods.base import parameters
 from tiledthresh.options import OPTIONS, Topic, Writing, changed, is_path
-from tiledthresh.pipeline.recipe.recipe import Recipe
 from tiledthresh.prepare.bands.levels import downsample
 from tiledthresh.prepare.record import ImageRecord, Origin
+from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.result import Result
 from tiledthresh.storage import redact
 from tiledthresh.version import __version__
@@ -72,18 +72,6 @@ def identity(recipe: Recipe, writing: Writing) -> dict[str, Any]:
         name: _recorded(name, value) for name, value in changed(writing).items() if OPTIONS[name].topic is Topic.STORING
     }
     return {"options": options_of(recipe) | storing, "sources": sources}
-
-
-def was_misread(image: ImageRecord) -> bool:
-    """Whether the first release may have read other pixels, so that its unfinished blocks cannot join ours."""
-    physical = any(name.lower().startswith(("nd:", "db:")) for name in image.channels)
-    return any(
-        each.format in ("netCDF", "HDF5", "Imaris", "LSM")
-        or each.format.endswith(" slide")
-        or (each.format == "ImageJ TIFF" and each.model is not None)
-        or (physical and (bool(each.scales) or each.alpha is not None))
-        for each in image.origin.datasets
-    )
 
 
 def _token(image: ImageRecord) -> str:

@@ -20,7 +20,7 @@ from rasterio.warp import transform
 import tiledthresh as tt
 from tiledthresh.block import Region
 from tiledthresh.options import Reading
-from tiledthresh.pipeline import run as running
+from tiledthresh.pipeline import storing
 from tiledthresh.prepare.opening import open_image
 
 SHAPE = (70, 90)
@@ -185,9 +185,9 @@ def test_the_area_is_the_grounds_for_any_block(tmp_path, crs, place, small_chunk
 
 
 def test_blocks_that_were_not_weighed_are_weighed_later(tmp_path, monkeypatch, small_chunks):
-    source, store = write(tmp_path / "a.tif", **UTM), running._store
+    source, store = write(tmp_path / "a.tif", **UTM), storing._store_block
     expected = tt.run(source, tmp_path / "a.zarr", **MANUAL).area
-    monkeypatch.setattr(running, "_store", lambda *given: store(*given)[: 3 if given[-1].core.y0 else 2])
+    monkeypatch.setattr(storing, "_store_block", lambda *given: store(*given)[: 3 if given[-1].core.y0 else 2])
     assert tt.run(source, tmp_path / "b.zarr", block=32, **MANUAL).area == expected
     assert expected == pytest.approx((VALUES > 100).sum() * 100 / 0.9996**2, rel=1e-6)
 

@@ -12,14 +12,13 @@ from tiledthresh.components.space import Space
 from tiledthresh.engine.scratch.clipped import Clip
 from tiledthresh.errors import UsageError
 from tiledthresh.grid import Grid
-from tiledthresh.legacy.cleaning_reports import upgraded
 from tiledthresh.methods.base import Method
 from tiledthresh.methods.rules import Cuts
 from tiledthresh.options import Processing
-from tiledthresh.pipeline.recipe.painter import Painter
+from tiledthresh.recipe.painter import Painter
 
 FLOOD = 5  # times the area of the seeds
-Keep = Callable[[Block], None]  # saves what a pass saw of a block
+SaveMarks = Callable[[Block], None]  # saves what a pass saw of a block
 
 
 class Cleaned(NamedTuple):
@@ -33,10 +32,10 @@ class Growing:
     may_flood: bool = True
     clip = Clip(0, 1, share=1)
 
-    def measure(self, painter: Painter, keep: Keep | None, block: Block) -> Growth:
+    def measure(self, painter: Painter, save: SaveMarks | None, block: Block) -> Growth:
         loose, seeds = painter.loose_and_seeds(painter.prepared(block))
-        if keep:
-            keep(_marked(block, loose + (loose & seeds)))
+        if save:
+            save(_marked(block, loose + (loose & seeds)))
         return self.grower.report(loose, seeds, block)
 
     def from_marks(self, painter: Painter) -> Painter:
@@ -53,10 +52,10 @@ class Sizing:
     cleaner: Cleaner
     clip = Clip(0, 0)
 
-    def measure(self, painter: Painter, keep: Keep | None, block: Block) -> list[Pieces]:
+    def measure(self, painter: Painter, save: SaveMarks | None, block: Block) -> list[Pieces]:
         labels = painter.labels(block)
-        if keep:
-            keep(_marked(block, labels))
+        if save:
+            save(_marked(block, labels))
         return self.cleaner.report(labels, block)
 
     def from_marks(self, painter: Painter) -> Painter:
@@ -64,9 +63,7 @@ class Sizing:
         return replace(painter, rule=Cuts((0,), False), loose=None, grower=None)
 
     def learn(self, painter: Painter, found: list[Pieces]) -> Cleaned:
-        return Cleaned(
-            replace(painter, cleaners=(*painter.cleaners, self.cleaner.settled(upgraded(found, self.cleaner.space))))
-        )
+        return Cleaned(replace(painter, cleaners=(*painter.cleaners, self.cleaner.settled(found))))
 
 
 Cleaning = Growing | Sizing
@@ -77,14 +74,14 @@ def _marked(block: Block, marks: Array) -> Block:
     return Block(marks, marks <= 2 if marks.max() > 2 else None, block.planes, block.core, block.core)
 
 
-def depth_of(processing: Processing, grid: Grid) -> int | None:
+def joined_depth(processing: Processing, grid: Grid) -> int | None:
     """The number of planes that the cleanings join, if they do. A single plane is no volume: it has no cavities."""
     return grid.shape[2] if processing.through_z and processing.cleans and grid.shape[2] > 1 else None
 
 
 def cleanings(method: Method, processing: Processing, grid: Grid) -> list[Cleaning]:
     """In the order in which they act. Sizes must be in pixels by now."""
-    depth = depth_of(processing, grid)
+    depth = joined_depth(processing, grid)
     objects, holes = Space(grid.whole, depth=depth), Space(grid.whole, holes=True, depth=depth)
     limits = {objects: processing.min_size, holes: processing.fill_holes}
     sizings = [Sizing(Cleaner(space, int(limit))) for space, limit in limits.items() if limit]
@@ -94,7 +91,7 @@ def cleanings(method: Method, processing: Processing, grid: Grid) -> list[Cleani
 
 
 def check_cleaning(method: Method, processing: Processing, grid: Grid) -> None:
-    if processing.per_plane and depth_of(processing, grid):
+    if processing.per_plane and joined_depth(processing, grid):
         raise UsageError(
             "--per-plane finishes each plane alone, so --min-size, --fill-holes and --hysteresis cannot follow "
             "objects through z with it; leave out --per-plane or --connect zyx, or store the mask uncleaned "

@@ -9,8 +9,8 @@ from tiledthresh.block import Array, both_valid
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
+from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.align.nesting import SLACK, nested_sides, same_place, stretched
-from tiledthresh.prepare.bands.bands import grid_text
 from tiledthresh.prepare.bands.damage import Forgiving
 from tiledthresh.read.dataset import Dataset, Exclusion
 from tiledthresh.read.rasters.colour import Inverted

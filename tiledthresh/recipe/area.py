@@ -9,7 +9,7 @@ import numpy as np
 
 from tiledthresh.block import NODATA, Array
 from tiledthresh.grid import Grid
-from tiledthresh.prepare.pixel_size import pixel_areas, sampled_areas
+from tiledthresh.prepare.pixel_size import area_unit, pixel_areas, sampled_areas
 
 LARGEST = 2**30  # the weight of the largest pixel
 TOLERANCE = 5e-4  # the share by which a pixel's area may vary within a cell of the lattice
@@ -23,7 +23,7 @@ class Weight(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scales:
+class PixelWeights:
     """A whole-number weight for each pixel: one for each strip of columns, interpolated between `rows`."""
 
     rows: Array
@@ -32,7 +32,7 @@ class Scales:
     quantum: float  # the area of a weight of 1
 
     @classmethod
-    def of(cls, grid: Grid) -> "Scales | None":
+    def of(cls, grid: Grid) -> "PixelWeights | None":
         """None if the pixels are all alike."""
         sample, (height, width) = sampled_areas(grid), grid.whole.shape
         if np.isnan(sample).all() or np.ptp(sample) == 0:
@@ -64,3 +64,10 @@ def _cells(sample: Array, axis: int) -> int:
         return MOST_CELLS_OFF_EARTH
     spread = (np.ptp(sample, axis) / sample.max(axis)).max()
     return min(max(math.ceil(spread / TOLERANCE), 1), MOST_CELLS)
+
+
+def foreground_area(grid: Grid, pixels: int, weights: PixelWeights | None, weight: Weight) -> float | None:
+    """Return the area of that many foreground pixels, in the grid's `area_unit`, or None if the size is not known."""
+    if not area_unit(grid):
+        return None
+    return float(weight.total * weights.quantum if weights else pixels * pixel_areas(grid, 0, 0))

@@ -9,10 +9,10 @@ from tiledthresh.block import Array, Region
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Georeference, Grid
 from tiledthresh.options import Reading, is_path
-from tiledthresh.prepare.align.masks import Labels, classes, labels_of, mask_dataset
-from tiledthresh.prepare.bands.bands import grid_text, same_ground
+from tiledthresh.prepare.align.grids import grid_text, same_ground
 from tiledthresh.prepare.bands.levels import downsample
 from tiledthresh.prepare.channels.planes import Box, Planes
+from tiledthresh.prepare.regions.masks import Labels, classes, labels_of, mask_dataset
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.placed import Cropped, Line, Placed
 from tiledthresh.read.vectors import is_vector, vector_files

@@ -9,7 +9,8 @@ from tiledthresh.block import Array, Pixels, Plane, Region
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
-from tiledthresh.prepare.bands.bands import Bands, grid_text, same_ground
+from tiledthresh.prepare.align.grids import grid_text, same_ground
+from tiledthresh.prepare.bands.bands import Bands
 from tiledthresh.prepare.channels.channel_spec import choose
 from tiledthresh.prepare.channels.formulas import Channel
 from tiledthresh.prepare.channels.planes import Box, Planes, as_planes

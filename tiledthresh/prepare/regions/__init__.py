@@ -1,0 +1,1 @@
+"""Which pixels count: the region of interest, and what quality layers exclude."""
