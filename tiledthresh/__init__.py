@@ -1,4 +1,9 @@
-"""Exact thresholding of images too large for memory. See `open`, `histogram`, `estimate`, `threshold` and `run`."""
+"""Exact thresholding of images too large for memory.
+
+`run` writes a mask to a file, and `threshold` returns it as a lazy Dask array. `estimate` and `histogram` only look at
+the values, and `open` shows how a source is understood. `objects` and `patches` turn a mask into tables. The methods
+are in `tiledthresh.methods`, and `tiledthresh.batch` does a whole cohort.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

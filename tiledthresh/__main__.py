@@ -1,3 +1,5 @@
+"""Lets `python -m tiledthresh` run the command."""
+
 from tiledthresh.cli import main
 
 if __name__ == "__main__":

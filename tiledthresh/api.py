@@ -1,4 +1,4 @@
-"""The public functions."""
+"""The public functions. Each sorts its keyword options, opens the source, and hands over to `pipeline` or `tables`."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,19 @@ _BEFORE_COUNTING = (Topic.READING, Topic.FILTERING, Topic.SAMPLING)
 
 
 def open(source: SourceLike, **options: Unpack[ReadOptions]) -> Image:
-    """Open a path, a URL, or a NumPy, masked, Dask, Zarr or xarray array. No pixel is read.
+    """Open an image lazily, to see how it is understood or to use it in several calls. No pixel is read.
+
+    Args:
+        source: A path, a URL, or a NumPy, masked, Dask, Zarr or xarray array.
+        **options: Which pixels to take, such as `channel`, `level`, `nodata` or `roi`. They are the flags of
+            `tiledthresh info --help`, with underscores.
+
+    Returns:
+        An `Image`, which every other function takes as its source.
+
+    Raises:
+        InputError: The source is missing, damaged or not an image.
+        UsageError: An option is unknown or has a wrong value.
 
     >>> import numpy as np
     >>> open(np.zeros((20, 30, 3), np.uint8))
@@ -37,7 +49,18 @@ def open(source: SourceLike, **options: Unpack[ReadOptions]) -> Image:
 
 
 def histogram(source: SourceLike | Sequence[SourceLike], **options: Unpack[Options]) -> Histogram:
-    """The exact histogram of one channel's valid pixels, over all z and t.
+    """Count the exact histogram of one channel's valid pixels, over all z and t.
+
+    Args:
+        source: Anything that `open` takes, or a list of such images to count together.
+        **options: Those of `estimate`.
+
+    Returns:
+        A `Histogram`, which can be saved, added to others, and given to `estimate`.
+
+    Raises:
+        InputError: A source cannot be read.
+        UsageError: An option is wrong, or the image has several channels and none was chosen.
 
     >>> import numpy as np
     >>> histogram(np.array([[3, 5], [5, 0]]), nodata=0).counts.tolist()
@@ -54,7 +77,20 @@ def estimate(
     method: str | Method | None = None,
     **options: Unpack[Options],
 ) -> Estimate:
-    """Choose thresholds for a histogram or an image of one channel, or for a list of either that is to share them.
+    """Choose the thresholds for one channel, without making a mask.
+
+    Args:
+        source: Anything that `open` takes, or a `Histogram`. A list of either shares one set of thresholds.
+        method: A name such as "li", or an instance from `tiledthresh.methods`. The default is "otsu".
+        **options: The flags of `tiledthresh estimate --help`, with underscores. `params` is a dict.
+
+    Returns:
+        An `Estimate`, with the thresholds and the evidence for them.
+
+    Raises:
+        InputError: A source cannot be read.
+        NoThresholdError: The method finds no threshold in these values.
+        UsageError: An option is wrong, or there are several channels or planes, which need `estimate_all`.
 
     >>> estimate(Histogram.from_counts([5, 9, 1, 0, 0, 7, 8])).thresholds
     (2,)
@@ -79,7 +115,21 @@ def estimate(
 def estimate_all(
     source: SourceLike | Sequence[SourceLike], method: str | Method | None = None, **options: Unpack[Options]
 ) -> Result:
-    """Like `estimate`, with an estimate for each channel or plane, as `tiledthresh estimate` reports them."""
+    """Choose thresholds for every channel, or for every plane with `per_plane=True`, without making a mask.
+
+    Args:
+        source: Anything that `open` takes, or a list of such images that are to share their thresholds.
+        method: A name such as "li", or an instance from `tiledthresh.methods`. The default is "otsu".
+        **options: Those of `estimate`.
+
+    Returns:
+        A `Result` with an estimate for each channel or plane, as `tiledthresh estimate` reports them.
+
+    Raises:
+        InputError: A source cannot be read.
+        NoThresholdError: The method finds no threshold in one of them.
+        UsageError: An option is wrong.
+    """
     from tiledthresh.pipeline.estimate import estimate as measure
 
     given = {**options, "method": method}
@@ -87,7 +137,21 @@ def estimate_all(
 
 
 def threshold(source: SourceLike, method: str | Method | None = None, **options: Unpack[Options]) -> "da.Array":
-    """The mask as a lazy Dask array: 0 background, 1 foreground, 255 no data. Nothing is computed until asked.
+    """Return the mask as a lazy Dask array. Nothing is computed until the array is.
+
+    Args:
+        source: Anything that `open` takes.
+        method: A name such as "li", or an instance from `tiledthresh.methods`. The default is "otsu".
+        **options: Those of `run`, except the ones about storing the result and about workers.
+
+    Returns:
+        An array on the image's axes, in which 0 is background, 1 is foreground and 255 is no data. Warnings are issued
+            as `TiledThreshWarning`.
+
+    Raises:
+        InputError: The source cannot be opened.
+        UsageError: An option is wrong.
+        NoThresholdError: When the array is computed, if the method finds no threshold.
 
     >>> import numpy as np
     >>> threshold(np.array([[0.1, 0.9, np.nan, 0.8]])).compute().tolist()
@@ -105,7 +169,24 @@ def run(
     method: str | Method | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Write the mask to a .zarr, .tif or .png, in bounded memory. The default method is otsu."""
+    """Threshold an image and store the mask, in bounded memory. The destination is either whole or left as it was.
+
+    Args:
+        source: Anything that `open` takes.
+        destination: A path that ends in .zarr, .tif or .png, a .zarr in a bucket, or IMAGE.zarr/labels/NAME.
+        method: A name such as "li", or an instance from `tiledthresh.methods`. The default is "otsu".
+        **options: The flags of `tiledthresh run --help`, with underscores. `params` is a dict, and `progress` is a
+            function that is called as each stage advances.
+
+    Returns:
+        A `Result`, with the thresholds, the pixel counts, the area and any warnings.
+
+    Raises:
+        InputError: The source is missing, damaged or not an image.
+        NoThresholdError: The method finds no threshold.
+        RunError: The disk, the network or the cluster failed. Call again with `resume=True`.
+        UsageError: An option is wrong, the destination exists, or the job does not fit in `memory`.
+    """
     from tiledthresh.legacy.unfinished_runs import general_preset_recipe
     from tiledthresh.pipeline.run import run as write
     from tiledthresh.report.preview import preview_path, write_preview
@@ -134,7 +215,24 @@ def objects(
     simplify: float | None = None,
     **options: Unpack[Options],
 ) -> Objects:
-    """Write a mask's objects as a table (.csv), as outlines (.geojson, .gpkg) or as a label image (.zarr, .tif)."""
+    """Number the connected objects of a mask, and write their measurements, their outlines or a label image.
+
+    Args:
+        mask: A mask of ours or of another tool, as a path, a URL or an array.
+        out: A table (.csv), outlines (.geojson or .gpkg), or a label image (.zarr or .tif).
+        intensity: An image whose values are measured under each object.
+        intensity_channel: The channel of that image, as `channel` names it.
+        simplify: How many pixels an outline may stray from the object's edge. The default is none.
+        **options: The other flags of `tiledthresh objects --help`, with underscores, such as `connect="zyx"`.
+
+    Returns:
+        An `Objects`, with the number of objects and any warnings.
+
+    Raises:
+        InputError: The mask or the intensity image cannot be read, or they do not fit each other.
+        RunError: The disk, the network or the cluster failed.
+        UsageError: An option is wrong, or `out` exists.
+    """
     from tiledthresh.tables.objects.run import Extras, write_objects
 
     extras = Extras(unwrapped(intensity), intensity_channel, simplify or 0)
@@ -144,7 +242,22 @@ def objects(
 def patches(
     mask: SourceLike, out: str | os.PathLike[str], size: int = 256, min_cover: float = 0.5, **options: Unpack[Options]
 ) -> Patches:
-    """List in a .h5 or .csv the squares of `size` level-0 pixels whose foreground share is at least `min_cover`."""
+    """List the square patches of the source that a mask covers well enough.
+
+    Args:
+        mask: A mask of ours or of another tool, as a path, a URL or an array.
+        out: A .h5 or .csv file, which gets each patch's corner in pixels of the source's level 0.
+        size: The side of a patch, in pixels of level 0.
+        min_cover: The least share of foreground that a listed patch has.
+        **options: The other flags of `tiledthresh patches --help`, with underscores.
+
+    Returns:
+        A `Patches`, with the number that were listed and any warnings.
+
+    Raises:
+        InputError: The mask cannot be read.
+        UsageError: An option is wrong, or `out` exists.
+    """
     from tiledthresh.tables.patches.run import patches as write
 
     return write(unwrapped(mask), out, size, min_cover, Settings.of(options, "patches"))
@@ -156,6 +269,7 @@ def _opened(source: object, reading: Reading) -> ImageRecord:
 
 
 def _recipe(source: object, given: Mapping[str, object], taker: str, general: bool = False) -> "Recipe":
+    """Open the source and make its recipe. `taker` names the function, since not all take the same options."""
     from tiledthresh.recipe.recipe import Recipe
 
     source = unwrapped(source)
@@ -167,6 +281,7 @@ def _recipe(source: object, given: Mapping[str, object], taker: str, general: bo
 
 
 def _recipes(source: object, given: Mapping[str, object]) -> "Sequence[Recipe]":
+    """Return a recipe for each image of a list, or the one recipe of any other source."""
     if not isinstance(source, list | tuple) or not all(map(_is_image, source)):
         return [_recipe(source, given, "estimate")]
     if not source:
@@ -175,11 +290,12 @@ def _recipes(source: object, given: Mapping[str, object]) -> "Sequence[Recipe]":
 
 
 def _is_image(item: object) -> bool:
-    """As opposed to a row of pixels."""
+    """Whether an item of a list is an image, and not a row of pixels."""
     return is_path(item) or len(getattr(item, "shape", ())) > 1
 
 
 def _from_histogram(source: Histogram, settings: Settings) -> Estimate:
+    """Choose thresholds for a histogram that was counted earlier."""
     from tiledthresh.recipe.controls import Controls
 
     method = build(settings.processing.method, settings.processing.params)

@@ -1,4 +1,4 @@
-"""Pixels with their validity and their place in the image: what tasks pass around."""
+"""Pixels together with their validity and their place in the image. These are what tasks pass to each other."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ ALL_VALID = np.ones((0, 0), bool)  # stands for "no validity plane" in a kernel'
 
 
 class Region(NamedTuple):
-    """A rectangle of pixels; the ends are exclusive."""
+    """A rectangle of pixels. It includes y0 and x0, and stops before y1 and x1."""
 
     y0: int
     y1: int
@@ -33,14 +33,15 @@ class Region(NamedTuple):
         return Region(self.y0 - halo, self.y1 + halo, self.x0 - halo, self.x1 + halo)
 
     def clipped(self, to: "Region") -> "Region":
+        """Return the part that lies in `to`. If they do not meet, a side of the result is 0 or negative."""
         return Region(max(self.y0, to.y0), min(self.y1, to.y1), max(self.x0, to.x0), min(self.x1, to.x1))
 
     def within(self, outer: "Region") -> tuple[slice, slice]:
-        """This region as an index into an array that covers `outer`."""
+        """Return this region as an index into an array that covers `outer`."""
         return slice(self.y0 - outer.y0, self.y1 - outer.y0), slice(self.x0 - outer.x0, self.x1 - outer.x0)
 
     def tiles(self, height: int, width: int) -> "list[Region]":
-        """The parts that a grid from the image's origin cuts this region into, row by row."""
+        """Cut this region along a grid that starts at the image's origin, and return the parts row by row."""
         rows, columns = (
             [(max(at, start), min(at + step, stop)) for at in range(start - start % step, stop, step)]
             for start, stop, step in ((self.y0, self.y1, height), (self.x0, self.x1, width))
@@ -52,7 +53,7 @@ class Region(NamedTuple):
 
 
 class Pixels(NamedTuple):
-    """Values, and where they are valid: None when all are."""
+    """Values, and a boolean array that says which are valid. `valid` is None if all of them are."""
 
     values: Array
     valid: Array | None = None
@@ -70,23 +71,23 @@ class Section:
 
     @classmethod
     def of(cls, values: Array, valid: Array | None = None) -> "Section":
-        """A whole plane as one section."""
+        """Return a whole plane as one section."""
         whole = Region(0, values.shape[0], 0, values.shape[1])
         return cls(np.ascontiguousarray(values), valid, (0, 0, 0), whole, whole)
 
     @property
     def validity(self) -> Array:
-        """`valid` as kernels take it."""
+        """`valid` in the form that kernels take, in which an empty array means that all pixels are valid."""
         return ALL_VALID if self.valid is None else self.valid
 
     @property
     def bounds(self) -> tuple[int, int, int, int]:
-        """The core's y0, y1, x0, x1 in the arrays."""
+        """The core's y0, y1, x0 and x1, as indices into the arrays."""
         rows, columns = self.core.within(self.region)
         return rows.start, rows.stop, columns.start, columns.stop
 
     def trimmed(self, halo: int = 0) -> "Section":
-        """The section with no more than `halo` pixels around its core."""
+        """Return the section with no more than `halo` pixels around its core."""
         region = self.core.grown(halo).clipped(self.region)
         if region == self.region:
             return self
@@ -111,7 +112,7 @@ class Block:
 
     @classmethod
     def of(cls, sections: Sequence[Section]) -> "Block":
-        """Sections of one region, as a block."""
+        """Stack sections of the same region into a block."""
         first, valid = sections[0], None
         if any(each.valid is not None for each in sections):
             shape = first.values.shape
@@ -127,14 +128,14 @@ class Block:
             yield Section(self.values[index], valid, plane, self.region, self.core)
 
     def part(self, start: int, stop: int) -> "Block":
-        """Some of its planes."""
+        """Return the planes from `start` up to `stop` as a block, without copying."""
         valid = None if self.valid is None else self.valid[start:stop]
         if valid is not None and stop - start < len(self.planes) and valid.all():
             valid = None
         return Block(self.values[start:stop], valid, self.planes[start:stop], self.region, self.core)
 
     def trimmed(self, halo: int = 0) -> "Block":
-        """The block with no more than `halo` pixels around its core."""
+        """Return the block with no more than `halo` pixels around its core."""
         region = self.core.grown(halo).clipped(self.region)
         if region == self.region:
             return self
@@ -144,31 +145,32 @@ class Block:
 
 
 def stacked(planes: Sequence[Array]) -> Array:
-    """Arrays along a new first axis. A single one is not copied."""
+    """Stack arrays along a new first axis. A single array is not copied."""
     return planes[0][None] if len(planes) == 1 else np.stack(planes)
 
 
 def as_rows(values: Array) -> Array:
-    """Planes one below the other, for a kernel that looks at no neighbour."""
+    """Return planes as one tall 2-D array, for kernels that do not look at a pixel's neighbours."""
     return values.reshape(-1, values.shape[-1])
 
 
 class Filter(Protocol):
-    """Replaces a section's values. Each depends on those within `halo`."""
+    """Something that replaces each value before thresholding, using the values within `halo` pixels of it."""
 
     @property
     def halo(self) -> int: ...
 
-    def dtype(self, source: np.dtype[Any]) -> np.dtype[Any]: ...
+    def dtype(self, source: np.dtype[Any]) -> np.dtype[Any]:
+        """Return the type of the filtered values."""
 
     def work(self, source: np.dtype[Any]) -> float:
-        """The most bytes that it allocates for each pixel."""
+        """Return the most bytes that the filter allocates for each pixel."""
 
     def scaled(self, ratio: float) -> "Filter":
-        """The same filter for the image at `ratio` times the size."""
+        """Return the same filter for an image of `ratio` times the size."""
 
     def __call__(self, section: Section) -> Pixels:
-        """Those of its core."""
+        """Return the filtered pixels of the section's core."""
 
 
 @dataclass(frozen=True)
@@ -184,7 +186,7 @@ class ImageInfo:
 
 
 def filtered(block: Block, filters: Sequence[Filter], halo: int) -> Block:
-    """The block after the filters, with `halo` sound pixels left around its core."""
+    """Apply the filters in turn. The result has `halo` correctly filtered pixels around its core."""
     if not filters:
         return block
     sections = []
@@ -202,39 +204,43 @@ def is_narrow(dtype: np.dtype[Any]) -> bool:
 
 
 def working_dtype(stored: np.dtype[Any]) -> np.dtype[Any]:
-    """The native type that holds every value of a stored one and that kernels are compiled for."""
+    """Return the type that kernels are compiled for and that holds every value of the stored type."""
     if stored.kind == "b":
         return np.dtype(np.uint8)
     return np.dtype(f"f{min(max(stored.itemsize, 4), 8)}" if stored.kind == "f" else stored.str[1:])
 
 
 def nominal_limits(dtype: np.dtype[Any]) -> tuple[float, float]:
-    """A type's range, with scikit-image's convention for floats."""
+    """Return a type's range. For floats that is -1 to 1, as in scikit-image."""
     if dtype.kind in "iu":
         return int(np.iinfo(dtype).min), int(np.iinfo(dtype).max)
     return (0, 1) if dtype.kind == "b" else (-1, 1)
 
 
 def at_most(value: float, dtype: np.dtype[Any]) -> float:
-    """The highest value of a float type that is not above this one."""
+    """Return the highest value of a float type that is not above `value`."""
     with np.errstate(over="ignore"):
         nearest = dtype.type(value)
         return float(np.nextafter(nearest, dtype.type(-np.inf)) if float(nearest) > value else nearest)
 
 
 def portable(array: Array) -> Array:
-    """`distributed` cannot deserialise a small masked type that has NumPy's default fill value, and hangs."""
+    """Return an array that can be sent between the processes of a cluster.
+
+    `distributed` hangs on a masked array of a small type that has NumPy's default fill value.
+    """
     return np.ma.MaskedArray(array, fill_value=0) if np.ma.isMaskedArray(array) else array
 
 
 def both_valid(first: Array | None, second: Array | None) -> Array | None:
+    """Return where both are valid. None stands for an array in which everything is."""
     if first is None or second is None:
         return second if first is None else first
     return first & second
 
 
 def finite_only(values: Array, valid: Array | None) -> Array | None:
-    """`valid` without the NaNs and infinities, and None if that leaves everything."""
+    """Return `valid` with the NaNs and infinities made invalid, or None if every pixel is then valid."""
     if values.dtype.kind == "f":
         valid = both_valid(valid, np.isfinite(values))
     return None if valid is None or valid.all() else valid

@@ -13,7 +13,10 @@ Transform = tuple[float, float, float, float, float, float]
 
 @dataclass(frozen=True)
 class Georeference:
-    """Where the pixels lie: x = a column + b row + c and y = d column + e row + f at their corners, or points."""
+    """Where an image's pixels lie on a map: by an affine transform, by control points, or by RPCs.
+
+    The transform maps the corner of a pixel to x = a * column + b * row + c and y = d * column + e * row + f.
+    """
 
     crs: str | None = None  # WKT
     transform: Transform | None = None  # a, b, c, d, e, f
@@ -22,10 +25,11 @@ class Georeference:
 
     @property
     def is_upright(self) -> bool:
+        """Whether there is a transform, and it neither rotates nor shears."""
         return self.transform is not None and self.transform[1] == 0 == self.transform[3]
 
     def scaled(self, y: float, x: float) -> "Georeference":
-        """For the same ground in pixels that are y times as tall and x times as wide."""
+        """Return the georeference of the same ground in pixels that are y times as tall and x times as wide."""
         if (y, x) == (1, 1):
             return self
         transform = None
@@ -42,7 +46,7 @@ class Georeference:
         return Georeference(self.crs, transform, gcps, rpcs)
 
     def moved(self, top: int, left: int) -> "Georeference":
-        """For an image whose first pixel is this one's at that row and column."""
+        """Return the georeference of an image that starts at this one's row `top` and column `left`."""
         transform = None
         if self.transform:
             a, b, c, d, e, f = self.transform
@@ -56,7 +60,7 @@ class Georeference:
 
 @dataclass(frozen=True)
 class Times:
-    """The dates along t, as CF counts them."""
+    """The dates along t, counted from an origin as the CF conventions do."""
 
     values: tuple[float, ...]
     units: str  # such as "days since 2021-06-01"
@@ -65,7 +69,7 @@ class Times:
 
 @dataclass(frozen=True)
 class Grid:
-    """An image's axes and its place in the world."""
+    """An image's size along each axis, its pixel size, and where it lies on a slide or a map."""
 
     shape: tuple[int, int, int, int, int]  # t, c, z, y, x
     axes: str  # those that the image has, in that order
@@ -77,11 +81,12 @@ class Grid:
 
     @property
     def whole(self) -> Region:
+        """The region that covers a whole plane."""
         return Region(0, self.shape[3], 0, self.shape[4])
 
     @property
     def sizes(self) -> tuple[int, ...]:
-        """Along the axes that the image has."""
+        """The shape without the axes that the image lacks."""
         return self.squeezed(self.shape)
 
     @property
@@ -90,15 +95,15 @@ class Grid:
         return [(i, j, k) for i in t for j in c for k in z]
 
     def step(self, axis: str) -> tuple[float, str | None]:
-        """The pixel size along an axis; 1 without a unit if it is not known."""
+        """Return the pixel size along an axis with its unit, or (1.0, None) if it is not known."""
         return self.pixel_size.get(axis, (1.0, None))
 
     def squeezed(self, values: Sequence[T]) -> tuple[T, ...]:
-        """Of a value for each of t, c, z, y, x, those for the axes that the image has."""
+        """Given values in the order t, c, z, y, x, return those for the axes that the image has."""
         return tuple(value for axis, value in zip(AXES, values, strict=False) if axis in self.axes)
 
     def cropped(self, box: Region) -> "Grid":
-        """A part of the grid, which stays where it is in the world."""
+        """Return the grid of a part of the image. That part keeps its place in the world."""
         place, offset = self.georeference, dict(self.offset)
         for axis, start in (("y", box.y0), ("x", box.x0)):
             if axis in offset or not (place and place.transform):
@@ -107,7 +112,7 @@ class Grid:
         return replace(self, shape=(*self.shape[:3], *box.shape), offset=offset, georeference=place)
 
     def resized(self, height: int, width: int) -> "Grid":
-        """The same extent in another number of pixels."""
+        """Return a grid that covers the same extent with another number of pixels."""
         factors = {"y": self.shape[3] / height, "x": self.shape[4] / width}
         sizes = {axis: (size * factors.get(axis, 1), unit) for axis, (size, unit) in self.pixel_size.items()}
         place = self.georeference and self.georeference.scaled(*factors.values())

@@ -1,4 +1,4 @@
-"""What the engine asks of anything that holds pixels."""
+"""The interface through which the engine reads pixels, whether from a file, an array or scratch files."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from tiledthresh.block import Pixels, Plane, Region
 
 @dataclass(frozen=True)
 class Storage:
-    """How the pixels are stored, as far as it bears on the plan."""
+    """How the pixels are stored, as far as the plan needs to know."""
 
     unit: tuple[int, int, int, int, int] = (1, 1, 1, 1, 1)  # what is decoded at once, along t, c, z, y, x
     buffer: int = 0  # bytes that a reader holds besides its result
@@ -28,7 +28,7 @@ Given = Mapping[Hashable, Any]  # those chunks, computed
 
 
 class Source(Protocol):
-    """Planes that can be read by region. It is small when pickled, and opens its files where it is used."""
+    """Planes that can be read by region. A source is small when pickled, and opens its files where it is used."""
 
     @property
     def dtype(self) -> np.dtype[Any]: ...
@@ -37,18 +37,19 @@ class Source(Protocol):
     def storage(self) -> Storage: ...
 
     def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
-        """The chunks that `read` has to be given."""
+        """Return what Dask has to compute before this region can be read. A file needs nothing."""
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
-        """New C-contiguous arrays on the axes plane, y, x.
+        """Return the region's pixels as new C-contiguous arrays on the axes plane, y, x.
 
-        `planes` are sorted, and are all the combinations of a range of t, a range of c and a range of z.
+        `planes` are sorted, and are all the combinations of a range of t, a range of c and a range of z. `given` holds
+        the computed `dependencies`.
         """
 
 
 @dataclass(frozen=True, eq=False)
 class Wrapper:
-    """The base of a source that stands before another, and is like it wherever it does not say otherwise."""
+    """The base of a source that wraps another one, and behaves like it except where it overrides a method."""
 
     source: Source
 

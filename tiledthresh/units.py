@@ -24,6 +24,7 @@ _MICROMETRES = {
 
 
 def unit_name(text: object) -> str | None:
+    """Return OME-Zarr's name for a unit in any common spelling, or None if it is not a known unit."""
     word = str(text).strip().lower()
     return next((name for name, spellings in _UNITS.items() if word == name or word in spellings), None)
 

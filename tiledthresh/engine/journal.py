@@ -9,7 +9,10 @@ from tiledthresh.storage import Location
 
 
 class Journal:
-    """A file for each finished panel, written after everything else that the panel stores."""
+    """A folder with a file for each finished panel, which is written after everything else that the panel stores.
+
+    Without a `location`, nothing is kept.
+    """
 
     def __init__(self, location: Location | None = None) -> None:
         self.location = location
@@ -24,17 +27,18 @@ class Journal:
 
     @property
     def stages(self) -> set[str]:
-        """Those that have begun."""
+        """The keys of the passes that an earlier attempt has begun."""
         return {name.partition("_")[0] for name in self.entries if "_" in name}
 
     def has(self, stage: str, panel: Blocks) -> bool:
         return _name(stage, panel) in self.entries
 
     def get(self, stage: str, panel: Blocks) -> Statistic:
-        """The panel's result, or None if it is still to do."""
+        """Return the panel's result, or None if it is still to be done."""
         return self._load(_name(stage, panel)) if self.has(stage, panel) else None
 
     def add_damage(self, found: list[Damage]) -> None:
+        """Record tiles that `--skip-damaged` skipped, so that a resumed run reports them too."""
         if new := set(found) - self.damage:
             self.damage |= new
             if self.location is not None:

@@ -1,4 +1,4 @@
-"""The Dask graph of one panel."""
+"""The Dask graph of one panel, which is a bounded group of neighbouring blocks."""
 
 from collections.abc import Hashable, Sequence
 from itertools import product
@@ -17,10 +17,10 @@ from tiledthresh.prepare.record import ImageRecord
 
 
 def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask, fold: bool) -> tuple[Graph, Hashable]:
-    """The graph that puts a panel's blocks through `work` and merges the results, and its last key.
+    """Return the graph that puts a panel's blocks through `work` and merges the results, and its last key.
 
-    That holds the merged result, and a list of the damaged tiles that were skipped. `fold` is for workers that share
-    their memory: a task then takes its neighbours whole, and cuts its halo from them itself.
+    That key gives the merged result and a list of the damaged tiles that were skipped. `fold` is for workers that share
+    their memory: one task then cuts a block's halo from its neighbours and does the work too.
     """
     reach, whole, name, (planes,) = halo + image.halo, image.grid.whole, unique_key("work"), panel.slabs
     places = list(product(*map(range, panel.shape[1:])))
@@ -31,7 +31,7 @@ def panel_graph(image: ImageRecord, panel: Blocks, halo: int, work: BlockTask, f
         for key, place in zip(keys, places, strict=True):
             core = panel.region(*place)
             region = core.grown(reach).clipped(whole)
-            then = Call(_alone, (work, planes, region, core, image.filters, halo))
+            then = Call(_work_on_read_block, (work, planes, region, core, image.filters, halo))
             read_task(graph, key, image.source, planes, region, then, damage=damage)
     else:
         wider = panel.with_margin(reach, whole)
@@ -53,7 +53,7 @@ def _with_damage(result: Statistic, *skipped: list[Damage]) -> tuple[Statistic, 
     return result, [each for part in skipped for each in part]
 
 
-def _alone(
+def _work_on_read_block(
     work: BlockTask,
     planes: Sequence[Plane],
     region: Region,
@@ -62,4 +62,5 @@ def _alone(
     halo: int,
     pixels: Pixels,
 ) -> Statistic:
+    """Do the work on a block that was read together with its halo."""
     return work(filtered(Block(pixels.values, pixels.valid, planes, region, core), filters, halo))

@@ -1,4 +1,4 @@
-"""From the memory budget to the sizes of blocks and panels and the number of tasks at a time."""
+"""The plan: how large blocks and panels are and how many tasks run at once, so that a job fits its memory budget."""
 
 import math
 from collections.abc import Iterator
@@ -13,12 +13,14 @@ from tiledthresh.prepare.record import ImageRecord
 MIB = 2**20
 PROCESS_BYTES = 300 * MIB  # Python with every library loaded and kernels being compiled
 PANEL = 8  # blocks a side, at most, where they overlap: the larger, the less of the margin is decoded twice
-PLAIN_PANEL = 4  # where they do not
+PLAIN_PANEL = 4  # blocks a side where they do not overlap
 SEAM_BYTES = 1  # for each pixel of a seam through z: enough for a run of foreground in every fifty pixels or so
 
 
 @dataclass(frozen=True)
 class Resources:
+    """What the workers offer."""
+
     threads: int
     processes: int
     memory: int  # for all of them
@@ -29,13 +31,13 @@ class Resources:
 
 @dataclass(frozen=True)
 class Demand:
-    """What the passes of a job need."""
+    """What the passes of a job need, apart from the pixels themselves."""
 
-    reach: int = 0  # the widest halo, with the filters' own
+    reach: int = 0  # the widest halo of any pass, including the filters' own
     work: float = 8  # bytes that a task allocates for each pixel of its block
     align: int = 1  # a block's side is a multiple of this
     held: int = 0  # bytes kept outside tasks
-    zoom: int = 1
+    zoom: int = 1  # the result's side over the image's
     filters: tuple[Filter, ...] = ()
     finishing: int = 0  # bytes taken once the last task has ended
     z_seams: float = 0  # bytes kept for each pixel at which one block lies on another
@@ -43,7 +45,10 @@ class Demand:
 
 @dataclass(frozen=True)
 class Layout:
-    """The sizes that a journal's entries depend on, and that a resumed run therefore keeps."""
+    """The side of a block in pixels, the side of a panel in blocks, and the planes of a block.
+
+    The journal's entries depend on these, so a resumed run keeps them.
+    """
 
     block: int
     panel: int
@@ -53,18 +58,18 @@ class Layout:
 @dataclass(frozen=True)
 class Plan:
     layout: Layout
-    reach: int  # no block is thinner
+    reach: int  # the widest halo; no block is thinner than this
     threads: int
 
     @property
     def side(self) -> int:
-        """Of a panel, in blocks."""
+        """The side of a panel, in blocks."""
         if self.reach:
             return self.layout.panel
         return min(max(PLAIN_PANEL * BLOCK // self.layout.block, 2), PLAIN_PANEL)
 
     def in_flight(self, blocks: int) -> int:
-        """Enough panels of that many blocks to keep every thread busy while one ends and the next is set up."""
+        """Return how many panels of that many blocks keep every thread busy while one ends and the next is set up."""
         return 1 + -(-self.threads // max(blocks // 2, 1))
 
     def blocks(self, image: ImageRecord) -> Blocks:
@@ -74,7 +79,11 @@ class Plan:
 def make_plan(
     image: ImageRecord, demand: Demand, resources: Resources, block: int | None = None, kept: Layout | None = None
 ) -> Plan:
-    """The first plan that fits, giving up panel size, then block size, then threads. `kept` pins the sizes."""
+    """Return the quickest plan that fits in memory, or raise `UsageError` with what takes the memory.
+
+    Panel size is given up first, then block size, then threads. `block` is the user's choice, and `kept` is the layout
+    of a run that is resumed.
+    """
     layouts = [kept] if kept else list(_layouts(image, demand, resources, block))
     for threads in [resources.threads] if resources.fixed else range(resources.threads, 0, -1):
         for layout in layouts:
@@ -89,7 +98,7 @@ def make_plan(
 
 
 def _with_spare(plan: Plan, image: ImageRecord, demand: Demand, resources: Resources) -> Plan:
-    """While one task waits for a server another can decode, so a remote source gets the spare threads that fit."""
+    """Give a remote source as many spare threads as fit, so that one task can decode while another waits."""
     if image.is_remote:
         for threads in range(plan.threads + resources.spare, plan.threads, -1):
             wider = replace(plan, threads=threads)
@@ -99,14 +108,14 @@ def _with_spare(plan: Plan, image: ImageRecord, demand: Demand, resources: Resou
 
 
 def shared_plan(plans: list[Plan]) -> Plan:
-    """One that suits the images of all these."""
+    """Return one plan that suits the images of all these plans."""
     least = min(plans, key=lambda each: (each.threads, each.layout.block, each.layout.panel))
     t, c, z = (min(steps) for steps in zip(*(each.layout.depth for each in plans), strict=True))
     return replace(least, layout=replace(least.layout, depth=(t, c, z)))
 
 
 def _layouts(image: ImageRecord, demand: Demand, resources: Resources, block: int | None) -> Iterator[Layout]:
-    """From the quickest to the smallest."""
+    """Yield the possible layouts, from the quickest to the smallest."""
     wanted = [block] if block else [side // demand.zoom for side in _sides(image, resources.threads)]
     sides = [demand.align * math.ceil(max(side, demand.reach) / demand.align) for side in wanted]
     if demand.z_seams:
@@ -119,7 +128,7 @@ def _layouts(image: ImageRecord, demand: Demand, resources: Resources, block: in
 
 
 def _deep_layouts(image: ImageRecord, side: int) -> Iterator[Layout]:
-    """Narrow and deep blocks, which have few seams through z. Where they can, they hold whole stored chunks."""
+    """Yield narrow and deep blocks, which have few seams through z. Where they can, they hold whole chunks."""
     height, width = (min(side, size) for size in image.grid.whole.shape)
     for pixels in (4 * BLOCK**2, 2 * BLOCK**2):
         planes, unit = max(pixels // (height * width), 1), image.source.storage.unit[2]
@@ -130,9 +139,10 @@ def _deep_layouts(image: ImageRecord, side: int) -> Iterator[Layout]:
 
 
 def _sides(image: ImageRecord, threads: int) -> list[int]:
-    """Larger blocks mean fewer tasks, and suit large tiles.
+    """Return the block sides to try, largest first.
 
-    But every thread should have many, and the allocator reuses buffers only under 32 MiB.
+    Larger blocks mean fewer tasks, and suit large tiles. But every thread should have many blocks, and the allocator
+    reuses a buffer only if it is under 32 MiB.
     """
     storage = image.source.storage
     plenty = image.grid.whole.area >= 16 * threads * (2 * BLOCK) ** 2 and image.dtype.itemsize == 1
@@ -142,9 +152,10 @@ def _sides(image: ImageRecord, threads: int) -> list[int]:
 
 
 def _depths(image: ImageRecord, side: int, zoom: int, scratch: bool) -> Iterator[Depth]:
-    """A block is as deep as the stored chunks, unless that makes it so large that scratch files do better.
+    """Yield the numbers of planes to try for a block.
 
-    Without those, it is as deep as fits, so that a chunk is decoded as seldom as can be.
+    A block is as deep as the stored chunks, unless that makes it so large that scratch files do better. Without scratch
+    files it is as deep as fits, so that each chunk is decoded as seldom as possible.
     """
     (t, c, z), (height, width) = image.source.storage.unit[:3], image.grid.whole.shape
     pixels = min(side, BLOCK // zoom) ** 2
@@ -157,6 +168,7 @@ def _depths(image: ImageRecord, side: int, zoom: int, scratch: bool) -> Iterator
 
 
 def _refusal(plan: Plan, image: ImageRecord, demand: Demand, resources: Resources, advice: str) -> UsageError:
+    """Return the error for a job that does not fit, which lists what takes the memory."""
     needed = footprint(plan, image, demand, resources.processes)
     fixed, buffer = PROCESS_BYTES * resources.processes, image.source.storage.buffer
     processes = "1 process" if resources.processes == 1 else f"{resources.processes} processes"
@@ -177,7 +189,7 @@ def _refusal(plan: Plan, image: ImageRecord, demand: Demand, resources: Resource
 
 
 def footprint(plan: Plan, image: ImageRecord, demand: Demand, processes: int) -> int:
-    """The most memory that the plan can take, even if Dask reads whole panels before it frees a block."""
+    """Return the most bytes that the plan can take, even if Dask reads whole panels before it frees a block."""
     storage, (height, width), layout = image.source.storage, image.grid.whole.shape, plan.layout
     pixel = image.source.dtype.itemsize + (2 if storage.may_be_invalid else 0)
 
@@ -201,21 +213,21 @@ def footprint(plan: Plan, image: ImageRecord, demand: Demand, processes: int) ->
 
 
 def _z_seams(layout: Layout, image: ImageRecord, demand: Demand) -> int:
-    """The bytes for all the seams between slabs."""
+    """Return the bytes that are kept about all the seams between slabs."""
     t, c, z = image.grid.shape[:3]
     return int(t * c * ((z - 1) // layout.depth[2]) * image.grid.whole.area * demand.z_seams)
 
 
 def _work(image: ImageRecord, demand: Demand) -> float:
-    """The bytes for each pixel of the hungriest of the filters and the task that follows them."""
+    """Return the bytes for each pixel that the filters or the task need, whichever needs most."""
     dtype, work = image.source.dtype, demand.work + (8 if demand.filters else 0)
     for each in demand.filters:
         dtype, work = each.dtype(dtype), max(work, each.work(dtype) + dtype.itemsize)
     return work
 
 
-def is_awkward(image: ImageRecord, plan: Plan) -> bool:
-    """Whether reading block by block would decode the same strips, or the same many planes, over and over."""
+def decodes_repeatedly(image: ImageRecord, plan: Plan) -> bool:
+    """Whether reading the plan's blocks would decode the same strips or the same deep chunks over and over."""
     storage, side, (height, width) = image.source.storage, plan.layout.block, image.grid.whole.shape
     spans = zip(plan.layout.depth, storage.unit, image.grid.shape, strict=False)
     if any(step < size and step % unit for step, unit, size in spans):
@@ -227,10 +239,10 @@ def is_awkward(image: ImageRecord, plan: Plan) -> bool:
     )
 
 
-def natural_blocks(image: ImageRecord, plan: Plan) -> Blocks:
-    """Blocks of whole stored units, as large as the plan's."""
+def blocks_as_stored(image: ImageRecord, plan: Plan) -> Blocks:
+    """Return blocks of about the plan's size that are made of whole tiles, strips or chunks."""
     storage, side = image.source.storage, plan.layout.block
-    if storage.is_callers_array and not is_awkward(image, plan):
+    if storage.is_callers_array and not decodes_repeatedly(image, plan):
         return plan.blocks(image)
     t, c, z, tall, wide = storage.unit
     area = side**2 // (t * c * z)

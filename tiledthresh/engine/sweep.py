@@ -1,4 +1,7 @@
-"""A pass over an image, as a bounded number of panels at a time, each a Dask graph of its own."""
+"""The engine, which runs a pass over an image as a bounded number of panels at a time.
+
+Each panel is a Dask graph of its own, so neither the graph nor the memory grows with the image.
+"""
 
 import math
 from collections import Counter
@@ -11,7 +14,7 @@ from typing import TypeVar
 from tiledthresh.block import Block, Plane, Region
 from tiledthresh.engine.journal import Journal
 from tiledthresh.engine.panel import panel_graph
-from tiledthresh.engine.plan import Plan, is_awkward, natural_blocks
+from tiledthresh.engine.plan import Plan, blocks_as_stored, decodes_repeatedly
 from tiledthresh.engine.scratch.space import ScratchFiles, ScratchSpace
 from tiledthresh.engine.workers.choose import Workers
 from tiledthresh.engine.workers.threads import Threads
@@ -30,20 +33,24 @@ TaskFor = Callable[[Sequence[Plane], Region], BlockTask]
 
 
 def same_task_everywhere(task: BlockTask) -> TaskFor:
-    """For a pass whose panels all have the same task."""
+    """Return the `task` of a pass that does the same in every panel."""
     return lambda planes, region: task
 
 
 @dataclass(frozen=True)
 class Pass:
-    """`task(planes, region)` gives what a panel's planes of one group are put through; results merge by group."""
+    """One reading of every block of an image.
 
-    key: str  # in the journal
-    stage: str  # for people
+    `task(planes, region)` returns the function that is called on each block of that part of the image. The function's
+    results are merged for each `group` of planes.
+    """
+
+    key: str  # names its entries in the journal
+    stage: str  # as the progress bar names it
     task: TaskFor
     halo: int = 0
     group: Grouping = by_channel
-    any_blocks: bool = False  # whether blocks need not be the plan's
+    any_blocks: bool = False  # whether it may use other blocks than the plan's
     read_again: bool = False  # whether a later pass reads the image too, so that a copy may be worth keeping
     save_to: ScratchFiles | None = None  # where each block is saved as it is read
     alone: bool = False  # whether each block is a panel of its own
@@ -51,13 +58,15 @@ class Pass:
 
 @dataclass
 class Engine:
+    """Runs passes on the workers. It skips the panels that are in the journal, and reads scratch files where it can."""
+
     workers: Workers
     plan: Plan
     progress: Callable[[Progress], None] | None = None
     journal: Journal = field(default_factory=Journal)
     scratch: ScratchSpace = field(default_factory=ScratchSpace)
     warnings: list[str] = field(default_factory=list)
-    _kept: dict[ImageRecord, ImageRecord] = field(default_factory=dict)
+    _kept: dict[ImageRecord, ImageRecord] = field(default_factory=dict)  # each image's copy in scratch files
 
     @property
     def in_process(self) -> bool:
@@ -65,12 +74,12 @@ class Engine:
         return isinstance(self.workers, Threads)
 
     def sweep(self, image: ImageRecord, job: Pass) -> Iterator[tuple[Plane, Statistic]]:
-        """Yield each group with its merged statistic, as soon as it is whole."""
+        """Run a pass. Yield each group with its merged statistic, as soon as all its blocks are done."""
         as_stored = job.any_blocks and job.halo + image.halo == 0 and image not in self._kept
         current = self._kept.get(image, image)
         if not as_stored and not self._is_done(current, job):
             current = self.in_blocks(image)
-        blocks = natural_blocks(current, self.plan) if as_stored else self.plan.blocks(current)
+        blocks = blocks_as_stored(current, self.plan) if as_stored else self.plan.blocks(current)
         copy = None
         is_wanted = job.read_again and not self.journal.has_begun(job.key)
         if is_wanted and self.scratch.is_worth_copying(current, self.plan, self.workers.local):
@@ -81,19 +90,20 @@ class Engine:
             self._kept[image] = replace(current, source=copy, filters=())
 
     def stream(self, image: ImageRecord, stage: str, task: TaskFor) -> Iterator[Statistic]:
-        """Yield each block's result as it comes, unmerged. `task` is asked for one block at a time."""
+        """Run a pass, and yield each block's result as it comes. `task` is asked for one block at a time."""
         current, job = self.in_blocks(image), Pass("", stage, task, group=_together, alone=True)
         for panel, result in self._run(current, job, self.plan.blocks(current), Journal()):
             yield result[_together(panel.planes[0])]
 
     def in_blocks(self, image: ImageRecord) -> ImageRecord:
-        """The image in a form that reads well block by block."""
+        """Return the image in a form that is quick to read block by block, copying it to scratch files if need be."""
         current = self._kept.get(image, image)
-        if is_awkward(current, self.plan):
+        if decodes_repeatedly(current, self.plan):
             current = self._kept[image] = self._copied(current)
         return current
 
     def narrowed(self, threads: int) -> "Engine":
+        """Return the engine with fewer tasks at a time."""
         return replace(self, plan=replace(self.plan, threads=threads))
 
     def do_all(self, jobs: Sequence[Callable[[], None]]) -> None:
@@ -109,6 +119,7 @@ class Engine:
         return all(self.journal.has(job.key, panel) for panel in blocks.panels(self._side(image, job, blocks)))
 
     def _side(self, image: ImageRecord, job: Pass, blocks: Blocks) -> int:
+        """Return the side of this pass's panels, in blocks."""
         if job.alone:
             return 1
         if job.any_blocks and (image.source.storage.sequential or math.prod(blocks.depth) > 4):
@@ -116,9 +127,9 @@ class Engine:
         return self.plan.side
 
     def _copied(self, image: ImageRecord) -> ImageRecord:
-        """The image read from scratch, after one pass in the order in which it is stored."""
+        """Copy the image to scratch files in the order in which it is stored, and return it as read from them."""
         plain = replace(image, filters=())
-        blocks = natural_blocks(plain, self.plan)
+        blocks = blocks_as_stored(plain, self.plan)
         if (scratch := self.scratch.raw(plain, self.plan, blocks)) is None:
             size = size_text(math.prod(image.grid.shape) * plain.dtype.itemsize)
             note = f"there is no room for {size} of scratch files, so {image.name} was decoded several times over"
@@ -133,6 +144,8 @@ class Engine:
     def _run(
         self, image: ImageRecord, job: Pass, blocks: Blocks, journal: Journal
     ) -> Iterator[tuple[Blocks, dict[Plane, Statistic]]]:
+        """Yield each panel with its groups' results, and report the progress."""
+
         def compute(panel: Blocks) -> tuple[Blocks, dict[Plane, Statistic]]:
             result = journal.get(job.key, panel)
             if result is None:
@@ -153,10 +166,10 @@ class Engine:
             yield panel, result
 
     def _in_flight(self, blocks: int) -> int:
-        """Workers that join bring their own memory, so there is room for more panels.
+        """Return how many panels of that many blocks may run at once.
 
-        On a cluster a panel's merges wait their turn behind other panels' reads. More panels cover that wait,
-        where a waiting panel holds statistics and no pixels.
+        Workers that join bring their own memory, which makes room for more. On a cluster a panel's merges wait behind
+        the reads of other panels. Twice as many panels cover that wait, if a waiting panel holds no pixels.
         """
         spare = 1 if self.workers.local or self.plan.reach or blocks == 1 else 2
         return replace(self.plan, threads=round(self.plan.threads * self.workers.growth * spare)).in_flight(blocks)
@@ -169,7 +182,7 @@ class Engine:
 def _whole_groups(
     results: Iterator[tuple[Blocks, dict[Plane, Statistic]]], blocks: Blocks, grouping: Grouping
 ) -> Iterator[tuple[Plane, Statistic]]:
-    """Merge the panels' results, and pass a group's on when all its pixels are in."""
+    """Merge the panels' results, and yield a group's result when all its pixels are in."""
     waiting = {group: count * blocks.extent.area for group, count in Counter(map(grouping, blocks.planes)).items()}
     merged: dict[Plane, Statistic] = {}
     for panel, result in results:
@@ -181,7 +194,7 @@ def _whole_groups(
 
 
 def _bounded_map(function: Callable[[A], B], items: Iterator[A], limit: Callable[[], int]) -> Iterator[B]:
-    """Results as they come, with no more than `limit()` items begun and not yet collected."""
+    """Yield results as they come, with no more than `limit()` items begun and not yet collected."""
     drivers = ThreadPoolExecutor(MOST_DRIVERS, "tiledthresh-panel")
     running: set[Future[B]] = set()
     try:

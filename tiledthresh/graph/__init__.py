@@ -1,1 +1,1 @@
-"""An image as Dask blocks: read once each, then overlapped by `map_overlap`."""
+"""Building Dask graphs over an image: each block is read once, and `map_overlap` gives it its halo."""

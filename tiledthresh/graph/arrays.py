@@ -1,4 +1,4 @@
-"""Lazy arrays: one graph for a whole image, with a task for each block."""
+"""Lazy Dask arrays for users: one graph for a whole image, with a task for each block."""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 def lazy_blocks(image: ImageRecord, reach: int, block: int | None = None, depth: Depth | None = None) -> Blocks:
-    """Blocks of whole stored units, a few million pixels each unless told. A Dask array keeps its sides."""
+    """Cut an image into blocks of whole tiles or chunks, of a few million pixels each unless `block` is given.
+
+    A Dask array keeps the sides of its own chunks.
+    """
     storage = image.source.storage
     t, c, z, tall, wide = storage.unit
     if block:
@@ -37,7 +40,10 @@ def lazy_blocks(image: ImageRecord, reach: int, block: int | None = None, depth:
 def per_block(
     graph: Graph, blocks: "da.Array", function: Callable[..., object], before: Sequence[Hashable] = ()
 ) -> str:
-    """Add a task for each block, and return their name. The result of `before[slab]` precedes the block."""
+    """Add a task that calls `function` on each block, and return the name that the tasks share.
+
+    If `before` has a key for each slab, that key's result is passed before the block.
+    """
     name = unique_key("pass")
     graph.update(blocks.dask)
     for index in np.ndindex(blocks.numblocks):
@@ -47,7 +53,7 @@ def per_block(
 
 
 def as_array(grid: Grid, blocks: Blocks, graph: Graph, name: str, dtype: np.dtype[Any], zoom: int = 1) -> "da.Array":
-    """The results of `per_block` tasks as an array with the image's axes."""
+    """Return the results of the `per_block` tasks called `name` as an array with the image's axes."""
     import dask.array as da
 
     final = unique_key("tiledthresh")
@@ -70,6 +76,7 @@ def _with_axes(leading: tuple[int, ...], values: Array) -> Array:
 
 
 def whole_array(image: ImageRecord, function: Callable[[Block], Array], dtype: np.dtype[Any]) -> "da.Array":
+    """Return an array of what `function` makes of each block of the image."""
     image = lazily_fitted(image)
     blocks = lazy_blocks(image, image.halo)
     graph: Graph = {}

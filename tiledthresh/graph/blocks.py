@@ -1,4 +1,4 @@
-"""How an image is cut into blocks: slabs of planes, by rows, by columns."""
+"""How an image is cut into blocks. A block is a rectangle on a slab, which is a group of neighbouring planes."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,12 +15,12 @@ FLAT = (1, 1, 1)
 
 
 def edges(size: int, step: int, halo: int) -> Edges:
-    """Cut an axis at multiples of `step`. A last piece thinner than the halo joins the one before."""
+    """Return where an axis is cut: at multiples of `step`. A last piece thinner than the halo joins the one before."""
     return (0, *range(step, size - max(halo, 1) + 1, step), size)
 
 
 def deepened(depth: Depth, grid: Grid, tall: int, wide: int, pixels: int) -> Depth:
-    """Multiples of `depth` along z, then t, then c, as far as a block of these sides stays within `pixels`."""
+    """Multiply `depth` along z, then t, then c, for as long as a block of these sides stays within `pixels`."""
     area, steps = min(tall, grid.shape[3]) * min(wide, grid.shape[4]), list(depth)
     for axis in (2, 0, 1):
         times = max(pixels // (area * math.prod(steps)), 1)
@@ -29,7 +29,7 @@ def deepened(depth: Depth, grid: Grid, tall: int, wide: int, pixels: int) -> Dep
 
 
 def slabs(grid: Grid, depth: Depth) -> list[list[Plane]]:
-    """The planes that go together in a block."""
+    """Return the planes of each slab."""
     t, c, z = (
         [range(start, min(start + step, size)) for start in range(0, size, step)]
         for size, step in zip(grid.shape, depth, strict=False)
@@ -38,7 +38,7 @@ def slabs(grid: Grid, depth: Depth) -> list[list[Plane]]:
 
 
 def slab_of(depth: Sequence[int], plane: Plane) -> Plane:
-    """The first plane of the slab that holds this one."""
+    """Return the first plane of the slab that holds this plane."""
     t, c, z = plane
     return t - t % depth[0], c - c % depth[1], z - z % depth[2]
 
@@ -54,6 +54,7 @@ class Blocks:
 
     @classmethod
     def of(cls, grid: Grid, depth: Depth, tall: int, wide: int, halo: int = 0) -> "Blocks":
+        """Cut a whole image into blocks of that depth, height and width."""
         height, width = grid.whole.shape
         return cls(slabs(grid, depth), depth, edges(height, tall, halo), edges(width, wide, halo))
 
@@ -70,15 +71,17 @@ class Blocks:
 
     @property
     def shape(self) -> tuple[int, int, int]:
+        """The numbers of slabs, rows and columns."""
         return len(self.slabs), len(self.rows) - 1, len(self.columns) - 1
 
     @property
     def chunks(self) -> tuple[Edges, Edges, Edges]:
+        """The sizes of the blocks, as Dask takes them."""
         rows, columns = (tuple(b - a for a, b in pairwise(cuts)) for cuts in (self.rows, self.columns))
         return tuple(map(len, self.slabs)), rows, columns
 
     def panels(self, side: int) -> "Iterator[Blocks]":
-        """Each slab in parts of up to `side` x `side` blocks."""
+        """Yield each slab in parts of up to `side` x `side` blocks."""
         rows, columns = (
             [cuts[start : start + side + 1] for start in range(0, len(cuts) - 1, side)]
             for cuts in (self.rows, self.columns)
@@ -87,7 +90,7 @@ class Blocks:
             yield Blocks([slab], self.depth, down, across)
 
     def with_margin(self, reach: int, whole: Region) -> "Blocks":
-        """The grid with a thin block added on each side where the image goes on."""
+        """Return the blocks with a thin one added on each side where the image goes on."""
         return replace(self, rows=_widened(self.rows, reach, whole.y1), columns=_widened(self.columns, reach, whole.x1))
 
 

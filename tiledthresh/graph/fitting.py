@@ -1,4 +1,7 @@
-"""Fitting an image's channels to a sample of it: before the first pass, or as a part of a lazy graph."""
+"""Fitting channels that learn from a sample of the image, such as the colour of a slide's glass.
+
+A run fits them before its first pass. In a lazy array the fitting is a part of the graph.
+"""
 
 import warnings
 from collections.abc import Callable, Hashable, Sequence
@@ -13,7 +16,7 @@ from tiledthresh.errors import TiledThreshWarning
 from tiledthresh.graph.tasks import Call, Graph, unique_key
 from tiledthresh.prepare.channels.formulas import Fit
 from tiledthresh.prepare.channels.planes import FITS
-from tiledthresh.prepare.channels.sample import Line, Sampler
+from tiledthresh.prepare.channels.sample import PatchRow, Sampler
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.prepare.worker_check import Identity
 from tiledthresh.source import Dependencies, Given, Wrapper
@@ -23,30 +26,31 @@ Compute = Callable[[Graph, Hashable], Any]
 
 
 def fitted(image: ImageRecord, compute: Compute) -> tuple[ImageRecord, tuple[str, ...]]:
-    """The image ready to be read, and the warnings of its channels."""
+    """Fit the image's channels. Return the image, ready to be read, and the channels' warnings."""
     if (sampler := image.sampler) is None:
         return image, ()
-    identity, few = image.origin.identity, sampler.glance()
+    identity, few = image.origin.identity, sampler.first_rows()
     early: Fits | None = compute(*_fitting(sampler, identity, few, sampler.early_fits)) if few else None
-    fits: Fits = early or compute(*_fitting(sampler, identity, sampler.lines(), sampler.fits))
+    fits: Fits = early or compute(*_fitting(sampler, identity, sampler.rows_of_patches(), sampler.fits))
     return replace(image, source=_WithFits(image.source, fits), sampler=None), _notes(fits)
 
 
 def lazily_fitted(image: ImageRecord) -> ImageRecord:
-    """The same with nothing computed: each read waits for the fitting."""
+    """Return the image with nothing computed yet. Each read of it waits for the tasks that fit its channels."""
     if image.sampler is None:
         return image
-    graph, fits = _fitting(image.sampler, image.origin.identity, image.sampler.lines(), image.sampler.fits)
+    graph, fits = _fitting(image.sampler, image.origin.identity, image.sampler.rows_of_patches(), image.sampler.fits)
     key = unique_key("fitted")
     graph[key] = Task(key, _announced, TaskRef(fits))
     return replace(image, source=_AwaitingFits(image.source, key, graph), sampler=None)
 
 
 def _fitting(
-    sampler: Sampler, identity: Identity, lines: list[Line], fit: Callable[..., Fits | None]
+    sampler: Sampler, identity: Identity, rows_of_patches: list[PatchRow], fit: Callable[..., Fits | None]
 ) -> tuple[Graph, Hashable]:
+    """Return the graph that reads these rows of the sample and calls `fit` on them, and its last key."""
     name = unique_key("sample")
-    shares = [lines] if sampler.raster.storage.sequential else [[line] for line in lines]
+    shares = [rows_of_patches] if sampler.raster.storage.sequential else [[line] for line in rows_of_patches]
     graph: Graph = {}
     for index, share in enumerate(shares):
         dependencies = sampler.dependencies(share)
@@ -60,10 +64,10 @@ def _fitting(
 
 
 def _sample(
-    sampler: Sampler, identity: Identity, lines: Sequence[Line], keys: list[Hashable], *chunks: Array
+    sampler: Sampler, identity: Identity, rows_of_patches: Sequence[PatchRow], keys: list[Hashable], *chunks: Array
 ) -> list[Array]:
     identity.confirm()
-    return sampler.read(lines, dict(zip(keys, chunks, strict=True)))
+    return sampler.read(rows_of_patches, dict(zip(keys, chunks, strict=True)))
 
 
 def _notes(fits: Fits) -> tuple[str, ...]:
@@ -71,6 +75,7 @@ def _notes(fits: Fits) -> tuple[str, ...]:
 
 
 def _announced(fits: Fits) -> Fits:
+    """Issue the fits' warnings, and pass the fits on."""
     for note in _notes(fits):
         warnings.warn(note, TiledThreshWarning, stacklevel=1)
     return fits
@@ -78,6 +83,8 @@ def _announced(fits: Fits) -> Fits:
 
 @dataclass(frozen=True, eq=False)
 class _WithFits(Wrapper):
+    """A source that is given its channels' fits at every read."""
+
     fits: Fits
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
@@ -86,6 +93,8 @@ class _WithFits(Wrapper):
 
 @dataclass(frozen=True, eq=False)
 class _AwaitingFits(Wrapper):
+    """A source whose every read depends on the task that fits its channels."""
+
     key: Hashable
     graph: Graph
 

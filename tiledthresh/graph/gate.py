@@ -1,4 +1,8 @@
-"""Keeping the passes of one lazy graph apart, so that no block stays in memory from one to the next."""
+"""Keeping the passes of one lazy graph apart, so that no block stays in memory from one pass to the next.
+
+Left alone, Dask would read the blocks of every pass at the start, and would compute each chunk of the caller's array
+once and keep it for all passes.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -13,7 +17,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Gate:
-    """Holds reads back until `key` is done, and makes the caller's chunks anew for them."""
+    """Holds a pass's reads back until the task `key` is done, and has the caller's chunks computed again for them."""
 
     key: Hashable
     label: str
@@ -24,10 +28,11 @@ class Gate:
         return f"{self.label}-{key}"
 
     def before(self, task: GraphNode) -> Task:
+        """Return the task, made to wait for the gate."""
         return Task(task.key, _second, TaskRef(self.key), task)
 
     def repeated(self, makers: Graph, present: Graph) -> Graph:
-        """The tasks under new keys, except those already `present`. Data, here or on a cluster, is shared."""
+        """Return copies of the tasks under new keys, except those already `present`. Plain data is not copied."""
         tasks = {key: node for key, node in _as_nodes(makers).items() if not isinstance(node, DataNode)}
         names = {key: self.renamed(key) for key in tasks}
         out = {key: node for key, node in makers.items() if key not in tasks}
@@ -39,10 +44,10 @@ class Gate:
 
 
 def _as_nodes(graph: Graph) -> dict[Hashable, GraphNode]:
-    """The graph with its tuples as task objects, for which Dask has no public function.
+    """Return the graph with its old-style tuples as task objects, for which Dask has no public function.
 
-    Without it nothing is repeated: the result is the same, but the caller's whole array stays in memory
-    between the passes.
+    If the private one is gone, nothing is repeated. The result is then the same, but the caller's whole array stays in
+    memory between the passes.
     """
     try:
         from dask._task_spec import convert_legacy_graph

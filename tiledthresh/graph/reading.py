@@ -40,7 +40,8 @@ def read_task(
 ) -> None:
     """Add the task that reads a region and hands its pixels to `then`.
 
-    `damage` gains the key of a list of the tiles that were skipped. Without it the task warns of them.
+    If `damage` is given, it gains the key of a list of the damaged tiles that were skipped. Otherwise the task warns of
+    them.
     """
     dependencies = source.dependencies(planes, region)
     chunks = []
@@ -91,9 +92,9 @@ def overlapped(
     damage: list[Hashable] | None = None,
     reads: Graph | None = None,
 ) -> "da.Array":
-    """A Dask array whose chunks are the filtered `Block`s, each with `halo` pixels of its neighbours'.
+    """Return a Dask array whose chunks are filtered `Block`s, each with a halo of `halo` pixels.
 
-    `gates` has one for each slab, or none. `reads` gains the tasks that come before the overlapping.
+    `gates` is empty or has a gate for each slab. If `reads` is given, it gains the tasks that read the pixels.
     """
     import dask.array as da
 
@@ -117,6 +118,8 @@ def overlapped(
 
 @dataclass(frozen=True, eq=False)
 class _Assemble:
+    """Turns each overlapped array that `map_overlap` gives into a filtered `Block`."""
+
     blocks: Blocks
     filters: Sequence[Filter]
     halo: int

@@ -1,4 +1,4 @@
-"""The parts that every graph is made of."""
+"""Small helpers for building Dask graphs."""
 
 from collections.abc import Callable, Container, Hashable, Sequence
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ FAN_IN = 8  # of the tree that merges statistics
 
 
 def unique_key(label: str) -> str:
+    """Return a key that no other task has."""
     return f"{label}-{uuid4().hex}"
 
 
@@ -40,7 +41,7 @@ def tree(graph: Graph, keys: list[Hashable], combine: Callable[..., object]) -> 
 
 
 def folded(graph: Graph, key: Hashable, inputs: Container[Hashable]) -> Task:
-    """One task that does all that lies between `inputs` and `key`, which spares the scheduler many tiny ones."""
+    """Return one task that does all the work between `inputs` and `key`, which spares the scheduler many tiny tasks."""
     inner: Graph = {}
     needed, waiting = [], [key]
     while waiting:

@@ -15,7 +15,7 @@ from tiledthresh.block import Array, Plane, Region
 from tiledthresh.components.facts import Facts
 from tiledthresh.components.pieces import DECIDED, Pieces, all_faces, face_runs
 from tiledthresh.components.space import SIDES, Side, Space, X, Y, Z
-from tiledthresh.recipe.cleaning import Cleaning, Sizing
+from tiledthresh.recipe.cleaning import Cleaning, SizeLimit
 from tiledthresh.recipe.steps import Step
 
 Entry = tuple[Plane, int, int, Array, Array, Array]  # a Report, as the journal gives it back
@@ -33,13 +33,13 @@ class Report(NamedTuple):
 
 def accepting_old_reports(step: Step, cleaning: Cleaning) -> Step:
     """Return the cleaning's step, changed so that it can also learn from reports of format 1."""
-    if not isinstance(cleaning, Sizing):
+    if not isinstance(cleaning, SizeLimit):
         return step
     return replace(step, learn=lambda state, reports: step.learn(state, _upgraded(reports, cleaning.cleaner.space)))
 
 
 def _upgraded(reports: Sequence[Pieces | Entry], space: Space) -> list[Pieces]:
-    """All the reports of a pass in today's form. An old one's width is told from where the next block starts."""
+    """Return all the reports of a pass in today's form. An old one's width is found from where the next block starts."""
     new = [each for each in reports if isinstance(each, Pieces)]
     old = [Report(*each) for each in reports if not isinstance(each, Pieces)]
     rights = dict(pairwise(sorted({space.whole.x1, *(each.x for each in old), *(each.near[X] for each in new)})))

@@ -1,4 +1,4 @@
-"""Presets: named sets of ordinary options."""
+"""Presets: named sets of ordinary options for one kind of image."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -58,7 +58,8 @@ PRESETS = {
 }
 
 
-# A preset's options suit only each other. These suit any method, and stand in where the user's choices rule them out.
+# A preset's options are tuned to its method. If the user chooses another method, side or channel, the preset uses the
+# simpler options below, which suit any method.
 # They may not change: runs that the first release left unfinished resume with them.
 GENERAL: dict[str, Mapping[str, Any]] = {
     "tissue": {
@@ -75,7 +76,10 @@ _GENERAL_PARAMS = {"classes"}  # those that only the general sets' methods have
 
 
 def with_preset(given: Mapping[str, Any], general: bool = False) -> dict[str, Any]:
-    """The given options on top of their preset's own set, or of its general one."""
+    """Return the given options on top of those of their preset.
+
+    The preset's general options are used if `general` is set, or if the user's choices rule out its own.
+    """
     options = dict(given)
     if "preset" not in options:
         return options
@@ -93,7 +97,7 @@ def with_preset(given: Mapping[str, Any], general: bool = False) -> dict[str, An
 
 
 def _rules_out(preset: Mapping[str, Any], given: Mapping[str, Any]) -> bool:
-    """Whether another method, side or channel was asked for than those that the preset stands on."""
+    """Whether the user asked for another method, side or channel than the ones that the preset is made for."""
     own = {"foreground": "bright", **preset}
     if own.get("channel") in ("counterstain", "water-index"):  # they only pick bands, so the user may pick others
         del own["channel"]

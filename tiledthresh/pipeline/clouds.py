@@ -1,4 +1,4 @@
-"""How much of a satellite scene its own quality mask takes out."""
+"""The share of a satellite scene that its own quality layer flags as cloud or shadow."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from tiledthresh.prepare.record import ImageRecord
 
 
 def cloud_share(engine: Engine, images: Sequence[ImageRecord]) -> float | None:
-    """Of the pixels in the ROI, if there is one. None if no image has such a mask."""
+    """Return the flagged share of the pixels, within the ROI if there is one. None if no image has such a layer."""
     job = Pass("clouds", "counting clouds", same_task_everywhere(_count), any_blocks=True)
     clouded = total = 0
     for image in images:
@@ -24,5 +24,6 @@ def cloud_share(engine: Engine, images: Sequence[ImageRecord]) -> float | None:
 
 
 def _count(block: Block) -> tuple[int, int]:
+    """Return how many of the block's pixels are clear, and how many are in the ROI."""
     values = block.values if block.valid is None else block.values[block.valid]
     return int(np.count_nonzero(values)), values.size

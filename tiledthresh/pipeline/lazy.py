@@ -1,6 +1,7 @@
-"""A recipe as one Dask graph, in which each decision is a task too.
+"""`tiledthresh.threshold`: a whole recipe as one Dask graph, in which each decision is a task too.
 
-Groups that share blocks are decided in one task. Such a family is named by its first group.
+Groups of planes that lie in the same blocks are decided in one task. They are called a family, which is named by its
+first group.
 """
 
 import warnings
@@ -36,17 +37,20 @@ Family = dict[Plane, GroupState]
 
 
 def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
-    """Each pass reads the image anew: sharing the reads would keep all of it in memory until the decision."""
+    """Return the recipe's result as a Dask array.
+
+    Each pass reads the image anew, since sharing the reads would keep all of it in memory until the decision.
+    """
     image = lazily_fitted(recipe.image)
     measured = image if recipe.measured is recipe.image else lazily_fitted(recipe.measured)
     recipe = replace(recipe, image=image, measured=measured)
     reach = demand_of(recipe).reach
     blocks = lazy_blocks(recipe.image, reach, block)
     graph: Graph = {}
-    known = _add_start(graph, recipe, blocks)
+    state_keys = _add_start(graph, recipe, blocks)
     for step in steps_before_output(recipe):
-        known = _add_step(graph, recipe, lazy_blocks(step.image, reach, block, blocks.depth), step, known)
-    name = _add_pass(graph, recipe, blocks, recipe.image, recipe.halo, Call(_paint, (recipe.group,)), known)
+        state_keys = _add_step(graph, recipe, lazy_blocks(step.image, reach, block, blocks.depth), step, state_keys)
+    name = _add_pass(graph, recipe, blocks, recipe.image, recipe.halo, Call(_paint, (recipe.group,)), state_keys)
     for note in recipe.image.warnings:
         warnings.warn(note, TiledThreshWarning, stacklevel=3)
     dtype, _ = output_type(recipe.image, recipe.processing.values)
@@ -54,14 +58,14 @@ def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
 
 
 def _add_start(graph: Graph, recipe: Recipe, blocks: Blocks) -> dict[Plane, Hashable]:
-    """The key of what is known of each family at first."""
-    known: dict[Plane, Hashable] = {}
+    """Add a task for each family's first state, and return their keys."""
+    state_keys: dict[Plane, Hashable] = {}
     start = first_state(recipe)
     for slab in blocks.slabs:
-        if (family := recipe.group(slab[0])) not in known:
-            key = known[family] = unique_key("start")
+        if (family := recipe.group(slab[0])) not in state_keys:
+            key = state_keys[family] = unique_key("start")
             graph[key] = Task(key, Call(dict.fromkeys, (list(members(slab, recipe.group)), start)))
-    return known
+    return state_keys
 
 
 def _add_pass(
@@ -71,42 +75,45 @@ def _add_pass(
     image: ImageRecord,
     halo: int,
     function: Callable[[Family, Block], object],
-    known: dict[Plane, Hashable],
+    state_keys: dict[Plane, Hashable],
 ) -> str:
-    keys, label = [known[recipe.group(slab[0])] for slab in blocks.slabs], unique_key("again")
+    """Add a task that calls `function(family, block)` for each block, and return the name that they share."""
+    keys, label = [state_keys[recipe.group(slab[0])] for slab in blocks.slabs], unique_key("again")
     is_first = not graph[keys[0]].dependencies
     gates = [] if is_first else [Gate(key, label) for key in keys]
     return per_block(graph, overlapped(image, blocks, halo, gates), function, keys)
 
 
 def _add_step(
-    graph: Graph, recipe: Recipe, blocks: Blocks, step: Step, known: dict[Plane, Hashable]
+    graph: Graph, recipe: Recipe, blocks: Blocks, step: Step, state_keys: dict[Plane, Hashable]
 ) -> dict[Plane, Hashable]:
-    name = _add_pass(graph, recipe, blocks, step.image, step.halo, Call(_measure, (step, recipe.group)), known)
-    found: dict[Plane, list[Hashable]] = {family: [] for family in known}
+    """Add a step's pass and each family's decision after it, and return the keys of the new states."""
+    name = _add_pass(graph, recipe, blocks, step.image, step.halo, Call(_measure, (step, recipe.group)), state_keys)
+    found: dict[Plane, list[Hashable]] = {family: [] for family in state_keys}
     for index in np.ndindex(blocks.shape):
         found[recipe.group(blocks.slabs[index[0]][0])].append((name, *index))
-    after: dict[Plane, Hashable] = {family: unique_key("decide") for family in known}
+    after: dict[Plane, Hashable] = {family: unique_key("decide") for family in state_keys}
     for family, key in after.items():
         merged = tree(graph, found[family], merge)
-        graph[key] = Task(key, Call(_learn, (step,)), TaskRef(known[family]), TaskRef(merged))
+        graph[key] = Task(key, Call(_learn, (step,)), TaskRef(state_keys[family]), TaskRef(merged))
     return after
 
 
 def _measure(step: Step, grouping: Grouping, family: Family, block: Block) -> dict[Plane, Statistic]:
-    return by_group({group: step.task(known) for group, known in family.items()}, grouping, block)
+    return by_group({group: step.task(state) for group, state in family.items()}, grouping, block)
 
 
 def _learn(step: Step, family: Family, statistics: dict[Plane, Statistic]) -> Family:
-    after = {group: step.learn(known, statistics[group]) for group, known in family.items()}
-    for group, known in after.items():
-        for note in _warnings_of(known)[len(_warnings_of(family[group])) :]:
+    """Return the family's new states, and issue the warnings that they have gained."""
+    after = {group: step.learn(state, statistics[group]) for group, state in family.items()}
+    for group, state in after.items():
+        for note in _warnings_of(state)[len(_warnings_of(family[group])) :]:
             warnings.warn(note, TiledThreshWarning, stacklevel=1)
     return after
 
 
-def _warnings_of(known: GroupState) -> tuple[str, ...]:
-    return known.estimate.warnings if known.estimate else ()
+def _warnings_of(state: GroupState) -> tuple[str, ...]:
+    return state.estimate.warnings if state.estimate else ()
 
 
 def _paint(grouping: Grouping, family: Family, block: Block) -> Array:

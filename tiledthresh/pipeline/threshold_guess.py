@@ -1,6 +1,7 @@
-"""Guessing from a sample where the threshold will lie, so that the first pass need keep little.
+"""Guessing from a sample where the threshold will lie, so that the first pass has to keep only a bit or two of each
+pixel.
 
-The guess has no bearing on the result: if the threshold falls outside it, the source is decoded again.
+The guess never changes the result. If the threshold falls outside the guessed range, the source is decoded again.
 """
 
 import math
@@ -37,7 +38,10 @@ Patch = tuple[Sequence[Plane], Region]
 
 
 def guess_range(recipe: Recipe, compute: Compute) -> Clip | None:
-    """For a recipe of one group and one measuring step. None if the image is small or the sample says too little."""
+    """Return the range in which the threshold very likely lies, or None if the image is small or the sample unclear.
+
+    The recipe must have one group of planes and one measuring step.
+    """
     (step,), image = measuring_steps(recipe), recipe.image
     patches = _patches(image, step.halo + image.halo)
     if not patches:
@@ -53,13 +57,14 @@ def guess_range(recipe: Recipe, compute: Compute) -> Clip | None:
 
 
 def thresholds_of(painter: Painter | None) -> list[float] | None:
-    """The thresholds, if the painter does nothing with a pixel but compare it with them."""
+    """Return the painter's thresholds if all that it does is compare pixels with them, and otherwise None."""
     rules = [painter.rule, *([painter.loose] if painter.loose else [])] if painter else []
     cuts = [rule for rule in rules if isinstance(rule, Cuts)]
     return [each for rule in cuts for each in rule.thresholds] if rules and cuts == rules else None
 
 
 def _patches(image: ImageRecord, reach: int) -> list[Patch]:
+    """Choose the patches to sample, spread evenly over the image. Return none if it is too small to be worth it."""
     t, c, z, tall, wide = image.source.storage.unit
     side = max(PATCH // math.isqrt(t * c * z), 1)
     wide *= -(-side // wide)
@@ -73,7 +78,7 @@ def _patches(image: ImageRecord, reach: int) -> list[Patch]:
 
 
 def _measure(source: Source, filters: Sequence[Filter], halo: int, task: BlockTask, patches: list[Patch]) -> Statistic:
-    """Each patch's border serves as its halo, which spares decoding its neighbours."""
+    """Measure some patches. Each patch's border serves as its halo, which spares decoding its neighbours."""
     found, reach = None, halo + sum(each.halo for each in filters)
     for planes, region in patches:
         block = Block(*source.read(planes, region, {DAMAGE: []}), planes, region, region.grown(-reach))
@@ -82,7 +87,11 @@ def _measure(source: Source, filters: Sequence[Filter], halo: int, task: BlockTa
 
 
 def _range(step: Step, folds: list[Statistic]) -> Clip | None:
-    """By the jackknife, and wider by the step of a method that reads the histogram in 256 bins."""
+    """Return the range around the sample's threshold, or None if it holds too many of the pixels.
+
+    The standard error is found by the jackknife. The range is widened by one 256th of the values' span, which is the
+    step of a method that reads the histogram in 256 bins.
+    """
     whole = step.learn(GroupState(), merge(*folds))
     others = [step.learn(GroupState(), merge(*folds[:out], *folds[out + 1 :])) for out in range(FOLDS)]
     own, *rest = (thresholds_of(each.painter) for each in (whole, *others))

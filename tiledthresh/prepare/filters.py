@@ -1,4 +1,4 @@
-"""`--smooth` and `--flatten`, in time that does not depend on the window."""
+"""The filters `--smooth` and `--flatten`. Their time does not depend on the size of the window."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,14 +10,14 @@ from tiledthresh.measure.windows import background, window_means
 
 
 def _valid(values: Array, section: Section) -> Pixels:
-    """New values for the section's core, with their validity."""
+    """Pair new values for a section's core with their validity."""
     valid = None if section.valid is None else np.ascontiguousarray(section.valid[section.core.within(section.region)])
     return Pixels(values, finite_only(values, valid))
 
 
 @dataclass(frozen=True)
 class Smooth:
-    """The mean of each window's valid pixels."""
+    """Replaces each pixel by the mean of the valid pixels in its window."""
 
     radius: int
 
@@ -40,10 +40,11 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Flatten(Smooth):
-    """Takes out the background: a grey closing for dark objects or an opening for bright ones, smoothed.
+    """Removes an uneven background, which is estimated by a smoothed grey closing or opening.
 
-    Dark objects absorb a share of the light, so the background is divided out, and paper becomes `white`.
-    Bright objects add to it, so it is subtracted. So it is for values that may be negative, such as decibels.
+    Dark objects absorb a share of the light, so their background is divided out, and paper becomes `white`. Bright
+    objects add light, so their background is subtracted. It is also subtracted from values that may be negative, such
+    as decibels, for which `white` is None.
     """
 
     dark: bool

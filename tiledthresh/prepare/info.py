@@ -1,4 +1,4 @@
-"""What was understood of a source, as `info --json` prints it."""
+"""What was understood of a source, as `tiledthresh info --json` prints it."""
 
 import math
 from typing import Any

@@ -11,9 +11,9 @@ from tiledthresh.errors import UsageError
 from tiledthresh.grid import AXES, Grid
 from tiledthresh.options import Reading, changed
 from tiledthresh.prepare.bands.bands import BandNames, Bands
-from tiledthresh.prepare.bands.damage import forgiving
+from tiledthresh.prepare.bands.damage import skipping_damage
 from tiledthresh.prepare.bands.levels import open_level
-from tiledthresh.prepare.bands.scaling import is_given, scale_notes
+from tiledthresh.prepare.bands.scaling import is_scale_given, scale_warnings
 from tiledthresh.prepare.bands.stacking import finest_grid, layers_of, names_of, stacked, with_used_parts
 from tiledthresh.prepare.channels.channel_spec import choose
 from tiledthresh.prepare.channels.formulas import Channel, Decibels, Difference
@@ -103,12 +103,12 @@ def _open_bands(source: object, main: Dataset, reading: Reading) -> Draft:
         grid=grid,
         bands=bands,
         channels=_channels(bands, reading, main.name),  # chosen again, since a stain needs the calibrated white
-        warnings=tuple(scale_notes([layer.dataset for layer in layers if layer.used], reading, physical)),
+        warnings=tuple(scale_warnings([layer.dataset for layer in layers if layer.used], reading, physical)),
     )
 
 
 def _open_classes(source: object, main: Dataset, reading: Reading) -> Draft:
-    mask = forgiving(main, main.rgb) if reading.skip_damaged else main
+    mask = skipping_damage(main, main.rgb) if reading.skip_damaged else main
     bands, channels = classes(mask, reading.nodata)
     return Draft(source=source, reading=reading, datasets=(mask,), grid=mask.grid, bands=bands, channels=channels)
 
@@ -176,7 +176,7 @@ def _finish(draft: Draft) -> ImageRecord:
         origin=origin,
         channels=tuple(channel.name for channel in draft.channels),
         warnings=(*warnings, *draft.warnings),
-        as_stored=draft.main.model is None and limits is None and not is_given(draft.reading),
+        as_stored=draft.main.model is None and limits is None and not is_scale_given(draft.reading),
         sampler=Sampler(draft.bands.raster, draft.channels) if planes.is_fitted else None,
     )
 

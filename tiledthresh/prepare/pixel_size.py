@@ -1,4 +1,4 @@
-"""How large a pixel really is: on the ground for a map, and otherwise as its pixel size says."""
+"""The true size and area of pixels: measured on the ground for a map, and otherwise taken from the stated pixel size."""
 
 import math
 from typing import NamedTuple
@@ -15,14 +15,14 @@ _EARTH_CENTRED = "EPSG:4978"
 
 
 class Sides(NamedTuple):
-    """Of a pixel, in micrometres."""
+    """The height and width of a pixel, in micrometres."""
 
     y: float
     x: float
 
 
 def area_unit(grid: Grid) -> str | None:
-    """That of `pixel_areas`: m2 for maps, um2 for specimens, and None if the pixel size is not known."""
+    """Return the unit of `pixel_areas`: m2 for maps, um2 for specimens, and None if the pixel size is not known."""
     if _is_map(grid):
         return "m2"
     if not all(_stated(grid)):
@@ -31,7 +31,7 @@ def area_unit(grid: Grid) -> str | None:
 
 
 def pixel_areas(grid: Grid, rows: ArrayLike, columns: ArrayLike) -> Array:
-    """The areas of the pixels at these indices, in `area_unit`. NaN where unknown, as beyond the Earth's edge."""
+    """Return the areas of the pixels at these indices. NaN means unknown, as beyond the edge of the Earth."""
     y, x = np.broadcast_arrays(np.asarray(rows, float), np.asarray(columns, float))
     if _is_map(grid):
         return np.asarray(np.linalg.norm(np.cross(*_spans(grid, y, x)), axis=-1))
@@ -40,7 +40,7 @@ def pixel_areas(grid: Grid, rows: ArrayLike, columns: ArrayLike) -> Array:
 
 
 def central_sides(grid: Grid) -> Sides:
-    """Of the middle pixel; 0 if not known. A map that is true to scale keeps its round figures."""
+    """Return the sides of the middle pixel, or zeros if unknown. A map that is true to scale keeps its round figures."""
     if not _is_map(grid):
         return _stated(grid)
     middle = (np.array((side - 1) / 2) for side in grid.whole.shape)
@@ -50,18 +50,19 @@ def central_sides(grid: Grid) -> Sides:
 
 
 def sampled_areas(grid: Grid, count: int = 9) -> Array:
-    """Those of `count` x `count` pixels, from edge to edge."""
+    """Return the areas of `count` x `count` pixels that are spread from edge to edge."""
     rows, columns = (np.linspace(0, side - 1, count) for side in grid.whole.shape)
     return pixel_areas(grid, rows[:, None], columns)
 
 
 def on_map(transform: Transform, rows: Array, columns: Array) -> tuple[Array, Array]:
+    """Return the map's x and y of positions in the image, which are counted from its corner."""
     a, b, c, d, e, f = transform
     return a * columns + b * rows + c, d * columns + e * rows + f
 
 
 def reprojected(source: str, target: str, points: Array) -> Array:
-    """Points on the axes point, coordinate, in another CRS; NaN for those that have no place in it."""
+    """Return points, one in each row, in another CRS. Those that have no place in it become NaN."""
     from rasterio import Env
     from rasterio.warp import transform
 
@@ -76,11 +77,12 @@ def reprojected(source: str, target: str, points: Array) -> Array:
 
 
 def _stated(grid: Grid) -> Sides:
+    """Return the sides that the grid states, or zeros if it states no lengths."""
     return Sides(*(in_micrometres(*grid.step(axis)) for axis in "yx"))
 
 
 def _in_map_units(grid: Grid) -> Sides:
-    """The sides that the transform gives; 0 in degrees."""
+    """Return the sides that the transform gives, or zeros if it is in degrees."""
     from rasterio import CRS
 
     place = grid.georeference
@@ -91,7 +93,7 @@ def _in_map_units(grid: Grid) -> Sides:
 
 
 def _is_map(grid: Grid) -> bool:
-    """Whether the georeference is of the Earth, and no --pixel-size overrides it."""
+    """Whether the image is georeferenced on the Earth, and `--pixel-size` does not override that."""
     place = grid.georeference
     if not (place and place.crs and place.transform):
         return False
@@ -103,7 +105,7 @@ def _is_map(grid: Grid) -> bool:
 
 
 def _spans(grid: Grid, rows: Array, columns: Array) -> tuple[Array, Array]:
-    """The vectors in space, in metres, that cross each pixel downwards and to the right."""
+    """Return the two 3-D vectors, in metres, that cross each pixel downwards and to the right."""
     place = grid.georeference
     assert place and place.crs and place.transform
     reach = 1 / 8  # of a pixel from its centre: short, since a chord falls short of the Earth's curve

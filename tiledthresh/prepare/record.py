@@ -1,4 +1,4 @@
-"""The record of an opened image, which every stage reads."""
+"""The record of an opened image, which every later stage reads. The public `Image` wraps it."""
 
 import math
 from dataclasses import dataclass
@@ -51,6 +51,7 @@ class ImageRecord:
 
     @property
     def dtype(self) -> np.dtype[Any]:
+        """The type of the values after the filters."""
         dtype = self.source.dtype
         for each in self.filters:
             dtype = each.dtype(dtype)
@@ -58,7 +59,7 @@ class ImageRecord:
 
     @property
     def halo(self) -> int:
-        """How far the filters reach."""
+        """How many pixels around a block the filters need."""
         return sum(each.halo for each in self.filters)
 
     @property
@@ -73,9 +74,10 @@ class ImageRecord:
 
     @cached_property
     def micrometres(self) -> float | None:
-        """The side of a square of the middle pixel's true area, if that is known."""
+        """The pixel size as one length: the side of a square with the middle pixel's area. None if unknown."""
         return math.sqrt(math.prod(central_sides(self.grid))) or None
 
     def info(self, dark: bool = False) -> ImageInfo:
+        """Return what a method is told about the image. `dark` says that the foreground is the dark side."""
         is_index = any(name.lower().startswith("nd:") for name in self.channels)
         return ImageInfo(self.dtype, self.grid.whole.shape, self.limits, dark, self.micrometres, is_index)

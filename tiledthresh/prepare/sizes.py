@@ -1,4 +1,4 @@
-"""Sizes given in pixels or in physical units, and the filters that follow from them."""
+"""Converting the sizes of filters and clean-up, such as `--smooth 4um` or `--min-size 500um2`, to pixels."""
 
 import math
 import re
@@ -27,7 +27,7 @@ _POWERS = {"smooth": 1, "flatten": 1, "min_size": 2, "fill_holes": 2}
 def in_pixels(
     processing: Processing, image: ImageRecord, method: Method | None = None
 ) -> tuple[Processing, tuple[str, ...]]:
-    """The options with every size as a number of pixels, or None where it does nothing; and any warning."""
+    """Return the options with every size in pixels, or None where it has no effect, together with any warnings."""
     slide = isinstance(method, Tissue)
     step = slide_pixel(image.info()) if slide else image.micrometres or 0
     texts = {name: str(getattr(processing, name) or 0).strip().lower() for name in _POWERS}
@@ -56,7 +56,7 @@ def _is_volume(name: str, text: str) -> bool:
 
 
 def _voxels(name: str, text: str, processing: Processing, image: ImageRecord) -> int:
-    """A volume is never converted by a guess: the step between planes differs too much from stack to stack."""
+    """Convert a volume to voxels. The voxel size is never guessed, as the step along z differs too much between stacks."""
     given, found = f"{flag(name)} {text}", _VOLUME.fullmatch(text)
     assert found
     if not processing.through_z:
@@ -71,7 +71,7 @@ def _voxels(name: str, text: str, processing: Processing, image: ImageRecord) ->
 
 
 def _connect_warnings(processing: Processing, image: ImageRecord, areas: dict[str, int]) -> list[str]:
-    """`areas` has the pixels of the sizes that were given as areas."""
+    """Warn if `--connect zyx` has no effect, or meets a size that is an area. `areas` holds those in pixels."""
     if not (processing.through_z and processing.cleans):
         return []
     if image.grid.shape[2] == 1:
@@ -84,6 +84,7 @@ def _connect_warnings(processing: Processing, image: ImageRecord, areas: dict[st
 
 
 def _uneven_warnings(image: ImageRecord) -> list[str]:
+    """Warn if a map's pixels differ so much in area that no one size in pixels suits them all."""
     areas = sampled_areas(image.grid)
     areas = areas[np.isfinite(areas)]
     if not areas.size or areas.max() <= UNEVEN * areas.min():
@@ -95,6 +96,7 @@ def _uneven_warnings(image: ImageRecord) -> list[str]:
 
 
 def _guess_warnings(image: ImageRecord, step: float) -> list[str]:
+    """Warn if the tissue method had to guess the pixel size."""
     if step == image.micrometres:
         return []
     given = f"a pixel size of {image.micrometres:.4g} um, as for printing" if image.micrometres else "no pixel size"
@@ -105,7 +107,7 @@ def _guess_warnings(image: ImageRecord, step: float) -> list[str]:
 
 
 def _pixels(name: str, text: str, step: float) -> int:
-    """`step` is the pixel's side in micrometres, or 0 if it is not known."""
+    """Convert a length or an area to pixels. `step` is the pixel's side in micrometres, or 0 if it is not known."""
     power = _POWERS[name]
     unit = "um" if power == 1 else "um2"
     if found := re.fullmatch(_AMOUNT if power == 1 else f"{_AMOUNT}[2²]", text):
@@ -128,7 +130,7 @@ def _pixels(name: str, text: str, step: float) -> int:
 
 
 def filters_for(processing: Processing, image: ImageRecord) -> tuple[Filter, ...]:
-    """Smoothing comes first, since noise would lift the estimate of the background."""
+    """Return the filters in their order. Smoothing comes first, since noise would lift the background's estimate."""
     filters: list[Filter] = []
     if processing.smooth:
         filters.append(Smooth(int(processing.smooth) // 2))

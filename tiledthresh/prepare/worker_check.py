@@ -1,4 +1,7 @@
-"""Making sure that another process finds, at a source's paths, the files that were opened here."""
+"""Making sure that a worker in another process reads the same files that were opened here.
+
+A worker on another machine may find an older copy at the same path, and would silently give a wrong mask.
+"""
 
 import os
 import threading
@@ -24,13 +27,13 @@ class _Seen(NamedTuple):
 
 
 class Identity:
-    """The files of an image. They are stamped only when this is first pickled, so threads pay nothing."""
+    """The files of an image. Their sizes and times are taken when this is first pickled, so threads pay nothing."""
 
     def __init__(self, files: Sequence[Location]) -> None:
         self.files = tuple(dict.fromkeys(files))
 
     def confirm(self) -> None:
-        """Raise unless this process sees what the one that opened the image saw, as that one does."""
+        """In a worker, raise `RunError` unless the files are the same. In the opening process, do nothing."""
 
     def __reduce__(self) -> tuple[object, ...]:
         return _Sent, (self._record,)
@@ -53,6 +56,8 @@ class _Record:
 
 
 class _Sent(Identity):
+    """What an `Identity` becomes when it is unpickled in a worker."""
+
     def __init__(self, record: _Record) -> None:
         self._record = record
 
@@ -63,7 +68,7 @@ class _Sent(Identity):
 
 @lru_cache(maxsize=64)
 def _compare(record: _Record) -> None:
-    """Once in each process. The errors are those that leave a run to be resumed."""
+    """Compare the files with the record, once in each process."""
     if record.failure:
         raise RunError(f"cannot tell whether the workers see the same source: {record.failure}")
     if record.version != __version__:
@@ -84,7 +89,10 @@ def _compare_file(file: Location, seen: _Seen) -> None:
 
 
 def _folder(file: Location) -> tuple[int, int] | None:
-    """What no copy of a folder shares with it. On a shared file system it saves each worker a look at every chunk."""
+    """Return a folder's inode and time of change, which no copy shares. None for anything but a local folder.
+
+    If they match, the file system is shared, and the worker need not look at every chunk.
+    """
     if not isinstance(file, Local) or file.is_file():
         return None
     status = os.stat(file.path)
@@ -93,7 +101,7 @@ def _folder(file: Location) -> tuple[int, int] | None:
 
 @dataclass(frozen=True, eq=False)
 class Confirmed(Wrapper):
-    """A source that gives no pixel from any file but those of `identity`."""
+    """A source that checks its files' `identity` before it reads them."""
 
     identity: Identity
 

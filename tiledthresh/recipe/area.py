@@ -1,4 +1,8 @@
-"""The foreground's area, summed in integers so that it is the same however the image is cut."""
+"""The area of the foreground, also on maps whose pixels differ in size, such as those in degrees.
+
+Each pixel gets a whole-number weight in proportion to its area. Sums of integers are exact, so the area is the same
+however the image is cut into blocks.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,13 +22,15 @@ MOST_CELLS_OFF_EARTH = 48  # where some pixels are in space, since each of those
 
 
 class Weight(NamedTuple):
+    """A number of foreground pixels, and the sum of their weights."""
+
     pixels: int = 0
     total: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class PixelWeights:
-    """A whole-number weight for each pixel: one for each strip of columns, interpolated between `rows`."""
+    """The weight of every pixel. The image is cut into strips of columns, and each is interpolated between `rows`."""
 
     rows: Array
     cuts: tuple[int, ...]  # the columns between the strips, with both ends
@@ -33,7 +39,7 @@ class PixelWeights:
 
     @classmethod
     def of(cls, grid: Grid) -> "PixelWeights | None":
-        """None if the pixels are all alike."""
+        """Return the weights for a grid, or None if all its pixels have the same area."""
         sample, (height, width) = sampled_areas(grid), grid.whole.shape
         if np.isnan(sample).all() or np.ptp(sample) == 0:
             return None
@@ -43,7 +49,7 @@ class PixelWeights:
         return cls(rows, tuple(cuts.tolist()), np.nan_to_num(areas), float(np.nanmax(areas)) / LARGEST)
 
     def weigh(self, labels: Array, top: int, left: int) -> Weight:
-        """The foreground of a mask on the axes plane, y, x, whose first pixel is at `top`, `left`."""
+        """Weigh the foreground of a mask on the axes plane, y, x, whose first pixel is at `top`, `left`."""
         rows, pixels, total = top + np.arange(labels.shape[1]), 0, 0
         for (start, stop), areas in zip(pairwise(self.cuts), self.areas, strict=True):
             strip = labels[..., max(start - left, 0) : max(stop - left, 0)]
@@ -60,6 +66,7 @@ def _foreground_by_row(labels: Array) -> Array:
 
 
 def _cells(sample: Array, axis: int) -> int:
+    """Return how many cells are needed along an axis for the pixels of each to be within `TOLERANCE`."""
     if np.isnan(sample).any():
         return MOST_CELLS_OFF_EARTH
     spread = (np.ptp(sample, axis) / sample.max(axis)).max()

@@ -1,4 +1,9 @@
-"""The passes that tidy a mask once the thresholds are known: hysteresis, then small objects, then small holes."""
+"""The passes that tidy a mask once the thresholds are known: hysteresis, then small objects, then small holes.
+
+An object can span many blocks. So each cleaning first takes a pass in which `measure` reports what every block holds,
+and `learn` then joins the reports and adds the verdicts to the painter. `measure` can also save the mask that it saw as
+"marks", which the next pass reads in place of the source.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,8 +22,8 @@ from tiledthresh.methods.rules import Cuts
 from tiledthresh.options import Processing
 from tiledthresh.recipe.painter import Painter
 
-FLOOD = 5  # times the area of the seeds
-SaveMarks = Callable[[Block], None]  # saves what a pass saw of a block
+FLOOD = 5  # growing to more than this many times the area of the seeds gets a warning
+SaveMarks = Callable[[Block], None]  # saves the mask that a pass saw of a block
 
 
 class Cleaned(NamedTuple):
@@ -27,7 +32,9 @@ class Cleaned(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Growing:
+class Hysteresis:
+    """Hysteresis: keep the objects of a looser threshold that hold a seed, which is a pixel past the strict one."""
+
     grower: Grower
     may_flood: bool = True
     clip = Clip(0, 1, share=1)
@@ -39,7 +46,7 @@ class Growing:
         return self.grower.report(loose, seeds, block)
 
     def from_marks(self, painter: Painter) -> Painter:
-        """The painter for what `measure` kept: 2 for a seed, and 1 for what it may grow into."""
+        """Return the painter for the saved marks, in which 2 is a seed and 1 is what a seed may grow into."""
         return replace(painter, loose=Cuts((0,), False), rule=Cuts((1,), False))
 
     def learn(self, painter: Painter, found: Growth) -> Cleaned:
@@ -48,7 +55,9 @@ class Growing:
 
 
 @dataclass(frozen=True, eq=False)
-class Sizing:
+class SizeLimit:
+    """`--min-size` or `--fill-holes`: flip the objects or the holes that are too small."""
+
     cleaner: Cleaner
     clip = Clip(0, 0)
 
@@ -59,38 +68,39 @@ class Sizing:
         return self.cleaner.report(labels, block)
 
     def from_marks(self, painter: Painter) -> Painter:
-        """The painter for what `measure` kept: the mask so far."""
+        """Return the painter for the saved marks, which are the mask so far."""
         return replace(painter, rule=Cuts((0,), False), loose=None, grower=None)
 
     def learn(self, painter: Painter, found: list[Pieces]) -> Cleaned:
         return Cleaned(replace(painter, cleaners=(*painter.cleaners, self.cleaner.settled(found))))
 
 
-Cleaning = Growing | Sizing
+Cleaning = Hysteresis | SizeLimit
 
 
 def _marked(block: Block, marks: Array) -> Block:
-    """Marks for the block's core, which are invalid where they are no mask's."""
+    """Return marks as a block of the core's size. Any value above 2 is no-data."""
     return Block(marks, marks <= 2 if marks.max() > 2 else None, block.planes, block.core, block.core)
 
 
 def joined_depth(processing: Processing, grid: Grid) -> int | None:
-    """The number of planes that the cleanings join, if they do. A single plane is no volume: it has no cavities."""
+    """Return how many planes along z the cleanings join, or None if each plane is cleaned alone."""
     return grid.shape[2] if processing.through_z and processing.cleans and grid.shape[2] > 1 else None
 
 
 def cleanings(method: Method, processing: Processing, grid: Grid) -> list[Cleaning]:
-    """In the order in which they act. Sizes must be in pixels by now."""
+    """Return the cleanings in the order in which they act. Sizes must already be in pixels."""
     depth = joined_depth(processing, grid)
     objects, holes = Space(grid.whole, depth=depth), Space(grid.whole, holes=True, depth=depth)
     limits = {objects: processing.min_size, holes: processing.fill_holes}
-    sizings = [Sizing(Cleaner(space, int(limit))) for space, limit in limits.items() if limit]
+    sizings = [SizeLimit(Cleaner(space, int(limit))) for space, limit in limits.items() if limit]
     if method.has_seeds:  # plane by plane, as its windows are
-        return [Growing(Grower(Space(grid.whole)), may_flood=False), *sizings]
-    return [Growing(Grower(objects)), *sizings] if processing.hysteresis else [*sizings]
+        return [Hysteresis(Grower(Space(grid.whole)), may_flood=False), *sizings]
+    return [Hysteresis(Grower(objects)), *sizings] if processing.hysteresis else [*sizings]
 
 
 def check_cleaning(method: Method, processing: Processing, grid: Grid) -> None:
+    """Raise `UsageError` if the clean-up options do not suit the method or each other."""
     if processing.per_plane and joined_depth(processing, grid):
         raise UsageError(
             "--per-plane finishes each plane alone, so --min-size, --fill-holes and --hysteresis cannot follow "

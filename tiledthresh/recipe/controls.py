@@ -1,4 +1,4 @@
-"""The user's say over a global threshold: a factor, and then bounds."""
+"""`--correction`, `--lower-bound` and `--upper-bound`, with which the user moves a global threshold."""
 
 import sys
 from dataclasses import dataclass, replace
@@ -15,6 +15,8 @@ _FINITE = Bounds(-sys.float_info.max, sys.float_info.max)
 
 @dataclass(frozen=True)
 class Controls:
+    """The threshold is first multiplied by `correction`, and then brought within `bounds`."""
+
     correction: float
     bounds: Bounds
 
@@ -23,6 +25,7 @@ class Controls:
         return cls(processing.correction, Bounds(processing.lower_bound, processing.upper_bound))
 
     def check(self, method: Method) -> None:
+        """Raise `UsageError` if the bounds are the wrong way round, or if the method has no single threshold."""
         low, high = self.bounds.low, self.bounds.high
         if low is not None and high is not None and low > high:
             raise UsageError(f"--lower-bound ({low:g}) is above --upper-bound ({high:g})")
@@ -33,7 +36,7 @@ class Controls:
             )
 
     def applied(self, estimate: Estimate, rule: Rule) -> tuple[Estimate, Rule]:
-        """A method's decision with its threshold moved. A decision that there is no foreground stands."""
+        """Return the method's decision with its threshold moved. If it found no foreground, that stands."""
         if not self._are_set or not estimate.thresholds:
             return estimate, rule
         (found,) = estimate.thresholds

@@ -1,4 +1,4 @@
-"""Turning a block into output values, with all that the earlier passes have decided."""
+"""The painter turns a block of pixels into a block of the result, using all that earlier passes have decided."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,10 @@ from tiledthresh.prepare.record import ImageRecord
 
 
 def output_type(image: ImageRecord, values: str) -> tuple[np.dtype[Any], float | None]:
-    """The result's dtype and no-data value. Source values leave no integer free for no-data, so that takes NaN."""
+    """Return the result's dtype and its no-data value.
+
+    A result with the source's own values has no integer to spare for no-data, so it becomes floats with NaN.
+    """
     if values == "mask":
         return np.dtype(np.uint8), NODATA
     if values == "semi" and image.dtype.kind != "f" and not image.source.storage.may_be_invalid:
@@ -27,29 +30,31 @@ def output_type(image: ImageRecord, values: str) -> tuple[np.dtype[Any], float |
 
 @dataclass(frozen=True, eq=False)
 class Painter:
+    """Applies the filters, the method's rule, hysteresis and the cleaners, and then makes the values to store."""
+
     rule: Rule
-    values: str
+    values: str  # a choice of --values
     dtype: np.dtype[Any]
     zoom: int = 1
     filters: tuple[Filter, ...] = ()
-    halo: int = 0  # of the rule
+    halo: int = 0  # how far the rule looks around a pixel
     loose: Rule | None = None  # with hysteresis: how far objects may grow from what `rule` finds
     grower: Grower | None = None
     cleaners: tuple[Cleaner, ...] = ()
-    means: Array | None = None
+    means: Array | None = None  # for --values means: the value to store for each label
 
     def within(self, planes: Sequence[Plane], region: Region) -> "Painter":
-        """The painter with only what this region needs, for sending to a worker."""
+        """Return the painter with only what this part of the image needs, so that less is sent to a worker."""
         cleaners = tuple(each.within(planes, region) for each in self.cleaners)
         grower = self.grower.within(planes, region) if self.grower else None
         return replace(self, rule=self.rule.within(planes, region), grower=grower, cleaners=cleaners)
 
     def prepared(self, block: Block) -> Block:
-        """The block as the rules take it."""
+        """Return the block after the painter's own filters, ready for the rules."""
         return filtered(block, self.filters, self.halo)
 
     def labels(self, block: Block) -> Array:
-        """The mask of the block's core, on the axes plane, y, x."""
+        """Return the finished mask of the block's core, on the axes plane, y, x."""
         block = self.prepared(block)
         if self.grower:
             labels, seeds = self.loose_and_seeds(block)
@@ -61,10 +66,12 @@ class Painter:
         return labels
 
     def loose_and_seeds(self, prepared: Block) -> tuple[Array, Array]:
+        """Return the masks of the looser and of the strict rule, for hysteresis."""
         assert self.loose
         return self._by(self.loose, prepared), self._by(self.rule, prepared)
 
     def _by(self, rule: Rule, block: Block) -> Array:
+        """Apply a rule, and mark the invalid pixels as no-data."""
         labels = rule.over(block)
         if block.valid is not None:
             valid = block.valid[:, *block.core.within(block.region)]
@@ -74,6 +81,7 @@ class Painter:
         return labels
 
     def output(self, labels: Array, block: Block) -> Array:
+        """Return what is stored for a block with these labels, as `--values` asks."""
         if self.values == "mask":
             return labels
         if self.means is not None:

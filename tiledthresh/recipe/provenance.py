@@ -1,4 +1,4 @@
-"""What a result is of: for its metadata, and to tell whether a run may resume."""
+"""The record of what a result was made from. It goes into the mask's metadata, and decides whether a run can resume."""
 
 import math
 import os
@@ -23,7 +23,7 @@ _ALWAYS = (
 
 
 def options_of(recipe: Recipe) -> dict[str, object]:
-    """Every option that affects the result, as JSON. Sources are named without credentials."""
+    """Return every option that affects the result, as JSON. Sources are named without their credentials."""
     origin = recipe.image.origin
     reading, names = origin.reading, [dataset.name for dataset in origin.datasets]
     values = vars(reading) | vars(recipe.processing)
@@ -38,6 +38,7 @@ def options_of(recipe: Recipe) -> dict[str, object]:
 
 
 def _recorded(name: str, value: object) -> object:
+    """Return an option's value as JSON."""
     if isinstance(value, list | tuple):
         return [_recorded(name, item) for item in value]
     if OPTIONS[name].is_source and value is not None:
@@ -48,6 +49,7 @@ def _recorded(name: str, value: object) -> object:
 
 
 def provenance(recipe: Recipe, result: Result) -> dict[str, Any]:
+    """Return the record that is stored in the mask."""
     image = recipe.image
     about: dict[str, object] = {"source": image.name, "channels": list(image.channels), "options": options_of(recipe)}
     if image.origin.reading.level or image.origin.crop:
@@ -56,7 +58,7 @@ def provenance(recipe: Recipe, result: Result) -> dict[str, Any]:
 
 
 def _level_0(origin: Origin, zoom: int) -> dict[str, object]:
-    """Along y and x, a position in the mask is `origin + position * downsample` in the source's level 0."""
+    """Say how the mask lies on the source: a position in it is `origin + position * downsample` in level 0."""
     main, level, crop = origin.datasets[0], origin.reading.level, origin.crop
     down, across = downsample(main, level)
     shape = main.levels[0] if level else main.grid.whole.shape
@@ -65,6 +67,7 @@ def _level_0(origin: Origin, zoom: int) -> dict[str, object]:
 
 
 def identity(recipe: Recipe, writing: Writing) -> dict[str, Any]:
+    """Return the options and the state of every source file. A run resumes only if these are unchanged."""
     sources = {str(file): file.stamp() for file in recipe.image.files}
     if not all(dataset.files for dataset in recipe.image.origin.datasets):
         sources["array"] = _token(recipe.image) if writing.resume else "unchecked"
@@ -75,7 +78,7 @@ def identity(recipe: Recipe, writing: Writing) -> dict[str, Any]:
 
 
 def _token(image: ImageRecord) -> str:
-    """Hashing an array takes time, so it is done only for a run that is started with `resume`."""
+    """Return a hash of the arrays that the image is made of. That takes time, so it is done only with `resume`."""
     from dask.tokenize import tokenize
 
     reading = image.origin.reading

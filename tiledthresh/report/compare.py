@@ -38,7 +38,7 @@ class Entry:
     """One method's outcome."""
 
     recipe: Recipe
-    known: GroupState
+    state: GroupState
     failure: str | None = None
     foreground: float = 0
     shares: tuple[Array, ...] = field(default=(), repr=False)  # of foreground, in the overview and the detail
@@ -50,7 +50,7 @@ class Entry:
 
     @property
     def thresholds(self) -> tuple[float, ...]:
-        return self.known.estimate.thresholds if self.known.estimate else ()
+        return self.state.estimate.thresholds if self.state.estimate else ()
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,9 @@ def _busiest(picture: Array, whole: Region) -> Region:
     from scipy.ndimage import uniform_filter
 
     grey, scale = picture.mean(axis=2), whole.x1 / picture.shape[1]
-    side, known = max(round(DETAIL / scale), 3), np.isfinite(grey)
+    side, state = max(round(DETAIL / scale), 3), np.isfinite(grey)
     mean, square, share = (
-        uniform_filter(np.where(known, grey**power, 0), side, mode="constant") for power in (1, 2, 0)
+        uniform_filter(np.where(state, grey**power, 0), side, mode="constant") for power in (1, 2, 0)
     )
     contrast = (square * share - mean**2) * share**2
     centre = (np.array(np.unravel_index(contrast.argmax(), grey.shape)) + 0.5) * scale
@@ -123,7 +123,7 @@ def _run(entries: list[Entry], execution: Execution, showing: Showing) -> list[s
         for steps in zip_longest(*plans):
             for entry, step, found in _together(engine, image, list(zip(entries, steps, strict=True)), read_again=True):
                 try:
-                    entry.known = step.learn(entry.known, found)
+                    entry.state = step.learn(entry.state, found)
                 except NoThresholdError as error:
                     entry.failure = str(error).removeprefix(f"{image.name}: ")
         last = [(entry, painting_step(entry.recipe, "comparing", _look, showing)) for entry in entries]
@@ -149,7 +149,7 @@ def _together(
         return []
 
     def task(planes: Sequence[Plane], region: Region) -> BlockTask:
-        return Call(_each, ([(step.halo, step.task(entry.known.within(planes, region))) for entry, step in active],))
+        return Call(_each, ([(step.halo, step.task(entry.state.within(planes, region))) for entry, step in active],))
 
     job = Pass("", active[0][1].stage, task, max(step.halo for _, step in active), read_again=read_again)
     ((_, found),) = engine.sweep(image, job)

@@ -25,6 +25,8 @@ _FLAGS = 0x04 | 0x10 | 4 << 5  # bit shuffle, blocks not split, zstd
 
 @dataclass(frozen=True)
 class Codec:
+    """Encodes square chunks of one side and type."""
+
     side: int
     dtype: np.dtype[Any]
     nodata: float | None
@@ -35,7 +37,10 @@ class Codec:
         return self.nodata or 0
 
     def encode(self, values: Array) -> Chunks:
-        """The chunks of an array by row and column, padded at its edge; None for one that holds only no-data."""
+        """Cut an array into chunks, padded at its edge, and return them by row and column.
+
+        A chunk that holds only no-data is None, since it need not be stored.
+        """
         if self.dtype == np.uint8 and not self.deflate and self.side % WORD == 0:
             return list(self._shuffled(values))
         return [
@@ -47,7 +52,7 @@ class Codec:
         return -(-int(values.shape[1]) // self.side)
 
     def _strips(self, values: Array) -> Iterator[Array]:
-        """Each row of chunks, padded."""
+        """Yield each row of chunks as one padded array."""
         shape = self.side, self._across(values) * self.side
         for top in range(0, len(values), self.side):
             strip = part = np.ascontiguousarray(values[top : top + self.side])
@@ -60,10 +65,12 @@ class Codec:
         return strip[:, index * self.side : (index + 1) * self.side]
 
     def _plain(self, chunk: Array) -> bytes | None:
+        """Encode one chunk with the compression library alone."""
         is_uniform = chunk[0].min() == chunk[0].max() and (chunk == chunk[0, 0]).all()
         return self._only(chunk[0, 0].item()) if is_uniform else _by_library(self, chunk)
 
     def _shuffled(self, values: Array) -> Iterator[list[bytes | None]]:
+        """Yield each row of encoded chunks, with the bits shuffled by our own kernel."""
         count = self._across(values)
         planes = np.zeros((count, 8, self.side**2 // WORD), np.uint64)
         deep, only = np.zeros(count, bool), np.empty(count, np.int64)
@@ -75,6 +82,7 @@ class Codec:
             ]
 
     def _only(self, value: float) -> bytes | None:
+        """Encode a chunk that holds only this value."""
         return None if value == self.nodata else uniform(self, value)
 
     def decode(self, data: bytes) -> Array:
@@ -84,11 +92,12 @@ class Codec:
 
 @lru_cache(maxsize=64)
 def uniform(codec: Codec, value: float) -> bytes:
+    """Return the encoded chunk that holds only this value. Masks have many, so it is cached."""
     return _by_library(codec, np.full((codec.side, codec.side), value, codec.dtype))
 
 
 def _framed(planes: Array) -> bytes | None:
-    """Shuffled bits as a Blosc frame, if that is smaller than they are."""
+    """Return shuffled bits as a Blosc frame, or None if compressing does not make them smaller."""
     block = imagecodecs.zstd_encode(planes, level=1)
     if (size := _HEADER.size + len(block)) >= planes.nbytes:
         return None

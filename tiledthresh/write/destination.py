@@ -1,4 +1,4 @@
-"""What may be written where. Everything here is checked before anything is written."""
+"""Making sure that writing harms nothing: no source is touched, and only an earlier result is ever replaced."""
 
 import json
 import os
@@ -47,7 +47,7 @@ def check_free(location: Location, overwrite: bool) -> None:
 
 @contextmanager
 def staged(location: Local) -> Iterator[Local]:
-    """Another name to write a file under. It moves into place if all goes well."""
+    """Give a temporary name to write a file under. The file moves to `location` if no error is raised."""
     partial = location.parent / f".{location.name}.{os.getpid()}.partial"
     location.parent.make()
     try:
@@ -61,11 +61,13 @@ def staged(location: Local) -> Iterator[Local]:
 
 
 def write_whole(location: Local, data: bytes) -> None:
+    """Write a small file so that it is either whole or absent."""
     with staged(location) as partial:
         location.parent.write(partial.name, data)
 
 
 def _is_replaceable(location: Location) -> bool:
+    """Whether this is an image file, a Zarr store that we wrote, or empty."""
     if location.is_file():
         head = location.read(0, 8)
         return not head or head.startswith(_PICTURES)

@@ -1,4 +1,4 @@
-"""One run at a time for each output. A lock does not outlive a killed run."""
+"""Locks that let only one run at a time write an output. A killed run's lock ends by itself."""
 
 import json
 import os
@@ -22,7 +22,7 @@ def _busy(output: Location, more: str = "") -> UsageError:
 
 
 class FileLock:
-    """The operating system's lock, which ends with the process."""
+    """The lock for an output on disk. It is the operating system's, so it ends with the process."""
 
     def __init__(self, folder: Local, output: Location) -> None:
         import filelock
@@ -35,16 +35,16 @@ class FileLock:
                 raise _busy(output) from None
 
     def check(self) -> None:
-        """It cannot be lost."""
+        """Do nothing, since this kind of lock cannot be lost."""
 
     def release(self) -> None:
         self.lock.release()
 
 
 class Lease:
-    """An object that is created only if absent, and renewed while the run lives.
+    """The lock for an output in a bucket: an object that is created only if absent, and renewed while the run lives.
 
-    A write whose reply was lost is sent again and then refused, so only the object itself tells whose it is.
+    A write whose reply was lost is sent again and then refused, so only the object's content tells who holds it.
     """
 
     def __init__(self, folder: Remote, output: Location) -> None:
@@ -58,9 +58,11 @@ class Lease:
         self.renewer.start()
 
     def _put(self, tag: str | None) -> bool:
+        """Write the lock if its version is still `tag`, or if it is absent for None. Return whether that worked."""
         return self.lock.write_if(json.dumps({**self.owner, "renewed": time.time()}).encode(), tag)
 
     def _take(self) -> bool:
+        """Try once to take the lease. Raise `UsageError` if a live run holds it."""
         if self._put(None):
             return True
         try:
@@ -88,6 +90,7 @@ class Lease:
         return False
 
     def check(self) -> None:
+        """Raise `RunError` if another run has taken the lease."""
         if not self._is_ours():
             raise RunError(f"another run has taken over {self.output} while this one was out of touch")
 

@@ -1,4 +1,4 @@
-"""Putting a store in place in a bucket, which cannot rename."""
+"""Moving a finished store into place in a bucket. Buckets cannot rename, so every object is copied."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -14,14 +14,16 @@ _CLEARED = "cleared"
 
 
 def in_turn(jobs: Sequence[Callable[[], None]]) -> None:
+    """Run the jobs here, one after the other."""
     for job in jobs:
         job()
 
 
 def publish(staged: Remote, output: Remote, run_jobs: RunJobs, check_lease: Callable[[], None]) -> None:
-    """Without its metadata a store is no result, so that goes first and comes last.
+    """Delete any old result, and copy the staged store to the output.
 
-    Once the old result is gone, whatever lies in the output is our copy, and a resumed run keeps it.
+    A store without its metadata is not a result, so the metadata is deleted first and copied last. Once the old result
+    is gone, whatever lies in the output is our own copy, and a resumed run keeps it.
     """
     if not (staged.parent / _CLEARED).is_file():
         for wave in reversed(_waves(output.keys())):
@@ -35,7 +37,7 @@ def publish(staged: Remote, output: Remote, run_jobs: RunJobs, check_lease: Call
 
 
 def _waves(keys: Iterable[str]) -> list[list[str]]:
-    """The chunks, the metadata of the arrays, and that of the root one by one."""
+    """Sort keys into the order of copying: the chunks, the arrays' metadata, and then the root's, one file at a time."""
     every = set(keys)
     described = {key for key in every if key.rpartition("/")[2] in METADATA}
     root = {key for key in described if "/" not in key}

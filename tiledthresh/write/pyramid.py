@@ -1,4 +1,4 @@
-"""The levels of a result as Zarr chunks or shards. A task encodes and stores the objects that it owns."""
+"""A result's resolution levels, stored as Zarr chunks or shards. Each task encodes and stores those inside its block."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -23,7 +23,10 @@ _ABSENT = 2**64 - 1  # in a shard's index
 
 @dataclass(frozen=True, eq=False)
 class Pyramid:
-    """Level 0 is full size; each next one takes every second pixel, until one chunk is left."""
+    """Level 0 has the full size. Each further level takes every second pixel, until one chunk holds it all.
+
+    A stored "object" is a chunk in Zarr format 2, and a shard of several chunks in format 3.
+    """
 
     location: Location
     grid: Grid
@@ -36,7 +39,10 @@ class Pyramid:
     flat: bool = False  # whether the objects lie in one folder for each level, and so are no Zarr array
 
     def compacted(self) -> "Pyramid":
-        """For a stack of small planes that is only a stage on the way to a file: no folder or large chunk for each."""
+        """Return the pyramid with smaller chunks in one folder, if it is a stack of small planes.
+
+        That is much quicker to write, but is not a Zarr array, so it suits only a pyramid that will become a file.
+        """
         if len(self.grid.planes) == 1 or self.levels > 1:
             return self
         fits = max(self.grid.whole.shape) <= SMALL_CHUNK < self.chunk
@@ -53,20 +59,21 @@ class Pyramid:
         return 1 + (-(-max(self.grid.whole.shape) // self.chunk) - 1).bit_length()
 
     def whole(self, level: int) -> Region:
+        """Return the region that covers a level."""
         height, width = (-(-side >> level) for side in self.grid.whole.shape)
         return Region(0, height, 0, width)
 
     def side(self, level: int) -> int:
-        """Of a stored object: a chunk, or a shard of them."""
+        """Return the side of a stored object on a level, in pixels."""
         return self.chunk if self.zarr_format == 2 else self.chunk * (2 if level else 4)
 
     @property
     def align(self) -> int:
-        """Blocks of a multiple of this own whole objects on levels 0 and 1."""
+        """A block whose side is a multiple of this holds whole objects on levels 0 and 1."""
         return 2 * self.side(1)
 
     def last_level_within(self, level: int, block: int) -> int:
-        """The last level whose objects are each inside one of the blocks into which `level` is cut."""
+        """With `level` cut into blocks of that side, return the last level whose objects each lie in one."""
         if max(self.whole(level).shape) <= block:
             return self.levels - 1
         last = level
@@ -83,7 +90,7 @@ class Pyramid:
         return f"{folder}/{('.' if self.flat else '/').join(map(str, index))}"
 
     def write(self, plane: Plane, y: int, x: int, values: Array, level: int, levels: range) -> None:
-        """Store `levels` from values on `level` whose first pixel is (y, x)."""
+        """Store the given `levels` of a block. `values` are its pixels on `level`, starting at row y and column x."""
         objects: dict[str, list[bytes]] = {}
         for current in range(level, levels.stop):
             if current > level:
@@ -97,7 +104,7 @@ class Pyramid:
         self.location.write_all(objects)
 
     def _objects(self, chunks: Chunks, count: int) -> Iterator[tuple[int, int, list[bytes]]]:
-        """Each chunk, or shard of `count` a side, with its row and column. It has no parts if it holds only no-data."""
+        """Yield the row, column and bytes of each chunk, or of each shard of `count` x `count` chunks."""
         for top, left in product(range(0, len(chunks), count), range(0, len(chunks[0]), count)):
             if self.zarr_format == 2:
                 yield top, left, [chunk] if (chunk := chunks[top][left]) else []
@@ -106,13 +113,14 @@ class Pyramid:
                 yield top // count, left // count, _shard(own, count)
 
     def encoded(self, level: int, plane: Plane, part: Region) -> bytes:
-        """One chunk's bytes, as stored in format 2."""
+        """Return one chunk's compressed bytes. The pyramid must be in Zarr format 2."""
         try:
             return (self.location / self._key(level, plane, part.y0, part.x0)).read()
         except FileNotFoundError:
             return uniform(self.codec, self.codec.fill)
 
     def read(self, level: int, plane: Plane, region: Region) -> Array:
+        """Read back a region of a level."""
         out, side = np.full(region.shape, self.codec.fill, self.dtype), self.side(level)
         for stored in region.tiles(side, side):
             try:
@@ -140,7 +148,7 @@ class Pyramid:
         return out
 
     def picked(self, plane: Plane, rows: Array, columns: Array) -> Array:
-        """Level 0 at these ascending rows and columns, read one stored object at a time."""
+        """Return the pixels of level 0 at these ascending rows and columns, reading one object at a time."""
         out = np.empty((len(rows), len(columns)), self.dtype)
         for down, across in product(_by_object(rows, self.side(0)), _by_object(columns, self.side(0))):
             y, x = rows[down], columns[across]
@@ -149,7 +157,7 @@ class Pyramid:
         return out
 
     def overview(self, plane: Plane) -> Array:
-        """A plane at the size of a full pyramid's third level from the top."""
+        """Return a plane at a size of up to four chunks a side, for a preview."""
         level = max(replace(self, single_level=None).levels - 3, 0)
         if self.single_level is None:
             return self.read(level, plane, self.whole(level))
@@ -157,6 +165,7 @@ class Pyramid:
 
 
 def _shard(chunks: Chunks, count: int) -> list[bytes]:
+    """Return the parts of a shard: its chunks, their index and its checksum. It has none if all is no-data."""
     import google_crc32c
 
     index, parts, offset = np.full((count, count, 2), _ABSENT, "<u8"), [], 0
@@ -171,13 +180,14 @@ def _shard(chunks: Chunks, count: int) -> list[bytes]:
 
 
 def _by_object(indices: Array, side: int) -> list[slice]:
+    """Return the slices of ascending indices that each fall into one stored object."""
     starts = np.flatnonzero(np.diff(indices // side, prepend=-1)).tolist()
     return [slice(start, end) for start, end in pairwise([*starts, len(indices)])]
 
 
 @dataclass(frozen=True)
 class StoredLevel:
-    """A level that has been written, as the source of those above it."""
+    """A level that has been written, as the source from which coarser levels are made."""
 
     pyramid: Pyramid
     level: int
@@ -200,4 +210,5 @@ class StoredLevel:
 
 
 def json_number(value: float | None) -> float | str | None:
+    """Return a fill value as Zarr's metadata spells it."""
     return "NaN" if value is not None and math.isnan(value) else value

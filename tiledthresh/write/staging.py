@@ -58,7 +58,7 @@ class Staging:
         return output.parent / f".{output.name}.partial"
 
     def check(self) -> None:
-        """Refuse without touching anything, where that can be told without the lock."""
+        """Refuse an output that may not be replaced, before the lock is taken or anything is touched."""
         if not (self.folder / "done.json").is_file():
             check_free(self.output, self.options.overwrite)
 
@@ -75,7 +75,7 @@ class Staging:
         return self
 
     def _adopt(self) -> None:
-        """Take up what an earlier run left, or clear it away."""
+        """Take up the unfinished run in the folder if it is to be resumed, and otherwise clear it away."""
         earlier, moving = self._read("run.json"), self._read("done.json") is not None
         earlier = earlier and self.upgrade(earlier)
         if earlier and self.options.resume and "outdated" in earlier and not moving:
@@ -96,6 +96,7 @@ class Staging:
         (self.folder / "scratch").remove()
 
     def _undo_move(self, moving: bool) -> None:
+        """Put the old result back, if an earlier attempt was stopped while it replaced it."""
         if isinstance(self.output, Local):
             if (self.folder / "old").exists() and not self.output.exists():
                 os.rename((self.folder / "old").path, self.output.path)
@@ -108,6 +109,7 @@ class Staging:
         return None
 
     def _compare(self, earlier: dict[str, Any]) -> None:
+        """Raise `UsageError` unless the earlier run had the same options and sources as this one."""
         advice = "run without --resume to start again"
         if earlier.get("format") not in range(1, FORMAT + 1):
             raise UsageError(f"cannot resume {self.output}: a newer tiledthresh began it; {advice}")
@@ -123,7 +125,7 @@ class Staging:
                 )
 
     def begin(self, layout: Layout) -> None:
-        """Record the run. One of an earlier format is recorded anew, since its journal will gain newer entries."""
+        """Write run.json. That of an earlier format is written anew, since its journal will gain newer entries."""
         if self.layout is None:
             self.store.make()
         if (self._read("run.json") or {}).get("format") != FORMAT:
@@ -164,7 +166,7 @@ class Staging:
         self._leave(keep=worth)
 
     def _clear(self) -> None:
-        """The records go first, so that a kill in between leaves nothing that claims to be finished work."""
+        """Empty the folder. run.json goes first, so that a kill leaves nothing that claims to be finished work."""
         if isinstance(self.folder, Remote):
             self.folder.remove(["run.json"])
             self.folder.remove([key for key in self.folder.keys() if key != "lock"])  # noqa: SIM118
@@ -174,6 +176,7 @@ class Staging:
                 (self.folder / name).remove()
 
     def _leave(self, keep: bool) -> None:
+        """Release the lock, and delete the folder unless it is to be kept for `--resume`."""
         try:
             if not keep:
                 self._clear()
@@ -184,7 +187,7 @@ class Staging:
 
 
 def _move_sidecar(staged: Location, output: Location) -> None:
-    """GDAL believes a sidecar before the file itself, so an earlier result's must go. A copy can be made again."""
+    """Put a file's .aux.xml in place, or delete an earlier result's, which GDAL would believe before the file."""
     new, place = (each.parent / f"{each.name}.aux.xml" for each in (staged, output))
     if new.is_file():
         output.parent.write(place.name, new.read())

@@ -1,4 +1,4 @@
-"""Scratch files that keep only as much of an image as a threshold within a known range can tell."""
+"""Scratch files that keep a bit or two of each pixel: enough to apply any threshold within a known range."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ _HEAD = 7  # numbers: the region; how many planes, picked values and words of va
 
 @dataclass(frozen=True)
 class Clip:
-    """Values above `low` and up to `high` stay as they are. Of the others, only the side that they lie on is kept."""
+    """The range of values that are kept exactly: above `low` and up to `high`. Of any other, only its side is kept."""
 
     low: float
     high: float
@@ -30,30 +30,31 @@ class Clip:
     magnitudes: bool = False  # whether the values lose their signs first
 
     def ends(self, dtype: np.dtype[Any]) -> Array:
-        """An end beyond the type's range is moved into it, which loses nothing."""
+        """Return `low` and `high` in the pixels' type. An end beyond the type's range is moved into it."""
         info = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
         least, most = (float(each) if dtype.kind == "f" else int(each) for each in (info.min, info.max))
         ends = [min(max(end, least), most) for end in (self.low, self.high)]
         return np.array([at_most(end, dtype) if dtype.kind == "f" else math.floor(end) for end in ends], dtype)
 
     def stand_ins(self, dtype: np.dtype[Any]) -> Array:
-        """The nearest values that are not kept."""
+        """Return the two values that are read back for pixels below and above the range."""
         low, high = self.ends(dtype)
         if dtype.kind == "f":
             return np.array([low, np.nextafter(high, np.finfo(dtype).max)], dtype)
         return np.array([low, min(int(high) + 1, np.iinfo(dtype).max)], dtype)
 
     def pixel_bytes(self, dtype: np.dtype[Any]) -> float:
+        """Return the expected size of a pixel on disk."""
         return 3 / 8 + self.share * dtype.itemsize
 
 
 @dataclass(frozen=True)
 class ClippedFiles:
-    """Blocks of any shape are saved, and only the blocks of `cuts` can be read.
+    """Blocks of any shape can be saved, but only the blocks that `cuts` describes can be read.
 
-    Each of those has a file or, if it was saved in pieces, a folder of them. A file holds its head and planes, a bit
-    for each pixel above the range, perhaps one for each valid pixel, and if any pixels lie within the range, a bit for
-    each and their values.
+    Each of those has a file or, if it was saved in pieces, a folder of files. A file holds a head, its list of planes,
+    a bit for each pixel that is above the range, and perhaps a bit for each valid pixel. If any pixels lie within the
+    range, a bit for each of those and their values follow.
     """
 
     folder: Local
@@ -76,9 +77,11 @@ class ClippedFiles:
                     self.folder.write(key, *(each.data for each in self._packed(own, region) if each.size))
 
     def _depth(self, slab: Plane) -> int:
+        """Return the number of planes in the slab that starts at this plane."""
         return math.prod(min(cut.step, cut.size - at) for cut, at in zip(self.cuts, slab, strict=False))
 
     def _packed(self, block: Block, region: Region) -> list[Array]:
+        """Return the arrays that make up the file for a region of a block."""
         at = np.s_[:, *region.within(block.region)]
         values = _in_words(np.abs(block.values[at]) if self.clip.magnitudes else block.values[at])
         over, between = np.empty((2, values.size // WORD), np.uint64)
@@ -127,11 +130,12 @@ def _name(plane: Plane, y: int, x: int) -> str:
 
 
 def _in_words(values: Array) -> Array:
-    """In one row, filled up to whole words."""
+    """Return the values in one row, padded to a multiple of 64."""
     return np.pad(values.ravel(), (0, short)) if (short := -values.size % WORD) else values.ravel()
 
 
 def _joined(pieces: Sequence[Block], planes: Sequence[Plane], region: Region) -> Pixels:
+    """Put the pieces of a block together."""
     values = np.empty((len(planes), *region.shape), pieces[0].values.dtype)
     valid = np.ones(values.shape, bool) if any(each.valid is not None for each in pieces) else None
     places = {plane: index for index, plane in enumerate(planes)}

@@ -1,4 +1,4 @@
-"""Prepared pixels kept on disk between passes, so that the source is decoded once."""
+"""Scratch files that keep every pixel uncompressed, after the channel and the filters."""
 
 import math
 import os
@@ -19,29 +19,31 @@ from tiledthresh.storage import Local
 
 @dataclass(frozen=True)
 class Cut:
-    """An axis in `count` pieces of `step`, the last of which runs to the end."""
+    """An axis of `size`, cut into `count` pieces of `step`. The last piece runs to the end."""
 
     size: int
     step: int
     count: int
 
     def pieces(self, start: int, stop: int) -> Iterator[range]:
+        """Yield the whole pieces that the indices from `start` up to `stop` touch."""
         last = self.count - 1
         for index in range(min(start // self.step, last), min((stop - 1) // self.step, last) + 1):
             yield range(index * self.step, self.size if index == last else (index + 1) * self.step)
 
 
 def cuts_of(grid: Grid, blocks: Blocks) -> tuple[Cut, ...]:
-    """Along t, c, z, y and x."""
+    """Return how the blocks cut the image along t, c, z, y and x."""
     planes = (Cut(size, step, -(-size // step)) for size, step in zip(grid.shape, blocks.depth, strict=False))
     return *planes, *(Cut(cuts[-1], cuts[1], len(cuts) - 1) for cuts in (blocks.rows, blocks.columns))
 
 
 def lost(folder: Local, error: Exception) -> RunError:
+    """Return the error for a scratch file that cannot be read back."""
     return RunError(f"a scratch file in {folder} was lost: {cause(error)}; run again with --resume")
 
 
-class _Run(NamedTuple):
+class _PlaneRun(NamedTuple):
     """Planes that follow each other both in a file and among those asked for."""
 
     stored: int
@@ -51,10 +53,10 @@ class _Run(NamedTuple):
 
 @dataclass(frozen=True)
 class RawFiles:
-    """A raw file for each block that was saved, whatever its shape.
+    """One file for each block that was saved. Any region can be read back.
 
-    A file holds its values in columns `width` wide, each with all its planes, so that a reader of that width takes
-    one run of bytes from it. Validity follows in the same order, and only if some pixel is invalid.
+    A file holds its values in columns that are `width` pixels wide, each with all its planes, so that a block of that
+    width is one run of bytes. The validity follows in the same order, but only if some pixel is invalid.
     """
 
     folder: Local
@@ -99,15 +101,16 @@ class RawFiles:
         return Pixels(values, None if valid is None or valid.all() else valid)
 
 
-def _runs(planes: Sequence[Plane], times: range, channels: range, depths: range) -> list[_Run]:
-    runs: list[_Run] = []
+def _runs(planes: Sequence[Plane], times: range, channels: range, depths: range) -> list[_PlaneRun]:
+    """Return where the wanted planes lie in the file that holds these times, channels and depths."""
+    runs: list[_PlaneRun] = []
     for asked, (t, c, z) in enumerate(planes):
         if t in times and c in channels and z in depths:
             stored = ((t - times.start) * len(channels) + c - channels.start) * len(depths) + z - depths.start
             if runs and stored - runs[-1].stored == asked - runs[-1].asked == runs[-1].length:
                 runs[-1] = runs[-1]._replace(length=runs[-1].length + 1)
             else:
-                runs.append(_Run(stored, asked, 1))
+                runs.append(_PlaneRun(stored, asked, 1))
     return runs
 
 
@@ -120,7 +123,7 @@ class _Stored:
     depth: int
     width: int
 
-    def fill(self, start: int, runs: list[_Run], out: Array, region: Region) -> None:
+    def fill(self, start: int, runs: list[_PlaneRun], out: Array, region: Region) -> None:
         """Copy into `out` what the array at byte `start` holds of `region`."""
         core = self.core
         for part in core.clipped(region).tiles(core.y1, self.width):

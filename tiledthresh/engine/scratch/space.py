@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from tiledthresh.block import Block
-from tiledthresh.engine.plan import Plan, is_awkward
+from tiledthresh.engine.plan import Plan, decodes_repeatedly
 from tiledthresh.engine.scratch.clipped import Clip, ClippedFiles
 from tiledthresh.engine.scratch.raw import RawFiles, cuts_of
 from tiledthresh.graph.blocks import Blocks
@@ -39,11 +39,11 @@ class ScratchSpace:
         # Wide pixels that outgrow the system's file cache come back from disk no faster than they decode.
         size = math.prod(image.grid.shape) * image.dtype.itemsize
         is_quick = image.dtype.itemsize <= 2 or size < psutil.virtual_memory().available / 2
-        return is_awkward(image, plan) or (_is_slow(image) and is_quick and workers_are_local)
+        return decodes_repeatedly(image, plan) or (_is_slow(image) and is_quick and workers_are_local)
 
     def is_worth_clipping(self, image: ImageRecord, plan: Plan) -> bool:
         """Whether the image is large, and slower to read than its clipped form."""
-        return (_is_slow(image) or is_awkward(image, plan)) and self._has_many_blocks(image, plan)
+        return (_is_slow(image) or decodes_repeatedly(image, plan)) and self._has_many_blocks(image, plan)
 
     def raw(self, image: ImageRecord, plan: Plan, saved: Blocks) -> RawFiles | None:
         """Return files for all the pixels, which will be `saved` in those blocks. None if there is no room."""

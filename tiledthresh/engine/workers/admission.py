@@ -1,4 +1,7 @@
-"""What a cluster's workers must have and see, whenever they join. prepare/worker_check.py guards the reads themselves."""
+"""Checking that each worker of a cluster has our version and sees the files, also if it joins during a run.
+
+This gives an early and clear error. `prepare/worker_check.py` guards the reads themselves.
+"""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +14,8 @@ from tiledthresh.version import __version__
 
 
 class Admission:
+    """Keeps track of the workers that have been checked."""
+
     def __init__(self, client: distributed.Client) -> None:
         self.client, self.lock = client, threading.Lock()
         self.locations: list[Location] = []
@@ -21,7 +26,7 @@ class Admission:
             raise UsageError(_other_version("the scheduler", version))
 
     def check(self, locations: Sequence[Location]) -> None:
-        """Before the work starts. From now on, workers have to see these too."""
+        """Check every worker before the work starts. From now on, new workers have to see these files too."""
         with self.lock:
             self.locations += locations
             self.admitted.clear()
@@ -29,7 +34,7 @@ class Admission:
                 raise UsageError(fault)
 
     def admit_newcomers(self) -> int:
-        """Return the threads of all the workers. A fault leaves the run to be resumed."""
+        """Check the workers that have joined, and return the number of threads of all workers."""
         threads: dict[str, int] = self.client.nthreads()
         with self.lock:
             if fault := next(self._faults([each for each in threads if each not in self.admitted]), None):
@@ -37,6 +42,7 @@ class Admission:
         return sum(threads.values())
 
     def _faults(self, workers: list[str]) -> Iterator[str]:
+        """Yield what is wrong with each of these workers, and admit those that are in order."""
         versions = self._ask(workers, _version_finder())
         for worker, version in versions.items():
             if version != __version__:
@@ -48,7 +54,7 @@ class Admission:
                 self.admitted.add(worker)
 
     def _ask(self, workers: list[str], function: Callable[..., str], *arguments: object) -> dict[str, str]:
-        """A worker may leave before it answers."""
+        """Call a function on workers and return their answers, without those that left before answering."""
         answers = self.client.run(function, *arguments, workers=workers, on_error="return") if workers else {}
         for worker, answer in answers.items():
             if isinstance(answer, Exception) and not isinstance(answer, OSError):
@@ -72,6 +78,7 @@ def _other_version(who: str, version: str) -> str:
 
 
 def _unseen(locations: Sequence[Location]) -> str:
+    """Return the first location that this process cannot see, or an empty string."""
     for location in locations:
         try:
             if not location.exists() and not location.stamp():

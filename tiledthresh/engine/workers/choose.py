@@ -1,4 +1,4 @@
-"""Where graphs run: Dask's threaded scheduler here, or a `distributed` cluster."""
+"""What the engine needs from its workers, and choosing them by `--scheduler`."""
 
 import sys
 from collections.abc import Hashable, Iterator, Sequence
@@ -22,7 +22,7 @@ class Workers(Protocol):
         """Get ready to run that many tasks at a time."""
 
     def check(self, locations: Sequence[Location]) -> None:
-        """Raise unless every worker sees these files. So must those that join later."""
+        """Raise an error unless every worker sees these files. Workers that join later are checked too."""
 
     def compute(self, graph: Graph, key: Hashable) -> Statistic:
         """Run a graph. Several threads call this at once."""
@@ -33,6 +33,7 @@ class Workers(Protocol):
 
 @contextmanager
 def workers_for(execution: Execution) -> Iterator[Workers]:
+    """Start the workers that the options ask for, or use the active Dask client. They are stopped on leaving."""
     scheduler = execution.scheduler
     if scheduler is None and "distributed" in sys.modules:
         from tiledthresh.engine.workers.cluster import active_client

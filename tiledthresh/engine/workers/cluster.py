@@ -27,6 +27,7 @@ PATIENCE_SECONDS = 120  # with no worker at all, as while a batch queue starts s
 
 
 def active_client() -> distributed.Client | None:
+    """Return the Dask client that the user has started, if there is one."""
     with suppress(ValueError):
         return distributed.default_client()
     return None
@@ -67,7 +68,7 @@ class Cluster:
             raise RunError(f"cannot reach the scheduler at {redact(str(address))}: {redact(cause(error))}") from None
 
     def _first_workers(self) -> list[dict[str, Any]]:
-        """An adaptive cluster starts a worker only for a task, and keeps it while it holds a result."""
+        """Wait for a worker. An adaptive cluster starts one only for a task, so a dummy task is submitted."""
         self.cleanup.callback(self.client.submit(int, key=unique_key("wake")).release)
         return self._await_workers()
 
@@ -87,6 +88,7 @@ class Cluster:
         self.admission.check(locations)
 
     def compute(self, graph: Graph, key: Hashable) -> Statistic:
+        """Run a graph and wait for it, looking out for workers that join or leave meanwhile."""
         future = None
         try:
             future = self._submit(graph, key)
@@ -95,10 +97,10 @@ class Cluster:
             while not ended.wait(1) and not future.done():
                 if self.stopping.is_set():
                     raise CancelledError
-                if time.monotonic() > self.next_look and not self._look_around():
+                if time.monotonic() > self.next_look and not self._check_new_workers():
                     self._await_workers()
             if not self.stopping.is_set():
-                self._look_around()  # before the result counts, and before a failure that a newcomer explains
+                self._check_new_workers()  # before the result counts, and before a failure that a newcomer explains
             return future.result()
         except distributed.KilledWorker as error:
             raise RunError(
@@ -114,8 +116,8 @@ class Cluster:
             if future is not None:
                 future.release()
 
-    def _look_around(self) -> int:
-        """Check the workers that have joined, and count the threads."""
+    def _check_new_workers(self) -> int:
+        """Check the workers that have joined, and return the number of threads."""
         self.next_look = time.monotonic() + 1
         threads = self.admission.admit_newcomers()
         if not self.local:
@@ -167,5 +169,5 @@ class Processes(Cluster):
 
 
 def _ignore_interrupts() -> None:
-    """Ctrl-C reaches the whole process group. The client stops the workers, which need not print tracebacks."""
+    """Let a worker ignore Ctrl-C, so that it prints no traceback. The client stops the workers."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -14,7 +14,11 @@ from tiledthresh.storage import Location
 
 
 def local_resources(execution: Execution, processes: bool) -> Resources:
-    """By default a worker for each core, and 512 MiB for each: at least 1 GiB, at most half of the machine's."""
+    """Return the workers and the memory to use on this machine.
+
+    By default there is a worker for each core and 512 MiB for each worker, but at least 1 GiB in all and at most half
+    of the machine's memory.
+    """
     count = execution.workers or CPU_COUNT
     shares = count + 1 if processes else count
     usual = max(min(512 * MIB * shares, psutil.virtual_memory().total // 2), 1024 * MIB)

@@ -25,6 +25,7 @@ def same_ground(first: Grid, second: Grid, slack: float) -> bool:
 
 
 def grid_text(grid: Grid) -> str:
+    """Describe a grid's size and place, for a message."""
     text, place = " x ".join(map(str, grid.squeezed(grid.shape))) + " pixels", grid.georeference
     if place and place.transform:
         a, _, c, _, e, f = place.transform
@@ -36,6 +37,7 @@ def grid_text(grid: Grid) -> str:
 
 
 def crs_name(wkt: str) -> str:
+    """Return a CRS's code, such as EPSG:32633, or else its name."""
     from rasterio import CRS, Env
 
     with Env():

@@ -1,4 +1,4 @@
-"""A vector file's polygons, as edges in an image's pixels."""
+"""Reading a vector file's polygons, and converting them to edges in an image's pixel coordinates."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,7 +18,7 @@ TURNS = (-360, 0, 360)
 
 
 class Frame(NamedTuple):
-    """The pixels that polygons are laid on."""
+    """The pixels that polygons are laid on, and where those are on a map if they are on one."""
 
     name: str
     shape: tuple[int, int]
@@ -33,7 +33,7 @@ class Frame(NamedTuple):
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """West, south, east and north, in its CRS."""
+        """The image's west, south, east and north, in its own CRS."""
         if self.transform:
             x, y = on_map(self.transform, np.array([[0], [self.shape[0]]]), np.array([0, self.shape[1]]))
         else:
@@ -41,7 +41,7 @@ class Frame(NamedTuple):
         return x.min(), y.min(), x.max(), y.max()
 
     def in_pixels(self, points: Array) -> Array:
-        """Columns and rows, of x and y."""
+        """Convert points from x and y to columns and rows. Without a map, x and y are pixels of level 0."""
         if self.transform:
             a, b, c, d, e, f = self.transform
             x, y = (points - (c, f)).T
@@ -61,7 +61,7 @@ class Outlines(NamedTuple):
 
 @lru_cache(maxsize=4)
 def outlines(location: Location, stamp: str, frame: Frame) -> Outlines:
-    """`stamp` tells a file that has changed from the one that was read before."""
+    """Read the polygons' edges. The result is cached, and `stamp` tells a file that has changed since."""
     found = read_layers(location, in_pixels=not frame.is_placed)
     layers = [own for each in found if (own := each._replace(shapes=_polygons(each.shapes))).shapes.size]
     if not layers:
@@ -76,7 +76,7 @@ def _edges(polygons: Array) -> Array:
 
 
 def _polygons(shapes: Array) -> Array:
-    """The valid polygons among any geometries."""
+    """Return the valid, single polygons among any geometries."""
     shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False) if shapes.size else shapes.astype("O")
     while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
         shapes = shapely.get_parts(shapes)
@@ -96,6 +96,7 @@ def _in_pixels(layer: Layer, frame: Frame, location: Location) -> Array:
 
 
 def _in_crs(layer: Layer, frame: Frame, location: Location) -> Array:
+    """Return the polygons near the image, in the image's CRS."""
     from rasterio import CRS
 
     assert layer.crs and frame.crs
@@ -116,7 +117,7 @@ def _in_crs(layer: Layer, frame: Frame, location: Location) -> Array:
 
 
 def _reprojected(shapes: Array, source: str, target: str, in_degrees: bool) -> Array:
-    """Longitudes run on across the antimeridian, from each polygon's first point."""
+    """Reproject polygons. Longitudes run on across the antimeridian, from each polygon's first point."""
     points, polygon = shapely.get_coordinates(shapes, return_index=True)
     points = reprojected(source, target, points)
     if np.isnan(points).any():
@@ -131,7 +132,7 @@ def _reprojected(shapes: Array, source: str, target: str, in_degrees: bool) -> A
 
 
 def _is_torn(shapes: Array, frame: Frame) -> bool:
-    """Whether any of the edges, which were all short, now leaps across the map."""
+    """Whether reprojecting has made any of the edges, which were all short, leap across the map."""
     leaps = np.abs(np.diff(_edges(shapes)[..., 0]))
     west, south, east, north = frame.bounds
     return bool(
@@ -144,7 +145,7 @@ def _shifted(shapes: Array, east: float) -> Array:
 
 
 def _footprint(frame: Frame, crs: str) -> Array:
-    """The image's bounds in another CRS, in which east may be less than west."""
+    """Return the image's bounds in another CRS. East is less than west if they cross the antimeridian."""
     from rasterio import Env
     from rasterio.warp import transform_bounds
 
@@ -153,7 +154,7 @@ def _footprint(frame: Frame, crs: str) -> Array:
 
 
 def _near(shapes: Array, footprint: Array, in_degrees: bool) -> Array:
-    """The parts around the image, with short edges. Those far away may have no place in its CRS."""
+    """Return the parts of the polygons around the image, with short edges. Parts far away may have no place in its CRS."""
     west, south, east, north = footprint if np.isfinite(footprint).all() else shapely.total_bounds(shapes)
     east += 360 if in_degrees and east < west else 0
     side = max(east - west, north - south)

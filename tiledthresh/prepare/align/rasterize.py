@@ -13,8 +13,8 @@ from tiledthresh.storage import Location
 _PART = 2**19  # pixels that are drawn at a time
 
 
-class Drawn(Raster):
-    """Each process reads the file for itself, so that this stays small when pickled."""
+class RasterizedPolygons(Raster):
+    """The polygons of a vector file. Each process reads the file for itself, so that this stays small when pickled."""
 
     def __init__(self, location: Location, frame: Frame) -> None:
         self.location, self.stamp, self.frame = location, location.stamp(), frame
@@ -27,7 +27,7 @@ class Drawn(Raster):
 
     @property
     def bounds(self) -> Region:
-        """No pixel beyond it is inside."""
+        """A box that holds every pixel inside the polygons."""
         points = self.outlines.edges.reshape(-1, 2)
         if not points.size:
             return Region(0, 0, 0, 0)
@@ -42,7 +42,10 @@ class Drawn(Raster):
 
 
 def _inside(edges: Array, region: Region) -> Array:
-    """By winding number. Crossings are found in the whole image's coordinates, so no cut can move one."""
+    """Return which pixel centres of a region have a winding number other than 0.
+
+    Crossings are computed in the whole image's coordinates, so the result does not depend on the region.
+    """
     ends = np.ceil(edges[..., 1] - 0.5).clip(region.y0, region.y1).astype(np.int64)
     first, counts = ends.min(1), np.ptp(ends, axis=1)
     edge = np.repeat(np.arange(len(edges)), counts)

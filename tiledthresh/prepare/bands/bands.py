@@ -1,4 +1,4 @@
-"""The named bands of a source and of the files stacked on it."""
+"""The named bands of one file, and the raster that joins the bands of several."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,7 +19,7 @@ RGB = ("red", "green", "blue")
 
 @dataclass(frozen=True)
 class BandNames:
-    """What a channel is chosen from."""
+    """The names of an image's bands, which is all that is needed to choose a channel."""
 
     names: tuple[str, ...]  # empty text for a band without one
     shown: tuple[int, ...]  # those that are the picture: neither alpha nor a palette's index
@@ -30,10 +30,13 @@ class BandNames:
 
 @dataclass(frozen=True)
 class Bands(BandNames):
+    """Named bands with the raster that holds their values."""
+
     raster: Raster = field(kw_only=True)
 
     @classmethod
     def of(cls, dataset: Dataset, nodata: float | str | None) -> "Bands":
+        """Return a dataset's bands, with its colour model applied and its no-data made invalid."""
         if dataset.parts:
             raise InputError(f"{dataset.name} is a product of many bands, and not a mask")
         model = dataset.model or Model()
@@ -48,16 +51,16 @@ class Bands(BandNames):
 
 
 def nodata_values(dataset: Dataset, override: float | str | None) -> tuple[float | None, ...]:
-    """The file's own, unless --nodata gives a value, or says that there is none."""
+    """Return the file's own no-data values, unless `--nodata` gives another or says that there is none."""
     if override is None:
         return dataset.nodata
     return () if isinstance(override, str) else (override,)
 
 
 class Stack(Raster):
-    """Rasters on one grid, as one of `count` bands. Each is keyed by the number of its first band.
+    """Rasters on one grid, joined into one raster of `count` bands. `parts` has each by the number of its first band.
 
-    If they are `nested`, the first is the finest, and the stack's units are whole ones of it.
+    If they are `nested`, the first is the finest and the others were stretched onto it.
     """
 
     def __init__(self, parts: Mapping[int, Raster], count: int, nested: bool) -> None:
@@ -75,6 +78,7 @@ class Stack(Raster):
         self.storage = combined(storages, len(self.homes) * (self.dtype.itemsize + 3))
 
     def _asked(self, request: Request) -> Iterator[tuple[Raster, list[int], Request]]:
+        """Yield each part that holds some of the requested bands, with their slots in the result and its own request."""
         for index, part in enumerate(self.parts):
             slots = [slot for slot, band in enumerate(request.bands) if self.homes[band][0] == index]
             if slots:
@@ -90,7 +94,7 @@ class Stack(Raster):
         }
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        """Each piece takes the memory of the one before."""
+        """Yield the request in pieces. Each piece reuses the memory of the one before."""
         parts = list(read_parts(request, self.storage.unit, self.dtype.itemsize))
         room = np.empty(max(math.prod(each.shape) for each in parts), self.dtype)
         for each in parts:
@@ -105,12 +109,13 @@ class Stack(Raster):
 
 
 def _rounded_up(storage: Storage, finest: Storage, height: int, width: int) -> Storage:
+    """Return the storage with its tiles enlarged to whole tiles of the finest raster."""
     (t, c, z, y, x), (tall, wide) = storage.unit, finest.unit[3:]
     return replace(storage, unit=(t, c, z, min(-(-y // tall) * tall, height), min(-(-x // wide) * wide, width)))
 
 
 def combined(parts: Sequence[Storage], pixel_bytes: int) -> Storage:
-    """The storage of sources that are read together, with `pixel_bytes` for their values and validity."""
+    """Return the storage of rasters that are read together, and take `pixel_bytes` for values and validity."""
     t, c, z, y, x = (max(sizes) for sizes in zip(*(part.unit for part in parts), strict=True))
     flags = {
         name: any(getattr(part, name) for part in parts)

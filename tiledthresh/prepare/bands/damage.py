@@ -1,4 +1,4 @@
-"""`--skip-damaged`: what does not decode becomes no-data."""
+"""`--skip-damaged`: tiles that do not decode become no-data, and are counted for a warning."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -15,16 +15,16 @@ DAMAGE = "damage"  # among what a read is given: a list, to which it adds what i
 
 
 class Damage(NamedTuple):
-    """One tile, strip or chunk: its file, its place in units along t, c, z, y, x, and the error."""
+    """A damaged tile, strip or chunk: its file, its place among the others along t, c, z, y, x, and the error."""
 
     name: str
     place: tuple[int, ...]
     message: str
 
 
-def forgiving(dataset: Dataset, colour: bool) -> Dataset:
-    """With `colour`, the bands are one picture, so that a pixel is lost with any of them."""
-    return replace(dataset, raster=Forgiving(dataset.raster, dataset.name, colour))
+def skipping_damage(dataset: Dataset, colour: bool) -> Dataset:
+    """Return the dataset with damage as no-data. With `colour`, a pixel is lost in all bands if it is lost in one."""
+    return replace(dataset, raster=SkippingDamage(dataset.raster, dataset.name, colour))
 
 
 def damage_warnings(found: Collection[Damage]) -> list[str]:
@@ -35,8 +35,8 @@ def damage_warnings(found: Collection[Damage]) -> list[str]:
     return [f"{what} skipped as no-data; the first: {min(found).message}"]
 
 
-class Forgiving(Raster):
-    """After a failure the request is read again unit by unit, so a piece may come twice."""
+class SkippingDamage(Raster):
+    """A raster that, after a failure, reads the request again one tile at a time. A piece may therefore come twice."""
 
     def __init__(self, raster: Raster, name: str, colour: bool) -> None:
         self.raster, self.name, self.colour = raster, name, colour
@@ -54,6 +54,7 @@ class Forgiving(Raster):
                 yield from map(self._unit, layer.tiles(tall, wide))
 
     def _unit(self, request: Request) -> Piece:
+        """Read one tile of every band, with no-data for those that are damaged."""
         values, valid = np.zeros(request.shape, self.dtype), np.ones(request.shape, bool)
         together: dict[int, list[int]] = {}
         for slot, band in enumerate(request.bands):

@@ -1,4 +1,4 @@
-"""Which level is read, how it lies on level 0, and `--pixel-size`."""
+"""`--level`, `--resolution` and `--pixel-size`: which pyramid level is read, and how large its pixels are."""
 
 import re
 from collections.abc import Callable
@@ -25,7 +25,7 @@ class Length(NamedTuple):
 
 
 def lengths(flag: str, text: str, most: int) -> list[Length]:
-    """Of text such as 0.25um, or 2um,500nm,500nm. A number without a unit takes the last one's."""
+    """Parse up to `most` lengths, such as 0.25um or 2um,500nm,500nm. A number without a unit takes the last one's."""
     parts = [re.fullmatch(r"\s*(\d*\.?\d+(?:e[+-]?\d{1,2})?|\d+\.) *(\D*?)\s*", part) for part in text.split(",")]
     found = [Length(float(part[1]), str(unit_name(part[2] or parts[-1][2]))) for part in parts if part and parts[-1]]
     if len(found) == len(parts) <= most and all(each.micrometres > 0 for each in found):
@@ -35,7 +35,7 @@ def lengths(flag: str, text: str, most: int) -> list[Length]:
 
 
 def downsample(dataset: Dataset, level: int) -> tuple[float, float]:
-    """How many pixels of level 0 one of this level spans, along y and x."""
+    """Return how many pixels of level 0 one pixel of this level spans, along y and x."""
     if level == 0:
         return 1, 1
     if dataset.downsamples:
@@ -45,7 +45,7 @@ def downsample(dataset: Dataset, level: int) -> tuple[float, float]:
 
 
 def open_level(open_source: Callable[[Reading], Dataset], reading: Reading) -> tuple[Dataset, Reading]:
-    """The dataset, and the options with the level that `--resolution` stands for in its place."""
+    """Open the level that the options ask for. Return it, and the options with `--resolution` turned into a level."""
     if reading.resolution is None and reading.pixel_size is None:
         return open_source(reading), reading
     full = open_source(replace(reading, level=0))
@@ -58,6 +58,7 @@ def open_level(open_source: Callable[[Reading], Dataset], reading: Reading) -> t
 
 
 def _level_for(full: Dataset, resolution: str) -> tuple[int, list[str]]:
+    """Return the coarsest level whose pixels are no larger than the resolution, and any warning."""
     (wanted,) = lengths("--resolution", resolution, 1)
     steps = central_sides(full.grid)
     if not all(steps):
@@ -75,7 +76,7 @@ def _level_for(full: Dataset, resolution: str) -> tuple[int, list[str]]:
 
 
 def _with_pixel_size(dataset: Dataset, full: Dataset, reading: Reading, level: int) -> Dataset:
-    """`--pixel-size` is that of level 0, which is `full`."""
+    """Give a level the pixel size that follows from `--pixel-size`, which is that of level 0, or `full`."""
     if reading.pixel_size is None:
         return dataset
     given = lengths("--pixel-size", reading.pixel_size, 3)
@@ -90,7 +91,7 @@ def _with_pixel_size(dataset: Dataset, full: Dataset, reading: Reading, level: i
 
 
 def _with_steps(grid: Grid, steps: dict[str, Length]) -> Grid:
-    """The first pixel stays as many pixels from the origin."""
+    """Return the grid with other pixel sizes. Its first pixel stays the same number of pixels from the origin."""
     offset = dict(grid.offset)
     for axis in offset.keys() & steps.keys():
         offset[axis] *= steps[axis].size / grid.step(axis)[0]

@@ -14,13 +14,14 @@ from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request, 
 from tiledthresh.source import Dependencies
 
 
-def is_given(reading: Reading) -> bool:
+def is_scale_given(reading: Reading) -> bool:
+    """Whether the user gave `--scale` or `--offset`."""
     return reading.scale is not None or reading.offset is not None
 
 
 def rescaled(bands: Bands, dataset: Dataset, reading: Reading, physical: bool) -> Bands:
-    """The options stand in for what the file declares, which applies only to a channel that needs `physical` values."""
-    if is_given(reading):
+    """Apply the user's scale and offset, or else the file's own if the channel needs `physical` values."""
+    if is_scale_given(reading):
         scales = [(1 if reading.scale is None else reading.scale, reading.offset or 0)] * len(bands.names)
     elif physical and len(dataset.scales) == len(bands.names):
         scales = list(dataset.scales)
@@ -30,26 +31,28 @@ def rescaled(bands: Bands, dataset: Dataset, reading: Reading, physical: bool) -
     return replace(bands, raster=raster, limits=nominal_limits(raster.dtype))
 
 
-def scale_notes(used: Sequence[Dataset], reading: Reading, physical: bool) -> Iterator[str]:
-    """Where the values may not be in the units that the user has in mind."""
+def scale_warnings(used: Sequence[Dataset], reading: Reading, physical: bool) -> Iterator[str]:
+    """Yield warnings where the values may not be in the units that the user has in mind."""
     for dataset in used:
-        if is_given(reading) and isinstance(dataset.model, Scaled):
+        if is_scale_given(reading) and isinstance(dataset.model, Scaled):
             yield f"{dataset.name}: its own scale and offset are applied, and --scale and --offset on top of them"
         if not dataset.scales:
             continue
         scale, offset = next(each for each in dataset.scales if each != (1, 0))
         declared = f"{dataset.name}: its scale of {scale:g} and offset of {offset:g} are not applied"
-        if not (is_given(reading) or physical):
+        if not (is_scale_given(reading) or physical):
             yield f"{declared}; thresholds are in stored values, unless you pass --scale and --offset"
-        elif is_given(reading) and ((reading.scale is None and scale != 1) or (reading.offset is None and offset)):
+        elif is_scale_given(reading) and (
+            (reading.scale is None and scale != 1) or (reading.offset is None and offset)
+        ):
             yield f"{declared}: either of --scale and --offset replaces both"
     bare = [each.name for each in used if not each.scales and each.model is None and each.raster.dtype.kind != "f"]
-    if physical and not is_given(reading) and bare and any(each.scales or each.model for each in used):
+    if physical and not is_scale_given(reading) and bare and any(each.scales or each.model for each in used):
         yield f"{bare[0]}: it declares no scale or offset, unlike the other band, so their units may differ"
 
 
 class Rescaled(Raster):
-    """Each band times its scale, plus its offset."""
+    """A raster in which each band is multiplied by its scale, and its offset is added."""
 
     def __init__(self, raster: Raster, models: Sequence[Scaled]) -> None:
         self.raster, self.models = raster, models

@@ -1,4 +1,4 @@
-"""From the files of a source, and those stacked on it, to one raster on the finest grid that the channel uses."""
+"""Joining the bands of a source, and of the files in `--stack`, on the finest grid that the channel uses."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -11,13 +11,13 @@ from tiledthresh.options import Reading
 from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.align.nesting import SLACK, nested_sides, same_place, stretched
 from tiledthresh.prepare.bands.bands import BandNames, Bands, Stack
-from tiledthresh.prepare.bands.damage import forgiving
+from tiledthresh.prepare.bands.damage import skipping_damage
 from tiledthresh.prepare.bands.scaling import rescaled
 from tiledthresh.read.dataset import Dataset, Part
 
 
 class Layer(NamedTuple):
-    """An opened file, the number of its first band among all, and those of its own that the channel uses."""
+    """An opened file, the number of its first band among all the bands, and which of its own the channel uses."""
 
     dataset: Dataset
     first: int
@@ -25,7 +25,7 @@ class Layer(NamedTuple):
 
 
 def names_of(datasets: Sequence[Dataset]) -> BandNames:
-    """The bands of several files in turn, without opening any part. A file's only band is named after the file."""
+    """Return the band names of several files in turn, opening no part. A file's only band is named after the file."""
     each = [_own_names(dataset) for dataset in datasets]
     if len(each) == 1:
         return each[0]
@@ -60,14 +60,14 @@ def _spans(datasets: Sequence[Dataset], used: Collection[int]) -> Iterator[Layer
 
 
 def with_used_parts(datasets: Sequence[Dataset], used: Collection[int]) -> list[Dataset]:
-    """The datasets with those of their parts open that are used."""
+    """For products with a file for each band, open the files that are used. Other datasets stay as they are."""
     return [
         _described(each.dataset, each.used) if each.dataset.parts else each.dataset for each in _spans(datasets, used)
     ]
 
 
 def _described(whole: Dataset, used: Sequence[int]) -> Dataset:
-    """A dataset of parts, described by the finest that is used; by its first if none is."""
+    """Return a product with the grid and levels of the finest band that is used, or of its first if none is."""
     opened = {band: whole.parts[band].open() for band in used or (0,)}
     finest = _finest(list(opened.values()))
     parts = [
@@ -90,7 +90,7 @@ def _described(whole: Dataset, used: Sequence[int]) -> Dataset:
 
 
 def layers_of(datasets: Sequence[Dataset], used: Collection[int]) -> list[Layer]:
-    """Every plain file, and the parts that are used. A band that is tagged as alpha is no mask if it is used."""
+    """Return every plain file, and the parts of products that are used. A band that is used is never taken as alpha."""
     layers: list[Layer] = []
     for layer in _spans(datasets, used):
         dataset = layer.dataset
@@ -108,7 +108,7 @@ def _finest(datasets: Sequence[Dataset]) -> Dataset:
 
 
 def finest_grid(main: Dataset, layers: Sequence[Layer], reading: Reading) -> Grid:
-    """That of the finest layer in use, once all are known to show the same ground."""
+    """Check that all layers show the same ground, and return the grid of the finest one that is used."""
     finest = _finest([layer.dataset for layer in layers])
     for layer in layers:
         _sides(layer.dataset, finest, reading.level)
@@ -133,13 +133,13 @@ def _sides(coarse: Dataset, fine: Dataset, level: int) -> tuple[int, int]:
 
 
 def stacked(layers: Sequence[Layer], names: BandNames, reading: Reading, physical: bool) -> Bands:
-    """The bands on the finest grid in use. Those of an unused file on another grid cannot be read."""
+    """Return all the bands on the finest grid in use. Those of an unused file on another grid cannot be read."""
     finest = _finest([layer.dataset for layer in layers if layer.used])
     found: dict[int, Bands] = {}
     for dataset, first, used in sorted(layers, key=lambda layer: -layer.dataset.grid.whole.area):
         if used or dataset.grid.whole == finest.grid.whole:
             colour = dataset.rgb and reading.channel != "all"
-            own = Bands.of(forgiving(dataset, colour) if reading.skip_damaged else dataset, reading.nodata)
+            own = Bands.of(skipping_damage(dataset, colour) if reading.skip_damaged else dataset, reading.nodata)
             own = rescaled(own, dataset, reading, physical and bool(used))
             found[first] = replace(own, raster=stretched(own.raster, _sides(dataset, finest, reading.level)))
     rasters = {first: own.raster for first, own in found.items()}

@@ -1,4 +1,4 @@
-"""`--channel absorbance`: the share of light that a brightfield slide loses, against its own glass."""
+"""`--channel absorbance`: the share of the light that a brightfield slide absorbs, measured against its own glass."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -20,7 +20,7 @@ _FLUORESCENCE = (
 
 @dataclass(frozen=True)
 class Absorbance(Fitted, Colour):
-    """0 on glass and 1 where no light passes; negative where the colour is not that of a common stain."""
+    """0 on glass and 1 where no light passes. It is negative where the colour is not that of a common stain."""
 
     glass: tuple[float, ...] = (1, 1, 1)
     limits = (-1, 1)
@@ -29,6 +29,7 @@ class Absorbance(Fitted, Colour):
         return np.dtype(np.float32)
 
     def fit(self, sample: Array) -> Fit:
+        """Find the colour of the glass, and warn if the image looks like fluorescence."""
         pixels = sample[:, :: sample.shape[1] // _MOST | 1].astype(np.float64)
         if not pixels.size:
             return Fit(self)
@@ -36,7 +37,7 @@ class Absorbance(Fitted, Colour):
         white = float(np.quantile(strongest, 0.999))
         if white <= 0:
             return Fit(self, (_FLUORESCENCE,))
-        lit = _those(pixels, strongest > white / 4) / white
+        lit = _select(pixels, strongest > white / 4) / white
         glass = _glass(lit)
         channel = Absorbance(self.name, self.bands, tuple((glass.colour * white).tolist()))
         weakest = pixels.min(0)[strongest > 0]  # pure black may be padding
@@ -57,46 +58,48 @@ class Absorbance(Fitted, Colour):
 
 @lru_cache(maxsize=8)
 def _tables(glass: tuple[float, ...], size: int) -> tuple[Array, Array]:
-    """For each band and value, its steps and its density."""
+    """Return two look-up tables by band and value: the light that passes, in steps, and its optical density."""
     steps = slide.in_steps(np.arange(size), slide.STEPS / np.reshape(glass, (3, 1)))
     return steps.astype(np.float32), slide.DENSITIES[steps]
 
 
 class Peak(NamedTuple):
+    """A common colour in the sample."""
+
     colour: Array
     size: int  # the number of pixels that are about as bright
     above: int = 0  # and of those that are brighter than noise explains, as none is than glass
 
 
-def _those(pixels: Array, chosen: Array) -> Array:
-    """Indexing would interleave the bands, and reducing over those is then ten times slower."""
+def _select(pixels: Array, chosen: Array) -> Array:
+    """Return the chosen pixels. Plain indexing would interleave the bands, which makes later sums ten times slower."""
     return pixels.compress(chosen, axis=1)
 
 
 def _glass(lit: Array) -> Peak:
-    """The brightest common colour that is nearly grey; white if there is none. `lit` is scaled so that white is 1."""
+    """Return the brightest common colour that is nearly grey, or white if there is none. White is 1 in `lit`."""
     red, green, blue = lit
     pale = lit.min(0) > 0.7 * lit.max(0)
     clear = pale & (green > 0.97 * np.minimum(red, blue))  # pink is tissue's colour
     if clear.mean() < 0.2 < pale.mean():
-        pink = _brightest_peak(_those(lit, pale))
+        pink = _brightest_peak(_select(lit, pale))
         if pink.size > lit.shape[1] / 5 and pink.above < pink.size / 20:  # but tissue is never so even
             return pink
     if clear.mean() < 0.01:
         return Peak(np.ones(3), 0)
-    scanned = _those(lit, clear & (lit.min(0) < 1))  # scanners pad with pure white, which may also be the glass
+    scanned = _select(lit, clear & (lit.min(0) < 1))  # scanners pad with pure white, which may also be the glass
     if scanned.size:
         peak = _brightest_peak(scanned)
         if peak.size > max(scanned.shape[1] / 2, lit.shape[1] / 20) and peak.above < peak.size / 10:
             return peak
-    peak = _brightest_peak(_those(lit, clear))
+    peak = _brightest_peak(_select(lit, clear))
     if peak.above > peak.size / 10:  # that peak is pale tissue, so its clefts must do
-        return Peak(np.quantile(_those(lit, clear), 0.99, axis=1), 0)
+        return Peak(np.quantile(_select(lit, clear), 0.99, axis=1), 0)
     return peak
 
 
 def _brightest_peak(pixels: Array) -> Peak:
-    """Among those at least a quarter as high as the highest."""
+    """Return the brightest peak of the histogram among those at least a quarter as high as the highest."""
     levels = np.clip(pixels.mean(0) * _LEVELS, 0, _LEVELS).astype(int)
     counts = np.convolve(np.bincount(levels, minlength=_LEVELS + 1), np.ones(5, int), "same")
     nearby = np.lib.stride_tricks.sliding_window_view(np.pad(counts, 4), 9).max(1)

@@ -1,32 +1,38 @@
 """`--channel`: from a SPEC to the channels that it names."""
 
+from collections.abc import Callable
+
 from tiledthresh.errors import UsageError, unknown
 from tiledthresh.prepare.bands.bands import RGB, BandNames
 from tiledthresh.prepare.channels.absorbance import Absorbance
 from tiledthresh.prepare.channels.counterstain import Counterstain
 from tiledthresh.prepare.channels.formulas import STAINS, Channel, Decibels, Difference, Grey, Saturation, Stain
 
+# The channels that are computed from red, green and blue. Each is made from its name, those bands, and their white.
+NAMED: dict[str, Callable[[str, tuple[int, ...], float], Channel]] = {
+    "grey": lambda name, rgb, white: Grey(name, rgb),
+    "saturation": lambda name, rgb, white: Saturation(name, rgb),
+    "absorbance": lambda name, rgb, white: Absorbance(name, rgb),
+    "counterstain": lambda name, rgb, white: Counterstain(name, rgb),
+    **dict.fromkeys(STAINS, Stain),
+}
 _SPELLINGS = {"gray": "grey", "haematoxylin": "hematoxylin"}
 
 
 def choose(spec: str | int | None, bands: BandNames, source: str) -> tuple[Channel, ...]:
-    """The channels that a SPEC asks for."""
+    """Return the channels that `--channel` asks for. By default a colour image is grey, and any other has all bands."""
     text = "" if spec is None else str(spec).strip()
     if (band := _find(text, bands)) is not None:
         return (Channel(bands.names[band], (band,)),)
     word = _SPELLINGS.get(text.lower(), text.lower()) or ("grey" if bands.rgb else "all")
-    if word == "counterstain":
-        return (Counterstain(word, _colours(word, bands, source)),) if bands.rgb else choose(None, bands, source)
+    if word == "counterstain" and not bands.rgb:
+        return choose(None, bands, source)
     if word == "water-index":
         return choose(_water_index(bands), bands, source)
     if word == "all" or (word in ("grey", "index") and len(bands.shown) == 1):  # a display table leaves one band
         return tuple(Channel(bands.names[band], (band,)) for band in bands.shown)
-    if word in ("grey", "saturation"):
-        return ((Grey if word == "grey" else Saturation)(word, _colours(word, bands, source)),)
-    if word == "absorbance":
-        return (Absorbance(word, _colours(word, bands, source)),)
-    if word in STAINS:
-        return (Stain(word, _colours(word, bands, source), bands.limits[1]),)
+    if word in NAMED:
+        return (NAMED[word](word, _colours(word, bands, source), bands.limits[1]),)
     if word.startswith(("nd:", "db:")):
         kind, form = (Difference, "nd:A,B") if word.startswith("nd:") else (Decibels, "db:A")
         parts = text[3:].split(",") if kind is Difference else [text[3:]]

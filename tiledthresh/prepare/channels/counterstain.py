@@ -1,4 +1,4 @@
-"""The colour of an RGB fluorescence picture that holds the nuclei."""
+"""`--channel counterstain`: the colour that shows the nuclei in an RGB picture of fluorescence."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,8 @@ ALIKE = 0.9  # the correlation of colours that show one stain
 
 @dataclass(frozen=True)
 class OneColour(Colour):
+    """One of red, green and blue."""
+
     index: int
 
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
@@ -22,7 +24,7 @@ class OneColour(Colour):
 
 @dataclass(frozen=True)
 class Counterstain(Fitted, Colour):
-    """Blue, as DAPI and Hoechst are shown; or the strongest colour where blue holds next to nothing."""
+    """Blue, as DAPI and Hoechst are usually shown, or the strongest colour if blue holds next to nothing."""
 
     def fit(self, sample: Array) -> Fit:
         blue = RGB.index("blue")

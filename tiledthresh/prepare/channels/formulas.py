@@ -1,4 +1,4 @@
-"""Channels: how bands make a plane."""
+"""What a channel is, and the channels that are a simple formula of the bands."""
 
 import itertools
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _CONVERT_PIXELS = 2**18  # at a time, which bounds the temporaries of a channel'
 
 @dataclass(frozen=True)
 class Channel:
-    """One band as it is."""
+    """One band as it is. Subclasses compute a plane from several `bands`, which are numbers among the image's."""
 
     name: str
     bands: tuple[int, ...]
@@ -26,16 +26,17 @@ class Channel:
         return stored
 
     def paint(self, values: Array, out: Array, at: tuple[slice, ...]) -> None:
-        """Put the result into `out[at]`. Both arrays have the axes band, t, z, y, x. Plain bands go all at once."""
+        """Put the result into `out[at]`. Both arrays have the axes band, t, z, y, x."""
         out[at] = values
 
     def valid(self, bands_valid: Array) -> Array:
+        """Return where the result is valid, given where each of its bands is."""
         return bands_valid
 
 
 @dataclass(frozen=True)
 class Computed(Channel):
-    """A plane that is computed from bands."""
+    """A plane that is computed from bands. It is valid where all of them are."""
 
     def paint(self, values: Array, out: Array, at: tuple[slice, ...]) -> None:
         _, times, depths, rows, columns = at
@@ -45,7 +46,7 @@ class Computed(Channel):
             self.write(values[:, t, z, y : y + step], planes[t, z], (strip, columns))
 
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
-        """Put the plane for `values`, on the axes band, y, x, into `out[at]`. NaN marks no result."""
+        """Compute the plane from `values`, on the axes band, y, x, into `out[at]`. NaN marks no result."""
         raise NotImplementedError
 
     def valid(self, bands_valid: Array) -> Array:
@@ -61,16 +62,16 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Fitted(Computed):
-    """A plane whose formula depends on the image. Its `dtype` and `limits` may not."""
+    """A plane whose formula is first fitted to a sample of the image. Its `dtype` and `limits` must not depend on that."""
 
-    glances: ClassVar[bool] = False  # whether a part of the sample may be enough
+    may_fit_early: ClassVar[bool] = False  # whether a part of the sample may be enough: see `is_settled_by`
 
     def fit(self, sample: Array) -> Fit:
-        """`sample` holds the valid pixels of prepare/channels/sample.py, perhaps none, on the axes band, pixel."""
+        """Return the channel to use. `sample` holds the sampled valid pixels, perhaps none, on the axes band, pixel."""
         raise NotImplementedError
 
     def is_settled_by(self, part: Array, most: int) -> bool:
-        """If it `glances`: whether a part of the sample has the fit that the whole, of up to `most` pixels, will."""
+        """Whether a part of the sample already has the fit that the whole, of up to `most` pixels, would have."""
         return False
 
 
@@ -80,16 +81,21 @@ def _real(stored: np.dtype[Any]) -> np.dtype[Any]:
 
 @dataclass(frozen=True)
 class Colour(Computed):
+    """A plane made from red, green and blue. A pixel is no-data only if all three are, as pure red has a 0 too."""
+
     def valid(self, bands_valid: Array) -> Array:
         return np.asarray(bands_valid.any(0))
 
 
 def interleaved(values: Array) -> Array:
+    """Return three bands as rows of R, G, B, R, G, B and so on, which is how the kernels take them."""
     return np.require(values.transpose(1, 2, 0), requirements=["C", "W"]).reshape(values.shape[1], -1)
 
 
 @dataclass(frozen=True)
 class Grey(Colour):
+    """Luma with the weights of ITU-R 601, rounded as Pillow rounds it."""
+
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
         if values.dtype.kind == "u" and values.itemsize <= 2:
             colour.grey(interleaved(values), out, at[0].start, at[1].start)
@@ -104,6 +110,8 @@ class Grey(Colour):
 
 @dataclass(frozen=True)
 class Saturation(Colour):
+    """The saturation of HSV, from 0 to 1."""
+
     limits = (0, 1)
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
@@ -142,6 +150,8 @@ class Stain(Colour):
 
 @dataclass(frozen=True)
 class Difference(Computed):
+    """`nd:A,B`, the normalised difference (A - B) / (A + B), kept within -1 and 1."""
+
     limits = (-1, 1)
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
@@ -155,6 +165,8 @@ class Difference(Computed):
 
 @dataclass(frozen=True)
 class Decibels(Computed):
+    """`db:A`, linear power as decibels."""
+
     limits = (-1, 1)
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:

@@ -1,4 +1,4 @@
-"""A raster's bands become planes, piece by piece while they are in cache."""
+"""Reading a raster's bands as the planes of its channels. Each piece is converted while it is still in the cache."""
 
 import itertools
 import math
@@ -22,15 +22,15 @@ from tiledthresh.source import Dependencies, Given, Storage
 FITS = "fits"  # among what a read is given: the fits of all the channels, if any needs one
 
 
-class Box(NamedTuple):
-    """The planes of every combination of these."""
+class PlaneRanges(NamedTuple):
+    """Ranges along t, c and z, which stand for the planes of all their combinations."""
 
     t: range
     c: range
     z: range
 
     @classmethod
-    def of(cls, planes: Sequence[Plane]) -> "Box":
+    def of(cls, planes: Sequence[Plane]) -> "PlaneRanges":
         box = cls(*(range(first, last + 1) for first, last in zip(planes[0], planes[-1], strict=True)))
         if math.prod(box.shape) != len(planes):
             raise ValueError(f"the {len(planes)} planes from {planes[0]} to {planes[-1]} are not a box")
@@ -46,7 +46,7 @@ class Box(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """A raster's channels: any of its bands as they are, or planes that are computed from them."""
+    """A source whose planes are channels of a raster: its bands as they are, or planes that are computed from them."""
 
     raster: Raster
     channels: tuple[Channel, ...]
@@ -70,15 +70,15 @@ class Planes:
             may_be_invalid=stored.may_be_invalid or self.dtype.kind == "f",
         )
 
-    def _request(self, box: Box, region: Region, given: Given) -> Request:
+    def _request(self, box: PlaneRanges, region: Region, given: Given) -> Request:
         bands = tuple(band for c in box.c for band in self.channels[c].bands)
         return Request(box.t, box.z, bands, region, given)
 
     def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
-        return self.raster.dependencies(self._request(Box.of(planes), region, {}))
+        return self.raster.dependencies(self._request(PlaneRanges.of(planes), region, {}))
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
-        box = Box.of(planes)
+        box = PlaneRanges.of(planes)
         request = self._request(box, region, given)
         channels = [fit.channel for fit in given[FITS]] if self.is_fitted else self.channels
         values, valid = np.empty((*box.shape, *region.shape), self.dtype), None
@@ -87,7 +87,7 @@ class Planes:
                 if piece.valid is not None and valid is None:
                     valid = np.ones(values.shape, bool)
                 at = piece.within(request)
-                for channel, bands, own in _shares(channels[box.c.start : box.c.stop]):
+                for channel, bands, own in _with_slices(channels[box.c.start : box.c.stop]):
                     channel.paint(piece.values[bands], values.swapaxes(0, 1)[own], at)
                     if piece.valid is not None and valid is not None:
                         present = piece.valid if len(piece.valid) == 1 else piece.valid[bands]
@@ -95,8 +95,11 @@ class Planes:
         return as_planes(values, finite_only(values, valid))
 
 
-def _shares(channels: Sequence[Channel]) -> Iterator[tuple[Channel, slice, slice]]:
-    """Each channel with its bands among those read, and its planes. One plain channel stands for all."""
+def _with_slices(channels: Sequence[Channel]) -> Iterator[tuple[Channel, slice, slice]]:
+    """Yield each channel with the slice of the bands read that it uses, and the slice of the planes that it fills.
+
+    If all channels are plain bands, they are copied in one go.
+    """
     if not any(isinstance(channel, Computed) for channel in channels):
         yield channels[0], slice(None), slice(None)
         return
@@ -107,6 +110,6 @@ def _shares(channels: Sequence[Channel]) -> Iterator[tuple[Channel, slice, slice
 
 
 def as_planes(values: Array, valid: Array | None) -> Pixels:
-    """Arrays on the axes t, c, z, y, x, with the first three as one."""
+    """Reshape arrays on the axes t, c, z, y, x to the axes plane, y, x."""
     shape = (-1, *values.shape[-2:])
     return Pixels(values.reshape(shape), None if valid is None else valid.reshape(shape))

@@ -1,4 +1,4 @@
-"""`--backscatter`: radar bands in dB, whichever way they are stored."""
+"""`--backscatter`: reading radar bands in dB, whether they are stored as dB or as linear power."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -21,13 +21,13 @@ CROSS_POLARISED_DB = 7  # how much darker both land and water are in VH than in 
 
 @dataclass(frozen=True)
 class Backscatter(Fitted):
-    """A band in dB: converted if it looks like linear power, and otherwise as it is."""
+    """A band in dB. It is converted if a sample of it looks like linear power, and is otherwise left as it is."""
 
     source: str
-    glances = True
+    may_fit_early = True
 
     def is_settled_by(self, part: Array, most: int) -> bool:
-        """Values in dB need no note, and a few lines of them already hold the share that tells them from power."""
+        """Whether the part is clearly in dB, with enough low values that the rest cannot change that."""
         values = _without_fill(part[0])
         plausible = np.count_nonzero((values < NEGATIVE) & (values >= DARKEST_DB))
         return bool(plausible >= max(NEGATIVE_SHARE * most, 0.9 * values.size))
@@ -53,7 +53,7 @@ class Backscatter(Fitted):
 
 
 def _without_fill(values: Array) -> Array:
-    """Undeclared no-data is 0 or an extreme, and may be most of a scene."""
+    """Drop the zeros and the extremes, which may be undeclared no-data that fills most of a scene."""
     values = values[values != 0]
     if not values.size:
         return values
@@ -62,7 +62,7 @@ def _without_fill(values: Array) -> Array:
 
 
 def in_decibels(channels: Sequence[Channel], stored_as: str, source: str) -> tuple[Channel, ...]:
-    """Only plain bands change: a computed channel, such as `db:0`, says for itself what it is."""
+    """Return the channels with plain bands converted as `stored_as` asks. Computed channels stay as they are."""
 
     def converted(channel: Channel) -> Channel:
         if type(channel) is not Channel or stored_as == "db":

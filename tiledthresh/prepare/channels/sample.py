@@ -1,4 +1,7 @@
-"""The pixels that a fitted channel learns from: a lattice of patches, which depends on nothing but the image's size."""
+"""The sample that a fitted channel learns from: a lattice of square patches.
+
+The lattice depends only on the image's size, so the fit is the same for any blocks and workers.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -19,7 +22,7 @@ SAMPLE_BYTES = 2**26  # the most that is kept of all the bands together
 _WIDE = 2048  # stored units wider than this are read once for a whole row of patches
 
 
-class Line(NamedTuple):
+class PatchRow(NamedTuple):
     """A row of patches on one t and z."""
 
     t: int
@@ -28,12 +31,14 @@ class Line(NamedTuple):
 
 
 def _spread(size: int, count: int) -> list[int]:
-    """The middles of `count` equal parts; every index if there are no more."""
+    """Return the middles of `count` equal parts of an axis, or every index if there are no more than that."""
     return sorted({(2 * part + 1) * size // (2 * count) for part in range(count)})
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
+    """Reads the sample of a raster, and fits channels to it."""
+
     raster: Raster
     channels: tuple[Channel, ...]
 
@@ -41,7 +46,8 @@ class Sampler:
     def bands(self) -> tuple[int, ...]:
         return tuple(sorted({band for channel in self.channels for band in channel.bands}))
 
-    def lines(self) -> list[Line]:
+    def rows_of_patches(self) -> list[PatchRow]:
+        """Return the rows of patches that make up the sample."""
         times, _, depths, height, width = self.raster.shape
         planes = list(product(_spread(times, PLANES), _spread(depths, PLANES)))
         line_bytes = LATTICE * PATCH**2 * len(self.bands) * self.raster.dtype.itemsize
@@ -52,24 +58,24 @@ class Sampler:
             y, x = row * PATCH, column * PATCH
             return Region(y, min(y + PATCH, height), x, min(x + PATCH, width))
 
-        return [Line(t, z, tuple(patch(row, column) for column in columns)) for t, z in planes for row in rows]
+        return [PatchRow(t, z, tuple(patch(row, column) for column in columns)) for t, z in planes for row in rows]
 
-    def _requests(self, line: Line, given: Given) -> Iterator[tuple[Request, Sequence[Region]]]:
-        """What to read, each with the patches that it holds."""
+    def _requests(self, line: PatchRow, given: Given) -> Iterator[tuple[Request, Sequence[Region]]]:
+        """Yield what has to be read for a row of patches, each request with the patches that it holds."""
         storage, first, last = self.raster.storage, line.patches[0], line.patches[-1]
         together = storage.sequential or last.x1 <= _WIDE or (storage.unit[4] > _WIDE and not storage.is_callers_array)
         for patches in [line.patches] if together else [[each] for each in line.patches]:
             region = Region(first.y0, first.y1, patches[0].x0, patches[-1].x1)
             yield Request(range(line.t, line.t + 1), range(line.z, line.z + 1), self.bands, region, given), patches
 
-    def dependencies(self, lines: Sequence[Line]) -> Dependencies:
-        requests = (request for line in lines for request, _ in self._requests(line, {}))
+    def dependencies(self, rows_of_patches: Sequence[PatchRow]) -> Dependencies:
+        requests = (request for line in rows_of_patches for request, _ in self._requests(line, {}))
         return {key: graph for request in requests for key, graph in self.raster.dependencies(request).items()}
 
-    def read(self, lines: Sequence[Line], given: Given) -> list[Array]:
-        """For each channel, its valid pixels in these lines, on the axes band, pixel."""
+    def read(self, rows_of_patches: Sequence[PatchRow], given: Given) -> list[Array]:
+        """Return each channel's valid pixels in these rows of patches, on the axes band, pixel."""
         values, valid = [], []
-        for request, patches in (each for line in lines for each in self._requests(line, given)):
+        for request, patches in (each for line in rows_of_patches for each in self._requests(line, given)):
             for own, present in self._patches(request, patches):
                 values.append(own.reshape(len(own), -1))
                 valid.append(present.reshape(len(own), -1))
@@ -77,6 +83,7 @@ class Sampler:
         return [self._own(channel, pixels, present) for channel in self.channels]
 
     def _patches(self, request: Request, patches: Sequence[Region]) -> list[tuple[Array, Array]]:
+        """Return the values and the validity of each patch in a request."""
         shapes = [(len(request.bands), *patch.shape) for patch in patches]
         found = [(np.empty(shape, self.raster.dtype), np.ones(shape, bool)) for shape in shapes]
         for piece in self.raster.pieces(request):
@@ -88,20 +95,23 @@ class Sampler:
         return found
 
     def _own(self, channel: Channel, values: Array, valid: Array) -> Array:
+        """Return the bands that a channel uses, at the pixels where it is valid."""
         slots = [self.bands.index(band) for band in channel.bands]
         own = values[slots]
         kept = channel.valid(valid[slots]).reshape(-1) & np.isfinite(own).all(0)
         return own if kept.all() else own.compress(kept, axis=1)
 
-    def glance(self) -> list[Line]:
-        """The few lines that are worth reading first, if any: each patch may cost a whole tile."""
-        lines, storage = self.lines(), self.raster.storage
-        hopeful = all(channel.glances for channel in self.channels if isinstance(channel, Fitted))
-        large = len(lines) == LATTICE and lines[0].patches[-1].x1 > _WIDE
-        return lines[4::8] if hopeful and large and not (storage.sequential or storage.is_callers_array) else []
+    def first_rows(self) -> list[PatchRow]:
+        """Return a few rows that may be enough for the fit, if any. Each patch may cost decoding a whole tile."""
+        rows_of_patches, storage = self.rows_of_patches(), self.raster.storage
+        hopeful = all(channel.may_fit_early for channel in self.channels if isinstance(channel, Fitted))
+        large = len(rows_of_patches) == LATTICE and rows_of_patches[0].patches[-1].x1 > _WIDE
+        return (
+            rows_of_patches[4::8] if hopeful and large and not (storage.sequential or storage.is_callers_array) else []
+        )
 
     def early_fits(self, *parts: list[Array]) -> tuple[Fit, ...] | None:
-        """From what `read` gave for the lines of `glance`, if that is enough."""
+        """Return the fits from what `read` gave for those few rows, or None if they do not settle every fit."""
         settled = (
             channel.is_settled_by(np.hstack(samples), (LATTICE * PATCH) ** 2)
             for channel, *samples in zip(self.channels, *parts, strict=True)
@@ -110,7 +120,7 @@ class Sampler:
         return self.fits(*parts) if all(settled) else None
 
     def fits(self, *parts: list[Array]) -> tuple[Fit, ...]:
-        """Each channel as it is to be used, from what `read` gave for all the lines in turn."""
+        """Return each channel's fit, from what `read` gave for all the rows."""
         return tuple(
             channel.fit(np.hstack(samples)) if isinstance(channel, Fitted) else Fit(channel)
             for channel, *samples in zip(self.channels, *parts, strict=True)

@@ -11,7 +11,7 @@ from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.align.nesting import SLACK, nested_sides, same_place, stretched
-from tiledthresh.prepare.bands.damage import Forgiving
+from tiledthresh.prepare.bands.damage import SkippingDamage
 from tiledthresh.read.dataset import Dataset, Exclusion
 from tiledthresh.read.rasters.colour import Inverted
 from tiledthresh.read.rasters.decoded import Decoded
@@ -27,7 +27,7 @@ def excluding(raster: Raster, grid: Grid, layer: Dataset, rule: Exclusion, readi
         stored = Decoded(stored, layer.model, (), None)
     kept: Raster = Kept(stored, rule.values, rule.bits)
     if reading.skip_damaged:
-        kept = Forgiving(kept, layer.name, colour=False)
+        kept = SkippingDamage(kept, layer.name, colour=False)
     return Screened(raster, stretched(kept, _sides(layer, grid, reading.level)))
 
 

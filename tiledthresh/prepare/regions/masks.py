@@ -13,7 +13,7 @@ from tiledthresh.prepare.align.grids import grid_text, same_ground
 from tiledthresh.prepare.bands.bands import Bands
 from tiledthresh.prepare.channels.channel_spec import choose
 from tiledthresh.prepare.channels.formulas import Channel
-from tiledthresh.prepare.channels.planes import Box, Planes, as_planes
+from tiledthresh.prepare.channels.planes import PlaneRanges, Planes, as_planes
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read import open_dataset
 from tiledthresh.read.dataset import Dataset
@@ -34,15 +34,15 @@ class Labels:
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "dataset": None}
 
-    def _own(self, box: Box) -> Box:
-        return Box(*(span if size > 1 else range(1) for span, size in zip(box, self.sizes, strict=True)))
+    def _own(self, box: PlaneRanges) -> PlaneRanges:
+        return PlaneRanges(*(span if size > 1 else range(1) for span, size in zip(box, self.sizes, strict=True)))
 
     def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
-        return self.planes.dependencies(self._own(Box.of(planes)).planes(), region)
+        return self.planes.dependencies(self._own(PlaneRanges.of(planes)).planes(), region)
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
         """The mask under each of the image's planes, on the axes plane, y, x."""
-        box = Box.of(planes)
+        box = PlaneRanges.of(planes)
         own = self._own(box)
         found = self.planes.read(own.planes(), region, given)
         if own.shape == box.shape:

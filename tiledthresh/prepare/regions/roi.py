@@ -11,7 +11,7 @@ from tiledthresh.grid import Georeference, Grid
 from tiledthresh.options import Reading, is_path
 from tiledthresh.prepare.align.grids import grid_text, same_ground
 from tiledthresh.prepare.bands.levels import downsample
-from tiledthresh.prepare.channels.planes import Box, Planes
+from tiledthresh.prepare.channels.planes import PlaneRanges, Planes
 from tiledthresh.prepare.regions.masks import Labels, classes, labels_of, mask_dataset
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.placed import Cropped, Line, Placed
@@ -49,13 +49,13 @@ def open_roi(reading: Reading, main: Dataset, grid: Grid) -> Roi | None:
 
 def _of_polygons(location: Location, main: Dataset, grid: Grid, level: int) -> tuple[Labels, Region]:
     from tiledthresh.prepare.align.polygons import Frame
-    from tiledthresh.prepare.align.rasterize import Drawn
+    from tiledthresh.prepare.align.rasterize import RasterizedPolygons
 
     place = grid.georeference or Georeference()
     frame = Frame(main.name, grid.whole.shape, downsample(main, level), place.crs, place.transform, place.gcps)
     if not location.exists():
         raise InputError(f"cannot open {location}: no such file")
-    raster = Drawn(location, frame)
+    raster = RasterizedPolygons(location, frame)
     notes, files = raster.outlines.warnings, vector_files(location)
     dataset = Dataset(str(location), "vector", raster, Grid(raster.shape, "yx"), warnings=notes, files=files)
     return labels_of(dataset, grid, main.name, "the ROI"), raster.bounds
@@ -140,7 +140,7 @@ def _above_zero(planes: Planes, region: Region) -> Array:
 
     times, _, depths, _, _ = planes.raster.shape
     inside = np.zeros(region.shape, bool)
-    for plane in Box(range(times), range(len(planes.channels)), range(depths)).planes():
+    for plane in PlaneRanges(range(times), range(len(planes.channels)), range(depths)).planes():
         given = {key: get_sync(dict(graph), key) for key, graph in planes.dependencies([plane], region).items()}
         values, valid = planes.read([plane], region, given)
         inside |= values[0] > 0 if valid is None else (values[0] > 0) & valid[0]

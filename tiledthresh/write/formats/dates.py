@@ -11,7 +11,7 @@ _GREGORIAN_FROM = {"standard": 1583, "gregorian": 1583, "proleptic_gregorian": 1
 
 
 def dates(times: Times) -> list[str]:
-    """ISO 8601 where the calendar is ours, and otherwise the count as CF gives it."""
+    """Return each date in ISO 8601 if the calendar is Gregorian, and otherwise as its count and units."""
     with suppress(KeyError, TypeError, ValueError, OverflowError):
         if match := _ORIGIN.fullmatch(times.units):
             unit, *fields = match.groups("0")
@@ -23,7 +23,7 @@ def dates(times: Times) -> list[str]:
 
 
 def plane_labels(grid: Grid, channels: list[str]) -> list[str]:
-    """For each plane its date and, among several channels, its channel's name."""
+    """Return a label for each plane: its date and, if there are several channels, its channel's name."""
     days = dates(grid.times) if grid.times else [""] * grid.shape[0]
     names = channels if len(channels) == grid.shape[1] > 1 else [""] * grid.shape[1]
     return [f"{days[t]} {names[c] if names[c].isprintable() else ''}".strip() for t, c, _ in grid.planes]

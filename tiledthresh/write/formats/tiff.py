@@ -1,4 +1,6 @@
-"""COG and OME-TIFF, made from a finished pyramid. They take its chunks as their tiles, one at a time."""
+"""TIFF outputs: a COG for an image on a map, and otherwise an OME-TIFF. The pyramid's chunks become the tiles as they
+are.
+"""
 
 import json
 import warnings
@@ -41,7 +43,7 @@ def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: 
 
 
 def _write_levels(pyramid: Pyramid, target: Local, classes: int | None, provenance: dict[str, Any]) -> None:
-    """OME-TIFF with its levels in sub-directories or, as GDAL's input, planes as bands and levels as pages."""
+    """Write an OME-TIFF with its levels in sub-directories, or for a map the plain TIFF that GDAL makes a COG of."""
     import tifffile
 
     grid, planes = pyramid.grid, pyramid.grid.planes
@@ -105,7 +107,7 @@ def _ome_metadata(pyramid: Pyramid, channels: list[str]) -> dict[str, Any]:
 
 
 def _write_sidecar(place: Georeference, target: Local) -> None:
-    """GDAL's place for a CRS that GeoTIFF's keys cannot express, such as a rotated pole."""
+    """Write the CRS to a .aux.xml, where GDAL keeps one that GeoTIFF cannot express, such as a rotated pole."""
     wkt = escape(place.crs or "")
     body = f"<SRS>{wkt}</SRS>"
     if place.gcps and not place.transform:
@@ -115,7 +117,7 @@ def _write_sidecar(place: Georeference, target: Local) -> None:
 
 
 def _write_cog(pyramid: Pyramid, plain: Local, target: Local, classes: int | None, channels: list[str]) -> None:
-    """Only GDAL's driver orders directories and tiles as a COG must."""
+    """Georeference the plain TIFF, and have GDAL copy it into the order of directories and tiles that a COG needs."""
     import rasterio
     import rasterio.shutil
     from rasterio.control import GroundControlPoint

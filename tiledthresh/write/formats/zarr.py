@@ -1,4 +1,4 @@
-"""The metadata that makes a pyramid an OME-Zarr label image and, with a georeference, a CF dataset too."""
+"""Zarr outputs: the metadata that makes a pyramid an OME-Zarr label image and, on a map, a CF dataset too."""
 
 import json
 from typing import Any
@@ -33,7 +33,7 @@ def memory(pyramid: Pyramid) -> int:
 
 
 def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: dict[str, Any]) -> None:
-    """Only the metadata is missing. The root's is written last."""
+    """Write the metadata, which is all that the pyramid lacks. The root's is written last."""
     grid, version = pyramid.grid, "0.4" if pyramid.zarr_format == 2 else "0.5"
     documents: dict[str, Any] = {}
     for level in range(pyramid.levels):
@@ -57,6 +57,7 @@ def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: 
 
 
 def image_label(classes: int) -> dict[str, Any]:
+    """Return OME-Zarr's `image-label` entry, with a colour for each class."""
     colours = [(0, 0, 0, 0), *((*_COLOURS[i % len(_COLOURS)], 255) for i in range(classes - 1))]
     labels = [*enumerate(colours), (255, (128, 128, 128, 0))]
     return {"colors": [{"label-value": value, "rgba": list(rgba)} for value, rgba in labels]}
@@ -90,12 +91,13 @@ def _multiscale(pyramid: Pyramid) -> dict[str, Any]:
 
 
 def _dimension_names(pyramid: Pyramid, level: int) -> list[str]:
-    """xarray refuses one name with several sizes, which format 3 of OME-Zarr requires."""
+    """Return a level's names of axes. In format 2 they are numbered, as xarray refuses one name with two sizes."""
     numbered = level and pyramid.zarr_format == 2
     return [f"{axis}{level}" if numbered and axis in "yx" else axis for axis in pyramid.grid.axes]
 
 
 def level_documents(pyramid: Pyramid, level: int, names: list[str]) -> dict[str, Any]:
+    """Return the metadata files of one level's array, by their paths."""
     path = pyramid.path(level)
     grid, ones = pyramid.grid, [1] * (len(pyramid.grid.axes) - 2)
     shape, chunks = (
@@ -106,7 +108,7 @@ def level_documents(pyramid: Pyramid, level: int, names: list[str]) -> dict[str,
     blosc = {"cname": "zstd", "clevel": 1, "blocksize": 0}
     if pyramid.zarr_format == 2:
         compressor = {"id": "blosc", "shuffle": 2, **blosc}
-        return _array_2(path, shape, chunks, pyramid.dtype, pyramid.nodata, compressor, names, attributes)
+        return _format_2_array(path, shape, chunks, pyramid.dtype, pyramid.nodata, compressor, names, attributes)
     inner = [
         _BYTES,
         {
@@ -126,10 +128,11 @@ def level_documents(pyramid: Pyramid, level: int, names: list[str]) -> dict[str,
         [*ones, pyramid.side(level), pyramid.side(level)],
         {"name": "sharding_indexed", "configuration": sharding},
     )
-    return _array_3(path, shape, shards, pyramid.dtype, pyramid.codec.fill, codec, names, attributes)
+    return _format_3_array(path, shape, shards, pyramid.dtype, pyramid.codec.fill, codec, names, attributes)
 
 
 def _placement(place: Georeference, zarr_format: int) -> dict[str, Any]:
+    """Return the attributes by which GDAL, rioxarray and GeoZarr readers find the georeference."""
     attributes: dict[str, Any] = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
     if place.crs:
         attributes |= {"_CRS": {"wkt": place.crs}}
@@ -152,7 +155,7 @@ def _dates(grid: Grid) -> list[tuple[str, Array, dict[str, Any]]]:
 
 
 def _axis_attributes(wkt: str | None) -> dict[str, dict[str, str]]:
-    """CF's names and units of x and y."""
+    """Return CF's names and units for x and y in this CRS."""
     described = {"x": {"axis": "X"}, "y": {"axis": "Y"}}
     if wkt:
         from pyproj import CRS
@@ -173,7 +176,7 @@ def _axis_attributes(wkt: str | None) -> dict[str, dict[str, str]]:
 
 
 def _coordinates(grid: Grid) -> list[tuple[str, Array, dict[str, Any]]]:
-    """The CF variables: the grid mapping, and the pixels' centres along x and y."""
+    """Return the CF variables as names, values and attributes: the grid mapping, and the centres along x and y."""
     place = grid.georeference
     if place is None:
         return []
@@ -206,12 +209,12 @@ def _small_array(pyramid: Pyramid, name: str, values: Array, attributes: dict[st
     shape, names = list(values.shape), [name] * values.ndim
     if pyramid.zarr_format == 2:
         pyramid.location.write(f"{name}/0", values.tobytes())
-        return _array_2(name, shape, shape, values.dtype, None, None, names, attributes)
+        return _format_2_array(name, shape, shape, values.dtype, None, None, names, attributes)
     pyramid.location.write(f"{name}/c" + "/0" * values.ndim, values.tobytes())
-    return _array_3(name, shape, shape, values.dtype, 0, _BYTES, names, attributes)
+    return _format_3_array(name, shape, shape, values.dtype, 0, _BYTES, names, attributes)
 
 
-def _array_2(
+def _format_2_array(
     path: str,
     shape: list[int],
     chunks: list[int],
@@ -229,7 +232,7 @@ def _array_2(
     }
 
 
-def _array_3(
+def _format_3_array(
     path: str,
     shape: list[int],
     chunks: list[int],

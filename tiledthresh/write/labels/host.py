@@ -1,4 +1,4 @@
-"""The image that takes the labels: its format, axes and levels, and whether a mask fits it."""
+"""The OME-Zarr image that a label image goes into: its format, axes and levels, and whether a mask fits it."""
 
 import os
 from dataclasses import dataclass
@@ -16,14 +16,16 @@ _INSTEAD = "or write the mask to a .zarr of its own"
 
 
 class Level(NamedTuple):
-    """Along t, c, z, y, x."""
+    """One resolution level of the image, along t, c, z, y and x."""
 
     shape: tuple[int, int, int, int, int]
     factors: tuple[float, ...]  # the pixels of level 0 that one of these spans
 
 
 @dataclass(frozen=True)
-class Host:
+class HostImage:
+    """The image that takes the labels."""
+
     location: Local
     zarr_format: int
     version: str | None  # of OME-Zarr, where it stands beside `multiscales` and not in it
@@ -32,14 +34,14 @@ class Host:
     levels: tuple[Level, ...]
 
     @classmethod
-    def of(cls, location: Local) -> "Host":
+    def of(cls, location: Local) -> "HostImage":
         try:
             return cls._read(location)
         except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{location} has damaged OME-Zarr metadata: {cause(error)}") from error
 
     @classmethod
-    def _read(cls, location: Local) -> "Host":
+    def _read(cls, location: Local) -> "HostImage":
         ome, zarr_format = ome_of(location), 3 if (location / "zarr.json").is_file() else 2
         multiscale = ome["multiscales"][0]
         name = "zarr.json" if zarr_format == 3 else ".zarray"
@@ -49,8 +51,11 @@ class Host:
         return cls(location, zarr_format, ome.get("version"), multiscale, axes.axes, levels)
 
     def label_axes(self, channels: int) -> str:
-        """The image's own. But napari takes c out of an image and not out of its labels, and then pairs the axes from
-        the last, so in a time series a single channel's axis would stand where the image has t."""
+        """Return the axes for labels with that many channels. They are the image's own, with one exception.
+
+        napari takes c out of an image but not out of its labels, and then pairs the axes from the last. In a time
+        series a single channel's axis would then stand where the image has t, so it is left out.
+        """
         is_series = self.levels[0].shape[0] > 1
         return self.axes.replace("c", "") if is_series and channels == 1 and "axes" in self.multiscale else self.axes
 
@@ -59,7 +64,9 @@ class Host:
         self._check_source(image)
         (t, c, z, y, x), full = image.grid.shape, self.levels[0].shape
         if (t, z, y * zoom, x * zoom) != (full[0], *full[2:]):
-            raise UsageError(f"labels must have the pixels of {self.location}, but {_change(image, zoom)}, {_INSTEAD}")
+            raise UsageError(
+                f"labels must have the pixels of {self.location}, but {_why_another_grid(image, zoom)}, {_INSTEAD}"
+            )
         if c not in (1, full[1]):
             raise UsageError(
                 f"labels have one channel or the image's {full[1]}, and this mask has {c}; choose one with --channel"
@@ -81,8 +88,8 @@ class Host:
                 )
 
 
-def _change(image: ImageRecord, zoom: int) -> str:
-    """What gave the mask another grid."""
+def _why_another_grid(image: ImageRecord, zoom: int) -> str:
+    """Say which option gave the mask another grid than the image's, and what to do about it."""
     reading = image.origin.reading
     if reading.level:
         return f"level {reading.level} is read (by --level, --resolution or a preset); pass --level 0"
@@ -111,7 +118,10 @@ def _level(multiscale: Document, axes: AxisMap, number: int, shape: list[int]) -
 
 
 def _factor(full: int, size: int, declared: float) -> float:
-    """The first that gives this size, rounded up or down: what the scales say, a whole number, the sizes' ratio."""
+    """Return how many pixels of level 0 a pixel of a level spans along one axis.
+
+    It is the first of these that explains the level's size: the declared scale, a whole number, the ratio of the sizes.
+    """
     if abs(declared - round(declared)) < 1e-4 * declared:
         declared = round(declared)
     fitting = (each for each in (declared, round(full / size)) if each > 0 and abs(full / each - size) < 1)

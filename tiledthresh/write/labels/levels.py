@@ -1,4 +1,6 @@
-"""The upper levels of a label image, which have the sizes of the image's. Each pixel is the first that it covers."""
+"""The coarser levels of a label image, which have the sizes of the image's own. A pixel takes the first value it
+covers.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,8 +15,8 @@ from tiledthresh.write.pyramid import Pyramid
 
 
 @dataclass(frozen=True)
-class Sampled:
-    """A level as a source, taken from a finer one that has been written."""
+class SampledLevel:
+    """A coarser level, as a source that picks its pixels from a finer level that has been written."""
 
     finer: Pyramid
     target: Pyramid
@@ -44,15 +46,15 @@ class Sampled:
         return np.minimum((indices * self.factors[axis] + 1e-6).astype(np.int64), self.finer.grid.shape[axis] - 1)
 
 
-def upper_levels(full: Pyramid, levels: Sequence[Level]) -> Iterator[Sampled]:
-    """In the order in which they must be stored."""
+def upper_levels(full: Pyramid, levels: Sequence[Level]) -> Iterator[SampledLevel]:
+    """Yield the levels above 0, in the order in which they must be stored."""
     stored = [full]
     for number, level in enumerate(levels[1:], 1):
         t, _, z, y, x = level.shape
         target = replace(full, grid=replace(full.grid, shape=(t, full.grid.shape[1], z, y, x)), single_level=number)
         finer = max((each for each in range(1, number) if _holds(levels[each], level)), default=0)
         factors = tuple(own / its for own, its in zip(level.factors, levels[finer].factors, strict=True))
-        yield Sampled(stored[finer], target, factors)
+        yield SampledLevel(stored[finer], target, factors)
         stored.append(target)
 
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 from tiledthresh.errors import InputError
 from tiledthresh.storage import Local
-from tiledthresh.write.labels.host import Host
+from tiledthresh.write.labels.host import HostImage
 from tiledthresh.write.labels.metadata import group_documents
 from tiledthresh.write.labels.place import Document, groups_around, read_document
 
 _NO_COPIES = {"kind": "inline", "must_understand": False, "metadata": {}}
 
 
-def listed(host: Host, output: Local) -> dict[Local, Document]:
-    """The files of the group `labels` that change when it gains the name."""
+def updated_listing(host: HostImage, output: Local) -> dict[Local, Document]:
+    """Return the files of the group `labels` that change when it gains the new name, with their new content."""
     changes = {}
     for name, fresh in group_documents(host, {"labels": []}, {}).items():
         file = output.parent / name
@@ -29,13 +29,16 @@ def listed(host: Host, output: Local) -> dict[Local, Document]:
     return changes
 
 
-def _names(host: Host, attributes: Document) -> object:
+def _names(host: HostImage, attributes: Document) -> object:
     ome = attributes.setdefault("ome", {"version": host.version}) if host.version else attributes
     return ome.setdefault("labels", [])
 
 
-def consolidated(host: Host, output: Local) -> Iterator[tuple[Local, Document]]:
-    """Readers believe these copies before the files, so each that covers the image takes `labels` as it now is."""
+def updated_consolidated(host: HostImage, output: Local) -> Iterator[tuple[Local, Document]]:
+    """Yield each file of consolidated metadata that covers the image, with the labels brought up to date.
+
+    Readers believe these copies before the files themselves.
+    """
     labels, is_new = output.parent, host.zarr_format == 3
     for group in (labels, *groups_around(output)):
         file = group / ("zarr.json" if is_new else ".zmetadata")
@@ -63,7 +66,7 @@ def _renewed(copies: Document, group: Local, labels: Local) -> Document:
 
 
 def _copies(node: Local) -> Iterator[tuple[Local, Document]]:
-    """Of a node and those below it. Format 3 files a copy under its node, and format 2 under its file."""
+    """Yield the metadata of a node and of all below it. Format 3 keys a copy by its node, and format 2 by its file."""
     document = read_document(node / "zarr.json")
     is_group = document.get("node_type") == "group" or (node / ".zgroup").is_file()
     if document:

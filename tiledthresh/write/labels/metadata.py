@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from tiledthresh.read.zarr.ome import described_axes
 from tiledthresh.write.formats import zarr
-from tiledthresh.write.labels.host import Host
+from tiledthresh.write.labels.host import HostImage
 from tiledthresh.write.labels.levels import upper_levels
 from tiledthresh.write.labels.place import Document
 from tiledthresh.write.pyramid import Pyramid
 
 
-def write_metadata(host: Host, name: str, full: Pyramid, classes: int, provenance: Document) -> None:
-    """Complete the store of `full`."""
+def write_metadata(host: HostImage, name: str, full: Pyramid, classes: int, provenance: Document) -> None:
+    """Write the metadata of every level and of the group. `full` is the label image's level 0."""
     kept = [host.axes.index(axis) for axis in full.grid.axes]
     names = [each["name"] for each in described_axes(host.multiscale)] or list(host.axes)
     documents: Document = {}
@@ -27,8 +27,8 @@ def write_metadata(host: Host, name: str, full: Pyramid, classes: int, provenanc
     zarr.write_documents(full.location, documents | group_documents(host, ome, {"tiledthresh": provenance}))
 
 
-def group_documents(host: Host, ome: Document, others: Document) -> Document:
-    """A new group's files, by name."""
+def group_documents(host: HostImage, ome: Document, others: Document) -> Document:
+    """Return the metadata files of a new group, by name."""
     attributes = {"ome": {"version": host.version, **ome}} if host.version else ome
     if host.zarr_format == 2:
         return {".zattrs": attributes | others, ".zgroup": {"zarr_format": 2}}
@@ -36,7 +36,10 @@ def group_documents(host: Host, ome: Document, others: Document) -> Document:
 
 
 def _with_systems(image: Document) -> Document:
-    """From version 0.6 on. A transformation that names a path leads out of the image's group, and stays there."""
+    """Return the multiscale entry for OME-Zarr 0.6 and later, which has named coordinate systems.
+
+    A transformation that names a path leads out of the image's group, so it is not copied.
+    """
     datasets = []
     for number, level in enumerate(image["datasets"]):
         path = str(number)
@@ -58,6 +61,7 @@ def _names_a_path(value: object) -> bool:
 
 
 def _with_axes(image: Document, kept: list[int]) -> Document:
+    """Return the multiscale entry for OME-Zarr up to 0.5, with only the `kept` axes."""
     datasets = [{"path": str(i), **_transformations(each, kept)} for i, each in enumerate(image["datasets"])]
     multiscale = {"datasets": datasets, **_transformations(image, kept)}
     if "version" in image:

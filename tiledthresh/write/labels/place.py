@@ -11,7 +11,7 @@ Document = dict[str, Any]
 
 
 def read_document(file: Location) -> Document:
-    """Empty if there is no such file."""
+    """Return the object in a JSON file, or an empty one if there is no such file."""
     if not file.is_file():
         return {}
     try:
@@ -24,13 +24,13 @@ def read_document(file: Location) -> Document:
 
 
 def ome_of(group: Location) -> Document:
-    """A group's OME metadata, in either Zarr format."""
+    """Return a group's OME metadata, in either Zarr format."""
     attributes = read_document(group / "zarr.json").get("attributes") or read_document(group / ".zattrs")
     return dict(attributes.get("ome") or attributes)
 
 
 def label_place(location: Location) -> Local:
-    """For a path that ends in labels/NAME: the same, with the links to its image resolved."""
+    """Check a path that ends in labels/NAME, and return it with the links to its image resolved."""
     image = location.parent.parent
     if not isinstance(image, Local):
         raise UsageError(f"{location}: labels can be added only to an image on disk; write a .zarr of its own")
@@ -45,7 +45,7 @@ def label_place(location: Location) -> Local:
 
 
 def groups_around(output: Local) -> list[Local]:
-    """The image, and the groups that hold it, outwards to the root of the store."""
+    """Return the image and the groups that hold it, outwards to the root of the store."""
     groups = [output.parent.parent]
     while (above := groups[-1].parent) != groups[-1] and any(
         (above / name).is_file() for name in (".zgroup", "zarr.json")
@@ -55,14 +55,14 @@ def groups_around(output: Local) -> list[Local]:
 
 
 def hidden_beside(group: Local, name: str) -> Local:
-    """A working name outside the group, unless nothing can be made there and moved in."""
+    """Return a hidden name beside the group, or inside it if nothing can be made beside it and moved in."""
     above = group.parent
     usable = os.access(above.path, os.W_OK) and os.stat(above.path).st_dev == os.stat(group.path).st_dev
     return above / f".{group.name}.{name}" if usable else group / f".{name}"
 
 
 def working_folder(output: Local) -> Local:
-    """Beside the store, so that an unfinished run leaves nothing in it."""
+    """Return the staging folder. It lies beside the store, so that an unfinished run leaves nothing inside it."""
     groups = groups_around(output)
     store = next((group for group in groups if group.name.lower().endswith(".zarr")), groups[-1])
     inside = os.path.relpath(output.path, store.path).replace(os.sep, ".")

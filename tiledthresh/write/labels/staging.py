@@ -1,4 +1,4 @@
-"""Moving a label image into its image and listing it: all of that, or nothing."""
+"""Moving a label image into its image and listing it there. Either all of that happens, or none of it."""
 
 import json
 import os
@@ -10,8 +10,8 @@ from uuid import uuid4
 
 from tiledthresh.errors import UsageError
 from tiledthresh.storage import Local, Location, writing
-from tiledthresh.write.labels.host import Host
-from tiledthresh.write.labels.listing import consolidated, listed
+from tiledthresh.write.labels.host import HostImage
+from tiledthresh.write.labels.listing import updated_consolidated, updated_listing
 from tiledthresh.write.labels.place import Document, groups_around, hidden_beside, working_folder
 from tiledthresh.write.publication import RunJobs
 from tiledthresh.write.staging import Staging
@@ -27,8 +27,8 @@ class LabelStaging(Staging):
         return working_folder(output)
 
     @cached_property
-    def host(self) -> Host:
-        return Host.of(self.output.parent.parent)
+    def host(self) -> HostImage:
+        return HostImage.of(self.output.parent.parent)
 
     def check(self) -> None:
         if self.output.is_file():
@@ -37,22 +37,22 @@ class LabelStaging(Staging):
             raise UsageError(
                 f"labels take the Zarr format of {self.host.location}, which is 2; leave out --zarr-format"
             )
-        listed(self.host, self.output)  # damaged metadata is refused before the work, not after it
-        list(consolidated(self.host, self.output))
+        updated_listing(self.host, self.output)  # damaged metadata is refused before the work, not after it
+        list(updated_consolidated(self.host, self.output))
         super().check()
 
     def commit(self, staged: Location, run_jobs: RunJobs) -> None:
         labels = self.output.parent
-        with writing(self.output), _turn(groups_around(self.output)[-1]), ExitStack() as undo:
+        with writing(self.output), _locked_store(groups_around(self.output)[-1]), ExitStack() as undo:
             if not labels.exists():
                 labels.make()
                 undo.callback(os.rmdir, labels.path)
             if staged.exists():
                 undo.callback(self._take_back, staged)
             super().commit(staged, run_jobs)
-            for file, document in listed(self.host, self.output).items():
+            for file, document in updated_listing(self.host, self.output).items():
                 self._replace(file, document, undo)
-            for file, document in consolidated(self.host, self.output):
+            for file, document in updated_consolidated(self.host, self.output):
                 self._replace(file, document, undo)
             undo.pop_all()
 
@@ -62,7 +62,7 @@ class LabelStaging(Staging):
         self._undo_move(moving=True)
 
     def _replace(self, file: Local, document: Document, undo: ExitStack) -> None:
-        """In one step, so that a reader sees the old file or the new."""
+        """Replace a metadata file in one step, so that a reader sees either the old file or the new."""
         new, old = (self.folder / uuid4().hex for _ in range(2))
         self.folder.write(new.name, json.dumps(document, indent=2).encode())
         if file.exists():
@@ -76,7 +76,7 @@ class LabelStaging(Staging):
 
 
 @contextmanager
-def _turn(root: Local) -> Iterator[None]:
+def _locked_store(root: Local) -> Iterator[None]:
     """Wait until no other run is changing the metadata of this store."""
     import filelock
 
