@@ -39,7 +39,7 @@ def accepting_old_reports(step: Step, cleaning: Cleaning) -> Step:
 
 
 def _upgraded(reports: Sequence[Pieces | Entry], space: Space) -> list[Pieces]:
-    """Return all the reports of a pass in today's form. An old one's width is found from where the next block starts."""
+    """Return all reports of a pass in today's form. An old one is as wide as the gap to the next block."""
     new = [each for each in reports if isinstance(each, Pieces)]
     old = [Report(*each) for each in reports if not isinstance(each, Pieces)]
     rights = dict(pairwise(sorted({space.whole.x1, *(each.x for each in old), *(each.near[X] for each in new)})))

@@ -1,4 +1,4 @@
-"""The true size and area of pixels: measured on the ground for a map, and otherwise taken from the stated pixel size."""
+"""The true size and area of pixels: on the ground for a map, and otherwise as the stated pixel size says."""
 
 import math
 from typing import NamedTuple
@@ -40,7 +40,7 @@ def pixel_areas(grid: Grid, rows: ArrayLike, columns: ArrayLike) -> Array:
 
 
 def central_sides(grid: Grid) -> Sides:
-    """Return the sides of the middle pixel, or zeros if unknown. A map that is true to scale keeps its round figures."""
+    """Return the middle pixel's sides, or zeros if unknown. A map that is true to scale keeps its round figures."""
     if not _is_map(grid):
         return _stated(grid)
     middle = (np.array((side - 1) / 2) for side in grid.whole.shape)

@@ -56,7 +56,7 @@ def _is_volume(name: str, text: str) -> bool:
 
 
 def _voxels(name: str, text: str, processing: Processing, image: ImageRecord) -> int:
-    """Convert a volume to voxels. The voxel size is never guessed, as the step along z differs too much between stacks."""
+    """Convert a volume to voxels. Their size is never guessed, since steps along z differ too much."""
     given, found = f"{flag(name)} {text}", _VOLUME.fullmatch(text)
     assert found
     if not processing.through_z:

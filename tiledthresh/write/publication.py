@@ -37,7 +37,7 @@ def publish(staged: Remote, output: Remote, run_jobs: RunJobs, check_lease: Call
 
 
 def _waves(keys: Iterable[str]) -> list[list[str]]:
-    """Sort keys into the order of copying: the chunks, the arrays' metadata, and then the root's, one file at a time."""
+    """Sort keys into the order of copying: chunks, the arrays' metadata, and then the root's files one at a time."""
     every = set(keys)
     described = {key for key in every if key.rpartition("/")[2] in METADATA}
     root = {key for key in described if "/" not in key}

@@ -1,4 +1,4 @@
-"""A result's resolution levels, stored as Zarr chunks or shards. Each task encodes and stores those inside its block."""
+"""A result's resolution levels, as Zarr chunks or shards. Each task encodes and stores those inside its block."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence

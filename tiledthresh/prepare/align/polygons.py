@@ -154,7 +154,7 @@ def _footprint(frame: Frame, crs: str) -> Array:
 
 
 def _near(shapes: Array, footprint: Array, in_degrees: bool) -> Array:
-    """Return the parts of the polygons around the image, with short edges. Parts far away may have no place in its CRS."""
+    """Return the polygons' parts around the image, with short edges. Distant parts may have no place in its CRS."""
     west, south, east, north = footprint if np.isfinite(footprint).all() else shapely.total_bounds(shapes)
     east += 360 if in_degrees and east < west else 0
     side = max(east - west, north - south)

@@ -78,7 +78,7 @@ class Stack(Raster):
         self.storage = combined(storages, len(self.homes) * (self.dtype.itemsize + 3))
 
     def _asked(self, request: Request) -> Iterator[tuple[Raster, list[int], Request]]:
-        """Yield each part that holds some of the requested bands, with their slots in the result and its own request."""
+        """Yield each part that holds some of the requested bands, with their slots and its own request."""
         for index, part in enumerate(self.parts):
             slots = [slot for slot, band in enumerate(request.bands) if self.homes[band][0] == index]
             if slots:

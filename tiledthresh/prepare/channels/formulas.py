@@ -62,7 +62,7 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Fitted(Computed):
-    """A plane whose formula is first fitted to a sample of the image. Its `dtype` and `limits` must not depend on that."""
+    """A plane whose formula is first fitted to a sample. Its `dtype` and `limits` must not depend on the fit."""
 
     may_fit_early: ClassVar[bool] = False  # whether a part of the sample may be enough: see `is_settled_by`
 
