@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 QUICK := tests/methods/test_properties.py::test_equals_the_whole_image_version \
 	tests/methods/test_properties.py::test_a_run_in_panels_stores_the_same_mask \
 	tests/engine/test_depth.py tests/components/test_cleaning.py::test_equals_whole_image_labelling \
-	tests/test_released.py tests/test_options.py tests/read/test_one_picture.py \
+	tests/legacy/test_released.py tests/options/test_options.py tests/read/test_one_picture.py \
 	tests/write/test_outputs.py::test_we_read_our_own_masks tests/write/test_outputs.py::test_values_in_every_format
 
 .PHONY: demo quick test lint bench clean

@@ -53,7 +53,7 @@ def compare(
             image, options["channel"] = open_image(image, Reading(channel=0)), 0
         labels = open_beside(truth, image, "the truth") if truth else None
         found = comparing.compare(image, settings, labels, invert_truth)
-    estimates = (entry.known.estimate for entry in found.entries if entry.name == settings.processing.method)
+    estimates = (entry.state.estimate for entry in found.entries if entry.name == settings.processing.method)
     notes += [
         *found.image.warnings,
         *found.warnings,

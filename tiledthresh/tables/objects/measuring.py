@@ -14,8 +14,8 @@ from tiledthresh.components.in_block import Components
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import objects as kernels
 from tiledthresh.prepare.pixel_size import area_unit, pixel_areas
-from tiledthresh.tables.objects.numbering import first_runs, plane_numbers
 from tiledthresh.recipe.area import PixelWeights
+from tiledthresh.tables.objects.numbering import first_runs, plane_numbers
 from tiledthresh.tables.table_writer import Found
 from tiledthresh.units import METRE, in_micrometres
 
