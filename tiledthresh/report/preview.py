@@ -26,8 +26,8 @@ def preview_path(
     """Check the preview's name and return its location. Call it before the run, so that a mistake shows early."""
     if not str(target).lower().endswith(".png"):
         raise UsageError(f"--preview must name a .png file, not {os.path.basename(str(target))}")
-    location, _ = destination_of(target)
-    mask, _ = destination_of(output)
+    location = destination_of(target).location
+    mask = destination_of(output).location
     if f"{location}/".startswith(f"{mask}/"):
         raise UsageError(f"--preview must not be the mask {mask}, or lie inside it")
     check_apart(location, recipe.image.files)
