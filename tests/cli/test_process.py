@@ -49,7 +49,7 @@ def test_a_second_process_compiles_for_the_later_passes(tmp_path, monkeypatch):
     done = command("run", tmp_path / "image.npy", tmp_path / "mask.zarr", "--min-size", 9, "--block", 1024)
     assert done.returncode == 0, done.stderr
     assert {file.name.split(".")[0] for file in compiled} == {"components", "masks"}
-    assert {file.name.split(".")[0] for file in set(tmp_path.rglob("*.nbc")) - compiled} == {"counting", "levels"}
+    assert {file.name.split(".")[0] for file in set(tmp_path.rglob("*.nbc")) - compiled} == {"counting", "level_scans"}
 
 
 @pytest.mark.parametrize(("options", "helpers"), [({}, 1), ({"memory": "1GB"}, 0), ({"workers": 1}, 0)])

@@ -142,7 +142,7 @@ def _tint(share: Array) -> Array:
 def _histogram(entries: list[Entry]) -> bytes:
     """Return a PNG of the histogram, with each method's threshold marked."""
     marks = sorted((entry.thresholds[0], entry.name) for entry in entries if entry.thresholds)
-    histogram = next(each.state.estimate.histogram for each in entries if each.name == "otsu" and each.known.estimate)
+    histogram = next(each.state.estimate.histogram for each in entries if each.name == "otsu" and each.state.estimate)
     assert histogram is not None
     figure = Figure((7, max(5, len(marks) / 4.5)), dpi=150, layout="constrained")
     top, rows = figure.subplots(2, sharex=True, height_ratios=[2, 3])
