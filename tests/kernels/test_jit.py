@@ -40,7 +40,7 @@ def test_a_read_only_install(tmp_path):
     shutil.copytree(
         Path(tiledthresh.__file__).parent, tmp_path / "tiledthresh", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for blocker in ("tiledthresh/kernels/__pycache__", "file"):
+    for blocker in ("tiledthresh/kernels/histograms/__pycache__", "file"):
         (tmp_path / blocker).touch()
     for home, hits in (("file", "0"), ("home", "0"), ("home", "1")):
         places = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / home))

@@ -124,7 +124,7 @@ def test_two_classes_equal_the_two_class_method():
         histogram = tt.histogram(image)
         assert otsu_cuts(Levels.of(histogram), 2)[0] + histogram.first == tt.estimate(histogram, "otsu").thresholds[0]
         assert (
-            Kittler()._coarse(Levels.of(histogram))[1] - 1 + histogram.first
+            Kittler()._coarse_edges(Levels.of(histogram))[1] - 1 + histogram.first
             == tt.estimate(histogram, Kittler(search="global")).thresholds[0]
         )
         assert tt.estimate(histogram, KMeans(classes=2)).thresholds == tt.estimate(histogram, "isodata").thresholds
