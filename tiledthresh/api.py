@@ -9,7 +9,7 @@ import numpy as np
 
 from tiledthresh.block import ImageInfo
 from tiledthresh.errors import UsageError
-from tiledthresh.image import Image, unwrapped
+from tiledthresh.image import Image, unwrap_image
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Measurements, Method, build
 from tiledthresh.methods.estimate import Estimate
@@ -233,10 +233,10 @@ def objects(
         RunError: The disk, the network or the cluster failed.
         UsageError: An option is wrong, or `out` exists.
     """
-    from tiledthresh.tables.objects.run import Extras, write_objects
+    from tiledthresh.tables.objects.run import TableOptions, write_objects
 
-    extras = Extras(unwrapped(intensity), intensity_channel, simplify or 0)
-    return write_objects(unwrapped(mask), out, extras, Settings.of(options, "objects"))
+    extras = TableOptions(unwrap_image(intensity), intensity_channel, simplify or 0)
+    return write_objects(unwrap_image(mask), out, extras, Settings.of(options, "objects"))
 
 
 def patches(
@@ -258,21 +258,21 @@ def patches(
         InputError: The mask cannot be read.
         UsageError: An option is wrong, or `out` exists.
     """
-    from tiledthresh.tables.patches.run import patches as write
+    from tiledthresh.tables.patches.run import write_patches
 
-    return write(unwrapped(mask), out, size, min_cover, Settings.of(options, "patches"))
+    return write_patches(unwrap_image(mask), out, size, min_cover, Settings.of(options, "patches"))
 
 
 def _opened(source: object, reading: Reading) -> ImageRecord:
-    records: dict[str, Any] = {name: unwrapped(value) for name, value in changed(reading).items()}
-    return open_image(unwrapped(source), Reading(**records))
+    records: dict[str, Any] = {name: unwrap_image(value) for name, value in changed(reading).items()}
+    return open_image(unwrap_image(source), Reading(**records))
 
 
 def _recipe(source: object, given: Mapping[str, object], taker: str, general: bool = False) -> "Recipe":
     """Open the source and make its recipe. `taker` names the function, since not all take the same options."""
     from tiledthresh.recipe.recipe import Recipe
 
-    source = unwrapped(source)
+    source = unwrap_image(source)
     if isinstance(source, ImageRecord) and given.get("channel") is None:  # its own channel wins over a preset's
         given = {**given, "channel": source.origin.reading.channel}
     settings = Settings.of(given, taker, general)

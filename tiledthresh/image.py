@@ -92,6 +92,6 @@ class Image:
         return f"<Image {self.name}: {' x '.join(map(str, self.shape))} ({self.axes}), {self.dtype}>"
 
 
-def unwrapped(source: object) -> object:
+def unwrap_image(source: object) -> object:
     """Return the record inside an `Image`, or any other source unchanged."""
     return source._record if isinstance(source, Image) else source

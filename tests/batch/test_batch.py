@@ -153,9 +153,11 @@ def test_objects_are_added_to_finished_masks_and_follow_them(folder, tmp_path):
     [({}, 64, "processes"), ({}, 10, None), ({"memory": "1GiB"}, 64, None), ({"scheduler": "threads"}, 64, "threads")],
 )
 def test_processes_are_started_only_where_they_pay_and_fit(options, sources, scheduler):
-    crew = scheduling.Crew(Execution(**{"workers": 8, "memory": "4GiB", **options}), None, may_spawn=True)
-    assert crew.for_lanes(sources).scheduler == scheduler
-    assert crew.for_lanes(sources).memory == crew.execution.memory
+    batch_resources = scheduling.BatchResources(
+        Execution(**{"workers": 8, "memory": "4GiB", **options}), None, may_spawn=True
+    )
+    assert batch_resources.for_lanes(sources).scheduler == scheduler
+    assert batch_resources.for_lanes(sources).memory == batch_resources.execution.memory
 
 
 def test_from_a_bucket_to_a_bucket(folder, s3):

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from tiledthresh.block import Block, Region
-from tiledthresh.components.facts import Facts
+from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.in_block import Components
 from tiledthresh.components.pieces import DECIDED, Verdicts
 from tiledthresh.components.seams import join
-from tiledthresh.components.size_filter import Cleaner
+from tiledthresh.components.size_filter import SizeFilter
 from tiledthresh.components.space import Space
 from tiledthresh.measure import merging
 
@@ -66,7 +66,7 @@ def facts_of(scene, index, found):
     rows, (x0, x1) = np.arange(places[..., 0].size).repeat(np.diff(found.runs.firsts)), found.runs.spans.T
     first = places[..., 0].ravel()[rows] + x0
     x0, x1 = x0 + index[4].start, x1 + index[4].start
-    facts = Facts({"x": (x0 + x1 - 1) * (x1 - x0) // 2}, {"first": first}, {"x": x1 - 1})
+    facts = ComponentFacts({"x": (x0 + x1 - 1) * (x1 - x0) // 2}, {"first": first}, {"x": x1 - 1})
     facts = facts.merged(found.owners, found.count)
     facts.sums["size"], facts.maxima["flag"] = found.sizes(), found.holding(scene.block(index).values, 255)
     return facts
@@ -90,7 +90,7 @@ def test_ids_and_merged_facts_are_those_of_the_whole_image(scene):
     pieces = {first for each in reports for first in each.facts.minima["first"].tolist()}
     for index, found, facts, decided in blocks:
         out = np.full(scene.block(index).values.shape, -1)
-        found.paint(out, ~decided, found.overruled(facts.minima["first"], decided, verdicts))
+        found.paint(out, ~decided, found.with_verdicts(facts.minima["first"], decided, verdicts))
         painted[index] = out.reshape(painted[index].shape)
         rows += [row for row in rows_of(facts) if row[0] not in pieces]
 
@@ -105,7 +105,7 @@ def test_ids_and_merged_facts_are_those_of_the_whole_image(scene):
 @many
 @given(scenes(), st.sampled_from([2, 3, 8, 40, 10**15]))
 def test_small_components_are_flipped(scene, limit):
-    cleaner, blocks = Cleaner(scene.space, limit), [scene.block(index) for index in scene.indices]
+    cleaner, blocks = SizeFilter(scene.space, limit), [scene.block(index) for index in scene.indices]
     cleaner = cleaner.settled(merging.merge(*(cleaner.report(block.values, block) for block in blocks)))
     found = np.empty_like(scene.mask)
     for index, block in zip(scene.indices, blocks, strict=True):
@@ -127,7 +127,7 @@ def halves():
     mask[..., :8, 2:6] = mask[..., 10, 3:5] = mask[..., 0, 0] = mask[..., 9, 1] = 1
     indices = [np.s_[0:1, 0:1, 0:2, 0:12, x : x + 4] for x in (0, 4)]
     scene = Scene(mask, Space(Region(0, 12, 0, 8)), indices)
-    return Cleaner(scene.space, 5), [scene.block(index) for index in indices]
+    return SizeFilter(scene.space, 5), [scene.block(index) for index in indices]
 
 
 def test_only_what_is_undecided_and_on_a_seam_is_reported_and_stored():

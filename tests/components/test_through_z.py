@@ -10,7 +10,7 @@ from scipy import ndimage
 import tiledthresh as tt
 from tests.helpers import mask_of, stored
 from tiledthresh.engine import plan
-from tiledthresh.image import unwrapped
+from tiledthresh.image import unwrap_image
 from tiledthresh.methods import Manual
 from tiledthresh.options import Processing
 from tiledthresh.recipe.memory import demand_of
@@ -126,7 +126,7 @@ def test_a_single_plane_is_cleaned_as_a_plane_with_a_warning():
 
 
 def planned(planes, memory):
-    image = unwrapped(tt.open(da.zeros((planes, 2048, 2048), dtype="u2", chunks=(1, 1024, 1024)), axes="zyx"))
+    image = unwrap_image(tt.open(da.zeros((planes, 2048, 2048), dtype="u2", chunks=(1, 1024, 1024)), axes="zyx"))
     demand = demand_of(Recipe.of(image, Processing(min_size=9, connect="zyx")))
     found = plan.make_plan(image, demand, plan.Resources(2, 1, memory))
     seams = plan.footprint(found, image, demand, 1) - plan.footprint(found, image, replace(demand, z_seams=0), 1)

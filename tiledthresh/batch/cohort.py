@@ -9,8 +9,8 @@ from tiledthresh.batch import contact_sheet, summary
 from tiledthresh.batch.file_kinds import has_image_suffix
 from tiledthresh.batch.job import FORMATS, OBJECTS, Job
 from tiledthresh.batch.pooling import is_poolable, pool
-from tiledthresh.batch.records import RECORDS, Folder, Item, Row, shown
-from tiledthresh.batch.scheduling import Crew, each
+from tiledthresh.batch.records import RECORDS, Item, OutputFolder, Row, shown
+from tiledthresh.batch.scheduling import BatchResources, process_items
 from tiledthresh.batch.sources import find_sources
 from tiledthresh.errors import InputError, UsageError, unknown
 from tiledthresh.methods.base import Method, build
@@ -88,7 +88,7 @@ def run_batch(
         RunError: The folder cannot be written, or the cluster failed.
     """
     settings = Settings.of({**options, "method": method}, "batch")
-    folder = Folder(os.fspath(out))
+    folder = OutputFolder(os.fspath(out))
     job = Job(
         folder,
         reading=settings.reading,
@@ -109,10 +109,10 @@ def run_batch(
     if not items:
         raise InputError(f"there is no image in {', '.join(map(shown, paths)) or 'an empty list of sources'}")
     folder.write(f"{RECORDS}/README", b"What `tiledthresh batch` has done here. Without it, all is done again.\n")
-    crew = Crew(settings.execution, folder.records, may_spawn)
-    job, errors = pool(job, items, crew) if pooled else (job, {})
+    batch_resources = BatchResources(settings.execution, folder.records, may_spawn)
+    job, errors = pool(job, items, batch_resources) if pooled else (job, {})
     readable = [item for item in items if item not in errors]
-    outcomes = list(each(job, readable, "sources", crew))
+    outcomes = list(process_items(job, readable, "sources", batch_resources))
     errors |= {outcome.item: outcome.error for outcome in outcomes if outcome.error}
     done = {outcome.item: outcome.value for outcome in outcomes}
     rows = tuple(done.get(item) or Row(item.shown, "failed", error=errors[item]) for item in items)
@@ -135,7 +135,7 @@ def _check_options(job: Job) -> None:
         raise UsageError(f"{place}: the only remote output is Zarr in a bucket, without --objects")
 
 
-def _check_folder(folder: Folder, sources: Sequence[str], overwrite: bool) -> None:
+def _check_folder(folder: OutputFolder, sources: Sequence[str], overwrite: bool) -> None:
     """Refuse an output folder where the results would mix with the sources or replace someone's files."""
     place = folder.location
     if place.is_file():

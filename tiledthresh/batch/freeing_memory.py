@@ -27,7 +27,7 @@ class _Leftovers:
 _leftovers = _Leftovers()
 
 
-def tidy() -> None:
+def free_leftovers() -> None:
     """Count one more finished source. If enough has piled up, drop cached file handles and collect garbage."""
     with _leftovers.lock:
         _leftovers.sources += 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from tiledthresh import api
-from tiledthresh.batch.records import Folder, Item, Record, Row, digest
+from tiledthresh.batch.records import Item, OutputFolder, Record, Row, digest
 from tiledthresh.batch.scheduling import Lane
 from tiledthresh.methods.base import Measurements
 from tiledthresh.options import Execution, Options, Processing, Reading, Writing
@@ -23,7 +23,7 @@ OBJECTS = ("geojson", "gpkg", "csv")
 
 @dataclass(frozen=True)
 class Job:
-    folder: Folder
+    folder: OutputFolder
     reading: Reading
     processing: Processing
     writing: Writing
@@ -46,7 +46,7 @@ class Job:
 
     def finished(self, item: Item, key: str) -> Row | None:
         """The row of an earlier run with the same key, if its mask and preview are still there."""
-        record = self.folder.record(item.name)
+        record = self.folder.load_record(item.name)
         if self._afresh or not record or not record.row or record.key != key + self.cohort:
             return None
         present = all((self.folder.location / name).exists() for name in (record.row.mask, record.row.preview))
@@ -64,12 +64,12 @@ class Job:
 
     def _make_mask(self, item: Item, recipe: Recipe, key: str, execution: Execution) -> Row:
         mask, preview = f"{item.name}.{self.format}", item.name + item.preview_suffix
-        earlier = self.folder.record(item.name) or Record(item.shown)
+        earlier = self.folder.load_record(item.name) or Record(item.shown)
         for name in (mask, preview):
             check_apart(self.folder.location / name, recipe.image.files)
             check_free(self.folder.location / name, self.writing.overwrite or name in earlier.files)
         record = Record(item.shown, key, sorted({*earlier.files, mask, preview}))
-        self.folder.keep(item.name, record)
+        self.folder.save_record(item.name, record)
         writing = replace(self.writing, overwrite=True, resume=earlier.key == key)
         result, sample = run(recipe, self.folder.address_of(mask), execution, writing, shown_plane(recipe.image))
         assert sample is not None
@@ -77,25 +77,25 @@ class Job:
         for name in set(record.files) & {f"{item.name}.{kind}" for kind in OBJECTS}:
             (self.folder.location / name).remove()  # those of the mask that was replaced
         row = _row(item, mask, preview, result)
-        self.folder.keep(item.name, replace(record, row=row))
+        self.folder.save_record(item.name, replace(record, row=row))
         return row
 
     def _has_objects(self, item: Item, row: Row) -> bool:
-        record, name = self.folder.record(item.name), f"{item.name}.{self.objects}"
+        record, name = self.folder.load_record(item.name), f"{item.name}.{self.objects}"
         made = record is not None and name in record.files and row.objects is not None
         return made and (self.folder.location / name).exists()
 
     def _make_objects(self, item: Item, row: Row, execution: Execution) -> Row:
-        record, name = self.folder.record(item.name), f"{item.name}.{self.objects}"
+        record, name = self.folder.load_record(item.name), f"{item.name}.{self.objects}"
         assert record
         overwrite = self.writing.overwrite or name in record.files
         if not (self.folder.location / name).exists():
-            self.folder.keep(item.name, replace(record, files=sorted({*record.files, name})))
+            self.folder.save_record(item.name, replace(record, files=sorted({*record.files, name})))
         options = cast(Options, {**vars(execution), "overwrite": overwrite, "connect": self.processing.connect})
         found = api.objects(self.folder.address_of(row.mask), self.folder.address_of(name), **options)
         warnings = tuple(dict.fromkeys((*row.warnings, *found.warnings)))
         row = replace(row, objects=found.objects, warnings=warnings, skipped=False)
-        self.folder.keep(item.name, replace(record, files=sorted({*record.files, name}), row=row))
+        self.folder.save_record(item.name, replace(record, files=sorted({*record.files, name}), row=row))
         return row
 
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from tiledthresh.batch.freeing_memory import tidy
+from tiledthresh.batch.freeing_memory import free_leftovers
 from tiledthresh.batch.job import Job
 from tiledthresh.batch.records import Item, digest
-from tiledthresh.batch.scheduling import Crew, Lane, each
+from tiledthresh.batch.scheduling import BatchResources, Lane, process_items
 from tiledthresh.errors import TiledThreshError, UsageError
 from tiledthresh.graph.tasks import Call
 from tiledthresh.measure.histogram import Histogram
@@ -25,20 +25,22 @@ def is_poolable(job: Job) -> bool:
     return not (method.threshold_is_given or isinstance(method, Manual))
 
 
-def pool(job: Job, items: Sequence[Item], crew: Crew) -> tuple[Job, dict[Item, str]]:
+def pool(job: Job, items: Sequence[Item], batch_resources: BatchResources) -> tuple[Job, dict[Item, str]]:
     """The job with the cohort's findings, and the errors of the sources that are not in them."""
     keys, errors = _keys(job, items)
     keyed = _keyed(job, keys)
     if all(keyed.finished(item, key) for item, key in keys.items()):
         return keyed, errors
-    total, unread = _total(job, list(keys), crew)
+    total, unread = _total(job, list(keys), batch_resources)
     keys, errors = {item: key for item, key in keys.items() if item not in unread}, errors | unread
     if total is None:
         return job, errors
     if isinstance(build(job.processing.method, job.processing.params), HistogramMethod):
         measurements = Measurements(total)
     else:
-        measurements = pooled_measurements([job.recipe(item) for item in keys], replace(crew.execution, progress=None))
+        measurements = pooled_measurements(
+            [job.recipe(item) for item in keys], replace(batch_resources.execution, progress=None)
+        )
     return replace(_keyed(job, keys), shared=measurements), errors
 
 
@@ -46,7 +48,7 @@ def _keys(job: Job, items: Sequence[Item]) -> tuple[dict[Item, str], dict[Item, 
     """Those of the sources that open, and the errors of the others."""
     keys, errors = {}, {}
     for item in items:
-        tidy()
+        free_leftovers()
         try:
             recipe = job.recipe(item)
             keys[item] = job.key(recipe)
@@ -65,10 +67,12 @@ def _keyed(job: Job, keys: dict[Item, str]) -> Job:
     return replace(job, cohort=digest(sorted(keys.values())))
 
 
-def _total(job: Job, items: Sequence[Item], crew: Crew) -> tuple[Histogram | None, dict[Item, str]]:
+def _total(
+    job: Job, items: Sequence[Item], batch_resources: BatchResources
+) -> tuple[Histogram | None, dict[Item, str]]:
     """The histogram of the sources that can be read, and the errors of the others."""
     total, errors = None, {}
-    with closing(each(Call(_histogram, (job,)), items, "measuring", crew)) as outcomes:
+    with closing(process_items(Call(_histogram, (job,)), items, "measuring", batch_resources)) as outcomes:
         for outcome in outcomes:
             if outcome.value is None:
                 errors[outcome.item] = outcome.error

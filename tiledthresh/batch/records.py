@@ -11,8 +11,8 @@ from typing import NamedTuple
 from uuid import uuid4
 
 from tiledthresh.errors import UsageError
-from tiledthresh.read.file_sets import for_each
-from tiledthresh.storage import Local, Location, locate, redact, writing
+from tiledthresh.read.file_sets import map_files
+from tiledthresh.storage import Local, Location, locate, redact, reporting_write_errors
 from tiledthresh.write.destination import write_whole
 
 RECORDS = ".tiledthresh-batch"
@@ -87,7 +87,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Folder:
+class OutputFolder:
     """The output folder of a batch, on disk or in a bucket."""
 
     address: str  # with any credentials
@@ -101,7 +101,7 @@ class Folder:
         return self.location / RECORDS
 
     def address_of(self, name: str) -> str:
-        return below(self.address, name)
+        return address_in(self.address, name)
 
     def write(self, name: str, data: bytes) -> None:
         """Write a file whole or not at all."""
@@ -109,12 +109,12 @@ class Folder:
         target, staged = self.location / name, self.records / f"{uuid4().hex}.partial"
         if isinstance(staged, Local):
             write_whole(staged, data)
-            with writing(target):
+            with reporting_write_errors(target):
                 os.replace(staged.path, target.path)
         else:
             self.location.write(name, data)
 
-    def record(self, name: str) -> Record | None:
+    def load_record(self, name: str) -> Record | None:
         """Return the record of a name, or None if there is none that this release can read."""
         with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
             stored = json.loads((self.records / f"{name}.json").read())
@@ -123,7 +123,7 @@ class Folder:
                 return Record(stored["source"], key=stored["key"], files=stored["files"], row=row)
         return None
 
-    def keep(self, name: str, record: Record) -> None:
+    def save_record(self, name: str, record: Record) -> None:
         """Store the record of a name."""
         self.write(f"{RECORDS}/{name}.json", json.dumps({"format": FORMAT, **asdict(record)}).encode())
 
@@ -147,7 +147,7 @@ class Folder:
         folder = self.records
         files = [folder / name for name in folder.children() if name.endswith(".json")]
         names = [file.name.removesuffix(".json") for file in files]
-        records = for_each(lambda file: self.record(file.name.removesuffix(".json")), files)
+        records = map_files(lambda file: self.load_record(file.name.removesuffix(".json")), files)
         return {name: record.source for name, record in zip(names, records, strict=True) if record}
 
     def _names_of_sources(self, sources: Sequence[str]) -> set[str]:
@@ -156,7 +156,7 @@ class Folder:
         return {name.rpartition(".")[0] for name in inside if name.endswith((".zarr", ".tif", ".png"))}
 
 
-def below(address: str, name: str) -> str:
+def address_in(address: str, name: str) -> str:
     """Return the address of an entry in a folder, keeping a URL's query."""
     if "://" not in address:
         return (locate(address) / name).path

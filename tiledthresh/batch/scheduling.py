@@ -14,7 +14,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from dask.task_spec import Task
 
-from tiledthresh.batch.freeing_memory import tidy
+from tiledthresh.batch.freeing_memory import free_leftovers
 from tiledthresh.batch.records import Item
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES, Resources
 from tiledthresh.engine.workers.choose import Workers, workers_for
@@ -45,7 +45,7 @@ class Lane(NamedTuple):
             raise UsageError(f"{image.name} is too large for a lane")
 
 
-class Crew(NamedTuple):
+class BatchResources(NamedTuple):
     """The workers and memory of the whole batch."""
 
     execution: Execution
@@ -76,31 +76,37 @@ class Outcome(Generic[T]):
 Work = Callable[[Item, Lane], T]
 
 
-def each(work: Work[T], items: Sequence[Item], stage: str, crew: Crew) -> Generator[Outcome[T], None, None]:
+def process_items(
+    work: Work[T], items: Sequence[Item], stage: str, batch_resources: BatchResources
+) -> Generator[Outcome[T], None, None]:
     """Do the work for every item, and yield the outcomes as they come. Progress is reported in sources."""
-    report = crew.execution.progress or (lambda event: None)
+    report = batch_resources.execution.progress or (lambda event: None)
     report(Progress(stage, 0, len(items)))
-    with closing(_outcomes(work, items, crew)) as outcomes:
+    with closing(_outcomes(work, items, batch_resources)) as outcomes:
         for done, outcome in enumerate(outcomes, 1):
             report(Progress(stage, done, len(items)))
             yield outcome
 
 
-def _outcomes(work: Work[T], items: Sequence[Item], crew: Crew) -> Generator[Outcome[T], None, None]:
-    large = (yield from _run_in_lanes(work, items, crew)) if len(items) > 1 else items
+def _outcomes(
+    work: Work[T], items: Sequence[Item], batch_resources: BatchResources
+) -> Generator[Outcome[T], None, None]:
+    large = (yield from _run_in_lanes(work, items, batch_resources)) if len(items) > 1 else items
     for item in large:
-        yield _attempt(work, item, Lane(replace(crew.execution, progress=None)))
+        yield _attempt(work, item, Lane(replace(batch_resources.execution, progress=None)))
 
 
-def _run_in_lanes(work: Work[T], items: Sequence[Item], crew: Crew) -> Generator[Outcome[T], None, list[Item]]:
+def _run_in_lanes(
+    work: Work[T], items: Sequence[Item], batch_resources: BatchResources
+) -> Generator[Outcome[T], None, list[Item]]:
     """Yield the outcomes of the items that fit in a lane, and return the items that do not."""
     stopping, refused = threading.Event(), []
-    with workers_for(crew.for_lanes(len(items))) as workers:
-        count, lane = _plan_lanes(workers.resources, len(items), crew.execution)
+    with workers_for(batch_resources.for_lanes(len(items))) as workers:
+        count, lane = _plan_lanes(workers.resources, len(items), batch_resources.execution)
         if isinstance(workers, Threads):  # threads cannot be killed, so they check a flag as they progress
             lane = Lane(replace(lane.execution, progress=Call(_stop_if, (stopping,))), lane.max_pixels)
         workers.start(count)
-        workers.check([crew.shared])
+        workers.check([batch_resources.shared])
         drivers = ThreadPoolExecutor(count, "tiledthresh-lane")
         try:
             for future in as_completed(drivers.submit(_send, workers, work, item, lane) for item in items):
@@ -164,4 +170,4 @@ def _attempt(work: Work[T], item: Item, lane: Lane) -> Outcome[T]:
     except Exception as error:  # whatever one source does, the rest go on
         return Outcome(item, error=f"{type(error).__name__}: {redact(cause(error))}")
     finally:
-        tidy()
+        free_leftovers()

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tiledthresh.batch.file_kinds import has_image_suffix, is_meant_as_image, is_our_store, is_stray, reader_of
-from tiledthresh.batch.freeing_memory import tidy
-from tiledthresh.batch.records import RECORDS, below
+from tiledthresh.batch.freeing_memory import free_leftovers
+from tiledthresh.batch.records import RECORDS, address_in
 from tiledthresh.batch.source_lists import is_list, read_list
 from tiledthresh.errors import TiledThreshError
 from tiledthresh.options import Reading
@@ -105,7 +105,7 @@ class _Search:
         elif not (folder / "Slidedat.ini").is_file():  # which makes it the inside of a MIRAX slide
             for name in folder.children():
                 if not name.startswith(_SYSTEM):
-                    yield from self._entry(below(source, name))
+                    yield from self._entry(address_in(source, name))
 
     def _entry(self, source: str) -> Iterator[_Image]:
         probe = Probe(location := locate(source))
@@ -154,7 +154,7 @@ class _Search:
         return _Image(source, frozenset({folder.path, *own}))
 
     def _try_open(self, source: str) -> Dataset | None:
-        tidy()
+        free_leftovers()
         with suppress(TiledThreshError):
             return open_dataset(source, Reading(array=self.reading.array, axes=self.reading.axes))
         return None

@@ -9,7 +9,7 @@ import numpy as np
 
 from tiledthresh.block import NODATA, Block, Region
 from tiledthresh.cli.process import tune_process
-from tiledthresh.components.size_filter import Cleaner
+from tiledthresh.components.size_filter import SizeFilter
 from tiledthresh.components.space import Space
 from tiledthresh.write.chunks import Codec
 
@@ -18,7 +18,7 @@ def compile_kernels(cleaning: bool) -> None:
     """Encode a tiny mask, and with `cleaning` also clean it, so that the kernels for that are compiled."""
     labels, whole = np.eye(64, dtype=np.uint8)[None], Region(0, 64, 0, 128)
     if cleaning:
-        cleaner = Cleaner(Space(whole), 2)
+        cleaner = SizeFilter(Space(whole), 2)
         blocks = [Block(labels, None, [(0, 0, 0)], core, core) for core in whole.tiles(64, 64)]
         cleaner.settled([pieces for block in blocks for pieces in cleaner.report(labels, block)])(labels, blocks[0])
     Codec(64, labels.dtype, NODATA, deflate=False).encode(labels[0])

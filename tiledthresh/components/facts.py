@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.measure.merging import storable
+from tiledthresh.measure.merging import storable_as
 
 Columns = dict[str, Array]
 
 
-@storable
+@storable_as("Facts")
 @dataclass(frozen=True, eq=False)
-class Facts:
+class ComponentFacts:
     """A table with a row for each component, whose named columns are sorted by how they merge.
 
     A size is a sum, a flag is a maximum, and the first pixel is a minimum. Only sums of integers are the same for
@@ -25,7 +25,7 @@ class Facts:
     maxima: Columns = field(default_factory=dict)
 
     @classmethod
-    def concatenated(cls, parts: Sequence["Facts"]) -> "Facts":
+    def concatenated(cls, parts: Sequence["ComponentFacts"]) -> "ComponentFacts":
         """Return one table with the rows of all the parts, in order."""
         return cls(
             _concatenated([part.sums for part in parts]),
@@ -33,13 +33,13 @@ class Facts:
             _concatenated([part.maxima for part in parts]),
         )
 
-    def __getitem__(self, rows: Array) -> "Facts":
+    def __getitem__(self, rows: Array) -> "ComponentFacts":
         def chosen(column: Array) -> Array:
             return column[rows]
 
-        return Facts(_each(chosen, self.sums), _each(chosen, self.minima), _each(chosen, self.maxima))
+        return ComponentFacts(_each(chosen, self.sums), _each(chosen, self.minima), _each(chosen, self.maxima))
 
-    def merged(self, owners: Array, count: int) -> "Facts":
+    def merged(self, owners: Array, count: int) -> "ComponentFacts":
         """Return a table of `count` rows, with each row here merged into the row that `owners` gives for it.
 
         Each new row must own at least one.
@@ -48,7 +48,7 @@ class Facts:
         def by(operation: np.ufunc) -> Callable[[Array], Array]:
             return lambda column: _merged(operation, column, owners, count)
 
-        return Facts(
+        return ComponentFacts(
             _each(by(np.add), self.sums), _each(by(np.minimum), self.minima), _each(by(np.maximum), self.maxima)
         )
 

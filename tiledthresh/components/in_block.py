@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import NODATA, Array, Plane, Region, as_rows
-from tiledthresh.components.facts import Facts
+from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.pieces import DECIDED, Pieces, Verdicts, all_faces, face_runs
 from tiledthresh.components.space import Box, Side, Space, X, Y, Z
 from tiledthresh.kernels import components as kernels
@@ -106,7 +106,7 @@ class Components:
         """Return whether each component touches another block."""
         return self._touching(self.space.seams(self.box))
 
-    def pieces(self, decided: Array, facts: Facts) -> list[Pieces]:
+    def pieces(self, decided: Array, facts: ComponentFacts) -> list[Pieces]:
         """Return the block's report of its undecided components, as a list of one; or of none if it has no seam."""
         seams = self.space.seams(self.box)
         if not seams:
@@ -117,7 +117,7 @@ class Components:
         faces = all_faces([self._face(side, numbers) for side in seams])
         return [Pieces(self.plane, self.box.near, self.box.far, number=chosen.size, facts=facts[chosen], faces=faces)]
 
-    def overruled(self, values: Array, decided: Array, verdicts: Verdicts) -> Array:
+    def with_verdicts(self, values: Array, decided: Array, verdicts: Verdicts) -> Array:
         """Return a copy of `values` in which each piece has its verdict. `decided` must be as it was reported."""
         values, chosen = values.copy(), self._pieces(decided)
         if chosen.size:

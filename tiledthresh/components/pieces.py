@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tiledthresh.block import Array, Plane, Region
-from tiledthresh.components.facts import Facts
+from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.space import SIDES, Box, Point, Side, X, Y
 from tiledthresh.measure.merging import storable
 
@@ -37,7 +37,7 @@ class Pieces:
     near: Point  # the corners of the block's Box
     far: Point
     number: int  # how many pieces there are
-    facts: Facts
+    facts: ComponentFacts
     faces: Array  # of FACE_RUN: all that lies along the seams, decided or not
 
     @property

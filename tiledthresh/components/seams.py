@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from tiledthresh.block import Array, Plane
-from tiledthresh.components.facts import Facts
+from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.in_block import ranges
 from tiledthresh.components.pieces import DECIDED, Pieces, Verdicts, all_faces
 from tiledthresh.components.space import Side, Space, X, Y, Z
@@ -21,7 +21,7 @@ class Joined:
     blocks: Sequence[Pieces]
     owners: Array  # for the pieces of each block in turn: the whole component, or DECIDED
     count: int
-    facts: Facts
+    facts: ComponentFacts
 
     def give(self, verdicts: Verdicts, values: Array, decided: int) -> None:
         """Add to `verdicts` each component's value for its pieces, and the value `decided` for all other pieces."""
@@ -48,7 +48,7 @@ def _join_volume(blocks: Sequence[Pieces], space: Space) -> Joined:
     links = [_links(before, after, space, axis) for axis in (Z, Y, X) for before, after in _seams(blocks, space, axis)]
     owners = _owners(np.hstack(links), sum(block.number for block in blocks))
     undecided, count = owners != DECIDED, int(owners.max(initial=DECIDED)) + 1
-    facts = Facts.concatenated([block.facts for block in blocks])[undecided].merged(owners[undecided], count)
+    facts = ComponentFacts.concatenated([block.facts for block in blocks])[undecided].merged(owners[undecided], count)
     return Joined(blocks, owners=owners, count=count, facts=facts)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from tiledthresh.block import NODATA, Array, Block, Plane, Region
-from tiledthresh.components.facts import Facts
+from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.in_block import Components
 from tiledthresh.components.pieces import Pieces, Verdicts
 from tiledthresh.components.seams import join
@@ -12,7 +12,7 @@ from tiledthresh.components.space import Space
 
 
 @dataclass(frozen=True, eq=False)
-class Cleaner:
+class SizeFilter:
     """Flips the components of fewer than `limit` pixels: objects become 0 or, if `space.holes`, holes become 1.
 
     A hole that touches the image's edge or no-data is never filled. Call `report` on every block, pass all the reports
@@ -27,16 +27,16 @@ class Cleaner:
         """Find a block's components, and report those whose fate depends on other blocks."""
         found = Components.of(labels, block.planes, block.core, self.space)
         sizes = found.sizes()
-        return found.pieces(self._kept(found, sizes, labels), Facts(sums={"size": sizes}))
+        return found.pieces(self._kept(found, sizes, labels), ComponentFacts(sums={"size": sizes}))
 
-    def settled(self, reports: Sequence[Pieces]) -> "Cleaner":
+    def settled(self, reports: Sequence[Pieces]) -> "SizeFilter":
         """Return a copy with a verdict on every piece, from the reports of all the blocks."""
         verdicts = Verdicts()
         for joined in join(reports, self.space):
             joined.give(verdicts, joined.facts.sums["size"] < self.limit, decided=False)
         return replace(self, verdicts=verdicts)
 
-    def within(self, planes: Sequence[Plane], region: Region) -> "Cleaner":
+    def within(self, planes: Sequence[Plane], region: Region) -> "SizeFilter":
         """Return a copy with only the verdicts that this region needs, for sending to a worker."""
         return replace(self, verdicts=self.verdicts.within(planes, region))
 
@@ -44,7 +44,7 @@ class Cleaner:
         """Flip the small components of one block, in place."""
         found = Components.of(labels, block.planes, block.core, self.space)
         kept = self._kept(found, found.sizes(), labels)
-        found.paint(labels, found.overruled(~kept, kept, self.verdicts), 1 if self.space.holes else 0)
+        found.paint(labels, found.with_verdicts(~kept, kept, self.verdicts), 1 if self.space.holes else 0)
 
     def _kept(self, found: Components, sizes: Array, labels: Array) -> Array:
         """Return whether each component is sure to stay, whatever lies beyond the block."""

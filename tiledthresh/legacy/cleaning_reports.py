@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array, Plane, Region
-from tiledthresh.components.facts import Facts
+from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.pieces import DECIDED, Pieces, all_faces, face_runs
 from tiledthresh.components.space import SIDES, Side, Space, X, Y, Z
 from tiledthresh.recipe.cleaning import Cleaning, SizeLimit
@@ -56,7 +56,9 @@ def _pieces(report: Report, width: int, space: Space) -> Pieces:
     faces = all_faces([_face(side, sides[side], report) for side in space.seams(box)])
     undecided = faces["piece"] != DECIDED
     on_seams, faces["piece"][undecided] = np.unique(faces["piece"][undecided], return_inverse=True)
-    return Pieces(report.plane, box.near, box.far, on_seams.size, Facts(sums={"size": report.sizes[on_seams]}), faces)
+    return Pieces(
+        report.plane, box.near, box.far, on_seams.size, ComponentFacts(sums={"size": report.sizes[on_seams]}), faces
+    )
 
 
 def _face(side: Side, numbers: Array, report: Report) -> Array:

@@ -1,6 +1,6 @@
 """What the first pass over an image always measures: its histogram, and that of the pixels along its edge.
 
-Between them they show a fill value that was not declared as no-data, which `fill_warnings` reports.
+Between them they show a fill value that was not declared as no-data, which `nodata_warnings` reports.
 """
 
 import numpy as np
@@ -46,7 +46,7 @@ def _edge_histogram(block: Block, whole: Region) -> Histogram:
     return Histogram.of(along(block.values), None if block.valid is None else along(block.valid))
 
 
-def fill_warnings(found: Profile) -> tuple[str, ...]:
+def nodata_warnings(found: Profile) -> tuple[str, ...]:
     """Return a warning for each value that looks like undeclared no-data."""
     histogram, edge = found
     notes = _collar_warnings(histogram, edge) or _gap_warnings(histogram)

@@ -19,7 +19,7 @@ from tiledthresh.block import ImageInfo, Section
 from tiledthresh.errors import UsageError, unknown
 from tiledthresh.limits import MAX_CLASSES
 from tiledthresh.measure.histogram import MAX_BINS, Histogram
-from tiledthresh.methods.catalogue import ours_for
+from tiledthresh.methods.catalogue import translate_method_name
 from tiledthresh.methods.estimate import Estimate
 from tiledthresh.methods.levels import Levels
 from tiledthresh.methods.rules import Rule
@@ -144,7 +144,7 @@ class Method:
         """Return the estimate to report and the rule that makes the mask, from what the passes measured."""
         raise NotImplementedError
 
-    def loosened(self, estimate: Estimate, by: float, info: ImageInfo) -> Rule:
+    def hysteresis_rule(self, estimate: Estimate, by: float, info: ImageInfo) -> Rule:
         """Return the rule with its threshold moved `by` into the background, for hysteresis.
 
         Only a method that `has_one_threshold` is asked.
@@ -163,7 +163,7 @@ class Method:
         """Return the bytes of measurements that are kept for each plane."""
         return 0
 
-    def deciding(self, info: ImageInfo) -> int:
+    def decide_bytes(self, info: ImageInfo) -> int:
         """Return the bytes that `decide` needs besides, for one plane at a time."""
         return 0
 
@@ -223,7 +223,7 @@ def method_class(name: object) -> type[Method]:
     """Return the class of the method with this name, or raise a UsageError that suggests another."""
     key = str(name).strip().lower().replace("_", "-")
     if key not in REGISTRY:
-        if ours := ours_for(str(name)):
+        if ours := translate_method_name(str(name)):
             raise UsageError(
                 f"'{name}' is another tool's name; here it is -m {ours}, and methods.md lists the differences"
             )

@@ -11,7 +11,7 @@ from tiledthresh.methods.global_method import HistogramMethod
 
 
 @dataclass(frozen=True)
-class Bounds:
+class ThresholdRange:
     """The plausible range of a threshold: from `low` to `high`, both included. None leaves an end open."""
 
     low: float | None = None
@@ -63,7 +63,7 @@ class Fallback(NamedTuple):
 
     @classmethod
     def of(
-        cls, given: float | None, bounds: Bounds, method: HistogramMethod, histogram: Histogram, dark: bool
+        cls, given: float | None, bounds: ThresholdRange, method: HistogramMethod, histogram: Histogram, dark: bool
     ) -> "Fallback":
         """Return the `given` threshold as it is, or else `method`'s for the whole image, kept within the bounds."""
         if given is not None:

@@ -33,7 +33,7 @@ def _letters_only(name: str) -> str:
     return re.sub("[^a-z]", "", name.lower().removeprefix("threshold_"))
 
 
-def ours_for(name: str) -> str | None:
+def translate_method_name(name: str) -> str | None:
     """Return what to write after -m for another tool's name of a method, or None if it is not known."""
     return next(
         (ours for ours, names in _OTHER_TOOLS_NAMES.items() if _letters_only(name) in map(_letters_only, names)), None

@@ -94,7 +94,7 @@ class GlobalMethod(Method):
     def has_one_threshold(self) -> bool:
         return self.class_count == 2
 
-    def loosened(self, estimate: Estimate, by: float, info: ImageInfo) -> Rule:
+    def hysteresis_rule(self, estimate: Estimate, by: float, info: ImageInfo) -> Rule:
         return Cuts(tuple(each + by if info.dark else each - by for each in estimate.thresholds), info.dark)
 
     def failure(self, reason: str) -> NoThresholdError:

@@ -7,7 +7,7 @@ from tiledthresh.grid import Georeference
 from tiledthresh.prepare.align.grids import crs_name
 from tiledthresh.prepare.bands.bands import nodata_values
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.read.rasters.decoded import in_dtype
+from tiledthresh.read.rasters.decoded import nodata_in_dtype
 
 
 def summary(image: ImageRecord) -> dict[str, Any]:
@@ -16,7 +16,7 @@ def summary(image: ImageRecord) -> dict[str, Any]:
     declared = nodata_values(dataset, override)
     nodata = next((value for value in declared if value is not None), None)
     causes = {
-        f"the value {nodata or 0:g}": in_dtype(nodata, dataset.raster.dtype) is not None,
+        f"the value {nodata or 0:g}": nodata_in_dtype(nodata, dataset.raster.dtype) is not None,
         "NaN and infinities": image.dtype.kind == "f",
         "alpha 0": dataset.alpha is not None,
         "excluded by a quality layer": origin.reading.exclude is not None or dataset.exclusion is not None,

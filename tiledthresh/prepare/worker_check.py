@@ -13,7 +13,7 @@ from uuid import uuid4
 
 from tiledthresh.block import Pixels, Plane, Region
 from tiledthresh.errors import RunError, cause
-from tiledthresh.read.file_sets import for_each
+from tiledthresh.read.file_sets import map_files
 from tiledthresh.source import Given, Wrapper
 from tiledthresh.storage import Local, Location, redact
 from tiledthresh.version import __version__
@@ -41,7 +41,7 @@ class Identity:
     @cached_property
     def _record(self) -> "_Record":
         try:
-            seen = for_each(lambda file: _Seen(file.stamp(), _folder(file)), self.files)
+            seen = map_files(lambda file: _Seen(file.stamp(), _folder(file)), self.files)
         except Exception as error:  # raised here, it would pass for something that cannot be pickled
             return _Record(uuid4().hex, __version__, {}, redact(cause(error)))
         return _Record(uuid4().hex, __version__, dict(zip(self.files, seen, strict=True)))
@@ -73,7 +73,7 @@ def _compare(record: _Record) -> None:
         raise RunError(f"cannot tell whether the workers see the same source: {record.failure}")
     if record.version != __version__:
         raise RunError(f"a worker has tiledthresh {__version__}; install version {record.version} on every worker")
-    for_each(lambda file: _compare_file(file, record.seen[file]), list(record.seen))
+    map_files(lambda file: _compare_file(file, record.seen[file]), list(record.seen))
 
 
 def _compare_file(file: Location, seen: _Seen) -> None:

@@ -23,9 +23,9 @@ from tiledthresh.errors import InputError, TiledThreshError, cause
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.memory import open_array
 from tiledthresh.read.arrays.xarray import is_xarray, open_xarray
-from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.dataset import Dataset, check_options
 from tiledthresh.read.probe import Probe
-from tiledthresh.read.table import ARRAY_OPTIONS, READERS, check_options
+from tiledthresh.read.table import ARRAY_OPTIONS, READERS
 from tiledthresh.storage import Location, Remote, locate, redact
 from tiledthresh.storage.request_cache import caching_requests
 

@@ -32,7 +32,7 @@ _NAMES = {
 }
 
 
-def letter(name: object) -> str:
+def axis_letter(name: object) -> str:
     """Return the axis that a dimension's name stands for, such as "y" for "lat", or "?" if the name is unknown."""
     return next((axis for axis, names in _NAMES.items() if str(name).lower() in names), "?")
 

@@ -74,7 +74,9 @@ def open_bigdataviewer(location: Location, reading: Reading) -> Dataset:
         files=tuple(dict.fromkeys([location, *pyramid.files])),
     )
     if len(images) > 1 and reading.series is None:
-        return dataset.warned(f"it holds {len(images)} tiles or views, not fused; the first was taken; see --series")
+        return dataset.with_warnings(
+            f"it holds {len(images)} tiles or views, not fused; the first was taken; see --series"
+        )
     return dataset
 
 

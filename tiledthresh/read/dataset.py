@@ -1,22 +1,25 @@
 """`Dataset`, which every reader returns, and the checks of size, type and options that readers share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from tiledthresh import limits
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
+from tiledthresh.options import Reading
 from tiledthresh.read.rasters.colour import Model
 from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.storage import Location
 
+Option = Literal["axes", "array", "series", "level"]
+
 
 @dataclass(frozen=True)
-class Part:
+class BandFile:
     """A band in a file of its own, which is opened only if the channel uses it."""
 
     names: tuple[str, ...]  # its own and then its aliases, all matched without case
@@ -61,18 +64,18 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     files: tuple[Location, ...] = field(default=(), compare=False)  # everything that the pixels depend on
     scales: tuple[tuple[float, float], ...] = ()  # each band's declared scale and offset, which only nd: and db: apply
-    parts: tuple[Part, ...] = ()
+    parts: tuple[BandFile, ...] = ()
     exclusion: Exclusion | None = None
 
     @classmethod
-    def of_parts(cls, name: str, format: str, parts: tuple[Part, ...]) -> "Dataset":
+    def of_parts(cls, name: str, format: str, parts: tuple[BandFile, ...]) -> "Dataset":
         """Return a dataset whose bands are `parts`, with placeholders for the raster and the grid.
 
         Its `files` should list only the metadata, since each part lists its own.
         """
         return cls(name, format, Raster(), Grid((1, len(parts), 1, 1, 1), "cyx"), parts=parts)
 
-    def warned(self, *notes: str) -> "Dataset":
+    def with_warnings(self, *notes: str) -> "Dataset":
         """Return a copy with these warnings added."""
         return replace(self, warnings=(*self.warnings, *notes))
 
@@ -120,3 +123,15 @@ def check_index(name: object, what: str, index: int, count: int) -> int:
 def no_arrays_error(name: object) -> UsageError:
     """Return the error for --array on a source that holds no named arrays."""
     return UsageError(f"{name} has no arrays to choose from with --array; see --series")
+
+
+def check_options(name: object, reading: Reading, takes: Collection[Option]) -> None:
+    """Refuse the options that a reader does not take. Series 0 and level 0 are in every source."""
+    if "axes" not in takes and reading.axes is not None:
+        raise UsageError(f"--axes is for arrays, TIFF, .npy, Zarr, N5, HDF5 and netCDF; {name} names its own axes")
+    if "array" not in takes and reading.array is not None:
+        raise no_arrays_error(name)
+    if "series" not in takes:
+        check_index(name, "series", reading.series or 0, 1)
+    if "level" not in takes:
+        check_index(name, "level", reading.level, 1)

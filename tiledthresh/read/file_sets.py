@@ -11,7 +11,7 @@ T = TypeVar("T")
 PARALLEL_READS = 16  # requests to a server that one reader has under way at a time
 
 
-def for_each(action: Callable[[Location], T], files: Sequence[Location]) -> list[T]:
+def map_files(action: Callable[[Location], T], files: Sequence[Location]) -> list[T]:
     """Call `action` on each file, and return the results in order."""
     # Files on a server are asked in parallel, since the time goes in waiting.
     if all(isinstance(file, Local) for file in files):
@@ -22,4 +22,4 @@ def for_each(action: Callable[[Location], T], files: Sequence[Location]) -> list
 
 def joint_stamp(files: Sequence[Location]) -> str:
     """Return a short text that changes when any of the files does."""
-    return hashlib.sha256("\n".join(for_each(lambda file: file.stamp(), files)).encode()).hexdigest()
+    return hashlib.sha256("\n".join(map_files(lambda file: file.stamp(), files)).encode()).hexdigest()

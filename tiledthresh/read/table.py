@@ -12,12 +12,12 @@ subclass `Raster` and write `pieces`, or subclass `ArrayRaster` and write `fetch
 import pkgutil
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Literal, NoReturn
+from typing import NoReturn
 
-from tiledthresh.errors import InputError, UsageError
+from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.npy import open_npy
-from tiledthresh.read.dataset import Dataset, check_index, no_arrays_error
+from tiledthresh.read.dataset import Dataset, Option
 from tiledthresh.read.probe import GZIP, ZARR_MARKERS, Probe, holds, is_hdf5, is_zip, starts_with
 from tiledthresh.read.products.recognise import is_landsat, is_sentinel, is_stac
 from tiledthresh.read.slices.numbering import are_slices
@@ -36,7 +36,6 @@ from tiledthresh.read.volume.recognise import is_dicom, is_lif, is_mrc, is_nd2, 
 from tiledthresh.read.zarr.archive import is_zipped_zarr
 from tiledthresh.storage import Location
 
-Option = Literal["axes", "array", "series", "level"]
 EVERY_OPTION: tuple[Option, ...] = ("axes", "array", "series", "level")
 ARRAY_OPTIONS: tuple[Option, ...] = ("axes", "array")  # a lone array answers to any name
 _LEVEL_ONLY: tuple[Option, ...] = ("level",)
@@ -92,18 +91,6 @@ def microscopy_row(name: str, recognises: Callable[[Probe], bool], *takes: Optio
         return opener(location, reading)
 
     return Reader(name, recognises, open_or_refuse, takes)
-
-
-def check_options(name: object, reading: Reading, takes: Collection[Option]) -> None:
-    """Refuse the options that a reader does not take. Series 0 and level 0 are in every source."""
-    if "axes" not in takes and reading.axes is not None:
-        raise UsageError(f"--axes is for arrays, TIFF, .npy and Zarr; {name} names its own axes")
-    if "array" not in takes and reading.array is not None:
-        raise no_arrays_error(name)
-    if "series" not in takes:
-        check_index(name, "series", reading.series or 0, 1)
-    if "level" not in takes:
-        check_index(name, "level", reading.level, 1)
 
 
 def slide_row(name: str, recognises: Callable[[Probe], bool], opener: str) -> Reader:

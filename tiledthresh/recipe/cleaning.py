@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from tiledthresh.block import Array, Block
-from tiledthresh.components.hysteresis import Grower, Growth
+from tiledthresh.components.hysteresis import HysteresisFilter, SeedReport
 from tiledthresh.components.pieces import Pieces
-from tiledthresh.components.size_filter import Cleaner
+from tiledthresh.components.size_filter import SizeFilter
 from tiledthresh.components.space import Space
 from tiledthresh.engine.scratch.clipped import Clip
 from tiledthresh.errors import UsageError
@@ -35,11 +35,11 @@ class Cleaned(NamedTuple):
 class Hysteresis:
     """Hysteresis: keep the objects of a looser threshold that hold a seed, which is a pixel past the strict one."""
 
-    grower: Grower
+    grower: HysteresisFilter
     may_flood: bool = True
     clip = Clip(0, 1, share=1)
 
-    def measure(self, painter: Painter, save: SaveMarks | None, block: Block) -> Growth:
+    def measure(self, painter: Painter, save: SaveMarks | None, block: Block) -> SeedReport:
         loose, seeds = painter.loose_and_seeds(painter.prepared(block))
         if save:
             save(_marked(block, loose + (loose & seeds)))
@@ -49,8 +49,8 @@ class Hysteresis:
         """Return the painter for the saved marks, in which 2 is a seed and 1 is what a seed may grow into."""
         return replace(painter, loose=Cuts((0,), False), rule=Cuts((1,), False))
 
-    def learn(self, painter: Painter, found: Growth) -> Cleaned:
-        grower = self.grower.settled(Growth(*found))  # merging makes a plain tuple of it
+    def learn(self, painter: Painter, found: SeedReport) -> Cleaned:
+        grower = self.grower.settled(SeedReport(*found))  # merging makes a plain tuple of it
         return Cleaned(replace(painter, grower=grower), _flood_warnings(grower) if self.may_flood else ())
 
 
@@ -58,7 +58,7 @@ class Hysteresis:
 class SizeLimit:
     """`--min-size` or `--fill-holes`: flip the objects or the holes that are too small."""
 
-    cleaner: Cleaner
+    cleaner: SizeFilter
     clip = Clip(0, 0)
 
     def measure(self, painter: Painter, save: SaveMarks | None, block: Block) -> list[Pieces]:
@@ -93,10 +93,10 @@ def cleanings(method: Method, processing: Processing, grid: Grid) -> list[Cleani
     depth = joined_depth(processing, grid)
     objects, holes = Space(grid.whole, depth=depth), Space(grid.whole, holes=True, depth=depth)
     limits = {objects: processing.min_size, holes: processing.fill_holes}
-    sizings = [SizeLimit(Cleaner(space, int(limit))) for space, limit in limits.items() if limit]
+    sizings = [SizeLimit(SizeFilter(space, int(limit))) for space, limit in limits.items() if limit]
     if method.has_seeds:  # plane by plane, as its windows are
-        return [Hysteresis(Grower(Space(grid.whole)), may_flood=False), *sizings]
-    return [Hysteresis(Grower(objects)), *sizings] if processing.hysteresis else [*sizings]
+        return [Hysteresis(HysteresisFilter(Space(grid.whole)), may_flood=False), *sizings]
+    return [Hysteresis(HysteresisFilter(objects)), *sizings] if processing.hysteresis else [*sizings]
 
 
 def check_cleaning(method: Method, processing: Processing, grid: Grid) -> None:
@@ -119,7 +119,7 @@ def check_cleaning(method: Method, processing: Processing, grid: Grid) -> None:
         )
 
 
-def _flood_warnings(grower: Grower) -> tuple[str, ...]:
+def _flood_warnings(grower: HysteresisFilter) -> tuple[str, ...]:
     if grower.grown <= FLOOD * grower.seeds:
         return ()
     return (

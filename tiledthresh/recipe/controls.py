@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from tiledthresh.errors import UsageError
 from tiledthresh.methods.base import Method
-from tiledthresh.methods.bounds import Bounds
+from tiledthresh.methods.bounds import ThresholdRange
 from tiledthresh.methods.estimate import Estimate, describe
 from tiledthresh.methods.rules import Rule
 from tiledthresh.options import Processing
 
-_FINITE = Bounds(-sys.float_info.max, sys.float_info.max)
+_FINITE = ThresholdRange(-sys.float_info.max, sys.float_info.max)
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,11 @@ class Controls:
     """The threshold is first multiplied by `correction`, and then brought within `bounds`."""
 
     correction: float
-    bounds: Bounds
+    bounds: ThresholdRange
 
     @classmethod
     def of(cls, processing: Processing) -> "Controls":
-        return cls(processing.correction, Bounds(processing.lower_bound, processing.upper_bound))
+        return cls(processing.correction, ThresholdRange(processing.lower_bound, processing.upper_bound))
 
     def check(self, method: Method) -> None:
         """Raise `UsageError` if the bounds are the wrong way round, or if the method has no single threshold."""
@@ -52,4 +52,4 @@ class Controls:
 
     @property
     def _are_set(self) -> bool:
-        return self.correction != 1 or self.bounds != Bounds()
+        return self.correction != 1 or self.bounds != ThresholdRange()

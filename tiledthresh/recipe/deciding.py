@@ -6,7 +6,7 @@ from itertools import product
 
 from tiledthresh.block import Plane
 from tiledthresh.errors import NoThresholdError
-from tiledthresh.measure.profile import Profile, fill_warnings
+from tiledthresh.measure.profile import Profile, nodata_warnings
 from tiledthresh.methods.base import Measurements
 from tiledthresh.recipe.controls import Controls
 from tiledthresh.recipe.painter import Painter, output_type
@@ -27,7 +27,7 @@ def first_state(recipe: Recipe) -> GroupState:
 def with_histogram(recipe: Recipe, state: GroupState, profile: Profile) -> GroupState:
     """Add the histogram to the state, and warn if it suggests no-data that the file does not declare."""
     histogram, _ = profile
-    warnings = fill_warnings(profile) if recipe.image.as_stored and not recipe.processing.flatten else ()
+    warnings = nodata_warnings(profile) if recipe.image.as_stored and not recipe.processing.flatten else ()
     return replace(state, measurements=replace(state.measurements, histogram=histogram), warnings=warnings)
 
 
@@ -52,7 +52,7 @@ def decide(recipe: Recipe, state: GroupState) -> GroupState:
         halo=method.halo(info),
     )
     if processing.hysteresis:
-        painter = replace(painter, loose=method.loosened(estimate, processing.hysteresis, info))
+        painter = replace(painter, loose=method.hysteresis_rule(estimate, processing.hysteresis, info))
     if method.has_seeds:
         painter = replace(painter, loose=rule, rule=method.seeds(measurements, info))
     warnings = recipe.fit_warnings + state.warnings + estimate.warnings

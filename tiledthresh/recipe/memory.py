@@ -18,7 +18,7 @@ def demand_of(recipe: Recipe) -> Demand:
     return Demand(
         reach=max([recipe.halo + image.halo, *measuring]),
         work=_bytes_per_pixel(recipe),
-        held=method.held(info) * planes + method.deciding(info) + seams,
+        held=method.held(info) * planes + method.decide_bytes(info) + seams,
         zoom=method.zoom,
         filters=recipe.late_filters or image.filters,
         z_seams=SEAM_BYTES if joined_depth(recipe.processing, image.grid) else 0,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from tiledthresh.block import NODATA, Array, Block, Filter, Plane, Region, as_rows, filtered
-from tiledthresh.components.hysteresis import Grower
-from tiledthresh.components.size_filter import Cleaner
+from tiledthresh.components.hysteresis import HysteresisFilter
+from tiledthresh.components.size_filter import SizeFilter
 from tiledthresh.errors import InputError
 from tiledthresh.kernels import masks
 from tiledthresh.methods.rules import Rule
@@ -39,8 +39,8 @@ class Painter:
     filters: tuple[Filter, ...] = ()
     halo: int = 0  # how far the rule looks around a pixel
     loose: Rule | None = None  # with hysteresis: how far objects may grow from what `rule` finds
-    grower: Grower | None = None
-    cleaners: tuple[Cleaner, ...] = ()
+    grower: HysteresisFilter | None = None
+    cleaners: tuple[SizeFilter, ...] = ()
     means: Array | None = None  # for --values means: the value to store for each label
 
     def within(self, planes: Sequence[Plane], region: Region) -> "Painter":

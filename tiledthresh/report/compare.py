@@ -27,7 +27,7 @@ from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.recipe.state import GroupState
 from tiledthresh.recipe.steps import Step, painting_step, steps_before_output
 from tiledthresh.report.score import Score, agreement
-from tiledthresh.report.thumbnail import Pieces, View, detail, overview, shown_plane
+from tiledthresh.report.thumbnail import BoxSums, ReducedView, detail, overview, shown_plane
 
 LEFT_OUT = ("manual", "band", "halftone", "tissue")  # they choose no threshold
 SIDE, DETAIL = 480, 320
@@ -66,7 +66,7 @@ class Comparison:
 class Showing:
     """What the last pass draws and scores."""
 
-    views: tuple[View, ...]
+    views: tuple[ReducedView, ...]
     plane: Plane
     truth: Labels | None
     invert: bool
@@ -85,7 +85,7 @@ def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert
     recipes = [first, *(_with_method(first, REGISTRY[name](), "hysteresis" in settings.explicit) for name in others)]
     entries = [Entry(recipe, first_state(recipe)) for recipe in recipes]
     picture = overview(image, SIDE, settings.execution)
-    views = View.of(image.grid.whole, SIDE), View(_busiest(picture, image.grid.whole), 1)
+    views = ReducedView.of(image.grid.whole, SIDE), ReducedView(_busiest(picture, image.grid.whole), 1)
     notes = _run(entries, settings.execution, Showing(views, shown_plane(image), truth, invert))
     if truth:
         entries.sort(key=lambda entry: -(entry.score.measures()["f_measure"] or 0) if entry.score else 1)
@@ -167,10 +167,12 @@ def _look(painter: Painter, showing: Showing, block: Block) -> Statistic:
     labels = painter.labels(block)
     background, invalid = masks.tally(as_rows(labels))
     valid = labels != NODATA if invalid else None
-    pieces: list[Pieces] = [[] for _ in showing.views]
+    pieces: list[BoxSums] = [[] for _ in showing.views]
     if showing.plane in block.planes:
         at = block.planes.index(showing.plane)
-        pieces = [view.pieces(labels[at], None if valid is None else valid[at], block.core) for view in showing.views]
+        pieces = [
+            view.sum_boxes(labels[at], None if valid is None else valid[at], block.core) for view in showing.views
+        ]
     agreed = None
     if showing.truth:
         agreed = agreement(Pixels(labels, valid), showing.truth.read(block.planes, block.core, {}), showing.invert)

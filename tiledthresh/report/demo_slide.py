@@ -6,7 +6,7 @@ import tifffile
 
 from tiledthresh.block import Array, Region
 from tiledthresh.errors import UsageError
-from tiledthresh.storage import Local, locate, writing
+from tiledthresh.storage import Local, locate, reporting_write_errors
 
 SHAPE, TILE = (4096, 6144), 256
 _MARK = "tiledthresh sample slide"
@@ -58,7 +58,7 @@ def write_slide(path: str) -> None:
     target.parent.make()
     tiles = map(_tile, Region(0, SHAPE[0], 0, SHAPE[1]).tiles(TILE, TILE))
     encoded = list(tiles)  # a few megabytes; an interrupted demo then leaves no half-written slide
-    with writing(target):
+    with reporting_write_errors(target):
         tifffile.imwrite(
             target.path, iter(encoded), shape=(*SHAPE, 3), dtype=np.uint8, tile=(TILE, TILE), compression="jpeg",
             photometric="ycbcr", description=_MARK, metadata=None, resolution=(2e4, 2e4), resolutionunit="CENTIMETER",

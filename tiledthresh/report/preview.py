@@ -11,7 +11,7 @@ from tiledthresh.block import NODATA, Array, Region
 from tiledthresh.errors import UsageError
 from tiledthresh.options import Execution
 from tiledthresh.recipe.recipe import Recipe
-from tiledthresh.report.thumbnail import View, overlay, overview, shown_plane
+from tiledthresh.report.thumbnail import ReducedView, overlay, overview, shown_plane
 from tiledthresh.result import Result
 from tiledthresh.storage import Local
 from tiledthresh.write.destination import check_apart, check_free, write_whole
@@ -78,8 +78,8 @@ def small_preview(recipe: Recipe, sample: Array, execution: Execution) -> bytes:
 
 def _tint_map(sample: Array, recipe: Recipe, side: int) -> Array:
     """Return how strongly to tint each pixel of a picture of at most `side` pixels a side."""
-    view = View.of(whole := Region(0, sample.shape[0], 0, sample.shape[1]), side)
-    return view.means(view.pieces(*_strength(sample, recipe), whole))
+    view = ReducedView.of(whole := Region(0, sample.shape[0], 0, sample.shape[1]), side)
+    return view.means(view.sum_boxes(*_strength(sample, recipe), whole))
 
 
 def _strength(sample: Array, recipe: Recipe) -> tuple[Array, Array]:

@@ -49,7 +49,7 @@ def agreement(mask: Pixels, truth: Pixels, invert: bool) -> Array:
     return np.array([np.count_nonzero((codes == code) & valid) for code in range(4)])
 
 
-def open_beside(source: object, image: ImageRecord, role: str) -> Labels:
+def open_matching_mask(source: object, image: ImageRecord, role: str) -> Labels:
     """Open a mask that has exactly an image's pixels."""
     labels = open_labels(source, image.grid, image.name, role)
     if (grid := labels.dataset.grid).whole != image.grid.whole:
@@ -63,7 +63,7 @@ def score(mask: object, truth: object, invert: bool, execution: Execution) -> Sc
     """Compare a mask with the truth. With `invert`, the truth's objects are 0."""
     # The pass runs over the truth, which is the more likely of the two to be stored in strips.
     image = open_image(truth, Reading(), labels=True)
-    found = open_beside(mask, image, "the mask")
+    found = open_matching_mask(mask, image, "the mask")
     if found.sizes != image.grid.shape[:3]:
         raise InputError(f"the mask {found.dataset.name} and the truth {image.name} differ in their numbers of planes")
     demand = Demand(work=8 + found.planes.dtype.itemsize, held=2 * found.planes.storage.buffer)

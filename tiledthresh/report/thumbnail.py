@@ -17,22 +17,22 @@ from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 
 TINT, NO_DATA = np.array([0.0, 0.78, 0.62]), np.array([0.23, 0.24, 0.30])
-Pieces = list[tuple[int, int, Array]]  # the row and column of a first box, and the sums and counts from there on
+BoxSums = list[tuple[int, int, Array]]  # the row and column of a first box, and the sums and counts from there on
 
 
 @dataclass(frozen=True)
-class View:
+class ReducedView:
     """A region, reduced to the means of `step` x `step` boxes."""
 
     region: Region
     step: int
 
     @classmethod
-    def of(cls, region: Region, side: int) -> "View":
+    def of(cls, region: Region, side: int) -> "ReducedView":
         """Return the finest view of a region that has at most `side` boxes a side."""
         return cls(region, -(-max(region.shape) // side))
 
-    def pieces(self, values: Array, valid: Array | None, covered: Region) -> Pieces:
+    def sum_boxes(self, values: Array, valid: Array | None, covered: Region) -> BoxSums:
         """Return the sums by box of pixels that lie at `covered`. The lists of all blocks together go to `means`."""
         part = covered.clipped(self.region)
         if min(part.shape) <= 0:
@@ -45,7 +45,7 @@ class View:
             sums = box_sums(np.ascontiguousarray(values[at]), is_valid, top, left, self.step).astype(np.float32)
         return [(row, column, sums)]
 
-    def means(self, pieces: Pieces) -> Array:
+    def means(self, pieces: BoxSums) -> Array:
         """Return the mean of each box, or NaN where no pixel is valid."""
         sums = np.zeros((2, *(-(-side // self.step) for side in self.region.shape)))
         with np.errstate(all="ignore"):
@@ -79,11 +79,11 @@ def overview(image: ImageRecord, side: int, execution: Execution) -> Array:
         if max(level) * share >= side and index > origin.reading.level
     ]
     seen, planes = _open_for_display(image, max(ample) if ample and not origin.reading.stack else None)
-    view = View.of(seen.grid.whole, side)
+    view = ReducedView.of(seen.grid.whole, side)
 
-    def task(block: Block) -> dict[Plane, Pieces]:
+    def task(block: Block) -> dict[Plane, BoxSums]:
         shown = (section for section in block.sections() if section.plane in planes)
-        return {each.plane: view.pieces(each.values, each.valid, each.region) for each in shown}
+        return {each.plane: view.sum_boxes(each.values, each.valid, each.region) for each in shown}
 
     with reading_engine([seen], Demand(work=2 + 24 / view.step**2), execution) as engine:
         seen, _ = fitted(seen, engine.workers.compute)

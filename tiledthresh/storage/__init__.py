@@ -14,10 +14,10 @@ from urllib.parse import unquote, urlsplit
 
 from tiledthresh.errors import UsageError
 from tiledthresh.storage.buckets import SERVICES, Service, Version
-from tiledthresh.storage.local import Local, writing
+from tiledthresh.storage.local import Local, reporting_write_errors
 from tiledthresh.storage.remote import S3_KEYS, Remote, redact
 
-__all__ = ["Local", "Location", "Remote", "locate", "redact", "writing"]
+__all__ = ["Local", "Location", "Remote", "locate", "redact", "reporting_write_errors"]
 
 Location = Local | Remote
 _URL = re.compile(r"(?P<scheme>[a-zA-Z][a-zA-Z0-9+.-]+)://(?:(?P<user>[^/?]*)@)?(?P<rest>[^?]*)(?P<query>\?.*)?", re.S)

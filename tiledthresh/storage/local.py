@@ -78,7 +78,7 @@ class Local:
         The folder itself is never made, so a task that outlives its run leaves nothing behind.
         """
         path = os.path.join(self.path, key)
-        with writing(path):
+        with reporting_write_errors(path):
             try:
                 descriptor = os.open(path, _WRITE, 0o666)
             except FileNotFoundError:
@@ -102,7 +102,7 @@ class Local:
 
     def make(self) -> None:
         """Create this folder and its parents."""
-        with writing(self.path):
+        with reporting_write_errors(self.path):
             os.makedirs(self.path, exist_ok=True)
 
     def remove(self) -> None:
@@ -115,7 +115,7 @@ class Local:
 
 
 @contextmanager
-def writing(path: object) -> Iterator[None]:
+def reporting_write_errors(path: object) -> Iterator[None]:
     """Turn the operating system's refusal to write into our error."""
     try:
         yield

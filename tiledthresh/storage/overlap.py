@@ -10,7 +10,7 @@ from tiledthresh.storage.remote import Remote
 
 
 @dataclass(frozen=True)
-class Place:
+class LocationIdentity:
     """The identifiers of a location (`own`), and those of the folders that contain it (`around`).
 
     One identifier is the resolved path. Another is the device and inode number, which sees through hard links, mounts
@@ -21,7 +21,7 @@ class Place:
     around: set[Hashable]
 
     @classmethod
-    def of(cls, location: Local | Remote) -> "Place":
+    def of(cls, location: Local | Remote) -> "LocationIdentity":
         if isinstance(location, Remote):
             parts = location.path.split("/")
             return cls({location.path}, {"/".join(parts[:end]) for end in range(3, len(parts))})
@@ -31,7 +31,7 @@ class Place:
             around |= _identifiers(path := parent)
         return cls(own, around)
 
-    def relation(self, other: "Place") -> str | None:
+    def relation(self, other: "LocationIdentity") -> str | None:
         """Return "is", "holds" or "lies inside" for how this location stands to `other`, or None if they are apart."""
         if self.own & other.own:
             return "is"

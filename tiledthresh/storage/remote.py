@@ -13,7 +13,7 @@ from urllib.parse import quote, unquote
 from tiledthresh.errors import InputError, RefusedError, RunError, UsageError, cause
 from tiledthresh.storage import http, request_cache
 from tiledthresh.storage.buckets import PARALLEL_REQUESTS, SERVICES, Service, Version, concurrently
-from tiledthresh.storage.local import Bytes, writing
+from tiledthresh.storage.local import Bytes, reporting_write_errors
 from tiledthresh.storage.range_file import RangeFile
 
 if TYPE_CHECKING:
@@ -141,7 +141,7 @@ class Remote:
 
     def write_all(self, objects: Mapping[str, Sequence[Bytes]]) -> None:
         contents = {(self / key).path: b"".join(parts) for key, parts in objects.items()}
-        with writing(self):
+        with reporting_write_errors(self):
             self.request(lambda fs, _: fs.pipe(contents, batch_size=PARALLEL_REQUESTS))
 
     def tag(self) -> str:
@@ -158,7 +158,7 @@ class Remote:
     def remove(self, keys: list[str] | None = None) -> None:
         """Delete the given objects below this prefix, or all of them."""
         paths = [(self / key).path for key in (self.keys() if keys is None else keys)]
-        with writing(self):
+        with reporting_write_errors(self):
             self.request(lambda fs, _: self._service.delete(fs, paths))
 
     def copy(self, keys: Sequence[str], to: "Remote") -> None:
@@ -167,7 +167,7 @@ class Remote:
         def copy_one(key: str) -> None:
             (self / key).request(lambda fs, path: self._service.copy(fs, path, (to / key).path))
 
-        with writing(to):
+        with reporting_write_errors(to):
             concurrently(copy_one, keys)
 
     def request(self, action: Callable[["AsyncFileSystem", str], T]) -> T:

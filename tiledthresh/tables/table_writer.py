@@ -14,7 +14,7 @@ from tiledthresh.tables.mask import Mask
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class NumberedBlock:
     """The connected components of one block, with the ids of their objects."""
 
     block: Block
@@ -60,7 +60,7 @@ class TableWriter(Protocol):
     """Writes the objects in one file format."""
 
     @property
-    def tracer(self) -> Callable[[Found], Fragments] | None:
+    def tracer(self) -> Callable[[NumberedBlock], Fragments] | None:
         """The function that makes a block's fragments, if any. It is sent to each task, so keep it small."""
 
     @property

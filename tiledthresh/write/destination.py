@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tiledthresh.errors import UsageError
-from tiledthresh.storage import Local, Location, writing
-from tiledthresh.storage.overlap import Place
+from tiledthresh.storage import Local, Location, reporting_write_errors
+from tiledthresh.storage.overlap import LocationIdentity
 from tiledthresh.write.formats.zarr import METADATA
 
 _PICTURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\x89PNG", b"\xff\xd8\xff")
@@ -26,9 +26,9 @@ _OURS = {
 
 def check_apart(location: Location, sources: Sequence[Location]) -> None:
     """Refuse an output that is a source, holds one or lies in one."""
-    place = Place.of(location)
+    place = LocationIdentity.of(location)
     for source in sources:
-        if relation := place.relation(Place.of(source)):
+        if relation := place.relation(LocationIdentity.of(source)):
             raise UsageError(f"the output {location} {relation} the source {source}; choose another name")
 
 
@@ -51,10 +51,10 @@ def staged(location: Local) -> Iterator[Local]:
     partial = location.parent / f".{location.name}.{os.getpid()}.partial"
     location.parent.make()
     try:
-        with writing(location):
+        with reporting_write_errors(location):
             Path(partial.path).touch()  # so that a folder which takes no file is found before the work is done
         yield partial
-        with writing(location):
+        with reporting_write_errors(location):
             os.replace(partial.path, location.path)
     finally:
         partial.remove()

@@ -11,7 +11,7 @@ from uuid import uuid4
 import psutil
 
 from tiledthresh.errors import RunError, UsageError
-from tiledthresh.storage import Local, Location, Remote, writing
+from tiledthresh.storage import Local, Location, Remote, reporting_write_errors
 
 LEASE_SECONDS = 120
 _TRIES = 3  # at a lease that changes hands while we look
@@ -28,7 +28,7 @@ class FileLock:
         import filelock
 
         self.lock = filelock.FileLock((folder / "lock").path, thread_local=False)
-        with writing(output):
+        with reporting_write_errors(output):
             try:
                 self.lock.acquire(blocking=False)
             except filelock.Timeout:
@@ -51,7 +51,7 @@ class Lease:
         self.folder, self.output, self.stopping = folder, output, threading.Event()
         self.lock = folder / "lock"
         self.owner = {"host": socket.gethostname(), "pid": os.getpid(), "run": uuid4().hex}
-        with writing(output):
+        with reporting_write_errors(output):
             if not any(self._take() for _ in range(_TRIES)):
                 raise _busy(output)
         self.renewer = threading.Thread(target=self._renew, daemon=True)

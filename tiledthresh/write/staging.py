@@ -19,7 +19,7 @@ from typing import Any
 from tiledthresh.engine.plan import Layout
 from tiledthresh.errors import InputError, NoThresholdError, RunError, UsageError
 from tiledthresh.options import Writing, flag
-from tiledthresh.storage import Local, Location, Remote, writing
+from tiledthresh.storage import Local, Location, Remote, reporting_write_errors
 from tiledthresh.write.destination import check_free
 from tiledthresh.write.locks import FileLock, Lease
 from tiledthresh.write.publication import RunJobs, publish
@@ -143,7 +143,7 @@ class Staging:
             assert isinstance(self.output, Remote)
             publish(staged, self.output, run_jobs, self.lock.check)
         elif staged.exists():
-            with writing(self.output):
+            with reporting_write_errors(self.output):
                 if self.output.exists() and not (staged.is_file() and self.output.is_file()):
                     os.rename(self.output.path, (self.folder / "old").path)
                 if staged.is_file():

@@ -116,7 +116,7 @@ def test_another_channel_is_doubted():
 @pytest.mark.parametrize("size", [0.1, 0.25, 8, 30, None])
 def test_the_map_of_a_gigapixel_is_bounded(size):
     info = ImageInfo(np.dtype("f4"), (32768, 32768), (-1, 1), pixel_size=size)
-    assert Tissue().held(info) + Tissue().deciding(info) < 200 * 2**20
+    assert Tissue().held(info) + Tissue().decide_bytes(info) < 200 * 2**20
 
 
 @settings(max_examples=6)

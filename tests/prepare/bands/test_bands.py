@@ -18,7 +18,7 @@ from tiledthresh.options import Reading
 from tiledthresh.prepare import opening
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.read import open_dataset
-from tiledthresh.read.dataset import Dataset, Exclusion, Part
+from tiledthresh.read.dataset import BandFile, Dataset, Exclusion
 from tiledthresh.read.rasters.colour import Scaled
 
 SHAPE = (66, 90)
@@ -189,7 +189,7 @@ def test_only_the_used_parts_are_opened(write, monkeypatch):
         opened.append(name)
         return replace(open_dataset(paths[name], Reading()), model=Scaled(2, 1))
 
-    parts = tuple(Part(names, partial(part, names[0])) for names in (("B3", "green"), ("B11", "swir16"), ("B9",)))
+    parts = tuple(BandFile(names, partial(part, names[0])) for names in (("B3", "green"), ("B11", "swir16"), ("B9",)))
     product = replace(Dataset.of_parts("scene", "product", parts), exclusion=Exclusion(partial(part, "quality"), (2,)))
     monkeypatch.setattr(opening, "open_dataset", lambda source, reading: product)
     image = open_image("scene", Reading(channel="nd:SWIR16,b9"))

@@ -40,7 +40,7 @@ def compare(
     from tiledthresh.prepare.opening import open_image
     from tiledthresh.report import compare as comparing
     from tiledthresh.report.compare_page import page
-    from tiledthresh.report.score import open_beside
+    from tiledthresh.report.score import open_matching_mask
     from tiledthresh.storage import redact
     from tiledthresh.write.destination import write_whole
 
@@ -51,7 +51,7 @@ def compare(
         if len(image.channels) > 1:
             notes.append(f"the image has {len(image.channels)} channels and the first is shown; see --channel")
             image, options["channel"] = open_image(image, Reading(channel=0)), 0
-        labels = open_beside(truth, image, "the truth") if truth else None
+        labels = open_matching_mask(truth, image, "the truth") if truth else None
         found = comparing.compare(image, settings, labels, invert_truth)
     estimates = (entry.state.estimate for entry in found.entries if entry.name == settings.processing.method)
     notes += [

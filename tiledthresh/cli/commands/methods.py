@@ -25,9 +25,9 @@ def methods(
         tiledthresh methods sauvola
     """
     from tiledthresh.methods.base import REGISTRY
-    from tiledthresh.methods.catalogue import ours_for
+    from tiledthresh.methods.catalogue import translate_method_name
 
-    if name and name.lower() not in REGISTRY and (ours := ours_for(name)):
+    if name and name.lower() not in REGISTRY and (ours := translate_method_name(name)):
         say(f"{name} is -m {ours} here.\n")
         name = ours.split()[0]
     if name is None:

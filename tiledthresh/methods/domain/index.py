@@ -101,7 +101,7 @@ class Index(HistogramMethod):
     def thresholds(self, histogram: Histogram, dark: bool) -> tuple[float, ...]:
         return self._estimate(histogram, dark, is_index=False).thresholds
 
-    def loosened(self, estimate: Estimate, by: float, info: ImageInfo) -> Rule:
+    def hysteresis_rule(self, estimate: Estimate, by: float, info: ImageInfo) -> Rule:
         """Return the rule for hysteresis, which stops at the ground's end.
 
         `by` is in the index's own units, however it is stored, and is ignored for values that are no index.

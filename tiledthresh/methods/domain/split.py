@@ -14,7 +14,7 @@ from tiledthresh.measure.cells import otsu_splits, owned_edges, valid_counts
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Measurements, Survey, param
 from tiledthresh.methods.bimodality import class_gap, why_one_class
-from tiledthresh.methods.bounds import Bounds, Fallback
+from tiledthresh.methods.bounds import Fallback, ThresholdRange
 from tiledthresh.methods.estimate import Estimate, describe, with_warnings
 from tiledthresh.methods.global_method import GlobalMethod
 from tiledthresh.methods.histogram.otsu import Otsu
@@ -64,8 +64,8 @@ class Split(GlobalMethod):
         self._bounds.check(self.name)
 
     @property
-    def _bounds(self) -> Bounds:
-        return Bounds(self.low, self.high)
+    def _bounds(self) -> ThresholdRange:
+        return ThresholdRange(self.low, self.high)
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
         pixels = LEAST_COVER * math.prod(min(self.cell, side) for side in info.shape)
@@ -149,7 +149,7 @@ class SplitSurvey:
     least_pixels: float
     separability: float
     gap: float | None
-    bounds: Bounds
+    bounds: ThresholdRange
     dark: bool
 
     @property

@@ -75,7 +75,7 @@ class Tissue(GlobalMethod):
     def held(self, info: ImageInfo) -> int:
         return (2 + 4 * _sum_type(_cell_side(info)).itemsize) * math.prod(_map_shape(info))
 
-    def deciding(self, info: ImageInfo) -> int:
+    def decide_bytes(self, info: ImageInfo) -> int:
         return 64 * math.prod(_map_shape(info))
 
     def estimate(self, measurements: Measurements, dark: bool) -> Estimate:

@@ -21,7 +21,7 @@ from tiledthresh.measure.histogram import Histogram
 from tiledthresh.measure.merging import Statistic
 from tiledthresh.methods.base import Measurements, Method, Survey, param
 from tiledthresh.methods.bimodality import class_gap
-from tiledthresh.methods.bounds import Bounds, Fallback
+from tiledthresh.methods.bounds import Fallback, ThresholdRange
 from tiledthresh.methods.estimate import Estimate, describe, with_warnings
 from tiledthresh.methods.global_method import HistogramMethod
 from tiledthresh.methods.histogram.otsu import Otsu
@@ -61,8 +61,8 @@ class ChowKaneko(Method):
         self._bounds.check(self.name)
 
     @property
-    def _bounds(self) -> Bounds:
-        return Bounds(self.low, self.high)
+    def _bounds(self) -> ThresholdRange:
+        return ThresholdRange(self.low, self.high)
 
     @property
     def _base(self) -> HistogramMethod:
@@ -123,7 +123,7 @@ class CellSurvey:
     cell: int
     base: HistogramMethod
     separability: float
-    bounds: Bounds
+    bounds: ThresholdRange
     dark: bool
 
     @property

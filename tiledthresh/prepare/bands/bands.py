@@ -10,7 +10,7 @@ from tiledthresh.block import nominal_limits
 from tiledthresh.errors import InputError
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.colour import Model, Palette
-from tiledthresh.read.rasters.decoded import Decoded
+from tiledthresh.read.rasters.decoded import DecodedRaster
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request, read_parts
 from tiledthresh.source import Dependencies, Storage
 
@@ -40,7 +40,7 @@ class Bands(BandNames):
         if dataset.parts:
             raise InputError(f"{dataset.name} is a product of many bands, and not a mask")
         model = dataset.model or Model()
-        raster = Decoded(dataset.raster, model, nodata_values(dataset, nodata), dataset.alpha)
+        raster = DecodedRaster(dataset.raster, model, nodata_values(dataset, nodata), dataset.alpha)
         count, modelled = raster.shape[1], model.names()
         rgb = modelled[:3] == RGB if modelled else dataset.rgb
         hidden = count - 1 if isinstance(model, Palette) else None if modelled else dataset.alpha

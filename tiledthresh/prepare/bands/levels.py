@@ -54,7 +54,7 @@ def open_level(open_source: Callable[[Reading], Dataset], reading: Reading) -> t
         level, notes = _level_for(_with_pixel_size(full, full, reading, 0), reading.resolution)
         reading = replace(reading, level=level, resolution=None)
     dataset = open_source(reading) if reading.level else full
-    return _with_pixel_size(dataset, full, reading, reading.level).warned(*notes), reading
+    return _with_pixel_size(dataset, full, reading, reading.level).with_warnings(*notes), reading
 
 
 def _level_for(full: Dataset, resolution: str) -> tuple[int, list[str]]:
@@ -83,7 +83,7 @@ def _with_pixel_size(dataset: Dataset, full: Dataset, reading: Reading, level: i
     sizes = dict(zip("xyz", reversed(given if len(given) > 1 else [given[0], given[0]]), strict=False))
     if "z" in sizes and "z" not in dataset.grid.axes:
         del sizes["z"]
-        dataset = dataset.warned("it has no z axis, so the first of --pixel-size's three lengths is not used")
+        dataset = dataset.with_warnings("it has no z axis, so the first of --pixel-size's three lengths is not used")
     down, across = downsample(full, level)
     factors = {"z": full.grid.shape[2] / dataset.grid.shape[2], "y": down, "x": across}
     steps = {axis: Length(sizes[axis].size * factors[axis], sizes[axis].unit) for axis in "zyx" if axis in sizes}

@@ -13,7 +13,7 @@ from tiledthresh.prepare.align.nesting import SLACK, nested_sides, same_place, s
 from tiledthresh.prepare.bands.bands import BandNames, Bands, Stack
 from tiledthresh.prepare.bands.damage import skipping_damage
 from tiledthresh.prepare.bands.scaling import rescaled
-from tiledthresh.read.dataset import Dataset, Part
+from tiledthresh.read.dataset import BandFile, Dataset
 
 
 class Layer(NamedTuple):
@@ -71,7 +71,7 @@ def _described(whole: Dataset, used: Sequence[int]) -> Dataset:
     opened = {band: whole.parts[band].open() for band in used or (0,)}
     finest = _finest(list(opened.values()))
     parts = [
-        Part(part.names, partial(replace, opened[band])) if band in opened else part
+        BandFile(part.names, partial(replace, opened[band])) if band in opened else part
         for band, part in enumerate(whole.parts)
     ]
     notes = [f"{each.name}: {note}" for each in opened.values() for note in each.warnings]

@@ -14,7 +14,7 @@ from tiledthresh.prepare.align.nesting import SLACK, nested_sides, same_place, s
 from tiledthresh.prepare.bands.damage import SkippingDamage
 from tiledthresh.read.dataset import Dataset, Exclusion
 from tiledthresh.read.rasters.colour import Inverted
-from tiledthresh.read.rasters.decoded import Decoded
+from tiledthresh.read.rasters.decoded import DecodedRaster
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.source import Dependencies
 
@@ -24,7 +24,7 @@ def excluding(raster: Raster, grid: Grid, layer: Dataset, rule: Exclusion, readi
     _check_rule(layer, rule)
     stored = layer.raster
     if isinstance(layer.model, Inverted) and not (rule.values or rule.bits):  # white is above 0, as in an ROI
-        stored = Decoded(stored, layer.model, (), None)
+        stored = DecodedRaster(stored, layer.model, (), None)
     kept: Raster = Kept(stored, rule.values, rule.bits)
     if reading.skip_damaged:
         kept = SkippingDamage(kept, layer.name, colour=False)

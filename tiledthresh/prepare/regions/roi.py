@@ -14,7 +14,7 @@ from tiledthresh.prepare.bands.levels import downsample
 from tiledthresh.prepare.channels.planes import PlaneRanges, Planes
 from tiledthresh.prepare.regions.masks import Labels, classes, labels_of, mask_dataset
 from tiledthresh.read.dataset import Dataset
-from tiledthresh.read.rasters.placed import Cropped, Line, Placed
+from tiledthresh.read.rasters.placed import AxisTransform, Cropped, Placed
 from tiledthresh.read.vectors import is_vector, vector_files
 from tiledthresh.storage import Location, locate
 
@@ -68,7 +68,7 @@ def _of_raster(dataset: Dataset, name: str, grid: Grid, crop: bool) -> tuple[Lab
         labels = labels_of(dataset, grid, name, "the ROI")
         if not crop:
             return labels, grid.whole
-        down, across = (Line(0, mine / other) for mine, other in zip(own.shape, grid.whole.shape, strict=True))
+        down, across = (AxisTransform(0, mine / other) for mine, other in zip(own.shape, grid.whole.shape, strict=True))
     else:
         down, across = lines
         raster = Placed(dataset.raster, grid.whole.shape, down, across)
@@ -81,7 +81,7 @@ def _of_raster(dataset: Dataset, name: str, grid: Grid, crop: bool) -> tuple[Lab
     return labels, Region(*_span((rows >= y0) & (rows < y1)), *_span((columns >= x0) & (columns < x1)))
 
 
-def _lines(image: Grid, mask: Grid) -> tuple[Line, Line] | None:
+def _lines(image: Grid, mask: Grid) -> tuple[AxisTransform, AxisTransform] | None:
     """How a mask lies on the image, if its coordinates say that it has another extent."""
     ours, theirs = image.georeference, mask.georeference
     if not (ours and theirs and ours.transform and theirs.transform):
@@ -92,15 +92,15 @@ def _lines(image: Grid, mask: Grid) -> tuple[Line, Line] | None:
     to_map, from_mask = (np.reshape([*each, 0, 0, 1], (3, 3)) for each in (ours.transform, theirs.transform))
     (a, b, c), (d, e, f), _ = np.linalg.solve(from_mask, to_map).tolist()
     is_turned = abs(b) * image.shape[3] + abs(d) * image.shape[4] > 0.01
-    return None if is_turned else (Line(f, e), Line(c, a))
+    return None if is_turned else (AxisTransform(f, e), AxisTransform(c, a))
 
 
-def _lines_by_offset(image: Grid, mask: Grid) -> tuple[Line, Line] | None:
+def _lines_by_offset(image: Grid, mask: Grid) -> tuple[AxisTransform, AxisTransform] | None:
     """For OME-Zarr with a translation, such as a mask that was made with --crop."""
     if not mask.offset.keys() & {"y", "x"} or any(image.step(axis)[1] != mask.step(axis)[1] for axis in "yx"):
         return None
     down, across = (
-        Line((image.offset.get(axis, 0) - mask.offset.get(axis, 0)) / step, image.step(axis)[0] / step)
+        AxisTransform((image.offset.get(axis, 0) - mask.offset.get(axis, 0)) / step, image.step(axis)[0] / step)
         for axis, step in ((axis, mask.step(axis)[0]) for axis in "yx")
     )
     spanned = (down.step * image.shape[3], across.step * image.shape[4])

@@ -9,7 +9,7 @@ import numpy as np
 
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
-from tiledthresh.read.axes import AxisMap, letter
+from tiledthresh.read.axes import AxisMap, axis_letter
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.storage import Location
@@ -45,7 +45,7 @@ def infer_axes(
         raise InputError(f"{name} has shape {tuple(shape)}; an image needs at least two axes, of known size")
     if override is not None:
         names = _parse_axes_option(override, len(shape))
-    letters = [letter(each) for each in names] if len(names) == len(shape) else ["?"] * len(shape)
+    letters = [axis_letter(each) for each in names] if len(names) == len(shape) else ["?"] * len(shape)
     samples = (size for each, size in zip(names, shape, strict=False) if str(each).lower() in ("s", "rgb", "rgba"))
     colours = next((size for size in samples if size in (3, 4)), 0)
     notes: tuple[str, ...] = ()

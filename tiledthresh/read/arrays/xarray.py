@@ -43,7 +43,9 @@ def open_xarray(array: "DataArray", override: str | None) -> Dataset:
         with_cf_description(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray"
     )
     if "grid_mapping" in array.attrs and not (dataset.grid.georeference and dataset.grid.georeference.crs):
-        dataset = dataset.warned('xarray keeps a grid mapping with an array that is opened with decode_coords="all"')
+        dataset = dataset.with_warnings(
+            'xarray keeps a grid mapping with an array that is opened with decode_coords="all"'
+        )
     return dataset if array.dtype.kind == "b" else _with_value_attributes(dataset, array)
 
 
@@ -73,7 +75,7 @@ def _with_value_attributes(dataset: Dataset, array: "DataArray") -> Dataset:
         repacked = replace(dataset, raster=Repacked(dataset.name, dataset.raster, encoding))
         return with_cf_values(repacked, stored, {**attributes, **encoding})
     if packing(attributes) != (1, 0):
-        dataset = dataset.warned("it holds floats, so its scale_factor and add_offset are not applied")
+        dataset = dataset.with_warnings("it holds floats, so its scale_factor and add_offset are not applied")
     # The values are floats that were never packed, or that have been changed since they were unpacked.
     own = attributes if stored.kind == "f" and packing(encoding) == (1, 0) else array.attrs
     own = _without(own, "scale_factor", "add_offset")
@@ -81,9 +83,13 @@ def _with_value_attributes(dataset: Dataset, array: "DataArray") -> Dataset:
     is_stale = packing(encoding) != (1, 0) or ("dtype" not in encoding and all(isinstance(end, int) for end in ends))
     if ends and is_stale:
         own = _without(own, *RANGE_KEYS)
-        dataset = dataset.warned("its valid range is of stored values, which it no longer holds, and is not applied")
+        dataset = dataset.with_warnings(
+            "its valid range is of stored values, which it no longer holds, and is not applied"
+        )
     elif ends and "dtype" not in encoding:
-        dataset = dataset.warned("values outside its valid range are no-data; drop that attribute if it is outdated")
+        dataset = dataset.with_warnings(
+            "values outside its valid range are no-data; drop that attribute if it is outdated"
+        )
     return with_cf_values(dataset, array.dtype, own)
 
 

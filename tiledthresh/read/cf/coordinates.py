@@ -32,22 +32,24 @@ def with_coordinates(
     crs = crs_of(attributes, x)
     gcps = _gcps(attributes.get("gcps", {}))
     if not (crs or transform or gcps) and (name := attributes.get("grid_mapping_name") or own.get("grid_mapping")):
-        dataset = dataset.warned(f"its grid mapping '{name}' is missing or not understood, so the mask has no CRS")
+        dataset = dataset.with_warnings(
+            f"its grid mapping '{name}' is missing or not understood, so the mask has no CRS"
+        )
     elif not (crs or gcps) and x and is_longitude(x) and "grid_mapping_name" not in attributes:
         crs = crs_of({"crs": "EPSG:4326"}, x)
     if not (crs or gcps or _is_on_earth(x, bool(transform))):
-        return _with_pixel_size(dataset, {"z": z, "y": y, "x": x}).warned(*_swath_warning(own, variable))
+        return _with_pixel_size(dataset, {"z": z, "y": y, "x": x}).with_warnings(*_swath_warning(own, variable))
     if y and x and y.is_coordinate and x.is_coordinate and min(y.values.shape + x.values.shape) > 1:
         y_factor, x_factor = unit_factor(y, crs, attributes), unit_factor(x, crs, attributes)
         if y_factor is None or x_factor is None:
             note = f"its coordinates in '{x.text('units')}' do not fit its CRS, so the mask has no georeference"
-            return dataset.warned(note)
+            return dataset.with_warnings(note)
         rows, columns = _even_steps(y.load(), y_factor), _even_steps(x.load(), x_factor)
         if not (rows and columns):
-            return dataset.warned("its x and y coordinates are not evenly spaced, so the mask carries none")
+            return dataset.with_warnings("its x and y coordinates are not evenly spaced, so the mask carries none")
         transform = _transform(rows, columns, transform)
     if not (transform or gcps):
-        dataset = dataset.warned("it has no x and y coordinates that place it, so the mask carries none")
+        dataset = dataset.with_warnings("it has no x and y coordinates that place it, so the mask carries none")
     if not (transform or crs or gcps):
         return dataset
     from tiledthresh.read.gdal.geography import with_georeference
@@ -90,7 +92,7 @@ def _with_pixel_size(dataset: Dataset, coordinates: Mapping[str, Variable | None
         if each is None or not each.is_coordinate or each.values.shape[0] < 2:
             continue
         if (even := _even_steps(each.load())) is None:
-            dataset = dataset.warned(f"its {axis} coordinates are not evenly spaced, so the mask carries none")
+            dataset = dataset.with_warnings(f"its {axis} coordinates are not evenly spaced, so the mask carries none")
             continue
         first, step = even
         sizes[axis] = abs(step), unit_name(each.attributes.get("units", ""))

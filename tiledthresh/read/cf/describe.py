@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tiledthresh.grid import Times
-from tiledthresh.read.axes import AxisMap, letter
+from tiledthresh.read.axes import AxisMap, axis_letter
 from tiledthresh.read.cf.coordinates import with_coordinates
 from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup
 from tiledthresh.read.dataset import Dataset
@@ -20,7 +20,7 @@ _MEANINGS = {
 
 def axis_names(dimensions: Sequence[object], variable: VariableLookup) -> list[object]:
     """Return the dimensions' names, replacing each unknown one with the axis that its coordinate declares."""
-    return [name if letter(name) != "?" else _declared_axis(variable(str(name))) or name for name in dimensions]
+    return [name if axis_letter(name) != "?" else _declared_axis(variable(str(name))) or name for name in dimensions]
 
 
 def _declared_axis(coordinate: Variable | None) -> str | None:

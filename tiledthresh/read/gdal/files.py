@@ -15,7 +15,7 @@ from rasterio import DatasetReader
 
 from tiledthresh.errors import unreadable
 from tiledthresh.read.archives import ArchiveMember
-from tiledthresh.read.file_sets import for_each
+from tiledthresh.read.file_sets import map_files
 from tiledthresh.storage import Location, Remote, http
 
 T = TypeVar("T")
@@ -81,7 +81,7 @@ def survey_sidecars(location: Location, use: Callable[[GdalAddress], object]) ->
     dry_run = GdalAddress(location, dry_run=True)
     use(dry_run)
     names = sorted(dry_run.absent)
-    exists = for_each(lambda sidecar: sidecar.is_file(), [location.parent / name for name in names])
+    exists = map_files(lambda sidecar: sidecar.is_file(), [location.parent / name for name in names])
     return GdalAddress(location, absent={name for name, is_there in zip(names, exists, strict=True) if not is_there})
 
 

@@ -20,7 +20,7 @@ def with_scales(dataset: Dataset, file: DatasetReader) -> Dataset:
     if set(scales) <= {(1, 0)}:
         return dataset
     if len(scales) != count and len(set(scales)) > 1:
-        return dataset.warned("the scales and offsets that it declares are not applied")
+        return dataset.with_warnings("the scales and offsets that it declares are not applied")
     return replace(dataset, scales=scales if len(scales) == count else scales[:1] * count)
 
 

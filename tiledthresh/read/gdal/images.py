@@ -45,7 +45,7 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
         dataset = with_nodata_colour(_with_band_metadata(dataset, file), file)
         dataset = with_scales(dataset, file)
     if len(series) > 1 and reading.series is None and reading.array is None:
-        return dataset.warned(f"the file holds {len(series)} arrays and the first was taken; see --array")
+        return dataset.with_warnings(f"the file holds {len(series)} arrays and the first was taken; see --array")
     return dataset
 
 

@@ -16,7 +16,7 @@ def with_nodata_colour(dataset: Dataset, file: DatasetReader) -> Dataset:
     try:
         colour = [float(word) for word in file.tags().get("NODATA_VALUES", "").split()]
     except ValueError:
-        return dataset.warned("its NODATA_VALUES are not numbers, and are not applied")
+        return dataset.with_warnings("its NODATA_VALUES are not numbers, and are not applied")
     if len(colour) != dataset.raster.shape[1]:
         return dataset
     return replace(

@@ -7,7 +7,7 @@ from contextlib import suppress
 import h5py
 import numpy as np
 
-from tiledthresh.read.axes import letter
+from tiledthresh.read.axes import axis_letter
 
 _AXIS_ATTRIBUTES = ("DIMENSION_LABELS", "axes", "axis_order", "dimension_names", "_ARRAY_DIMENSIONS")
 _INTERLACES = {"INTERLACE_PIXEL": "yxs", "INTERLACE_PLANE": "syx"}  # of HDF5's own image convention
@@ -34,7 +34,7 @@ def axis_names(dataset: h5py.Dataset) -> list[str]:
         namings.insert(0, [axis["key"] for axis in json.loads(attribute_text(dataset.attrs["axistags"]))["axes"]])
     namings.append(list(_INTERLACES.get(attribute_text(dataset.attrs.get("INTERLACE_MODE", "")), "")))
     fitting = (names for names in namings if len(names) == dataset.ndim)
-    return next((names for names in fitting if any(letter(name) != "?" for name in names)), [])
+    return next((names for names in fitting if any(axis_letter(name) != "?" for name in names)), [])
 
 
 def _names(value: object) -> list[str]:

@@ -54,7 +54,7 @@ def open_hdf5(location: Location, reading: Reading) -> Dataset:
             dataset = _open_plain(source, file, reading)
     if len(dataset.series) > 1 and reading.series is None and reading.array is None and not dataset.grid.georeference:
         count, taken = len(dataset.series), dataset.series[dataset.chosen]
-        return dataset.warned(f"the file holds {count} arrays and '{taken}' was taken; see --series and --array")
+        return dataset.with_warnings(f"the file holds {count} arrays and '{taken}' was taken; see --series and --array")
     return dataset
 
 
@@ -73,11 +73,11 @@ def _open_plain(source: Hdf5File, file: h5py.File, reading: Reading) -> Dataset:
     stored = source.dataset(file, path)
     dataset = _build_dataset(source, stored, path, override=reading.axes)
     if reading.axes is None and stored.ndim == 3 and "c" not in dataset.grid.axes and _picks_planes(reading, stored):
-        dataset = _build_dataset(source, stored, path, override="cyx").warned(
+        dataset = _build_dataset(source, stored, path, override="cyx").with_warnings(
             "it has no channels, so --channel chose among its planes; leave that out to threshold the volume"
         )
     if (attribute_number(stored, "scale_factor") or 1) != 1 or attribute_number(stored, "add_offset"):
-        dataset = dataset.warned("it declares a scale or offset, which is not applied: values are as stored")
+        dataset = dataset.with_warnings("it declares a scale or offset, which is not applied: values are as stored")
     series = tuple(each.path for each in images) if len(images) > 1 else ()
     return replace(dataset, series=series, chosen=chosen, nodata=_fill_value(stored))
 

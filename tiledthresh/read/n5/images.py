@@ -50,7 +50,7 @@ def open_n5(location: Location, reading: Reading) -> Dataset:
         container, image, check_index(location, "level", first + reading.level, len(image.levels)), reading
     )
     if len(images) > 1 and reading.series is None:
-        dataset = dataset.warned(
+        dataset = dataset.with_warnings(
             f"the container holds {len(images)} images and '{image.path}' was taken; see --series and --array"
         )
     return replace(dataset, name=str(location), series=tuple(each.path or "/" for each in images), chosen=chosen)

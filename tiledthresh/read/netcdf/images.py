@@ -56,7 +56,7 @@ def _open(location: Location, stored: list[StoredVariable], reading: Reading) ->
     if len(series) == 1:
         return dataset
     if reading.series is None and reading.array is None:
-        dataset = dataset.warned(f"the file holds {len(series)} arrays and '{path}' was taken; see --array")
+        dataset = dataset.with_warnings(f"the file holds {len(series)} arrays and '{path}' was taken; see --array")
     return replace(dataset, series=tuple(series), chosen=series.index(path))
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tiledthresh.errors import InputError, TiledThreshError, cause
 from tiledthresh.options import Reading
-from tiledthresh.read.dataset import Dataset, Exclusion, Part
+from tiledthresh.read.dataset import BandFile, Dataset, Exclusion
 from tiledthresh.read.gdal.files import GdalAddress
 from tiledthresh.read.gdal.images import open_band
 from tiledthresh.read.rasters.colour import Scaled
@@ -70,13 +70,13 @@ def product_dataset(product: Product, location: Location, reading: Reading) -> D
     """Return a dataset whose bands are opened when they are used, with clouds excluded unless they are to be kept."""
     if not product.bands:
         raise InputError(f"{location}: none of the product's bands is there")
-    parts = tuple(Part(band.names, partial(_open_band, band, reading.level)) for band in product.bands)
+    parts = tuple(BandFile(band.names, partial(_open_band, band, reading.level)) for band in product.bands)
     dataset = Dataset.of_parts(str(location), product.format, parts)
     dataset = replace(dataset, files=(product.metadata,), warnings=product.warnings)
     if reading.keep_clouds:
         return dataset
     if product.quality is None:
-        return dataset.warned(
+        return dataset.with_warnings(
             "it has no cloud mask (SCL or QA_PIXEL), so clouds and their shadows count as ground; "
             "give one with --exclude, or accept that with --keep-clouds"
         )

@@ -15,7 +15,7 @@ from tiledthresh.read.rasters.raster import Piece, Raster, Request
 from tiledthresh.source import Dependencies
 
 
-def in_dtype(value: float | None, dtype: np.dtype[Any]) -> np.generic | None:
+def nodata_in_dtype(value: float | None, dtype: np.dtype[Any]) -> np.generic | None:
     """Return a no-data value in the pixels' type, or None if no pixel can equal it."""
     if value is None or not math.isfinite(value):
         return None
@@ -27,13 +27,13 @@ def in_dtype(value: float | None, dtype: np.dtype[Any]) -> np.generic | None:
         return dtype.type(value) if np.isfinite(dtype.type(value)) else None
 
 
-class Decoded(Raster):
+class DecodedRaster(Raster):
     """A raster with its no-data values, alpha band and colour model applied."""
 
     def __init__(self, stored: Raster, model: Model, nodata: tuple[float | None, ...], alpha: int | None) -> None:
         t, count, z, y, x = stored.shape
         self.stored, self.model, self.alpha = stored, model, alpha
-        self.nodata = [in_dtype(value, stored.dtype) for value in nodata or (None,)]
+        self.nodata = [nodata_in_dtype(value, stored.dtype) for value in nodata or (None,)]
         if len(self.nodata) == 1:
             self.nodata *= count
         names = model.names()

@@ -33,7 +33,7 @@ def _moved(region: Region, down: int, across: int) -> Region:
     return Region(region.y0 + down, region.y1 + down, region.x0 + across, region.x1 + across)
 
 
-class Line(NamedTuple):
+class AxisTransform(NamedTuple):
     """Maps a position along one axis of the grid to `start + step * position` on the raster, from pixel corners."""
 
     start: float
@@ -47,7 +47,7 @@ class Line(NamedTuple):
 class Placed(Raster):
     """A raster on another grid. Each pixel takes the value under its centre, and is invalid outside the raster."""
 
-    def __init__(self, raster: Raster, sides: tuple[int, int], down: Line, across: Line) -> None:
+    def __init__(self, raster: Raster, sides: tuple[int, int], down: AxisTransform, across: AxisTransform) -> None:
         self.raster, self.down, self.across = raster, down, across
         self.shape, self.dtype = (*raster.shape[:3], *sides), raster.dtype
         buffer = raster.storage.buffer + 4 * READ_BYTES

@@ -13,7 +13,7 @@ from functools import partial
 from tiledthresh.errors import InputError, TiledThreshError, cause
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_index, check_size
-from tiledthresh.read.file_sets import for_each, joint_stamp
+from tiledthresh.read.file_sets import joint_stamp, map_files
 from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.read.slices.numbering import find_slices
 from tiledthresh.read.slices.pixels import SliceRaster
@@ -35,7 +35,7 @@ def open_slices(location: Location, reading: Reading) -> Dataset:
     check_index(location, "series", reading.series or 0, 1)
     check_index(location, "level", reading.level, 1)
     examples: dict[Hashable, Location] = {}
-    for header, file in zip(for_each(_header_key, files), files, strict=True):
+    for header, file in zip(map_files(_header_key, files), files, strict=True):
         examples.setdefault(header, file)
     kinds = [_open_slice(file) for file in examples.values()]
     first = kinds[0]
@@ -55,7 +55,7 @@ def open_slices(location: Location, reading: Reading) -> Dataset:
         series=(),
         chosen=0,
         files=tuple(files),
-    ).warned(*notes)
+    ).with_warnings(*notes)
 
 
 def _ome_set(files: list[Location]) -> OmeSet | None:

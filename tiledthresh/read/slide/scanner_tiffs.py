@@ -85,7 +85,7 @@ def _open_scanner_tiff(location: Location, reading: Reading, file: TiffFile, ven
     main = _largest_series(file, list(range(len(file.series))))
     if reading.series is not None and (vendor.composed or reading.series != main):
         notes = ["this series is read as stored, with its tiles' overlaps; see --level"] if vendor is TRESTLE else []
-        return open_tiff(location, reading).warned(*notes)
+        return open_tiff(location, reading).with_warnings(*notes)
     if vendor.tiles_agree and (reading.axes or not isinstance(location, Local)):
         return _open_without_openslide(location, reading, file, vendor)
     from tiledthresh.read.slide.images import SlideRejectedError, open_slide
@@ -98,7 +98,7 @@ def _open_scanner_tiff(location: Location, reading: Reading, file: TiffFile, ven
         if vendor is LEICA and (scans := _leica_scans(file)):  # fluorescence, or scans that differ in resolution
             chosen = _largest_series(file, scans)
             note = f"OpenSlide cannot put this slide together, so series {chosen} is read alone; see --series"
-            return open_tiff(location, replace(reading, series=chosen)).warned(note)
+            return open_tiff(location, replace(reading, series=chosen)).with_warnings(note)
         raise
     if reading.axes is not None:
         raise UsageError(f"--axes does not apply to {location}, a slide; --channel all takes each colour")

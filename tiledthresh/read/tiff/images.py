@@ -89,7 +89,9 @@ def _through_gdal(location: Location, reading: Reading, pages: int) -> Dataset:
 
     first = open_gdal(location, reading)
     if pages > 1:
-        return first.warned(f"only the first of its {pages} pages can be read in this colour model or compression")
+        return first.with_warnings(
+            f"only the first of its {pages} pages can be read in this colour model or compression"
+        )
     return first
 
 

@@ -14,7 +14,7 @@ from tiledthresh.block import (
     Array,
 )
 from tiledthresh.errors import InputError
-from tiledthresh.read.axes import AxisDimensions, AxisMap, letter
+from tiledthresh.read.axes import AxisDimensions, AxisMap, axis_letter
 from tiledthresh.read.dataset import check_size
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import READ_BYTES
@@ -172,7 +172,7 @@ def _axes(page: TiffPage, sizes: tuple[int, ...], names: str) -> AxisMap:
     while leading and (inner > 1 or leading[-1] in ((1, "Y"), (1, "X"), (1, "S"))):
         size, _ = leading.pop()
         inner //= max(size, 1)
-    letters = [letter(name) if name not in "YX" else "?" for _, name in leading]
+    letters = [axis_letter(name) if name not in "YX" else "?" for _, name in leading]
 
     # Add the page's own depth, y, x and samples. "-" marks one that is no axis of its own.
     samples = separate * contiguous

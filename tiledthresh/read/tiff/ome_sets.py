@@ -11,7 +11,7 @@ from tiledthresh.errors import InputError, UsageError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_dtype, check_index, check_size
-from tiledthresh.read.file_sets import for_each, joint_stamp
+from tiledthresh.read.file_sets import joint_stamp, map_files
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.tiff.describe import metadata
 from tiledthresh.read.tiff.describe.colour import needs_gdal, with_colour
@@ -32,7 +32,7 @@ def open_set(ome: OmeSet, reading: Reading) -> Dataset:
         raise UsageError(f"--axes does not apply to {ome.named}, an OME-TIFF set that names its own axes")
     count = len(ome.images)
     series = ome.default_series() if reading.series is None else check_index(ome.named, "series", reading.series, count)
-    for_each(partial(require_member, named=ome.named), ome.files(series))
+    map_files(partial(require_member, named=ome.named), ome.files(series))
     files = tuple(dict.fromkeys([ome.named, ome.home, *ome.files(series)]))
     first, pixels = next(ome.runs(series)), ome.pixels(series)
     with open_tiff_file(first.file) as file:
@@ -58,7 +58,9 @@ def open_set(ome: OmeSet, reading: Reading) -> Dataset:
         )
         dataset = with_colour(dataset, file, page, microscope=True)
     if count > 1 and reading.series is None:
-        return dataset.warned(f"the set holds {count} images or positions and series {series} was taken; see --series")
+        return dataset.with_warnings(
+            f"the set holds {count} images or positions and series {series} was taken; see --series"
+        )
     return dataset
 
 
@@ -83,7 +85,7 @@ def _parse_layout(home: Location, series: int, level: int) -> Layout:
             raise InputError(f"{first.file}: a set cannot be read in this colour model or compression; convert it")
         layout = empty_layout(home, key, (*counts.values(), *key.shape), "".join(counts) + key.axes)
     found: dict[int, Page | None] = {}
-    for planes in for_each(lambda member: _planes(member, runs[member], level, key), list(runs)):
+    for planes in map_files(lambda member: _planes(member, runs[member], level, key), list(runs)):
         found |= planes
     pages = [found.get(plane) for plane in range(math.prod(counts.values()))]
     check_extents(pages, layout)

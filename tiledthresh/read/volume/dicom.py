@@ -65,7 +65,9 @@ def open_dicom(location: Location, reading: Reading) -> Dataset:
         files=tuple(map(Local, sorted({frame.path for frame in found[chosen].frames}))),
     )
     if header.PhotometricInterpretation == "MONOCHROME1":
-        return dataset.warned("viewers show its low values as white (MONOCHROME1); the values are used as they are")
+        return dataset.with_warnings(
+            "viewers show its low values as white (MONOCHROME1); the values are used as they are"
+        )
     return dataset
 
 

@@ -19,11 +19,10 @@ from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.cf import describe
 from tiledthresh.read.cf.values import with_cf_values
 from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup
-from tiledthresh.read.dataset import Dataset, check_index
+from tiledthresh.read.dataset import Dataset, check_index, check_options
 from tiledthresh.read.probe import ZARR_MARKERS
-from tiledthresh.read.table import check_options
 from tiledthresh.read.zarr.archive import ZipPath
-from tiledthresh.read.zarr.ome import described_axes, placement
+from tiledthresh.read.zarr.ome import ome_axes, ome_placement
 from tiledthresh.read.zarr.pixels import ZarrRaster
 from tiledthresh.read.zarr.store import LocationStore, StoreLocation
 from tiledthresh.storage import Location, locate
@@ -92,7 +91,7 @@ def _open(location: Location, reading: Reading, zipped: ZipPath | None) -> Datas
     level = check_index(location, "level", level + reading.level, len(image.paths))
     dataset = _build_dataset(root, image, level, reading.axes, location)
     if len(images) > 1 and not wanted and reading.series is None:
-        dataset = dataset.warned(_other_images_warning(node, images))
+        dataset = dataset.with_warnings(_other_images_warning(node, images))
     stored = location if isinstance(root, ZipPath) else root / image.path(level)
     return replace(dataset, series=tuple(each.name for each in images), chosen=chosen, files=(stored,))
 
@@ -174,7 +173,7 @@ def _build_dataset(root: StoreLocation, image: ZarrImage, level: int, override: 
     """Build the `Dataset` of one level of an image. `override` is --axes."""
     arrays = [image.group[path] for path in image.paths]
     array, multiscale = arrays[level], image.multiscale
-    described = described_axes(multiscale or {})
+    described = ome_axes(multiscale or {})
     letters = [{"time": "t", "channel": "c"}.get(each.get("type", ""), each["name"]) for each in described]
     if multiscale and not letters:
         letters = list(AXES[-array.ndim :])
@@ -228,7 +227,7 @@ def _with_ome(
 ) -> Dataset:
     """Add the pixel size, offset and channel names from an image's OME metadata."""
     assert image.multiscale
-    scale, shift = placement(image.multiscale, level, len(axes.stored))
+    scale, shift = ome_placement(image.multiscale, level, len(axes.stored))
     stored = {axis: each[0] for axis, each in zip(AXES, axes.dimensions, strict=True) if each and axis != "c"}
     units = {axis: described[i].get("unit") if described else None for axis, i in stored.items()}
     sizes = {

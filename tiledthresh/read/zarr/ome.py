@@ -13,7 +13,7 @@ class Placement(NamedTuple):
     shift: list[float]
 
 
-def described_axes(multiscale: Attributes) -> list[Attributes]:
+def ome_axes(multiscale: Attributes) -> list[Attributes]:
     """Return the description of each axis: its name and, where given, its type and unit."""
     if "coordinateSystems" in multiscale:
         return list(
@@ -24,7 +24,7 @@ def described_axes(multiscale: Attributes) -> list[Attributes]:
     return [each if isinstance(each, dict) else {"name": each} for each in multiscale.get("axes", [])]
 
 
-def placement(multiscale: Attributes, level: int, ndim: int) -> Placement:
+def ome_placement(multiscale: Attributes, level: int, ndim: int) -> Placement:
     """Combine the transformations of one level into a scale and a shift."""
     scale, shift = [1.0] * ndim, [0.0] * ndim
     for step in _flatten([*_transformations(multiscale["datasets"][level]), *_shared_transformations(multiscale)]):

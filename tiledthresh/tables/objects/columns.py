@@ -8,16 +8,16 @@ object's pixels, gather that in `Measurer.facts`.
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.components.facts import Columns, Facts
+from tiledthresh.components.facts import Columns, ComponentFacts
 from tiledthresh.tables.objects.intensity import mean_and_range
 from tiledthresh.tables.objects.measuring import Measurer
 
 
-def class_and_pixels(facts: Facts, measurer: Measurer) -> Columns:
+def class_and_pixels(facts: ComponentFacts, measurer: Measurer) -> Columns:
     return {"class": facts.minima["class"].astype(np.int64), "pixels": facts.sums["pixels"]}
 
 
-def physical_size(facts: Facts, measurer: Measurer) -> Columns:
+def physical_size(facts: ComponentFacts, measurer: Measurer) -> Columns:
     """Return the area or the volume, and its unit, if the pixel size is known."""
     if not measurer.unit:
         return {}
@@ -25,25 +25,25 @@ def physical_size(facts: Facts, measurer: Measurer) -> Columns:
     return {"volume" if measurer.through_z else "area": sizes, "unit": np.full(sizes.size, measurer.unit)}
 
 
-def centroid(facts: Facts, measurer: Measurer) -> Columns:
+def centroid(facts: ComponentFacts, measurer: Measurer) -> Columns:
     return {f"centroid_{axis}": facts.sums[axis] / facts.sums["pixels"] for axis in measurer.axes}
 
 
-def bounding_box(facts: Facts, measurer: Measurer) -> Columns:
+def bounding_box(facts: ComponentFacts, measurer: Measurer) -> Columns:
     columns: Columns = {}
     for axis in measurer.axes:
         columns |= {f"min_{axis}": facts.minima[axis], f"max_{axis}": facts.maxima[axis]}
     return columns
 
 
-def plane(facts: Facts, measurer: Measurer) -> Columns:
+def plane(facts: ComponentFacts, measurer: Measurer) -> Columns:
     """Return the object's t, c and z, where the mask has several and objects do not extend along that axis."""
     sizes = measurer.grid.shape[:3]
     axes = zip("tcz", sizes, np.unravel_index(facts.minima["plane"], sizes), strict=True)
     return {axis: index for axis, size, index in axes if size > 1 and axis not in measurer.axes}
 
 
-def intensity(facts: Facts, measurer: Measurer) -> Columns:
+def intensity(facts: ComponentFacts, measurer: Measurer) -> Columns:
     """Return the mean, min and max of the `--intensity` image, if one was given."""
     return mean_and_range(facts) if "valid" in facts.sums else {}
 
@@ -51,7 +51,7 @@ def intensity(facts: Facts, measurer: Measurer) -> Columns:
 COLUMNS = (class_and_pixels, physical_size, centroid, bounding_box, plane, intensity)  # in order, after `id`
 
 
-def table_rows(ids: Array, facts: Facts, measurer: Measurer) -> Columns:
+def table_rows(ids: Array, facts: ComponentFacts, measurer: Measurer) -> Columns:
     """Return all the columns for some whole objects."""
     rows = {"id": ids}
     for columns in COLUMNS:

@@ -9,7 +9,7 @@ from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
 from tiledthresh.errors import UsageError
 from tiledthresh.kernels import decimal_text
-from tiledthresh.storage import Local, writing
+from tiledthresh.storage import Local, reporting_write_errors
 from tiledthresh.tables.table_writer import RowGroup, TableRequest
 
 
@@ -27,7 +27,7 @@ class CsvWriter:
             raise UsageError("--simplify is for outlines; write a .geojson or .gpkg")
 
     def write(self, target: Local, row_groups: Iterator[RowGroup]) -> list[str]:
-        with writing(target), open(target.path, "wb") as file:
+        with reporting_write_errors(target), open(target.path, "wb") as file:
             for index, row_group in enumerate(row_groups):
                 if index == 0:
                     file.write(",".join(row_group.rows).encode() + b"\n")

@@ -13,7 +13,7 @@ import numpy as np
 from dask.optimization import cull
 
 from tiledthresh.block import Array, Block, Plane, Region, as_rows
-from tiledthresh.components.facts import Columns, Facts
+from tiledthresh.components.facts import Columns, ComponentFacts
 from tiledthresh.components.in_block import Components
 from tiledthresh.engine.sweep import Engine
 from tiledthresh.errors import InputError
@@ -38,7 +38,7 @@ class IntensityBlock:
     region: Region
     given: Given
 
-    def facts(self, found: Components, block: Block) -> Facts:
+    def facts(self, found: Components, block: Block) -> ComponentFacts:
         """Read the pixels, and return each component's valid count, digit sums, minimum and maximum."""
         stored, valid = self.source.read(block.planes, self.region, self.given)
         values = stored.astype(np.float64)
@@ -49,7 +49,7 @@ class IntensityBlock:
         kernels.add_ranges(*runs, low, high, count)
         sums = np.zeros((found.count, DIGITS), np.int64)
         kernels.add_digits(*runs, np.ldexp(1.0, -BITS * _places(low, high)), sums)
-        return Facts({"valid": count, **dict(zip(_DIGITS, sums.T, strict=True))}, {"min": low}, {"max": high})
+        return ComponentFacts({"valid": count, **dict(zip(_DIGITS, sums.T, strict=True))}, {"min": low}, {"max": high})
 
 
 class Intensity(NamedTuple):
@@ -103,7 +103,7 @@ def open_intensity(source: object, channel: str | int | None, mask: Mask) -> Int
     return found
 
 
-def align_digits(facts: Facts, owners: Array, count: int) -> Facts:
+def align_digits(facts: ComponentFacts, owners: Array, count: int) -> ComponentFacts:
     """Return the facts of pieces with their digits moved to the places of their objects, ready to be added."""
     own, whole = _places(facts.minima["min"], facts.maxima["max"]), np.full(count, LOWEST)
     np.maximum.at(whole, owners, own)
@@ -115,7 +115,7 @@ def align_digits(facts: Facts, owners: Array, count: int) -> Facts:
     return replace(facts, sums=facts.sums | moved)
 
 
-def mean_and_range(facts: Facts) -> Columns:
+def mean_and_range(facts: ComponentFacts) -> Columns:
     """Return the columns mean, min and max. They are NaN for an object that has no valid pixel."""
     low, high, count = facts.minima["min"], facts.maxima["max"], facts.sums["valid"]
     total = np.zeros(count.size)

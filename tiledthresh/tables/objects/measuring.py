@@ -9,14 +9,14 @@ from itertools import pairwise
 import numpy as np
 
 from tiledthresh.block import Array, Region
-from tiledthresh.components.facts import Facts
+from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.in_block import Components
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import objects as kernels
 from tiledthresh.prepare.pixel_size import area_unit, pixel_areas
 from tiledthresh.recipe.area import PixelWeights
 from tiledthresh.tables.objects.numbering import first_runs, plane_numbers
-from tiledthresh.tables.table_writer import Found
+from tiledthresh.tables.table_writer import NumberedBlock
 from tiledthresh.units import METRE, in_micrometres
 
 COARSER = 2**7  # weights are this much coarser than for a run's area, so that an int64 holds those of 2**40 pixels
@@ -49,7 +49,7 @@ class Measurer:
         """The axes along which an object extends."""
         return "xyz" if self.through_z else "xy"
 
-    def facts(self, found: Found) -> Facts:
+    def facts(self, found: NumberedBlock) -> ComponentFacts:
         """Return each component's pixel count, class and plane, and the sum and range of its coordinates."""
         own, core, planes = found.components, found.block.core, found.block.planes
         table = np.zeros((own.count, len(kernels.EXTENTS)), np.int64)
@@ -57,7 +57,7 @@ class Measurer:
         local = dict(zip(kernels.EXTENTS, table.T, strict=True))
         pixels, first = local["pixels"].copy(), local["min_plane"]
         constant = {"class": own.runs.classes[first_runs(own)], "plane": plane_numbers(planes, self.grid)[first]}
-        facts = Facts(sums={"pixels": pixels}, minima=constant)
+        facts = ComponentFacts(sums={"pixels": pixels}, minima=constant)
         shifts = {"x": core.x0, "y": core.y0, "z": np.array([z for _, _, z in planes])[first] - first}
         for axis, name in zip(self.axes, ("x", "y", "plane"), strict=False):
             facts.sums[axis] = local[f"sum_{name}"] + pixels * shifts[axis]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import NODATA, Array, Block, Plane, Region, as_rows
-from tiledthresh.components.facts import Facts
+from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.in_block import Components, Runs, ranges
 from tiledthresh.components.pieces import Pieces
 from tiledthresh.components.seams import join
@@ -101,7 +101,7 @@ def report_block(space: Space, grid: Grid, block: Block) -> list[BlockReport]:
     is_new = is_piece | (np.diff(plane if core.shape[1] == width else rows, prepend=-1) != 0)
     is_new[1:] |= is_piece[:-1]
     new = np.flatnonzero(is_new)
-    pieces = found.pieces(np.zeros(found.count, bool), Facts(minima={"start": starts}))
+    pieces = found.pieces(np.zeros(found.count, bool), ComponentFacts(minima={"start": starts}))
     own = found.runs.classes[runs]
     seen = np.bincount(own & 255, minlength=256) > 0
     lengths = np.diff(new, append=found.count).astype(np.int32)

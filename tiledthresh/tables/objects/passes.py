@@ -27,7 +27,7 @@ from tiledthresh.tables.objects.numbering import (
     components_of,
     report_block,
 )
-from tiledthresh.tables.table_writer import Found
+from tiledthresh.tables.table_writer import NumberedBlock
 
 WORK = 16  # bytes for each pixel of a block: its classes and runs
 REPORTED = 0.01  # bytes for each pixel, where objects start in every row of a block
@@ -35,10 +35,10 @@ JOINING = 4  # the most memory that numbering takes, as a multiple of the report
 REPORT_BYTES = 3000  # of a report's Python objects
 COMPONENT_BYTES = 400  # while a task measures one and hands it over
 
-Visit = Callable[[Found], Statistic]
+Visit = Callable[[NumberedBlock], Statistic]
 
 
-def demand_of(mask: Mask, through_z: bool, execution: Execution, work: float) -> Demand:
+def memory_demand(mask: Mask, through_z: bool, execution: Execution, work: float) -> Demand:
     """Return the memory that both passes need, if the visitor takes `work` bytes for each pixel."""
     # Leave room for the reports of a crowded mask, but never so much that a sparse one would be refused.
     room = min(int(math.prod(mask.image.grid.shape) * REPORTED), (execution.memory or 1024 * MIB) // 4)
@@ -46,7 +46,7 @@ def demand_of(mask: Mask, through_z: bool, execution: Execution, work: float) ->
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class NumberedMask:
     """A mask whose objects have been numbered, ready for the second pass."""
 
     engine: Engine
@@ -56,7 +56,7 @@ class Survey:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, engine: Engine, mask: Mask, through_z: bool, demand: Demand) -> "Survey":
+    def of(cls, engine: Engine, mask: Mask, through_z: bool, demand: Demand) -> "NumberedMask":
         """Run the first pass."""
         grid = mask.image.grid
         space = Space(grid.whole, depth=grid.shape[2] if through_z else None)
@@ -80,7 +80,7 @@ class Survey:
 
 def _visit(space: Space, stretches: Stretches, visit: Visit, block: Block) -> Statistic:
     found = components_of(block, space)
-    return visit(Found(block, components=found, ids=stretches.each_id(), inside=~found.at_seam()))
+    return visit(NumberedBlock(block, components=found, ids=stretches.each_id(), inside=~found.at_seam()))
 
 
 def _spare_memory(engine: Engine, mask: Mask, demand: Demand, threads: int) -> int:

@@ -18,7 +18,7 @@ from tiledthresh.tables.objects.writers import TABLE_FORMATS
 from tiledthresh.tables.table_writer import TableRequest
 
 
-class Extras(NamedTuple):
+class TableOptions(NamedTuple):
     """The arguments that only tables and outlines take."""
 
     intensity: object = None
@@ -26,7 +26,7 @@ class Extras(NamedTuple):
     simplify: float = 0
 
 
-def write_objects(source: object, target: object, extras: Extras, settings: Settings) -> Objects:
+def write_objects(source: object, target: object, table_options: TableOptions, settings: Settings) -> Objects:
     """Write the objects of the mask `source` to `target`, as a table, outlines or a label image."""
     if not is_path(target):
         raise UsageError(f"the output must be a path or URL, not a {type(target).__name__}")
@@ -35,7 +35,7 @@ def write_objects(source: object, target: object, extras: Extras, settings: Sett
     if table is None and not location.name.lower().endswith(SUFFIXES):
         suffixes = ", ".join(each.suffix for each in TABLE_FORMATS)
         raise UsageError(f"{location}: the output's name must end in {suffixes}, .zarr or .tif")
-    _check(extras, is_table=table is not None)
+    _check(table_options, is_table=table is not None)
     mask = open_mask(source, settings.reading)
     through_z = settings.processing.through_z and "z" in mask.image.grid.axes
     if settings.processing.through_z and mask.image.grid.shape[2] == 1:
@@ -45,18 +45,22 @@ def write_objects(source: object, target: object, extras: Extras, settings: Sett
         return write_label_image(mask, target, settings, through_z)
     if not isinstance(location, Local):
         raise UsageError(f"{location}: the only remote output is a .zarr store in a bucket")
-    intensity = None if extras.intensity is None else open_intensity(extras.intensity, extras.intensity_channel, mask)
-    request = TableRequest(mask, name=location.name, through_z=through_z, simplify=extras.simplify)
+    intensity = (
+        None
+        if table_options.intensity is None
+        else open_intensity(table_options.intensity, table_options.intensity_channel, mask)
+    )
+    request = TableRequest(mask, name=location.name, through_z=through_z, simplify=table_options.simplify)
     return write_table(
         request, intensity, output=Local(os.path.realpath(location.path)), table=table, settings=settings
     )
 
 
-def _check(extras: Extras, is_table: bool) -> None:
-    simplify: object = extras.simplify
+def _check(table_options: TableOptions, is_table: bool) -> None:
+    simplify: object = table_options.simplify
     if not (isinstance(simplify, Real) and 0 <= float(simplify) < math.inf):
         raise UsageError(f"--simplify must be a number of pixels, 0 or more; not {simplify}")
-    if extras.intensity is None and extras.intensity_channel is not None:
+    if table_options.intensity is None and table_options.intensity_channel is not None:
         raise UsageError("--intensity-channel needs --intensity")
-    if not is_table and (extras.intensity is not None or extras.simplify):
+    if not is_table and (table_options.intensity is not None or table_options.simplify):
         raise UsageError("a label image holds only ids; --intensity and --simplify are for tables and outlines")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tiledthresh.block import Array
-from tiledthresh.components.facts import Facts
-from tiledthresh.storage import Local, writing
+from tiledthresh.components.facts import ComponentFacts
+from tiledthresh.storage import Local, reporting_write_errors
 from tiledthresh.tables.objects import intensity
 from tiledthresh.tables.table_writer import Fragments
 
@@ -21,7 +21,7 @@ class Measured(NamedTuple):
     """The ids, facts and fragments of a block's components or, once merged, of whole objects."""
 
     ids: Array
-    facts: Facts
+    facts: ComponentFacts
     fragments: Fragments
 
     def row_groups(self) -> Iterator[tuple[int, "Measured"]]:
@@ -62,7 +62,7 @@ class DiskSorter:
 
     def add(self, row_group: int, share: Measured) -> None:
         if share.ids.size or not self.objects:
-            with writing(self.folder), open((self.folder / str(row_group)).path, "ab") as file:
+            with reporting_write_errors(self.folder), open((self.folder / str(row_group)).path, "ab") as file:
                 pickle.dump(share, file, pickle.HIGHEST_PROTOCOL)
 
     def __iter__(self) -> Iterator[Measured]:
@@ -82,7 +82,7 @@ class DiskSorter:
 def _merge_shares(shares: list[Measured], first: int, count: int) -> Measured:
     """Merge the blocks' shares of a row group into its `count` objects, whose ids start at `first`."""
     owners = np.concatenate([each.ids for each in shares]) - first
-    facts = Facts.concatenated([each.facts for each in shares])
+    facts = ComponentFacts.concatenated([each.facts for each in shares])
     if "valid" in facts.sums:
         facts = intensity.align_digits(facts, owners, count)
     fragments = Fragments(*map(np.concatenate, zip(*(each.fragments for each in shares), strict=True)))

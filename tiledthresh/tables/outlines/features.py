@@ -18,7 +18,7 @@ from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
 from tiledthresh.tables.outlines import sections, shapes, trace
 from tiledthresh.tables.outlines.coordinates import Placement
-from tiledthresh.tables.table_writer import Found, Fragments, RowGroup
+from tiledthresh.tables.table_writer import Fragments, NumberedBlock, RowGroup
 
 WORK = trace.BYTES_PER_PIXEL + 16  # with the labels, and the polygons of a band
 JOINING = 16  # the memory that joining and writing an outline takes, as a multiple of its pieces' WKB
@@ -50,7 +50,7 @@ class Outliner:
     through_z: bool
     encode: Callable[[Array], Array]  # from geometries to bytes
 
-    def __call__(self, found: Found) -> Fragments:
+    def __call__(self, found: NumberedBlock) -> Fragments:
         ids, data = [np.empty(0, found.ids.dtype)], []
         for labels, values, (_, _, z) in zip(found.labels(), found.block.values, found.block.planes, strict=True):
             for polygons, owners, at_seam, is_cut in sections.bands(labels, values, found.block.core):

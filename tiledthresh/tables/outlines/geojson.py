@@ -9,7 +9,7 @@ import shapely
 
 from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns
-from tiledthresh.storage import Local, writing
+from tiledthresh.storage import Local, reporting_write_errors
 from tiledthresh.tables.outlines.coordinates import Placement
 from tiledthresh.tables.outlines.features import WORK, Features, MemoryEstimate, Outliner, class_name
 from tiledthresh.tables.table_writer import RowGroup, TableRequest
@@ -26,7 +26,7 @@ class GeoJsonWriter:
         self.memory_estimate = MemoryEstimate()
 
     def write(self, target: Local, row_groups: Iterator[RowGroup]) -> list[str]:
-        with writing(target), open(target.path, "wb") as file:
+        with reporting_write_errors(target), open(target.path, "wb") as file:
             file.write(b'{"type":"FeatureCollection","features":[')
             features = (each for row_group in row_groups for each in self._members(self.tracer.features(row_group)))
             for number, members in enumerate(features, 1):  # not the object's id, which its planes may share

@@ -7,7 +7,7 @@ from tiledthresh.errors import InputError, UsageError
 from tiledthresh.options import Settings
 from tiledthresh.pipeline.engines import reading_engine
 from tiledthresh.result import Patches
-from tiledthresh.storage import Local, writing
+from tiledthresh.storage import Local, reporting_write_errors
 from tiledthresh.tables.mask import Mask, open_mask
 from tiledthresh.tables.overwriting import check_free
 from tiledthresh.tables.patches.cover import UNITS, PatchGrid
@@ -15,7 +15,7 @@ from tiledthresh.tables.patches.writers import Format, destination_of
 from tiledthresh.write.destination import check_apart, staged
 
 
-def patches(source: object, target: object, size: int, min_cover: float, settings: Settings) -> Patches:
+def write_patches(source: object, target: object, size: int, min_cover: float, settings: Settings) -> Patches:
     """Write the squares of `size` pixels in which at least `min_cover` is foreground."""
     size, min_cover = _checked(size, min_cover)
     output, kind = destination_of(target)
@@ -27,7 +27,7 @@ def patches(source: object, target: object, size: int, min_cover: float, setting
         with reading_engine([mask.image], squares.demand(mask.image.grid.whole.shape), settings.execution) as engine:
             job = Pass("", "covering", same_task_everywhere(squares.measure_block), any_blocks=True)
             ((_, reports),) = engine.sweep(mask.image, job)
-        with writing(output):
+        with reporting_write_errors(output):
             count = kind.write(file, size, squares.select_patches(reports, min_cover))
         _check_free(output, kind, settings.writing.overwrite)
     notes = [*mask.image.warnings, *engine.warnings]

@@ -9,7 +9,7 @@ import numpy as np
 from tiledthresh.block import NODATA
 from tiledthresh.errors import UsageError
 from tiledthresh.limits import MAX_PNG_PIXELS
-from tiledthresh.storage import Local, Location, writing
+from tiledthresh.storage import Local, Location, reporting_write_errors
 from tiledthresh.write.formats.pictures import greys, pixels_per_centimetre
 from tiledthresh.write.pyramid import Pyramid
 
@@ -49,5 +49,5 @@ def finish(pyramid: Pyramid, target: Location, classes: int | None, provenance: 
         options["transparency"] = NODATA
     if (density := pixels_per_centimetre(pyramid, 0)) and max(density) < 2e7:
         options["dpi"] = tuple(2.54 * each for each in density)
-    with writing(target):
+    with reporting_write_errors(target):
         picture.save(target.path, "PNG", pnginfo=text, **options)

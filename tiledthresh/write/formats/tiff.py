@@ -12,7 +12,7 @@ import numpy as np
 
 from tiledthresh.errors import RunError, cause
 from tiledthresh.grid import Georeference
-from tiledthresh.storage import Local, Location, writing
+from tiledthresh.storage import Local, Location, reporting_write_errors
 from tiledthresh.write.formats.dates import dates, plane_labels
 from tiledthresh.write.formats.pictures import greys, pixels_per_centimetre
 from tiledthresh.write.pyramid import Pyramid
@@ -77,7 +77,7 @@ def _write_levels(pyramid: Pyramid, target: Local, classes: int | None, provenan
                     yield pyramid.encoded(level, plane, part)
 
     big = len(planes) * grid.whole.area * pyramid.dtype.itemsize > 2**31
-    with writing(target), tifffile.TiffWriter(target.path, bigtiff=big, ome=ome) as file:
+    with reporting_write_errors(target), tifffile.TiffWriter(target.path, bigtiff=big, ome=ome) as file:
         for level in range(pyramid.levels):
             options: dict[str, Any] = {"subfiletype": 1, "metadata": None, "extratags": tags}
             if level == 0:

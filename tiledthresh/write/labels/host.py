@@ -7,8 +7,8 @@ from typing import NamedTuple
 from tiledthresh.errors import InputError, UsageError, cause
 from tiledthresh.grid import AXES
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.read.axes import AxisMap, letter
-from tiledthresh.read.zarr.ome import described_axes, placement
+from tiledthresh.read.axes import AxisMap, axis_letter
+from tiledthresh.read.zarr.ome import ome_axes, ome_placement
 from tiledthresh.storage import Local
 from tiledthresh.write.labels.place import Document, ome_of, read_document
 
@@ -104,7 +104,7 @@ def _why_another_grid(image: ImageRecord, zoom: int) -> str:
 
 def _axes(location: Local, multiscale: Document, shape: list[int]) -> AxisMap:
     kinds = {"time": "t", "channel": "c"}
-    letters = [kinds.get(each.get("type", ""), letter(each["name"])) for each in described_axes(multiscale)]
+    letters = [kinds.get(each.get("type", ""), axis_letter(each["name"])) for each in ome_axes(multiscale)]
     axes = AxisMap.of(shape, letters or AXES[-len(shape) :])
     if [each for each in axes.dimensions if each] != [(i,) for i in range(len(shape))]:
         raise UsageError(f"labels need axes in the order t, c, z, y, x, unlike {location}; reorder them, {_INSTEAD}")
@@ -112,7 +112,7 @@ def _axes(location: Local, multiscale: Document, shape: list[int]) -> AxisMap:
 
 
 def _level(multiscale: Document, axes: AxisMap, number: int, shape: list[int]) -> Level:
-    first, own = (placement(multiscale, level, len(shape)).scale for level in (0, number))
+    first, own = (ome_placement(multiscale, level, len(shape)).scale for level in (0, number))
     factors = [_factor(axes.stored[i], shape[i], own[i] / first[i] if first[i] else 0) for i in range(len(shape))]
     return Level(axes.sizes(shape), tuple(factors[each[0]] if each else 1 for each in axes.dimensions))
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tiledthresh.read.zarr.ome import described_axes
+from tiledthresh.read.zarr.ome import ome_axes
 from tiledthresh.write.formats import zarr
 from tiledthresh.write.labels.host import HostImage
 from tiledthresh.write.labels.levels import upper_levels
@@ -13,7 +13,7 @@ from tiledthresh.write.pyramid import Pyramid
 def write_metadata(host: HostImage, name: str, full: Pyramid, classes: int, provenance: Document) -> None:
     """Write the metadata of every level and of the group. `full` is the label image's level 0."""
     kept = [host.axes.index(axis) for axis in full.grid.axes]
-    names = [each["name"] for each in described_axes(host.multiscale)] or list(host.axes)
+    names = [each["name"] for each in ome_axes(host.multiscale)] or list(host.axes)
     documents: Document = {}
     for level in (full, *(each.target for each in upper_levels(full, host.levels))):
         plain = replace(level, grid=replace(level.grid, georeference=None))

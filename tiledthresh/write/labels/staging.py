@@ -9,7 +9,7 @@ from functools import cached_property
 from uuid import uuid4
 
 from tiledthresh.errors import UsageError
-from tiledthresh.storage import Local, Location, writing
+from tiledthresh.storage import Local, Location, reporting_write_errors
 from tiledthresh.write.labels.host import HostImage
 from tiledthresh.write.labels.listing import updated_consolidated, updated_listing
 from tiledthresh.write.labels.place import Document, groups_around, hidden_beside, working_folder
@@ -43,7 +43,7 @@ class LabelStaging(Staging):
 
     def commit(self, staged: Location, run_jobs: RunJobs) -> None:
         labels = self.output.parent
-        with writing(self.output), _locked_store(groups_around(self.output)[-1]), ExitStack() as undo:
+        with reporting_write_errors(self.output), _locked_store(groups_around(self.output)[-1]), ExitStack() as undo:
             if not labels.exists():
                 labels.make()
                 undo.callback(os.rmdir, labels.path)

@@ -80,10 +80,10 @@ def _with_microscope_rules(dataset: Dataset, file: TiffFile) -> Dataset:
     if is_table:
         dataset = replace(dataset, model=None)
     if inverted:
-        dataset = dataset.warned("its inverting LUT is ignored, so what is displayed dark has the high values")
+        dataset = dataset.with_warnings("its inverting LUT is ignored, so what is displayed dark has the high values")
     elif isinstance(model, Palette) and not model.is_ordered:
         note = "its LUT is ignored, though its colours are in no order; if they are the picture, convert it to RGB"
-        dataset = replace(dataset, names=dataset.names if any(dataset.names) else ("index",)).warned(note)
+        dataset = replace(dataset, names=dataset.names if any(dataset.names) else ("index",)).with_warnings(note)
     if not dataset.rgb and (curve := calibration(file.imagej_metadata or {}, dataset.raster.dtype, inverted)):
         return replace(dataset, model=curve, bits=None)
     return dataset
