@@ -45,9 +45,16 @@ class Reading(OptionGroup):
         None,
         Topic.READING,
         "SPEC",
-        "An index or name, grey, saturation, absorbance, counterstain, hematoxylin, eosin, dab, nd:A,B, water-index, "
-        "db:A or all.",
+        "A band's index or name, all, a computed channel such as grey, saturation, dab_od or water-index, or an "
+        'expression such as "nd(nir, red)".',
         common=True,
+    )
+    stains: str | None = option(
+        None,
+        Topic.READING,
+        "he|hdab|R,G,B/R,G,B",
+        "The two stains that hematoxylin_od, eosin_od and dab_od are unmixed from.",
+        check=text,
     )
     backscatter: str = option(
         "db",

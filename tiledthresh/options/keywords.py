@@ -51,6 +51,7 @@ class ReadOptions(TypedDict, total=False):
     """The keywords that say which pixels to read."""
 
     channel: str | int | None
+    stains: str | None
     backscatter: str
     stack: Sequence[SourceLike]
     series: int | None

@@ -16,7 +16,8 @@ from tiledthresh.prepare.bands.levels import open_level
 from tiledthresh.prepare.bands.scaling import is_scale_given, scale_warnings
 from tiledthresh.prepare.bands.stacking import finest_grid, layers_of, names_of, stacked, with_used_parts
 from tiledthresh.prepare.channels.channel_spec import choose
-from tiledthresh.prepare.channels.formulas import Channel, Decibels, Difference
+from tiledthresh.prepare.channels.formulas import Channel
+from tiledthresh.prepare.channels.names import NamedImage, Names
 from tiledthresh.prepare.channels.planes import Planes
 from tiledthresh.prepare.channels.radar import in_decibels
 from tiledthresh.prepare.channels.sample import Sampler
@@ -89,7 +90,7 @@ def _open_bands(source: object, main: Dataset, reading: Reading) -> Draft:
     datasets = [main, *_open_stack(reading)]
     names = names_of(datasets)
     channels = _channels(names, reading, main.name)
-    used, physical = _bands_of(channels), isinstance(channels[0], Difference | Decibels)
+    used, physical = _bands_of(channels), channels[0].needs_calibration
     datasets[1:] = with_used_parts(datasets, used)[1:]
     layers = layers_of(datasets, used)
     grid = finest_grid(main, layers, reading)
@@ -186,7 +187,9 @@ def _open_stack(reading: Reading) -> list[Dataset]:
 
 
 def _channels(names: BandNames, reading: Reading, source: str) -> tuple[Channel, ...]:
-    return in_decibels(choose(reading.channel, names, source), reading.backscatter, source)
+    return in_decibels(
+        choose(reading.channel, Names(NamedImage(source, names), stains=reading.stains)), reading.backscatter, source
+    )
 
 
 def _bands_of(channels: Sequence[Channel]) -> set[int]:

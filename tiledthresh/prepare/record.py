@@ -79,5 +79,5 @@ class ImageRecord:
 
     def info(self, dark: bool = False) -> ImageInfo:
         """Return what a method is told about the image. `dark` says that the foreground is the dark side."""
-        is_index = any(name.lower().startswith("nd:") for name in self.channels)
+        is_index = any(channel.is_index for channel in self.origin.channels)
         return ImageInfo(self.dtype, self.grid.whole.shape, self.limits, dark, self.micrometres, is_index)

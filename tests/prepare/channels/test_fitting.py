@@ -38,7 +38,9 @@ class Centred(Fitted):
 @pytest.fixture(autouse=True)
 def centred(monkeypatch):
     """Every band is centred, on a lattice of 2 x 2 patches of 4 pixels."""
-    monkeypatch.setattr(opening, "choose", lambda _, bands, *__: tuple(Centred("", (band,)) for band in bands.shown))
+    monkeypatch.setattr(
+        opening, "choose", lambda _, names: tuple(Centred("", (band,)) for band in names.source.bands.shown)
+    )
     monkeypatch.setattr(sample, "PATCH", 4)
     monkeypatch.setattr(sample, "LATTICE", 2)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class BandNames:
     rgb: bool  # whether the picture is the first three, as one colour image
     limits: tuple[float, float]
     aliases: Mapping[str, int] = field(default_factory=dict)  # other names of bands, in lower case
+    dtype: np.dtype[Any] | None = None  # of the values, once the bands have been opened and calibrated
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Bands(BandNames):
         usual = [RGB[i] if rgb and i < 3 else "alpha" if i == hidden else "" for i in range(count)]
         names = modelled or tuple(name or other for name, other in zip(dataset.names or usual, usual, strict=True))
         limits = (0, 2**dataset.bits - 1) if dataset.bits else nominal_limits(raster.dtype)
-        return cls(names, tuple(i for i in range(count) if i != hidden), rgb, limits, raster=raster)
+        return cls(names, tuple(i for i in range(count) if i != hidden), rgb, limits, dtype=raster.dtype, raster=raster)
 
 
 def nodata_values(dataset: Dataset, override: float | str | None) -> tuple[float | None, ...]:

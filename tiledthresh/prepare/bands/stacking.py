@@ -147,4 +147,6 @@ def stacked(layers: Sequence[Layer], names: BandNames, reading: Reading, physica
     if raster.shape[1] != len(names.names):
         nested = len({layer.dataset.grid.whole for layer in layers if layer.used}) > 1
         raster = Stack(rasters, len(names.names), nested)
-    return Bands(names.names, names.shown, names.rgb, _widest(list(found.values())), names.aliases, raster=raster)
+    return Bands(
+        names.names, names.shown, names.rgb, _widest(list(found.values())), names.aliases, raster.dtype, raster=raster
+    )

@@ -7,6 +7,7 @@ from tiledthresh.prepare.bands.bands import RGB, BandNames
 from tiledthresh.prepare.channels.absorbance import Absorbance
 from tiledthresh.prepare.channels.counterstain import Counterstain
 from tiledthresh.prepare.channels.formulas import STAINS, Channel, Decibels, Difference, Grey, Saturation, Stain
+from tiledthresh.prepare.channels.names import Names
 
 # The channels that are computed from red, green and blue. Each is made from its name, those bands, and their white.
 NAMED: dict[str, Callable[[str, tuple[int, ...], float], Channel]] = {
@@ -19,16 +20,17 @@ NAMED: dict[str, Callable[[str, tuple[int, ...], float], Channel]] = {
 _SPELLINGS = {"gray": "grey", "haematoxylin": "hematoxylin"}
 
 
-def choose(spec: str | int | None, bands: BandNames, source: str) -> tuple[Channel, ...]:
+def choose(spec: str | int | None, names: Names) -> tuple[Channel, ...]:
     """Return the channels that `--channel` asks for. By default a colour image is grey, and any other has all bands."""
+    bands, source = names.source.bands, names.source.name
     text = "" if spec is None else str(spec).strip()
     if (band := _find(text, bands)) is not None:
         return (Channel(bands.names[band], (band,)),)
     word = _SPELLINGS.get(text.lower(), text.lower()) or ("grey" if bands.rgb else "all")
     if word == "counterstain" and not bands.rgb:
-        return choose(None, bands, source)
+        return choose(None, names)
     if word == "water-index":
-        return choose(_water_index(bands), bands, source)
+        return choose(_water_index(bands), names)
     if word == "all" or (word in ("grey", "index") and len(bands.shown) == 1):  # a display table leaves one band
         return tuple(Channel(bands.names[band], (band,)) for band in bands.shown)
     if word in NAMED:

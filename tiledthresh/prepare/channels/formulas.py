@@ -22,6 +22,21 @@ class Channel:
     bands: tuple[int, ...]
     limits: ClassVar[tuple[float, float] | None] = None  # the nominal range, if it is not the bands'
 
+    @property
+    def needs_calibration(self) -> bool:
+        """Whether the scale and offset that a file declares have to be applied to the bands first."""
+        return isinstance(self, Difference | Decibels)
+
+    @property
+    def is_index(self) -> bool:
+        """Whether the values are a normalised difference."""
+        return isinstance(self, Difference)
+
+    @property
+    def is_condition(self) -> bool:
+        """Whether the values are uint8, with 1 where a condition holds and 0 where it does not."""
+        return False
+
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return stored
 

@@ -13,6 +13,7 @@ from tiledthresh.prepare.align.grids import grid_text, same_ground
 from tiledthresh.prepare.bands.bands import Bands
 from tiledthresh.prepare.channels.channel_spec import choose
 from tiledthresh.prepare.channels.formulas import Channel
+from tiledthresh.prepare.channels.names import NamedImage, Names
 from tiledthresh.prepare.channels.planes import PlaneRanges, Planes, as_planes
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read import open_dataset
@@ -61,7 +62,7 @@ def classes(mask: Dataset, nodata: float | str | None = None) -> tuple[Bands, tu
     """
     bands = Bands.of(replace(mask, nodata=tuple(None if value == 0 else value for value in mask.nodata)), nodata)
     coloured = isinstance(mask.model, Palette) and not mask.model.is_grey
-    return bands, choose("index" if coloured else None, bands, mask.name)
+    return bands, choose("index" if coloured else None, Names(NamedImage(mask.name, bands)))
 
 
 def mask_dataset(source: object) -> Dataset:
