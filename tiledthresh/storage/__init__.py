@@ -1,9 +1,9 @@
 """Reading and writing files in the same way on a disk, on an HTTP server and in a bucket.
 
 `locate` turns a path or URL into a `Location`, which is a `Local` (local.py) or a `Remote` (remote.py). The two have
-the same methods. A `Remote` makes its requests through http.py or buckets.py, and saves some with request_cache.py and
-temporary_copies.py. range_file.py presents byte ranges as a file, and overlap.py tells whether one location lies in
-another.
+the same methods. A `Remote` makes its requests through http.py or buckets.py, and avoids repeating them with
+request_cache.py and temporary_copies.py. range_file.py presents byte ranges as a file, and overlap.py tells whether one
+location lies in another.
 
 Credentials never leave this package as text: a location prints without them, and `redact` removes them from messages.
 """

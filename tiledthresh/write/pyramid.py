@@ -54,6 +54,7 @@ class Pyramid:
 
     @property
     def levels(self) -> int:
+        """The number of levels, level 0 included."""
         if self.single_level is not None:
             return 1
         return 1 + (-(-max(self.grid.whole.shape) // self.chunk) - 1).bit_length()
@@ -73,7 +74,10 @@ class Pyramid:
         return 2 * self.side(1)
 
     def last_level_within(self, level: int, block: int) -> int:
-        """With `level` cut into blocks of that side, return the last level whose objects each lie in one."""
+        """Return the coarsest level that tasks can store when each has a block of `level`, `block` pixels a side.
+
+        Up to that level every stored object lies inside one block, so no two tasks write the same object.
+        """
         if max(self.whole(level).shape) <= block:
             return self.levels - 1
         last = level
@@ -82,6 +86,7 @@ class Pyramid:
         return last
 
     def path(self, level: int) -> str:
+        """Return the name of a level's folder."""
         return str(level if self.single_level is None else self.single_level)
 
     def _key(self, level: int, plane: Plane, y: int, x: int) -> str:
@@ -165,7 +170,7 @@ class Pyramid:
 
 
 def _shard(chunks: Chunks, count: int) -> list[bytes]:
-    """Return the parts of a shard: its chunks, their index and its checksum. It has none if all is no-data."""
+    """Return the parts of a shard: its chunks, their index and its checksum. A shard of only no-data has none."""
     import google_crc32c
 
     index, parts, offset = np.full((count, count, 2), _ABSENT, "<u8"), [], 0
@@ -204,7 +209,7 @@ class StoredLevel:
         return Pixels(stacked([self.pyramid.read(self.level, plane, region) for plane in planes]))
 
     def shrink(self, last: int, block: Block) -> None:
-        """Store the levels above this one, up to `last`, for one of its blocks."""
+        """Store the coarser levels, as far as `last`, for one block of this level."""
         for plane, values in zip(block.planes, block.values, strict=True):
             self.pyramid.write(plane, block.core.y0, block.core.x0, values, self.level, range(self.level + 1, last + 1))
 

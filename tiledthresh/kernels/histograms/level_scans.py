@@ -32,7 +32,9 @@ def accumulate(counts: Array, running: Array) -> int:
 def score_cuts(cuts: Array, below: Array, lower: Array, upper: Array, scores: Array, close: Array) -> int:
     """Fill `scores` with each cut's variance between the classes, and `close` with the indices that may be the best.
 
-    `lower` has the sum of the levels under each level, and `upper` that of the rest. Returns how many are close.
+    A cut is the last level of the lower class. For each level, `below` has the number of pixels under it, `lower` the
+    sum of their levels, and `upper` that sum for the other pixels. Returns how many entries of `close` were filled:
+    those cuts score within rounding error of the best, so the caller compares them exactly.
     """
     total, best, found = below[-1], 0.0, 0
     for i in range(cuts.size):
@@ -50,6 +52,7 @@ def score_cuts(cuts: Array, below: Array, lower: Array, upper: Array, scores: Ar
 def deepest_sag(heights: Array, allowances: Array) -> float:
     """Return the furthest that any point lies under a chord between two others, beyond its allowance.
 
+    The points are `heights` at equal spacing, and `allowances` has the dip that noise could explain at each.
     The highest chords form the upper hull, which is walked by taking the steepest way on from each corner.
     """
     deepest, corner = -np.inf, 0

@@ -1,7 +1,8 @@
 """Measures the heights of the objects' edges, for the method `outline`.
 
 A pixel is on an edge if the step there is steeper than uneven lighting would make it, and more than noise can explain.
-It then votes for the height of that edge.
+It then votes for the height of that edge, which is the range of the values within NEAR pixels. The votes of all
+blocks add up to histograms, which outline.py reads.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +36,7 @@ class OutlineVotes:
 
     raised: Histogram
     sunken: Histogram
-    certain: int  # the voters whose surroundings no noise could have made
+    certain: int  # how many voting pixels have more structure around them than noise could make
 
     @property
     def of_objects(self) -> Histogram:
@@ -99,8 +100,9 @@ def without_specks(section: Section) -> Section:
 def roughness(section: Section, lag: int, most: Array | None = None) -> Array:
     """Return about the sigma of the noise around each core pixel, or NaN where it cannot be measured.
 
-    It is the mean size of the second difference down of the second difference across, at a distance of `lag`. That is
-    blind to slopes, and to stripes and seams along either axis (Immerkaer 1996). `most` limits each pixel's term.
+    The second difference, between pixels `lag` apart, is taken along y and then along x, and its absolute value is
+    averaged over the window. That is blind to slopes, and to stripes and seams along either axis (Immerkaer 1996).
+    `most` caps what each pixel adds to the average.
     """
     part = section.trimmed(AROUND + lag)
     values = part.values if part.valid is None else np.where(part.valid, part.values, np.nan)
@@ -116,7 +118,10 @@ def roughness(section: Section, lag: int, most: Array | None = None) -> Array:
 
 @dataclass(frozen=True)
 class OutlineSurvey:
-    """Collects a block's votes. `least_noise` is that of rounding to whole numbers, where the source holds them."""
+    """Collects a block's votes.
+
+    `least_noise` is a floor under the measured noise: the error of rounding, if the source holds whole numbers.
+    """
 
     least_noise: float
     dark: bool
@@ -148,7 +153,8 @@ class OutlineSurvey:
     def _noise(self, section: Section, opened: Section) -> Array:
         """Return the noise around each core pixel.
 
-        Hot pixels would pass for noise all around them, so none counts for more than the objects near it.
+        A hot pixel would raise the estimate all around it. So each pixel's share is capped at the range of the values
+        near it in `opened`, the section without specks.
         """
         noise = roughness(section, FINE, WindowRange.of(replace(opened, core=opened.region), AROUND).rise)
         return np.asarray(np.maximum(noise, self.least_noise))

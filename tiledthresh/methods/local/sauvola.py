@@ -15,9 +15,10 @@ from tiledthresh.methods.rules import Rule
 
 @dataclass(frozen=True)
 class Sauvola(WindowMethod):
-    """Under the window's mean, and the more so the flatter the window is (Sauvola and Pietikainen 2000).
+    """A threshold under each window's mean, lower where contrast is low (Sauvola and Pietikainen 2000).
 
-    T = m (1 + k (s / r - 1)), for the window's mean m and standard deviation s.
+    T = m (1 + k (s / r - 1)), for the window's mean m and standard deviation s. It suits dark text or thin lines
+    under uneven lighting; pass `foreground="dark"` to mark them. `window` is an odd number of pixels.
 
     >>> import numpy as np, tiledthresh as tt
     >>> page = np.array([[200, 198, 60, 201, 199]], np.uint8)

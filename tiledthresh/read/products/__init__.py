@@ -2,6 +2,6 @@
 
 sentinel.py, landsat.py and stac.py each parse one kind of metadata into a `Product`: its bands, their calibration and
 its cloud mask. product.py turns that into a `Dataset`. delivery.py finds the files in a folder or an archive, and
-recognise.py tells the kinds apart. A new product needs such a module, a test in recognise.py and a row in
-read/table.py.
+recognise.py tells the kinds apart. A new product needs such a module, a function in recognise.py that detects it, and
+a row in read/table.py.
 """

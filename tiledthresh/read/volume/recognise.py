@@ -28,6 +28,7 @@ def is_nd2(probe: Probe) -> bool:
 
 
 def is_lif(probe: Probe) -> bool:
+    """Whether this is a Leica LIF file."""
     return probe.head.startswith(b"\x70\0\0\0") and probe.head[8:9] == b"\x2a"
 
 
@@ -40,10 +41,12 @@ def is_mrc(probe: Probe) -> bool:
 
 
 def _has_map_stamp(head: bytes) -> bool:
+    """Whether the header has MRC's signature, and a pixel type that is a small number in either byte order."""
     return head[208:212] in (b"MAP ", b"MAP\0") and b"\0\0" in (head[12:14], head[14:16])
 
 
 def is_nifti(probe: Probe) -> bool:
+    """Whether this is a NIfTI-1 or NIfTI-2 file, gzipped or not."""
     head = unzipped_head(probe)
     return head[344:348] in (b"n+1\0", b"ni1\0") or head[4:8] in (b"n+2\0", b"ni2\0")
 
