@@ -1,84 +1,71 @@
-"""`--channel`: from a SPEC to the channels that it names."""
+"""`--channel` and `--where`: from a text to the channels that it names."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 from tiledthresh.errors import UsageError, unknown
-from tiledthresh.prepare.bands.bands import RGB, BandNames
-from tiledthresh.prepare.channels.absorbance import Absorbance
-from tiledthresh.prepare.channels.counterstain import Counterstain
-from tiledthresh.prepare.channels.formulas import STAINS, Channel, Decibels, Difference, Grey, Saturation, Stain
-from tiledthresh.prepare.channels.names import Names
+from tiledthresh.expressions.parser import parse
+from tiledthresh.expressions.tokens import ExpressionError
+from tiledthresh.prepare.channels.expression import Condition, Expression, function_of_bands
+from tiledthresh.prepare.channels.formulas import Channel, Computed
+from tiledthresh.prepare.channels.lookup import channels_named, find_band
+from tiledthresh.prepare.channels.names import NamedImage, Names
+from tiledthresh.prepare.channels.scope import Scope
 
-# The channels that are computed from red, green and blue. Each is made from its name, those bands, and their white.
-NAMED: dict[str, Callable[[str, tuple[int, ...], float], Channel]] = {
-    "grey": lambda name, rgb, white: Grey(name, rgb),
-    "saturation": lambda name, rgb, white: Saturation(name, rgb),
-    "absorbance": lambda name, rgb, white: Absorbance(name, rgb),
-    "counterstain": lambda name, rgb, white: Counterstain(name, rgb),
-    **dict.fromkeys(STAINS, Stain),
-}
-_SPELLINGS = {"gray": "grey", "haematoxylin": "hematoxylin"}
+_SHORT_FORMS = {"nd:": "nd:A,B", "db:": "db:A"}
 
 
 def choose(spec: str | int | None, names: Names) -> tuple[Channel, ...]:
     """Return the channels that `--channel` asks for. By default a colour image is grey, and any other has all bands."""
-    bands, source = names.source.bands, names.source.name
-    text = "" if spec is None else str(spec).strip()
-    if (band := _find(text, bands)) is not None:
-        return (Channel(bands.names[band], (band,)),)
-    word = _SPELLINGS.get(text.lower(), text.lower()) or ("grey" if bands.rgb else "all")
-    if word == "counterstain" and not bands.rgb:
-        return choose(None, names)
-    if word == "water-index":
-        return choose(_water_index(bands), names)
-    if word == "all" or (word in ("grey", "index") and len(bands.shown) == 1):  # a display table leaves one band
-        return tuple(Channel(bands.names[band], (band,)) for band in bands.shown)
-    if word in NAMED:
-        return (NAMED[word](word, _colours(word, bands, source), bands.limits[1]),)
-    if word.startswith(("nd:", "db:")):
-        kind, form = (Difference, "nd:A,B") if word.startswith("nd:") else (Decibels, "db:A")
-        parts = text[3:].split(",") if kind is Difference else [text[3:]]
+    source, text = names.source, "" if spec is None else str(spec).strip()
+    if text not in names.inputs and (channels := channels_named(text, source, names.stains)):
+        return channels
+    if text.lower() == "water-index":
+        return choose(_water_index(source), names)
+    if form := _SHORT_FORMS.get(text[:3].lower()):
+        parts = text[3:].split(",") if "," in form else [text[3:]]
         if len(parts) != len(form.split(",")):
             raise UsageError(f"--channel {text}: write it as {form}")
-        return (kind(text, tuple(_band(part.strip(), bands, source, ()) for part in parts)),)
-    others = ("grey", "saturation", "absorbance", *STAINS, "all") if len(bands.shown) >= 3 else ("all",)
-    return (Channel(text, (_band(text, bands, source, others),)),)
-
-
-def _water_index(bands: BandNames) -> str | None:
-    """Without such bands, the image is taken to be an index already."""
-    infrared = next((name for name in ("swir16", "nir") if _find(name, bands) is not None), None)
-    return f"nd:green,{infrared}" if infrared and _find("green", bands) is not None else None
-
-
-def _find(text: str, bands: BandNames) -> int | None:
-    if text.isdecimal() and int(text) < len(bands.names):
-        return int(text)
-    names = [name.casefold() for name in bands.names]
-    if text.casefold() in names and text:
-        return bands.names.index(text) if text in bands.names else names.index(text.casefold())
-    if text.casefold() in bands.aliases:
-        return bands.aliases[text.casefold()]
-    return RGB.index(text.lower()) if bands.rgb and text.lower() in RGB else None
-
-
-def _band(text: str, bands: BandNames, source: str, others: tuple[str, ...]) -> int:
-    if (band := _find(text, bands)) is not None:
-        return band
+        return (function_of_bands(text, form[:2], [_band(part.strip(), source) for part in parts]),)
     if text.lstrip("-").isdecimal():
-        raise UsageError(f"{source} has no channel {text}; its channels are numbered 0 to {len(bands.names) - 1}")
-    problem = unknown(
-        "channel", text, [*filter(None, bands.names), *bands.aliases, *others] or map(str, range(len(bands.names)))
-    )
-    raise UsageError(f"{source}: {problem}")
+        raise _no_band(text, source)
+    expression = _parsed(text, names, "--channel", as_condition=False)
+    if len(expression.program) > 1:
+        return (expression,)
+    alone = expression.operands[0].channel  # such as `pre.nir`, which is then what `nir` is for the source
+    return (alone if isinstance(alone, Computed) else replace(alone, name=text),)
 
 
-def _colours(word: str, bands: BandNames, source: str) -> tuple[int, ...]:
-    named = tuple(band for name in RGB if (band := _find(name, bands)) is not None)
-    if len(named) == 3 or len(bands.shown) == 3:
-        return named if len(named) == 3 else bands.shown
-    advice = ", or for fluorescence use --preset nuclei" if word == "absorbance" else ""
-    raise UsageError(
-        f"{source}: the channel '{word}' needs red, green and blue, and the image has {len(bands.shown)} "
-        f"{'channels' if len(bands.shown) > 1 else 'channel'}; choose another with --channel{advice}"
-    )
+def choose_condition(text: str, names: Names, flag: str = "--where") -> Condition:
+    """Return the condition that a text states. `flag` is the option that it came from, for messages."""
+    condition = _parsed(text.strip(), names, flag, as_condition=True)
+    assert isinstance(condition, Condition)
+    return condition
+
+
+def _parsed(text: str, names: Names, flag: str, as_condition: bool) -> Expression:
+    scope = Scope(names)
+    try:
+        program, is_condition = parse(text, scope.resolve, as_condition)
+    except ExpressionError as error:
+        raise UsageError(f"{flag}: {error.shown_in(text)}") from None
+    return (Condition if is_condition else Expression).of(text, program, scope.operands)
+
+
+def _water_index(source: NamedImage) -> str | None:
+    """Return the spec of the best water index. Without its bands, the image is taken to be an index already."""
+    infrared = next((name for name in ("swir16", "nir") if find_band(name, source.bands) is not None), None)
+    return f"nd:green,{infrared}" if infrared and find_band("green", source.bands) is not None else None
+
+
+def _band(text: str, source: NamedImage) -> int:
+    if (band := find_band(text, source.bands)) is None:
+        raise _no_band(text, source)
+    return source.first + band
+
+
+def _no_band(text: str, source: NamedImage) -> UsageError:
+    names = source.bands.names
+    if text.lstrip("-").isdecimal():
+        return UsageError(f"{source.name} has no channel {text}; its channels are numbered 0 to {len(names) - 1}")
+    known = [*filter(None, names), *source.bands.aliases] or map(str, range(len(names)))
+    return UsageError(f"{source.name}: {unknown('channel', text, known)}")

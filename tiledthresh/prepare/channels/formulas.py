@@ -1,6 +1,7 @@
 """What a channel is, and the channels that are a simple formula of the bands."""
 
 import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -11,7 +12,6 @@ from tiledthresh.kernels import colour
 
 # Ruifrok and Johnston's optical densities of each stain in red, green and blue.
 STAINS = {"hematoxylin": (0.65, 0.70, 0.29), "eosin": (0.07, 0.99, 0.11), "dab": (0.27, 0.57, 0.78)}
-_CONVERT_PIXELS = 2**18  # at a time, which bounds the temporaries of a channel's arithmetic
 
 
 @dataclass(frozen=True)
@@ -25,17 +25,31 @@ class Channel:
     @property
     def needs_calibration(self) -> bool:
         """Whether the scale and offset that a file declares have to be applied to the bands first."""
-        return isinstance(self, Difference | Decibels)
+        return False
 
     @property
     def is_index(self) -> bool:
         """Whether the values are a normalised difference."""
-        return isinstance(self, Difference)
+        return False
 
     @property
     def is_condition(self) -> bool:
         """Whether the values are uint8, with 1 where a condition holds and 0 where it does not."""
         return False
+
+    @property
+    def uses_stains(self) -> bool:
+        """Whether the values depend on `--stains`."""
+        return False
+
+    @property
+    def to_fit(self) -> "tuple[Operand, ...]":
+        """The `Fitted` channels that have to see a sample before this one can be computed."""
+        return ()
+
+    def with_fits(self, fits: "Sequence[Fit]") -> "Fit":
+        """Return the channel to use, given the fit of each of `to_fit`."""
+        return Fit(self)
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return stored
@@ -53,12 +67,19 @@ class Channel:
 class Computed(Channel):
     """A plane that is computed from bands. It is valid where all of them are."""
 
+    strip_pixels: ClassVar[int] = 2**18  # computed at a time, which bounds the temporaries of the arithmetic
+
+    def strips(self, height: int, width: int) -> Iterator[slice]:
+        """Yield the rows of each strip of a plane."""
+        step = max(self.strip_pixels // width, 1)
+        return (slice(y, min(y + step, height)) for y in range(0, height, step))
+
     def paint(self, values: Array, out: Array, at: tuple[slice, ...]) -> None:
         _, times, depths, rows, columns = at
-        planes, step = out[0, times, depths], max(_CONVERT_PIXELS // values.shape[-1], 1)
-        for t, z, y in itertools.product(*map(range, planes.shape[:2]), range(0, values.shape[-2], step)):
-            strip = slice(rows.start + y, min(rows.start + y + step, rows.stop))
-            self.write(values[:, t, z, y : y + step], planes[t, z], (strip, columns))
+        planes = out[0, times, depths]
+        for t, z, strip in itertools.product(*map(range, planes.shape[:2]), self.strips(*values.shape[-2:])):
+            target = slice(rows.start + strip.start, rows.start + strip.stop)
+            self.write(values[:, t, z, strip], planes[t, z], (target, columns))
 
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
         """Compute the plane from `values`, on the axes band, y, x, into `out[at]`. NaN marks no result."""
@@ -66,6 +87,20 @@ class Computed(Channel):
 
     def valid(self, bands_valid: Array) -> Array:
         return np.asarray(bands_valid.all(0))
+
+
+class Operand(NamedTuple):
+    """A band or a computed channel that another channel uses."""
+
+    channel: Channel
+    stored: np.dtype[Any] | None = None  # its own image's type, where it may be read together with other images
+
+    def in_own_type(self, values: Array) -> Array:
+        """Return its bands' values, cast back from the type that all the images were read in."""
+        if self.stored is None:
+            return values
+        with np.errstate(invalid="ignore"):  # no-data may be NaN
+            return values.astype(self.stored, copy=False)
 
 
 class Fit(NamedTuple):
@@ -81,6 +116,13 @@ class Fitted(Computed):
 
     may_fit_early: ClassVar[bool] = False  # whether a part of the sample may be enough: see `is_settled_by`
 
+    @property
+    def to_fit(self) -> tuple[Operand, ...]:
+        return (Operand(self),)
+
+    def with_fits(self, fits: Sequence[Fit]) -> Fit:
+        return fits[0]
+
     def fit(self, sample: Array) -> Fit:
         """Return the channel to use. `sample` holds the sampled valid pixels, perhaps none, on the axes band, pixel."""
         raise NotImplementedError
@@ -90,7 +132,8 @@ class Fitted(Computed):
         return False
 
 
-def _real(stored: np.dtype[Any]) -> np.dtype[Any]:
+def real_dtype(stored: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the float type in which arithmetic on stored values is done."""
     return np.result_type(stored, np.float32)
 
 
@@ -130,7 +173,7 @@ class Saturation(Colour):
     limits = (0, 1)
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
-        return _real(stored)
+        return real_dtype(stored)
 
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
         colour.saturation(interleaved(values), out, at[0].start, at[1].start)
@@ -146,7 +189,7 @@ class Stain(Colour):
     limits = (-1, 1)
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
-        return _real(stored)
+        return real_dtype(stored)
 
     def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
         weights = np.linalg.inv(list(STAINS.values()))[:, list(STAINS).index(self.name)]
@@ -161,31 +204,3 @@ class Stain(Colour):
         out[at] = np.maximum(red + green + blue, 0)
         if values.dtype.kind == "f":
             out[at][~np.isfinite(values).all(0)] = np.nan
-
-
-@dataclass(frozen=True)
-class Difference(Computed):
-    """`nd:A,B`, the normalised difference (A - B) / (A + B), kept within -1 and 1."""
-
-    limits = (-1, 1)
-
-    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
-        return _real(stored)
-
-    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
-        a, b = values.astype(out.dtype)
-        ratio = (a - b) / (a + b)
-        out[at] = np.where(np.isfinite(ratio), ratio.clip(-1, 1), np.nan)  # a sum of 0 gives no index, not 1
-
-
-@dataclass(frozen=True)
-class Decibels(Computed):
-    """`db:A`, linear power as decibels."""
-
-    limits = (-1, 1)
-
-    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
-        return _real(stored)
-
-    def write(self, values: Array, out: Array, at: tuple[slice, slice]) -> None:
-        out[at] = 10 * np.log10(values[0].astype(np.float64))

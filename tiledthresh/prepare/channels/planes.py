@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tiledthresh.block import (
+    NODATA,
     Array,
     Pixels,
     Plane,
     Region,
+    both_valid,
     finite_only,
 )
-from tiledthresh.prepare.channels.formulas import Channel, Computed, Fitted
+from tiledthresh.prepare.channels.formulas import Channel, Computed
 from tiledthresh.read.rasters.raster import READ_BYTES, Raster, Request
 from tiledthresh.source import Dependencies, Given, Storage
 
@@ -57,7 +59,7 @@ class Planes:
 
     @property
     def is_fitted(self) -> bool:
-        return any(isinstance(channel, Fitted) for channel in self.channels)
+        return any(channel.to_fit for channel in self.channels)
 
     @property
     def storage(self) -> Storage:
@@ -67,7 +69,7 @@ class Planes:
             stored,
             unit=(t, min(c, len(self.channels)), z, y, x),
             buffer=stored.buffer + 2 * READ_BYTES,
-            may_be_invalid=stored.may_be_invalid or self.dtype.kind == "f",
+            may_be_invalid=stored.may_be_invalid or self.dtype.kind == "f" or self.channels[0].is_condition,
         )
 
     def _request(self, box: PlaneRanges, region: Region, given: Given) -> Request:
@@ -92,6 +94,10 @@ class Planes:
                     if piece.valid is not None and valid is not None:
                         present = piece.valid if len(piece.valid) == 1 else piece.valid[bands]
                         valid.swapaxes(0, 1)[own][at] = channel.valid(present)
+        if self.channels[0].is_condition and values.max(initial=0) == NODATA:
+            known = values != NODATA
+            values *= known
+            valid = both_valid(valid, known)
         return as_planes(values, finite_only(values, valid))
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.options.presets import PRESETS
 from tiledthresh.prepare.bands.bands import BandNames
-from tiledthresh.prepare.channels.formulas import Channel, Decibels, Fit, Fitted
+from tiledthresh.prepare.channels.expression import function_of_bands
+from tiledthresh.prepare.channels.formulas import Channel, Fit, Fitted
 
 NEGATIVE = -1  # power stays above this, also where noise was subtracted from it; nearly all ground in dB is below
 NEGATIVE_SHARE = 0.01
@@ -44,7 +45,7 @@ class Backscatter(Fitted):
             return Fit(stored)
         if values.dtype.kind == "f" and median < BRIGHTEST_POWER:
             note = f"{subject} look like linear power, so they are converted to dB; --backscatter power confirms it"
-            return Fit(Decibels(self.name, self.bands), (note,))
+            return Fit(function_of_bands(self.name, "db", self.bands), (note,))
         note = (
             f"{subject} look like uncalibrated amplitude, for which thresholds in dB mean nothing; calibrate them to "
             "sigma0 or gamma0, or pass -m otsu for a scene with much water"
@@ -68,7 +69,7 @@ def in_decibels(channels: Sequence[Channel], stored_as: str, source: str) -> tup
         if type(channel) is not Channel or stored_as == "db":
             return channel
         if stored_as == "power":
-            return Decibels(channel.name, channel.bands)
+            return function_of_bands(channel.name, "db", channel.bands)
         return Backscatter(channel.name, channel.bands, source)
 
     return tuple(map(converted, channels))

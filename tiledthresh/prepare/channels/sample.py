@@ -6,12 +6,12 @@ The lattice depends only on the image's size, so the fit is the same for any blo
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from tiledthresh.block import Array, Region
-from tiledthresh.prepare.channels.formulas import Channel, Fit, Fitted
+from tiledthresh.prepare.channels.formulas import Channel, Fit, Fitted, Operand
 from tiledthresh.read.rasters.raster import Raster, Request
 from tiledthresh.source import Dependencies, Given
 
@@ -43,14 +43,32 @@ class Sampler:
     channels: tuple[Channel, ...]
 
     @property
+    def operands(self) -> list[Operand]:
+        """What has to be fitted: channels themselves, or those that an expression uses."""
+        return [operand for channel in self.channels for operand in channel.to_fit]
+
+    @property
+    def fitted(self) -> list[Fitted]:
+        return [cast(Fitted, operand.channel) for operand in self.operands]
+
+    @property
     def bands(self) -> tuple[int, ...]:
-        return tuple(sorted({band for channel in self.channels for band in channel.bands}))
+        return tuple(sorted({band for channel in self.fitted for band in channel.bands}))
+
+    @property
+    def _pixel_bytes(self) -> int:
+        """The size of a sampled pixel. An expression counts as one operand, which so has the sample it has alone."""
+
+        def size(operand: Operand) -> int:
+            return len(operand.channel.bands) * (operand.stored or self.raster.dtype).itemsize
+
+        return sum(max(map(size, channel.to_fit), default=0) for channel in self.channels)
 
     def rows_of_patches(self) -> list[PatchRow]:
         """Return the rows of patches that make up the sample."""
         times, _, depths, height, width = self.raster.shape
         planes = list(product(_spread(times, PLANES), _spread(depths, PLANES)))
-        line_bytes = LATTICE * PATCH**2 * len(self.bands) * self.raster.dtype.itemsize
+        line_bytes = LATTICE * PATCH**2 * self._pixel_bytes
         count = max(min(LATTICE, SAMPLE_BYTES // line_bytes) // len(planes), 1)
         rows, columns = _spread(-(-height // PATCH), count), _spread(-(-width // PATCH), LATTICE)
 
@@ -73,14 +91,14 @@ class Sampler:
         return {key: graph for request in requests for key, graph in self.raster.dependencies(request).items()}
 
     def read(self, rows_of_patches: Sequence[PatchRow], given: Given) -> list[Array]:
-        """Return each channel's valid pixels in these rows of patches, on the axes band, pixel."""
+        """Return each operand's valid pixels in these rows of patches, on the axes band, pixel."""
         values, valid = [], []
         for request, patches in (each for line in rows_of_patches for each in self._requests(line, given)):
             for own, present in self._patches(request, patches):
                 values.append(own.reshape(len(own), -1))
                 valid.append(present.reshape(len(own), -1))
         pixels, present = np.hstack(values), np.hstack(valid)
-        return [self._own(channel, pixels, present) for channel in self.channels]
+        return [each.in_own_type(self._own(each.channel, pixels, present)) for each in self.operands]
 
     def _patches(self, request: Request, patches: Sequence[Region]) -> list[tuple[Array, Array]]:
         """Return the values and the validity of each patch in a request."""
@@ -104,7 +122,7 @@ class Sampler:
     def first_rows(self) -> list[PatchRow]:
         """Return a few rows that may be enough for the fit, if any. Each patch may cost decoding a whole tile."""
         rows_of_patches, storage = self.rows_of_patches(), self.raster.storage
-        hopeful = all(channel.may_fit_early for channel in self.channels if isinstance(channel, Fitted))
+        hopeful = all(channel.may_fit_early for channel in self.fitted)
         large = len(rows_of_patches) == LATTICE and rows_of_patches[0].patches[-1].x1 > _WIDE
         return (
             rows_of_patches[4::8] if hopeful and large and not (storage.sequential or storage.is_callers_array) else []
@@ -114,14 +132,11 @@ class Sampler:
         """Return the fits from what `read` gave for those few rows, or None if they do not settle every fit."""
         settled = (
             channel.is_settled_by(np.hstack(samples), (LATTICE * PATCH) ** 2)
-            for channel, *samples in zip(self.channels, *parts, strict=True)
-            if isinstance(channel, Fitted)
+            for channel, *samples in zip(self.fitted, *parts, strict=True)
         )
         return self.fits(*parts) if all(settled) else None
 
     def fits(self, *parts: list[Array]) -> tuple[Fit, ...]:
         """Return each channel's fit, from what `read` gave for all the rows."""
-        return tuple(
-            channel.fit(np.hstack(samples)) if isinstance(channel, Fitted) else Fit(channel)
-            for channel, *samples in zip(self.channels, *parts, strict=True)
-        )
+        fits = (channel.fit(np.hstack(samples)) for channel, *samples in zip(self.fitted, *parts, strict=True))
+        return tuple(channel.with_fits([next(fits) for _ in channel.to_fit]) for channel in self.channels)
