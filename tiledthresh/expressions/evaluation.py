@@ -102,7 +102,7 @@ class _Machine:
 
     def of_one(self, step: Step, value: Any) -> Array:
         if step.operation == "~":
-            return np.subtract(TRUE, value, out=value)  # type: ignore[no-any-return]
+            return np.subtract(TRUE, value, out=value)
         if step.operation == "bit":
             return self.bit(value, int(step.value))
         out = self.writable(value)

@@ -8,7 +8,8 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 class Step(NamedTuple):
     """An operation that takes its arguments from a stack, and puts its result there.
 
-    The operation is an operator, a function's name, "negative", "positive", "number" or "operand". Some of them have a `value`:
+    The operation is an operator, a function's name, "negative", "positive", "number" or "operand". Some
+    of them have a `value`:
 
     - "number": the number.
     - "operand": its index among the arrays that the expression is evaluated on.

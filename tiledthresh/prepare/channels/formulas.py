@@ -77,7 +77,7 @@ class Computed(Channel):
     def paint(self, values: Array, out: Array, at: tuple[slice, ...]) -> None:
         _, times, depths, rows, columns = at
         planes = out[0, times, depths]
-        for t, z, strip in itertools.product(*map(range, planes.shape[:2]), self.strips(*values.shape[-2:])):
+        for (t, z), strip in itertools.product(np.ndindex(planes.shape[:2]), self.strips(*values.shape[-2:])):
             target = slice(rows.start + strip.start, rows.start + strip.stop)
             self.write(values[:, t, z, strip], planes[t, z], (target, columns))
 

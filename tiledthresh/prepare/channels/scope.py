@@ -24,7 +24,9 @@ class Scope:
         name, member = reference
         source, given = self.names.source, self.names.inputs.get(name.text)
         if given and hides_a_name(name.text, source):
-            problem = f"'{name.text}' is both a --with image and a channel of {source.name}; give the image another name"
+            problem = (
+                f"'{name.text}' is both a --with image and a channel of {source.name}; give the image another name"
+            )
             raise ExpressionError(problem, name.at)
         image = given or source
         if member is None:
