@@ -104,16 +104,17 @@ def _commands():
             yield f"argument {name} {position} {'many' if each.nargs == -1 else 'one'}"
         for each in command.params:
             if each not in arguments:
-                yield from (f"flag {name} {flag} {_takes(each)}" for flag in each.opts)
+                yield from (f"flag {name} {flag} {takes}" for flag in each.opts for takes in _takes(each))
     for preset in _printed("methods").partition("Presets:")[2].splitlines():
         if preset[2:3].strip():
             yield f"preset {preset.split()[0]}"
 
 
 def _takes(option):
+    """A repeatable flag accepts all that it would if it were not."""
     if option.is_flag:
-        return "switch"
-    return "values" if option.multiple else "value"
+        return ["switch"]
+    return ["value", "values"] if option.multiple else ["value"]
 
 
 def _keys(folder):

@@ -1,7 +1,8 @@
 """The command line, which is the only code that prints.
 
 Each command is a function in `commands/`, listed below. `flags` turns the library's options into flags, `help` lays out
-`--help`, and `output` prints results and errors. `process` and `precompile` make the program start sooner.
+`--help`, `repeats` refuses a flag that is given two values, and `output` prints results and errors. `process` and
+`precompile` make the program start sooner.
 
 Commands import the library inside their bodies, so that `--help` loads nothing heavy.
 """

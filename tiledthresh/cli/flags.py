@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from tiledthresh.cli.repeats import repeat_error
 from tiledthresh.errors import UsageError
 from tiledthresh.options import Option, taken_by
 
@@ -63,10 +64,12 @@ def _given_options(values: dict[str, object]) -> dict[str, object]:
 
 
 def _parse_params(pairs: Iterable[str]) -> dict[str, str]:
-    params = {}
+    params: dict[str, str] = {}
     for pair in pairs:
         name, equals, value = pair.partition("=")
         if not equals:
             raise UsageError(f"-p takes NAME=VALUE, as in -p window=51; not '{pair}'")
-        params[name.strip()] = value.strip()
+        name, value = name.strip(), value.strip()
+        if params.setdefault(name, value) != value:
+            raise repeat_error(f"-p {name}", params[name], value)
     return params

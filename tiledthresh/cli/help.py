@@ -8,6 +8,7 @@ from typer.core import TyperCommand
 
 from tiledthresh.cli.flags import PRINTING, Command
 from tiledthresh.cli.output import reporting_errors
+from tiledthresh.cli.repeats import check_repeats
 from tiledthresh.options.declaration import COMMON, HEADINGS
 
 ARGUMENTS = "Arguments"
@@ -25,6 +26,12 @@ class GroupedCommand(TyperCommand):
     """A command whose help groups its flags. Typer can do that too, but only by loading Rich, which is slow."""
 
     # The context and the formatter are Click's classes or Typer's private copies, depending on Typer's version.
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = list(args)  # the parser uses up its list
+        rest = super().parse_args(ctx, args)
+        reporting_errors(check_repeats)(command=self, context=ctx, words=words)
+        return rest
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {each: [] for each in (ARGUMENTS, COMMON, *HEADINGS, PRINTING)}
         for parameter in self.get_params(ctx):
