@@ -14,10 +14,11 @@ from tiledthresh.options import Reading
 from tiledthresh.read.arrays.axis_names import infer_axes
 from tiledthresh.read.arrays.chunked import ArrayLayout, ChunkedRaster
 from tiledthresh.read.arrays.memory import open_array
-from tiledthresh.read.dataset import Dataset, Deferred, check_index, check_options
+from tiledthresh.read.dataset import Dataset, check_index, check_options
 from tiledthresh.read.hdf5.attributes import attribute_number, attribute_text, axis_names, voxel_size
 from tiledthresh.read.hdf5.files import Hdf5File
 from tiledthresh.read.hdf5.imaris import is_imaris, open_imaris
+from tiledthresh.read.table import Deferred
 from tiledthresh.storage import Local, Location
 
 _NETCDF_SUFFIXES = (".nc", ".nc2", ".nc3", ".nc4", ".cdf", ".grd", ".gmac")
