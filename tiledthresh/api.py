@@ -16,6 +16,7 @@ from tiledthresh.methods.estimate import Estimate
 from tiledthresh.options import Options, Reading, ReadOptions, Settings, SourceLike, Topic, changed, is_path, options_in
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.read.cubes.xarray import is_xarray_dataset
 from tiledthresh.result import Objects, Patches, Result
 
 if TYPE_CHECKING:
@@ -291,7 +292,7 @@ def _recipes(source: object, given: Mapping[str, object]) -> "Sequence[Recipe]":
 
 def _is_image(item: object) -> bool:
     """Whether an item of a list is an image, and not a row of pixels."""
-    return is_path(item) or len(getattr(item, "shape", ())) > 1
+    return is_path(item) or is_xarray_dataset(item) or len(getattr(item, "shape", ())) > 1
 
 
 def _from_histogram(source: Histogram, settings: Settings) -> Estimate:

@@ -12,17 +12,22 @@ Each family of formats has a folder, and a file name means the same in all of th
     files.py       opens the files that an image consists of
 
 A small format does all of that in one module, as in volume/mrc.py. The readers share rasters/ (the base class and its
-wrappers), arrays/ (anything that is sliced like an array), cf/ (the CF metadata conventions), axes.py, archives.py and
-file_sets.py. vectors.py stands apart: it reads polygons, not pixels.
+wrappers), arrays/ (anything that is sliced like an array), cf/ (the CF metadata conventions), cubes/ (a variable
+for each band), axes.py, archives.py and file_sets.py. vectors.py stands apart: it reads polygons, not pixels.
 """
 
 import os
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
 from tiledthresh.errors import InputError, TiledThreshError, cause
 from tiledthresh.options import Reading
 from tiledthresh.read.arrays.memory import open_array
 from tiledthresh.read.arrays.xarray import is_xarray, open_xarray
+from tiledthresh.read.cubes.xarray import is_xarray_dataset, open_xarray_dataset
 from tiledthresh.read.dataset import Dataset, check_options
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.table import ARRAY_OPTIONS, READERS
@@ -33,11 +38,13 @@ from tiledthresh.storage.request_cache import caching_requests
 def open_dataset(source: object, reading: Reading) -> Dataset:
     """Describe an image without reading any of its pixels.
 
-    `source` is a path, a URL or an array, and `reading` says which series, level or array of it to take. Raises
-    InputError if it is missing, damaged or not an image, and UsageError if an option does not apply to it.
+    `source` is a path, a URL, an array or an xarray Dataset, and `reading` says which series, level or array to take.
+    Raises InputError if it is missing, damaged or not an image, and UsageError if an option does not apply to it.
     """
     if isinstance(source, str | os.PathLike):
         return _open_file(locate(source), reading)
+    if is_xarray_dataset(source):
+        return open_xarray_dataset(source, reading)
     if "zarr" in sys.modules and isinstance(source, sys.modules["zarr"].Array):
         from tiledthresh.read.zarr.images import location_of, open_zarr_array
 
@@ -59,11 +66,26 @@ def open_dataset(source: object, reading: Reading) -> Dataset:
 def _open_file(location: Location, reading: Reading) -> Dataset:
     """Open a file or folder with the first reader that recognises it."""
     probe = Probe(location)
+    with _parsing(location):
+        reader = next(each for each in READERS if each.recognises(probe))
+        check_options(location, reading, reader.takes)
+        dataset = reader.open(location, reading)
+    parts = tuple(replace(part, open=partial(_open_part, location, part.open)) for part in dataset.parts)
+    return replace(dataset, parts=parts) if parts else dataset
+
+
+def _open_part(location: Location, open_part: Callable[[], Dataset]) -> Dataset:
+    """Open one band of the source at `location`, which may turn out to be damaged only now."""
+    with _parsing(location):
+        return open_part()
+
+
+@contextmanager
+def _parsing(location: Location) -> Iterator[None]:
+    """Turn whatever goes wrong while a source's metadata is read into an InputError."""
     try:
         with caching_requests():
-            reader = next(each for each in READERS if each.recognises(probe))
-            check_options(location, reading, reader.takes)
-            return reader.open(location, reading)
+            yield
     except (FileNotFoundError, PermissionError) as error:
         raise InputError(f"cannot open {location}: {redact(cause(error))}") from None
     except TiledThreshError:

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
+from tiledthresh.read.arrays.axis_names import infer_axes
 from tiledthresh.read.arrays.memory import open_array
 from tiledthresh.read.arrays.pixels import ArrayRaster
+from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.cf.describe import axis_names, with_cf_description
 from tiledthresh.read.cf.repacked import Repacked, can_repack
 from tiledthresh.read.cf.values import RANGE_KEYS, default_fill, with_cf_values
@@ -47,6 +49,12 @@ def open_xarray(array: "DataArray", override: str | None) -> Dataset:
             'xarray keeps a grid mapping with an array that is opened with decode_coords="all"'
         )
     return dataset if array.dtype.kind == "b" else _with_value_attributes(dataset, array)
+
+
+def axis_map(array: "DataArray", override: str | None) -> AxisMap:
+    """Return which of the array's dimensions `open_xarray` takes for each axis."""
+    names = axis_names(array.dims, partial(_coordinate, array))
+    return infer_axes("the array", array.shape, array.dtype, names, override).axes
 
 
 def _coordinate(array: "DataArray", name: str) -> Variable | None:

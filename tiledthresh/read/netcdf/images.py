@@ -1,9 +1,9 @@
 """Choosing a variable of a netCDF file, and describing it. Its number and the order of its rows are as in GDAL."""
 
 import posixpath
-import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from tiledthresh.block import Region
 from tiledthresh.errors import InputError
@@ -14,14 +14,13 @@ from tiledthresh.read.axes import AxisDimensions, AxisMap
 from tiledthresh.read.cf.describe import axis_names, with_cf_description
 from tiledthresh.read.cf.values import default_fill, with_cf_values
 from tiledthresh.read.cf.variables import Variable, VariableLookup
+from tiledthresh.read.cubes.bands import PLANE_NUMBERS, CubeVariable, as_cube, other_bands_advice
 from tiledthresh.read.dataset import Dataset, check_index
 from tiledthresh.read.netcdf import classic, hdf5
 from tiledthresh.read.netcdf.variable import StoredVariable
 from tiledthresh.read.rasters.raster import Piece, Request
 from tiledthresh.read.table import Deferred
 from tiledthresh.storage import Local, Location
-
-_PLANE_NUMBERS = re.compile(r"(nd:|db:)?[\d, ]+", re.IGNORECASE)
 
 
 def open_classic(location: Location, reading: Reading) -> Dataset:
@@ -33,7 +32,7 @@ def open_netcdf4(location: Location, reading: Reading) -> Dataset:
 
 
 def _open(location: Location, stored: list[StoredVariable], reading: Reading) -> Dataset:
-    """Open the variable that `reading` chooses, or else the first that is an image."""
+    """Open the variable that `reading` chooses, or those that its channel needs, or else the first that is an image."""
     arrays = [each for each in stored if len(each.shape) > 1]
     if not arrays and isinstance(location, Local):  # GMT's old grids are stored flat
         return Deferred("gdal.images:open_gdal")(location, reading)
@@ -52,11 +51,19 @@ def _open(location: Location, stored: list[StoredVariable], reading: Reading) ->
     else:
         path = (images or arrays)[0].path
     check_index(location, "level", reading.level, 1)
-    dataset = _build_dataset(location, by_path[path], _variable_lookup(path, by_path), reading)
+    dataset = _build_dataset(location, path, by_path, reading)
+    as_band = partial(_build_dataset, location, by_path=by_path, reading=Reading(axes=reading.axes))
+    variables = [
+        CubeVariable(each.path, each.dimensions, each.shape, each.attributes, open=partial(as_band, each.path))
+        for each in images
+    ]
+    if cube := as_cube(dataset, path, variables, reading):
+        return cube
     if len(series) == 1:
         return dataset
     if reading.series is None and reading.array is None:
-        dataset = dataset.with_warnings(f"the file holds {len(series)} arrays and '{path}' was taken; see --array")
+        note = f"the file holds {len(series)} arrays and '{path}' was taken; see --array"
+        dataset = dataset.with_warnings(note + other_bands_advice(variables, path))
     return replace(dataset, series=tuple(series), chosen=series.index(path))
 
 
@@ -73,10 +80,11 @@ def _variable_lookup(path: str, by_path: dict[str, StoredVariable]) -> VariableL
     return variable
 
 
-def _build_dataset(location: Location, stored: StoredVariable, variable: VariableLookup, reading: Reading) -> Dataset:
-    """Build the `Dataset` of one variable, with north at the top."""
+def _build_dataset(location: Location, path: str, by_path: dict[str, StoredVariable], reading: Reading) -> Dataset:
+    """Build the `Dataset` of the variable at `path`, with north at the top."""
+    stored, variable = by_path[path], _variable_lookup(path, by_path)
     found = infer_axes(location, stored.shape, stored.dtype, axis_names(stored.dimensions, variable), reading.axes)
-    if reading.axes is None and not reading.stack and _PLANE_NUMBERS.fullmatch(str(reading.channel)):
+    if reading.axes is None and not reading.stack and PLANE_NUMBERS.fullmatch(str(reading.channel)):
         found = _planes_as_channels(found)
     rows = stored.dimensions[found.axes.dimensions.y[0]]
     y = variable(rows)

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import zarr
@@ -19,6 +19,7 @@ from tiledthresh.read.axes import AxisMap
 from tiledthresh.read.cf import describe
 from tiledthresh.read.cf.values import with_cf_values
 from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup
+from tiledthresh.read.cubes.bands import CubeVariable, as_cube, other_bands_advice
 from tiledthresh.read.dataset import Dataset, check_index, check_options
 from tiledthresh.read.probe import ZARR_MARKERS
 from tiledthresh.read.zarr.archive import ZipPath
@@ -89,11 +90,34 @@ def _open(location: Location, reading: Reading, zipped: ZipPath | None) -> Datas
         chosen = check_index(location, "series", reading.series or 0, len(images))
         image = images[chosen]
     level = check_index(location, "level", level + reading.level, len(image.paths))
-    dataset = _build_dataset(root, image, level, reading.axes, location)
-    if len(images) > 1 and not wanted and reading.series is None:
-        dataset = dataset.with_warnings(_other_images_warning(node, images))
+    dataset = _open_image(root, image, level, reading.axes, location)
+    if not wanted and reading.series is None:
+        plain = [] if image.multiscale else [each for each in images if not each.multiscale]
+        variables = [_as_variable(root, each, reading.axes, location) for each in plain]
+        if cube := as_cube(dataset, image.name, variables, reading):
+            return cube
+        if len(images) > 1:
+            advice = other_bands_advice(variables, image.name)
+            dataset = dataset.with_warnings(_other_images_warning(node, images) + advice)
+    return replace(dataset, series=tuple(each.name for each in images), chosen=chosen)
+
+
+def _open_image(root: StoreLocation, image: ZarrImage, level: int, override: str | None, location: Location) -> Dataset:
+    """Return the `Dataset` of one level of an image, with the file or folder that holds its pixels."""
     stored = location if isinstance(root, ZipPath) else root / image.path(level)
-    return replace(dataset, series=tuple(each.name for each in images), chosen=chosen, files=(stored,))
+    return replace(_build_dataset(root, image, level, override, location), files=(stored,))
+
+
+def _as_variable(root: StoreLocation, image: ZarrImage, override: str | None, location: Location) -> CubeVariable:
+    """Describe a plain array as a variable that may be one of a cube's bands."""
+    array = image.group[image.paths[0]]
+    return CubeVariable(
+        path=image.name,
+        dimensions=tuple(name or "" for name in _dimensions(array)),
+        shape=array.shape,
+        attributes=dict(array.attrs),
+        open=partial(_open_image, root, image, 0, override, location),
+    )
 
 
 def _other_images_warning(root: zarr.Group, images: list[ZarrImage]) -> str:
