@@ -36,6 +36,10 @@ class Region(NamedTuple):
         """Return the part that lies in `to`. If they do not meet, a side of the result is 0 or negative."""
         return Region(max(self.y0, to.y0), min(self.y1, to.y1), max(self.x0, to.x0), min(self.x1, to.x1))
 
+    def joined(self, other: "Region") -> "Region":
+        """Return the smallest region that holds both."""
+        return Region(min(self.y0, other.y0), max(self.y1, other.y1), min(self.x0, other.x0), max(self.x1, other.x1))
+
     def within(self, outer: "Region") -> tuple[slice, slice]:
         """Return this region as an index into an array that covers `outer`."""
         return slice(self.y0 - outer.y0, self.y1 - outer.y0), slice(self.x0 - outer.x0, self.x1 - outer.x0)
@@ -109,6 +113,7 @@ class Block:
     planes: Sequence[Plane]
     region: Region
     core: Region
+    beside: Array | None = None  # a second source's values on the core, if the pass asked for one
 
     @classmethod
     def of(cls, sections: Sequence[Section]) -> "Block":
@@ -132,7 +137,8 @@ class Block:
         valid = None if self.valid is None else self.valid[start:stop]
         if valid is not None and stop - start < len(self.planes) and valid.all():
             valid = None
-        return Block(self.values[start:stop], valid, self.planes[start:stop], self.region, self.core)
+        beside = None if self.beside is None else self.beside[start:stop]
+        return Block(self.values[start:stop], valid, self.planes[start:stop], self.region, self.core, beside)
 
     def trimmed(self, halo: int = 0) -> "Block":
         """Return the block with no more than `halo` pixels around its core."""

@@ -111,6 +111,25 @@ class Grid:
         place = place and place.moved(box.y0, box.x0)
         return replace(self, shape=(*self.shape[:3], *box.shape), offset=offset, georeference=place)
 
+    def selected(self, axis: str, indices: range, keep_axis: bool) -> "Grid":
+        """Return the grid of some planes along t or z. They keep their dates and their depth."""
+        t, c, z, y, x = self.shape
+        shape = (len(indices), c, z, y, x) if axis == "t" else (t, c, len(indices), y, x)
+        sizes, offset, times = dict(self.pixel_size), dict(self.offset), self.times
+        if axis in sizes or axis in offset:
+            step, unit = self.step(axis)
+            sizes[axis] = step * indices.step, unit
+            if indices.start:
+                offset[axis] = offset.get(axis, 0) + indices.start * step
+        if axis == "t" and times:
+            times = replace(times, values=tuple(times.values[index] for index in indices)) if keep_axis else None
+        axes = self.axes
+        if not keep_axis:
+            axes = axes.replace(axis, "")
+            sizes.pop(axis, None)
+            offset.pop(axis, None)
+        return replace(self, shape=shape, axes=axes, pixel_size=sizes, offset=offset, times=times)
+
     def resized(self, height: int, width: int) -> "Grid":
         """Return a grid that covers the same extent with another number of pixels."""
         factors = {"y": self.shape[3] / height, "x": self.shape[4] / width}

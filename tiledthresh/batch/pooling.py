@@ -58,7 +58,7 @@ def _keys(job: Job, items: Sequence[Item]) -> tuple[dict[Item, str], dict[Item, 
         if (count := len(recipe.groups)) > 1:
             raise UsageError(
                 f"--pooled takes one threshold, and {item.shown} has {count} channels or planes with one each; "
-                "choose one with --channel, and leave out --per-plane"
+                "choose one with --channel, and leave out --per and --per-plane"
             )
     return keys, errors
 

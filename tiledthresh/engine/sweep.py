@@ -25,6 +25,7 @@ from tiledthresh.measure.groups import BlockTask, Grouping, by_channel, by_group
 from tiledthresh.measure.merging import Statistic, merge
 from tiledthresh.options import Progress
 from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.source import Source
 
 MOST_DRIVERS = 4096  # threads that each wait for a panel; they are started as they are needed
 A = TypeVar("A")
@@ -53,6 +54,7 @@ class Pass:
     any_blocks: bool = False  # whether it may use other blocks than the plan's
     read_again: bool = False  # whether a later pass reads the image too, so that a copy may be worth keeping
     save_to: ScratchFiles | None = None  # where each block is saved as it is read
+    beside: Source | None = None  # a second source on the same grid, whose values each block gets too
     alone: bool = False  # whether each block is a panel of its own
 
 
@@ -80,6 +82,8 @@ class Engine:
         if not as_stored and not self._is_done(current, job):
             current = self.in_blocks(image)
         blocks = blocks_as_stored(current, self.plan) if as_stored else self.plan.blocks(current)
+        if job.beside and not self._is_done(current, job):
+            job = replace(job, beside=self.in_blocks(replace(image, source=job.beside, filters=())).source)
         copy = None
         is_wanted = job.read_again and not self.journal.has_begun(job.key)
         if is_wanted and self.scratch.is_worth_copying(current, self.plan, self.workers.local):
@@ -152,7 +156,9 @@ class Engine:
                 groups = members(panel.planes, job.group)
                 tasks = {group: job.task(planes, panel.extent) for group, planes in groups.items()}
                 work = Call(_work, (tasks, job.group, job.save_to))
-                result, damage = self.workers.compute(*panel_graph(image, panel, job.halo, work, self.in_process))
+                result, damage = self.workers.compute(
+                    *panel_graph(image, panel, job.halo, work, self.in_process, job.beside)
+                )
                 self.journal.add_damage(damage)
                 journal.put(job.key, panel, result)
             return panel, result

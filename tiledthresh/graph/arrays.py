@@ -38,17 +38,23 @@ def lazy_blocks(image: ImageRecord, reach: int, block: int | None = None, depth:
 
 
 def per_block(
-    graph: Graph, blocks: "da.Array", function: Callable[..., object], before: Sequence[Hashable] = ()
+    graph: Graph,
+    blocks: "da.Array",
+    function: Callable[..., object],
+    before: Sequence[Hashable] = (),
+    amend: Callable[[Hashable, tuple[int, ...]], Hashable] | None = None,
 ) -> str:
     """Add a task that calls `function` on each block, and return the name that the tasks share.
 
-    If `before` has a key for each slab, that key's result is passed before the block.
+    If `before` has a key for each slab, that key's result is passed before the block. `amend` may add tasks that
+    change a block: it takes the block's key and index, and returns the key to use instead.
     """
     name = unique_key("pass")
     graph.update(blocks.dask)
     for index in np.ndindex(blocks.numblocks):
         keys = [before[index[0]]] if before else []
-        graph[name, *index] = Task((name, *index), function, *map(TaskRef, (*keys, (blocks.name, *index))))
+        block = amend((blocks.name, *index), index) if amend else (blocks.name, *index)
+        graph[name, *index] = Task((name, *index), function, *map(TaskRef, (*keys, block)))
     return name
 
 

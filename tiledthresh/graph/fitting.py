@@ -6,6 +6,7 @@ A run fits them before its first pass. In a lazy array the fitting is a part of 
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from dask.optimization import cull
@@ -15,11 +16,10 @@ from tiledthresh.block import Array, Pixels, Plane, Region
 from tiledthresh.errors import TiledThreshWarning
 from tiledthresh.graph.tasks import Call, Graph, unique_key
 from tiledthresh.prepare.channels.formulas import Fit
-from tiledthresh.prepare.channels.planes import FITS
 from tiledthresh.prepare.channels.sample import PatchRow, Sampler
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.prepare.worker_check import Identity
-from tiledthresh.source import Dependencies, Given, Wrapper
+from tiledthresh.source import Dependencies, Given, Source, Wrapper
 
 Fits = tuple[Fit, ...]
 Compute = Callable[[Graph, Hashable], Any]
@@ -27,22 +27,34 @@ Compute = Callable[[Graph, Hashable], Any]
 
 def fitted(image: ImageRecord, compute: Compute) -> tuple[ImageRecord, tuple[str, ...]]:
     """Fit the image's channels. Return the image, ready to be read, and the channels' warnings."""
-    if (sampler := image.sampler) is None:
+    if not image.samplers:
         return image, ()
-    identity, few = image.origin.identity, sampler.first_rows()
-    early: Fits | None = compute(*_fitting(sampler, identity, few, sampler.early_fits)) if few else None
-    fits: Fits = early or compute(*_fitting(sampler, identity, sampler.rows_of_patches(), sampler.fits))
-    return replace(image, source=_WithFits(image.source, fits), sampler=None), _notes(fits)
+    fits: dict[Hashable, Fits] = {
+        name: _fit(sampler, image.origin.identity, compute) for name, sampler in image.samplers.items()
+    }
+    return _wrapped(image, lambda source: _WithFits(source, fits)), _notes(
+        [fit for each in fits.values() for fit in each]
+    )
 
 
 def lazily_fitted(image: ImageRecord) -> ImageRecord:
     """Return the image with nothing computed yet. Each read of it waits for the tasks that fit its channels."""
-    if image.sampler is None:
-        return image
-    graph, fits = _fitting(image.sampler, image.origin.identity, image.sampler.rows_of_patches(), image.sampler.fits)
-    key = unique_key("fitted")
-    graph[key] = Task(key, _announced, TaskRef(fits))
-    return replace(image, source=_AwaitingFits(image.source, key, graph), sampler=None)
+    for name, sampler in image.samplers.items():
+        graph, fits = _fitting(sampler, image.origin.identity, sampler.rows_of_patches(), sampler.fits)
+        key = unique_key("fitted")
+        graph[key] = Task(key, _announced, TaskRef(fits))
+        image = _wrapped(image, partial(_AwaitingFits, name=name, key=key, graph=graph))
+    return image
+
+
+def _fit(sampler: Sampler, identity: Identity, compute: Compute) -> Fits:
+    few = sampler.first_rows()
+    early: Fits | None = compute(*_fitting(sampler, identity, few, sampler.early_fits)) if few else None
+    return early or compute(*_fitting(sampler, identity, sampler.rows_of_patches(), sampler.fits))
+
+
+def _wrapped(image: ImageRecord, wrap: Callable[[Source], Source]) -> ImageRecord:
+    return replace(image, source=wrap(image.source), failing=image.failing and wrap(image.failing), samplers={})
 
 
 def _fitting(
@@ -70,7 +82,7 @@ def _sample(
     return sampler.read(rows_of_patches, dict(zip(keys, chunks, strict=True)))
 
 
-def _notes(fits: Fits) -> tuple[str, ...]:
+def _notes(fits: Sequence[Fit]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(note for fit in fits for note in fit.warnings))
 
 
@@ -85,16 +97,17 @@ def _announced(fits: Fits) -> Fits:
 class _WithFits(Wrapper):
     """A source that is given its channels' fits at every read."""
 
-    fits: Fits
+    fits: dict[Hashable, Fits]
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
-        return self.source.read(planes, region, {**given, FITS: self.fits})
+        return self.source.read(planes, region, {**given, **self.fits})
 
 
 @dataclass(frozen=True, eq=False)
 class _AwaitingFits(Wrapper):
     """A source whose every read depends on the task that fits its channels."""
 
+    name: str  # under which a read is given the fits
     key: Hashable
     graph: Graph
 
@@ -105,4 +118,4 @@ class _AwaitingFits(Wrapper):
         return {**self.source.dependencies(planes, region), self.key: self.graph}
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
-        return self.source.read(planes, region, {**given, FITS: given[self.key]})
+        return self.source.read(planes, region, {**given, self.name: given[self.key]})

@@ -5,8 +5,8 @@ Between tasks a block is a plain array, or a masked one if any of its pixels is 
 
 import warnings
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from operator import itemgetter
+from dataclasses import dataclass, replace
+from operator import attrgetter, itemgetter
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -78,6 +78,26 @@ def _warning(read: Callable[..., tuple[T, list[Damage]]], *chunks: Array) -> T:
     for note in damage_warnings(skipped):
         warnings.warn(note, TiledThreshWarning, stacklevel=1)
     return result
+
+
+def with_beside(
+    graph: Graph,
+    block: Hashable,
+    source: Source,
+    planes: Sequence[Plane],
+    core: Region,
+    gate: Gate | None = None,
+    damage: list[Hashable] | None = None,
+) -> Hashable:
+    """Add the tasks that give the block at a key a second source's values as its `beside`, and return the new key."""
+    values, key = unique_key("beside"), unique_key("block")
+    read_task(graph, values, source, planes, core, attrgetter("values"), gate, damage)
+    graph[key] = Task(key, _set_beside, TaskRef(block), TaskRef(values))
+    return key
+
+
+def _set_beside(block: Block, values: Array) -> Block:
+    return replace(block, beside=values)
 
 
 def _masked(pixels: Pixels) -> Array:

@@ -4,7 +4,7 @@ from typing import Any
 
 from tiledthresh.errors import InputError, TiledThreshError
 from tiledthresh.options import Reading
-from tiledthresh.prepare.bands.levels import downsample
+from tiledthresh.prepare.align.frame import downsample
 from tiledthresh.read import open_dataset
 
 

@@ -19,6 +19,18 @@ def by_plane(plane: Plane) -> Plane:
     return plane
 
 
+def by_time(plane: Plane) -> Plane:
+    return plane[0], plane[1], 0
+
+
+def by_depth(plane: Plane) -> Plane:
+    return 0, plane[1], plane[2]
+
+
+# By the axes, besides c, along which each plane has a threshold of its own.
+GROUPINGS: dict[str, Grouping] = {"": by_channel, "t": by_time, "z": by_depth, "tz": by_plane}
+
+
 def members(planes: Sequence[Plane], grouping: Grouping) -> dict[Plane, list[Plane]]:
     groups: dict[Plane, list[Plane]] = {}
     for plane in planes:

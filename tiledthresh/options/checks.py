@@ -6,7 +6,7 @@ flag.
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 
 from tiledthresh.errors import UsageError
@@ -88,6 +88,73 @@ def text(flag: str, value: object) -> str:
 def several(flag: str, value: object) -> tuple[object, ...]:
     """Return a list as a tuple, and anything else as a tuple of one item."""
     return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def sources(flag: str, value: object) -> tuple[object, ...]:
+    """Accept one source or a list of them. A list of rows of numbers is one source."""
+    is_rows = isinstance(value, list | tuple) and any(
+        isinstance(item, list | tuple) or len(getattr(item, "shape", (0, 0))) < 2 for item in value
+    )
+    return (value,) if is_rows else several(flag, value)
+
+
+def named_sources(_: str, value: object) -> dict[str, object]:
+    """Accept a mapping from names to sources, or texts of the form NAME=SRC."""
+    if isinstance(value, Mapping):
+        pairs = list(value.items())
+    else:
+        pairs = [
+            (name.strip(), source) for name, _, source in (str(each).partition("=") for each in several("", value))
+        ]
+    found: dict[str, object] = {}
+    for name, source in pairs:
+        if not str(name).isidentifier() or source is None or (isinstance(source, str) and not source):
+            raise UsageError("--with takes NAME=SRC, as in --with pre=before.tif; a NAME is letters, digits and _")
+        if name.casefold() in map(str.casefold, found):
+            raise UsageError(f"--with names two images '{name}'; give each a name of its own")
+        found[name] = source
+    return found
+
+
+def conditions(flag: str, value: object) -> str | None:
+    """Accept an expression, or several that must all hold."""
+    texts = several(flag, value)
+    if not all(isinstance(each, str) and each.strip() for each in texts):
+        raise UsageError(f'{flag} must be an expression, such as "nir > 0.1"; an array goes in `inputs`, under a name')
+    return str(texts[0]) if len(texts) == 1 else " & ".join(f"({each})" for each in texts) or None
+
+
+def selection(flag: str, value: object) -> str | None:
+    """Accept text such as t=3,z=10:40, or a mapping from t and z to an index or a slice. Return it as such text."""
+    if isinstance(value, Mapping):
+        value = [f"{axis}={_index_text(index)}" for axis, index in value.items()]
+    parsed = parse_selection(text(flag, value))
+    return ",".join(f"{axis}={_index_text(parsed[axis])}" for axis in sorted(parsed)) or None
+
+
+def parse_selection(selected: str | None) -> dict[str, int | slice]:
+    """Return the index or slice for each axis of a `--select`."""
+    found: dict[str, int | slice] = {}
+    for part in "".join(selected.lower().split()).split(",") if selected else ():
+        match = re.fullmatch(r"([tz])=(?:(-?\d+)|(-?\d+)?:(-?\d+)?(?::(0*[1-9]\d*)?)?)", part)
+        if not match:
+            other = {"c": "; --channel chooses channels", "y": "; --roi and --crop choose a part of the plane"}
+            advice = other.get(part.partition("=")[0].replace("x", "y"), "")
+            raise UsageError(
+                f"--select takes t and z, each an index or a rising range, as in t=3,z=10:40; not {part}{advice}"
+            )
+        axis, index, *ends = match.groups()
+        if axis in found:
+            raise UsageError(f"--select names {axis} twice; give it one index or range")
+        found[axis] = int(index) if index else slice(*(int(end) if end else None for end in ends))
+    return found
+
+
+def _index_text(index: object) -> str:
+    if not isinstance(index, slice | range):
+        return str(index)
+    ends = (index.start, index.stop) if index.step in (None, 1) else (index.start, index.stop, index.step)
+    return ":".join("" if end is None else str(end) for end in ends)
 
 
 def number_or_none(flag: str, value: object) -> float | str:

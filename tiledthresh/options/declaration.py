@@ -156,4 +156,4 @@ def changed(group: OptionGroup) -> dict[str, Any]:
 
 def flag(name: str) -> str:
     """Return the flag for an option's name, such as `--min-size` for `min_size`."""
-    return "--" + name.replace("_", "-")
+    return "--with" if name == "inputs" else "--" + name.replace("_", "-")

@@ -8,16 +8,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from tiledthresh.errors import UsageError
 from tiledthresh.options.checks import (
+    conditions,
     finite,
     integers,
+    named_sources,
     not_negative,
     not_zero,
     number_or_none,
     one_of,
     positive,
+    selection,
     several,
     size_in_bytes,
+    sources,
     text,
     whole_number,
 )
@@ -45,7 +50,7 @@ class Reading(OptionGroup):
         None,
         Topic.READING,
         "SPEC",
-        "A band's index or name, all, a computed channel such as grey, saturation, dab_od or water-index, or an "
+        "A band's number or name, all, a computed channel such as grey, saturation, dab_od or water-index, or an "
         'expression such as "nd(nir, red)".',
         common=True,
     )
@@ -67,10 +72,36 @@ class Reading(OptionGroup):
         (),
         Topic.READING,
         "FILE",
-        "Append another file's bands, on the same grid or a whole multiple, as channels. Repeatable.",
+        "Append another file's bands, on any grid, as channels. Repeatable.",
         kind=list[str],
         check=several,
         is_source=True,
+    )
+    inputs: Mapping[str, object] = option(
+        {},
+        Topic.READING,
+        "NAME=SRC",
+        "Another image, on any grid, for expressions: NAME, NAME.nir or NAME[0]. Repeatable.",
+        kind=list[str],
+        flags=("--with",),
+        check=named_sources,
+        is_source=True,
+    )
+    where: str | None = option(
+        None,
+        Topic.READING,
+        "EXPR",
+        'Only pixels where this holds, such as "slope < 5", count and can be foreground. The others are background.',
+        kind=list[str],
+        check=conditions,
+    )
+    select: str | None = option(
+        None,
+        Topic.READING,
+        "t=3,z=10:40",
+        "Only these planes, as Python indexes them.",
+        kind=list[str],
+        check=selection,
     )
     series: int | None = option(
         None, Topic.READING, "N", "Which image in the file. Default: the main one.", kind=int, check=whole_number(0)
@@ -102,14 +133,21 @@ class Reading(OptionGroup):
         None, Topic.READING, "S", "Every band becomes value x S + O, before the channel.", kind=float, check=not_zero
     )
     offset: float | None = option(None, Topic.READING, "O", "See --scale.", kind=float, check=finite)
-    exclude: object = option(
-        None, Topic.READING, "FILE", "No-data where this file, which may be coarser, is above 0.", is_source=True
+    exclude: Sequence[object] = option(
+        (),
+        Topic.READING,
+        "FILE",
+        "No-data inside these polygons, or where this raster, on any grid, is above 0. Repeatable.",
+        kind=list[str],
+        check=sources,
+        is_source=True,
     )
     exclude_values: tuple[int, ...] | None = option(
         None,
         Topic.READING,
         "N,N",
-        "Exclude where that file has one of these values instead.",
+        "Exclude where that raster has one of these values instead.",
+        kind=list[str],
         check=integers(signed=True),
     )
     exclude_bits: tuple[int, ...] | None = option(
@@ -117,6 +155,7 @@ class Reading(OptionGroup):
         Topic.READING,
         "N,N",
         "Exclude where it has any of these bits; 0 is the lowest.",
+        kind=list[str],
         check=integers(signed=False),
     )
     keep_clouds: bool = option(
@@ -125,8 +164,14 @@ class Reading(OptionGroup):
     skip_damaged: bool = option(
         False, Topic.READING, "", "Take a tile that does not decode for no-data, with a warning.", kind=bool
     )
-    roi: object = option(
-        None, Topic.READING, "FILE", "Only inside these polygons, or where this mask is above 0.", is_source=True
+    roi: Sequence[object] = option(
+        (),
+        Topic.READING,
+        "FILE",
+        "Only inside these polygons, or where this mask, on any grid, is above 0. If repeated, inside all of them.",
+        kind=list[str],
+        check=sources,
+        is_source=True,
     )
     crop: bool = option(False, Topic.READING, "", "Read and write only the bounding box of --roi.", kind=bool)
 
@@ -176,7 +221,14 @@ class Processing(OptionGroup):
         "Class labels; source values where foreground; or each class's mean.",
         check=one_of("mask", "semi", "means"),
     )
-    per_plane: bool = option(False, Topic.POOLING, "", "A threshold for each z and t. By default they pool.", kind=bool)
+    per: str | None = option(
+        None,
+        Topic.POOLING,
+        "t|z|tz",
+        "A threshold for each time point, each depth, or each plane. By default they all share one.",
+        check=one_of("t", "z", "tz", "zt"),
+    )
+    per_plane: bool = option(False, Topic.POOLING, "", "The same as --per tz.", kind=bool)
     estimate_level: int | None = option(
         None, Topic.SAMPLING, "N", "Choose a global threshold on this coarser level.", kind=int, check=whole_number(0)
     )
@@ -207,6 +259,24 @@ class Processing(OptionGroup):
         "Find objects and holes in each plane (the default), or through z, where sizes are volumes such as 500um3.",
         check=one_of("yx", "zyx"),
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.per in ("tz", "zt"):  # one spelling, so that either resumes the other
+            object.__setattr__(self, "per", None)
+            object.__setattr__(self, "per_plane", True)
+        if self.per and self.per_plane:
+            raise UsageError(f"--per-plane means --per tz, so it cannot go with --per {self.per}")
+
+    @property
+    def separate_axes(self) -> str:
+        """Those of t and z along which each plane has a threshold of its own."""
+        return "tz" if self.per_plane else self.per or ""
+
+    @property
+    def per_flag(self) -> str:
+        """The flag that asked for `separate_axes`, for messages."""
+        return "--per-plane" if self.per_plane else f"--per {self.per}"
 
     @property
     def through_z(self) -> bool:

@@ -54,6 +54,9 @@ class ReadOptions(TypedDict, total=False):
     stains: str | None
     backscatter: str
     stack: Sequence[SourceLike]
+    inputs: Mapping[str, SourceLike] | None
+    where: str | Sequence[str] | None
+    select: str | Mapping[str, int | slice] | None
     series: int | None
     level: int
     resolution: str | None
@@ -63,11 +66,11 @@ class ReadOptions(TypedDict, total=False):
     nodata: float | str | None
     scale: float | None
     offset: float | None
-    exclude: SourceLike | None
+    exclude: SourceLike | Sequence[SourceLike] | None
     exclude_values: str | int | Sequence[int] | None
     exclude_bits: str | int | Sequence[int] | None
     keep_clouds: bool
-    roi: SourceLike | None
+    roi: SourceLike | Sequence[SourceLike] | None
     crop: bool
     axes: str | None
 
@@ -82,6 +85,7 @@ class Options(ReadOptions, total=False):
     upper_bound: float | None
     foreground: str
     values: str
+    per: str | None
     per_plane: bool
     estimate_level: int | None
     smooth: int | str | None

@@ -68,6 +68,8 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
         flag = OPTIONS[name].flags[0]
         if name == "params":
             words += [word for key, item in value.items() for word in (flag, f"{key}={str(item).lower()}")]
+        elif isinstance(value, Mapping):
+            words += [word for key, item in value.items() for word in (flag, f"{key}={item}")]
         elif value is True:
             words.append(flag)
         elif value is not None and value is not False:

@@ -15,15 +15,15 @@ def cloud_share(engine: Engine, images: Sequence[ImageRecord]) -> float | None:
     job = Pass("clouds", "counting clouds", same_task_everywhere(_count), any_blocks=True)
     clouded = total = 0
     for image in images:
-        if image.origin.clear is not None:
+        if image.origin.clouds is not None:
             grid = replace(image.grid, shape=(1, 1, 1, *image.grid.whole.shape), axes="yx")
-            layer = replace(image, source=image.origin.clear, grid=grid, filters=(), sampler=None)
-            for _, (clear, inside) in engine.sweep(layer, job):
-                clouded, total = clouded + inside - clear, total + inside
+            layer = replace(image, source=image.origin.clouds, grid=grid, filters=(), samplers={})
+            for _, (flagged, inside) in engine.sweep(layer, job):
+                clouded, total = clouded + flagged, total + inside
     return clouded / total if total else None
 
 
 def _count(block: Block) -> tuple[int, int]:
-    """Return how many of the block's pixels are clear, and how many are in the ROI."""
+    """Return how many of the block's pixels are flagged, and how many are in the ROI."""
     values = block.values if block.valid is None else block.values[block.valid]
     return int(np.count_nonzero(values)), values.size

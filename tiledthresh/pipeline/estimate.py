@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from tiledthresh.block import Plane
-from tiledthresh.engine.sweep import Engine
+import numpy as np
+
+from tiledthresh.block import Block, Plane
+from tiledthresh.engine.sweep import Engine, Pass, same_task_everywhere
 from tiledthresh.errors import UsageError
 from tiledthresh.measure.merging import Statistic, merge
 from tiledthresh.methods.base import Measurements
@@ -14,6 +16,7 @@ from tiledthresh.pipeline.clouds import cloud_share
 from tiledthresh.pipeline.engines import reading_engine
 from tiledthresh.pipeline.reporting import report_estimates
 from tiledthresh.prepare.bands.damage import damage_warnings
+from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.recipe.memory import demand_of
 from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.recipe.state import GroupState, States
@@ -28,6 +31,8 @@ def estimate(recipes: Sequence[Recipe], execution: Execution) -> Result:
     with reading_engine(images, demand_of(recipes[0]), execution) as engine:
         recipes = [recipe.fitted(engine.workers.compute) for recipe in recipes]
         states, pixels = _measure_together(engine, recipes, deciding=True)
+        failing = sum(_count_failing(engine, recipe.measured) for recipe in recipes)
+        pixels = {"valid": pixels["valid"] + failing, "invalid": pixels["invalid"] - failing}
         clouds = cloud_share(engine, images)
     warnings = [
         *(warning for recipe in recipes for warning in (*recipe.image.warnings, *recipe.fit_warnings)),
@@ -68,6 +73,18 @@ def _measure_together(engine: Engine, recipes: Sequence[Recipe], deciding: bool)
                 if recipe is recipes[-1]:
                     states[group] = after_step(main, steps[0], states[group], merged.pop(group))
     return states, pixels
+
+
+def _count_failing(engine: Engine, image: ImageRecord) -> int:
+    """Count the pixels that fail `--where`. They are in no histogram, but they are not no-data."""
+    if image.failing is None:
+        return 0
+    job = Pass("", "counting", same_task_everywhere(_count_ones), any_blocks=True)
+    return sum(count for _, count in engine.sweep(replace(image, source=image.failing, filters=()), job))
+
+
+def _count_ones(block: Block) -> int:
+    return int(np.count_nonzero(block.values))
 
 
 def _steps(recipe: Recipe, is_cohort: bool, deciding: bool) -> list[Step]:

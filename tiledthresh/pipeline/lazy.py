@@ -18,7 +18,7 @@ from tiledthresh.graph.arrays import as_array, lazy_blocks, per_block
 from tiledthresh.graph.blocks import Blocks
 from tiledthresh.graph.fitting import lazily_fitted
 from tiledthresh.graph.gate import Gate
-from tiledthresh.graph.reading import overlapped
+from tiledthresh.graph.reading import overlapped, with_beside
 from tiledthresh.graph.tasks import Call, Graph, tree, unique_key
 from tiledthresh.measure.groups import Grouping, by_group, members, parts
 from tiledthresh.measure.merging import Statistic, merge
@@ -29,6 +29,7 @@ from tiledthresh.recipe.painter import output_type
 from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.recipe.state import GroupState
 from tiledthresh.recipe.steps import Step, steps_before_output
+from tiledthresh.source import Source
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -50,7 +51,9 @@ def lazy_mask(recipe: Recipe, block: int | None) -> "da.Array":
     state_keys = _add_start(graph, recipe, blocks)
     for step in steps_before_output(recipe):
         state_keys = _add_step(graph, recipe, lazy_blocks(step.image, reach, block, blocks.depth), step, state_keys)
-    name = _add_pass(graph, recipe, blocks, recipe.image, recipe.halo, Call(_paint, (recipe.group,)), state_keys)
+    name = _add_pass(
+        graph, recipe, blocks, recipe.image, recipe.halo, Call(_paint, (recipe.group,)), state_keys, image.failing
+    )
     for note in recipe.image.warnings:
         warnings.warn(note, TiledThreshWarning, stacklevel=3)
     dtype, _ = output_type(recipe.image, recipe.processing.values)
@@ -76,12 +79,20 @@ def _add_pass(
     halo: int,
     function: Callable[[Family, Block], object],
     state_keys: dict[Plane, Hashable],
+    beside: Source | None = None,
 ) -> str:
     """Add a task that calls `function(family, block)` for each block, and return the name that they share."""
     keys, label = [state_keys[recipe.group(slab[0])] for slab in blocks.slabs], unique_key("again")
     is_first = not graph[keys[0]].dependencies
     gates = [] if is_first else [Gate(key, label) for key in keys]
-    return per_block(graph, overlapped(image, blocks, halo, gates), function, keys)
+
+    def add_beside(block: Hashable, index: tuple[int, ...]) -> Hashable:
+        assert beside
+        slab, row, column = index
+        gate = gates[slab] if gates else None
+        return with_beside(graph, block, beside, blocks.slabs[slab], blocks.region(row, column), gate)
+
+    return per_block(graph, overlapped(image, blocks, halo, gates), function, keys, add_beside if beside else None)
 
 
 def _add_step(

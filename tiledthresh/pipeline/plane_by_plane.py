@@ -11,7 +11,6 @@ from tiledthresh.block import Block
 from tiledthresh.engine.sweep import Engine, Pass, same_task_everywhere
 from tiledthresh.graph.blocks import slab_of
 from tiledthresh.graph.tasks import Call
-from tiledthresh.measure.groups import by_plane
 from tiledthresh.measure.merging import Statistic, merge
 from tiledthresh.recipe.deciding import first_state
 from tiledthresh.recipe.recipe import Recipe
@@ -24,7 +23,7 @@ _BATCH = 16  # planes that take a step one after the other, while its code is in
 
 def suits(engine: Engine, recipe: Recipe) -> bool:
     """Whether the recipe can be run in this way."""
-    if recipe.group is not by_plane or recipe.keeps_details or recipe.measured is not recipe.image:
+    if not recipe.processing.per_plane or recipe.keeps_details or recipe.measured is not recipe.image:
         return False
     whole_planes = engine.plan.blocks(recipe.image).shape[1:] == (1, 1)
     # A recipe is never sent to other processes, and a run that began pass by pass has to go on in that way.
@@ -37,7 +36,13 @@ def run_steps(engine: Engine, recipe: Recipe, states: States, last: Step) -> Ite
     Afterwards `states` holds each plane's estimate, and nothing else.
     """
     task = Call(_run_planes, ([*steps_before_output(recipe), last], first_state(recipe)))
-    job = Pass(_JOURNAL_KEY, last.stage, same_task_everywhere(task), group=partial(slab_of, engine.plan.layout.depth))
+    job = Pass(
+        _JOURNAL_KEY,
+        last.stage,
+        same_task_everywhere(task),
+        group=partial(slab_of, engine.plan.layout.depth),
+        beside=last.beside,
+    )
     for _, (estimates, counts) in engine.sweep(recipe.image, job):
         states.update({plane: GroupState(estimate=estimate) for plane, estimate in estimates})
         yield counts

@@ -9,7 +9,7 @@ from tiledthresh.legacy.unfinished_runs import upgrade_record
 from tiledthresh.options import Execution, Writing
 from tiledthresh.pipeline.engines import writing_engine
 from tiledthresh.pipeline.reporting import report_run
-from tiledthresh.pipeline.storing import store_mask, store_upper_levels
+from tiledthresh.pipeline.storing import store_upper_levels, threshold_and_store
 from tiledthresh.recipe.memory import demand_of
 from tiledthresh.recipe.painter import output_type
 from tiledthresh.recipe.provenance import identity, provenance
@@ -29,7 +29,7 @@ def run(recipe: Recipe, target: object, execution: Execution, writing: Writing, 
     output = _open_output(recipe, target, writing)
     with writing_engine(recipe.image, demand_of(recipe), output, execution) as engine:
         recipe = recipe.fitted(engine.workers.compute)
-        stored = store_mask(engine, recipe, output.pyramid)
+        stored = threshold_and_store(engine, recipe, output.pyramid)  # measure, choose, clean, paint
         store_upper_levels(engine, recipe.image, output)
         result = report_run(engine, recipe, stored, output)
         overview = output.pyramid.overview(shown) if shown else None

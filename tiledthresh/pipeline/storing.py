@@ -37,7 +37,7 @@ class StoredMask(NamedTuple):
     area: float | None  # of the foreground, if the pixel size is known
 
 
-def store_mask(engine: Engine, recipe: Recipe, pyramid: Pyramid) -> StoredMask:
+def threshold_and_store(engine: Engine, recipe: Recipe, pyramid: Pyramid) -> StoredMask:
     """Take every step of the recipe, and then paint and store every block."""
     weights = PixelWeights.of(pyramid.grid)
     states = dict.fromkeys(recipe.groups, first_state(recipe))
@@ -67,7 +67,8 @@ def _storing_step(recipe: Recipe, pyramid: Pyramid, block: int, weights: PixelWe
             return state
         return decide(recipe, with_histogram(recipe, empty_state(recipe), counted)).with_warnings(state.warnings)
 
-    return painting_step(recipe, "writing", _store_block, pyramid, last_level, whole, weights, learn=learn)
+    step = painting_step(recipe, "writing", _store_block, pyramid, last_level, whole, weights, learn=learn)
+    return replace(step, beside=recipe.image.failing)
 
 
 def _store_block(
@@ -78,7 +79,7 @@ def _store_block(
     weights: PixelWeights | None,
     block: Block,
 ) -> BlockCounts:
-    labels = painter.labels(block)
+    labels = painter.final_labels(block)
     y, x = block.core.y0 * painter.zoom, block.core.x0 * painter.zoom
     for plane, values in zip(block.planes, painter.output(labels, block), strict=True):
         pyramid.write(plane, y, x, values, level=0, levels=range(last_level + 1))

@@ -19,10 +19,10 @@ def summary(image: ImageRecord) -> dict[str, Any]:
         f"the value {nodata or 0:g}": nodata_in_dtype(nodata, dataset.raster.dtype) is not None,
         "NaN and infinities": image.dtype.kind == "f",
         "alpha 0": dataset.alpha is not None,
-        "excluded by a quality layer": origin.reading.exclude is not None or dataset.exclusion is not None,
+        "excluded by a quality layer": bool(origin.reading.exclude) or dataset.exclusion is not None,
         **dict.fromkeys(dataset.masks, True),
         "damage": origin.reading.skip_damaged,
-        "outside the ROI": origin.reading.roi is not None,
+        "outside the ROI": bool(origin.reading.roi),
     }
     return {
         "source": image.name,

@@ -3,71 +3,57 @@
 Each step takes a `Draft` and returns it with more filled in.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
-from tiledthresh.errors import UsageError
-from tiledthresh.grid import AXES, Grid
+from tiledthresh.block import Region
+from tiledthresh.grid import AXES
 from tiledthresh.options import Reading, changed
-from tiledthresh.prepare.bands.bands import BandNames, Bands
+from tiledthresh.prepare.align.frame import Frame
 from tiledthresh.prepare.bands.damage import skipping_damage
 from tiledthresh.prepare.bands.levels import open_level
-from tiledthresh.prepare.bands.scaling import is_scale_given, scale_warnings
-from tiledthresh.prepare.bands.stacking import finest_grid, layers_of, names_of, stacked, with_used_parts
-from tiledthresh.prepare.channels.channel_spec import choose
-from tiledthresh.prepare.channels.formulas import Channel
-from tiledthresh.prepare.channels.names import NamedImage, Names
-from tiledthresh.prepare.channels.planes import Planes
-from tiledthresh.prepare.channels.radar import in_decibels
+from tiledthresh.prepare.bands.scaling import is_scale_given
+from tiledthresh.prepare.bands.selection import select_frame, select_planes, selected_ranges
+from tiledthresh.prepare.channels.planes import FITS, Planes
 from tiledthresh.prepare.channels.sample import Sampler
+from tiledthresh.prepare.draft import Draft, open_channels
 from tiledthresh.prepare.record import ImageRecord, Origin
-from tiledthresh.prepare.regions.exclusion import excluding
-from tiledthresh.prepare.regions.masks import Restricted, classes, mask_dataset
-from tiledthresh.prepare.regions.roi import Roi, open_roi
+from tiledthresh.prepare.regions.exclusion import excluding, user_flags
+from tiledthresh.prepare.regions.masks import classes
+from tiledthresh.prepare.regions.roi import Restricted, open_roi
+from tiledthresh.prepare.regions.where import WHERE_FITS, Condition, Failing
 from tiledthresh.prepare.worker_check import Confirmed, Identity
 from tiledthresh.read import open_dataset
-from tiledthresh.read.dataset import Dataset, Exclusion
 from tiledthresh.read.rasters.colour import Inverted
-from tiledthresh.read.rasters.placed import Cropped
-from tiledthresh.read.rasters.raster import Raster
+from tiledthresh.read.rasters.resampled import Resampled
 from tiledthresh.source import Source
 
 
-@dataclass(frozen=True)
-class Draft:
-    """An image while it is being opened."""
-
-    source: object
-    reading: Reading
-    datasets: tuple[Dataset, ...]  # the source first, then every other file that has been opened for it
-    grid: Grid
-    bands: Bands
-    channels: tuple[Channel, ...]
-    warnings: tuple[str, ...] = ()
-    clear: Raster | None = None  # 1 where a satellite product's own quality layer lets a pixel be used
-    roi: Roi | None = None
-
-    @property
-    def main(self) -> Dataset:
-        return self.datasets[0]
-
-
-def open_image(source: object, reading: Reading, labels: bool = False, uninverted: bool = False) -> ImageRecord:
-    """Open a path, a URL or an array. An image that is already open is opened again only if the options change it.
-
-    With `labels`, the source is a mask, whose values are classes. With `uninverted`, a TIFF in which 0 is white gives
-    its values as they are stored.
-    """
+def open_image(source: object, reading: Reading) -> ImageRecord:
+    """Open a path, a URL or an array. An image that is already open is opened again only if the options change it."""
     if isinstance(source, ImageRecord):
         return _reopen(source, reading)
-    main, reading = open_level(partial(_open_main, source), reading)
-    if uninverted and isinstance(main.model, Inverted):
-        main = replace(main, model=None)
-    draft = _open_classes(source, main, reading) if labels else _apply_exclusions(_open_bands(source, main, reading))
+    draft = open_channels(source, reading)
     draft = _add_channel_axis(draft)
+    draft = _apply_exclusions(draft)
     draft = _restrict_to_roi(draft)
     return _finish(draft)
+
+
+def open_classes(source: object, reading: Reading, uninverted: bool = False) -> ImageRecord:
+    """Open a mask, whose values are classes. With `uninverted`, a TIFF in which 0 is white gives its stored values."""
+    if isinstance(source, ImageRecord):
+        return _reopen(source, reading)
+    mask, reading = open_level(partial(open_dataset, source), reading)
+    if uninverted and isinstance(mask.model, Inverted):
+        mask = replace(mask, model=None)
+    if reading.skip_damaged:
+        mask = skipping_damage(mask, mask.rgb)
+    bands, channels = classes(mask, reading.nodata)
+    frame = select_frame(Frame.of(mask, reading.level), reading.select)
+    planes = Planes(select_planes(bands.raster, frame), channels)
+    draft = Draft(source, reading, frame, datasets=(mask,), bands=bands, planes=planes)
+    return _finish(_restrict_to_roi(_add_channel_axis(draft)))
 
 
 def _reopen(image: ImageRecord, reading: Reading) -> ImageRecord:
@@ -76,131 +62,83 @@ def _reopen(image: ImageRecord, reading: Reading) -> ImageRecord:
     return open_image(image.origin.source, replace(own, **changes)) if changes else image
 
 
-def _open_main(source: object, reading: Reading) -> Dataset:
-    """Open the source itself. A product with a file for each band takes its grid from the bands that are used."""
-    main = open_dataset(source, reading)
-    if not main.parts:
-        return main
-    channels = _channels(names_of([main, *_open_stack(reading)]), reading, main.name)
-    return with_used_parts([main], _bands_of(channels))[0]
-
-
-def _open_bands(source: object, main: Dataset, reading: Reading) -> Draft:
-    """Put the bands of the source and of `--stack` on one grid, calibrate them, and choose the channels."""
-    datasets = [main, *_open_stack(reading)]
-    names = names_of(datasets)
-    channels = _channels(names, reading, main.name)
-    used, physical = _bands_of(channels), channels[0].needs_calibration
-    datasets[1:] = with_used_parts(datasets, used)[1:]
-    layers = layers_of(datasets, used)
-    grid = finest_grid(main, layers, reading)
-    bands = stacked(layers, names, reading, physical)
-    if not main.parts:
-        datasets[0] = layers[0].dataset
-    return Draft(
-        source=source,
-        reading=reading,
-        datasets=tuple(datasets),
-        grid=grid,
-        bands=bands,
-        channels=_channels(bands, reading, main.name),  # chosen again, since a stain needs the calibrated white
-        warnings=tuple(scale_warnings([layer.dataset for layer in layers if layer.used], reading, physical)),
-    )
-
-
-def _open_classes(source: object, main: Dataset, reading: Reading) -> Draft:
-    mask = skipping_damage(main, main.rgb) if reading.skip_damaged else main
-    bands, channels = classes(mask, reading.nodata)
-    return Draft(source=source, reading=reading, datasets=(mask,), grid=mask.grid, bands=bands, channels=channels)
-
-
-def _apply_exclusions(draft: Draft) -> Draft:
-    """Make no-data of the pixels that `--exclude` or a product's own quality layer flags."""
-    for rule in _exclusions(draft.datasets, draft.reading):
-        layer = rule.open()
-        raster = excluding(draft.bands.raster, draft.grid, layer, rule, draft.reading)
-        clear = raster.kept if rule is draft.main.exclusion else draft.clear
-        draft = replace(
-            draft, datasets=(*draft.datasets, layer), bands=replace(draft.bands, raster=raster), clear=clear
-        )
-    return draft
-
-
 def _add_channel_axis(draft: Draft) -> Draft:
     """Give the grid the channels in place of the stored bands. A single chosen channel has no axis."""
-    axes = set(draft.grid.axes)
-    if len(draft.channels) > 1:
+    grid, count = draft.frame.grid, len(draft.planes.channels)
+    axes = set(grid.axes)
+    if count > 1:
         axes.add("c")
     elif len(draft.bands.names) > 1 or draft.reading.channel is not None:
         axes.discard("c")
-    t, _, z, y, x = draft.grid.shape
-    shape = (t, len(draft.channels), z, y, x)
-    return replace(draft, grid=replace(draft.grid, shape=shape, axes="".join(axis for axis in AXES if axis in axes)))
+    t, _, z, y, x = grid.shape
+    grid = replace(grid, shape=(t, count, z, y, x), axes="".join(axis for axis in AXES if axis in axes))
+    return replace(draft, frame=replace(draft.frame, grid=grid))
+
+
+def _apply_exclusions(draft: Draft) -> Draft:
+    """Make no-data of the pixels that `--exclude` flags."""
+    flags = user_flags(draft.reading, draft.frame)
+    return replace(
+        draft,
+        planes=replace(draft.planes, raster=excluding(draft.planes.raster, flags)),
+        datasets=(*draft.datasets, *(each.dataset for each in flags)),
+        warnings=(*draft.warnings, *(warning for each in flags for warning in each.warnings)),
+    )
 
 
 def _restrict_to_roi(draft: Draft) -> Draft:
     """Open `--roi`, and with `--crop` cut the image to its bounding box."""
-    roi = open_roi(draft.reading, draft.main, draft.grid)
-    if roi is None:
-        return draft
-    draft = replace(draft, roi=roi, datasets=(*draft.datasets, roi.labels.dataset))
+    roi = open_roi(draft.reading, draft.frame)
+    draft = replace(draft, roi=roi, datasets=draft.datasets + roi.datasets, warnings=draft.warnings + roi.warnings)
     if roi.crop is None:
         return draft
-    bands = replace(draft.bands, raster=Cropped(draft.bands.raster, roi.crop))
-    clear = draft.clear and Cropped(draft.clear, roi.crop)
-    return replace(draft, bands=bands, clear=clear, grid=draft.grid.cropped(roi.crop))
+    return replace(
+        draft,
+        frame=draft.frame.cropped(roi.crop),
+        planes=_cropped(draft.planes, roi.crop),
+        condition=draft.condition and _cropped(draft.condition, roi.crop),
+        clouds=draft.clouds and _cropped(draft.clouds, roi.crop),
+    )
+
+
+def _cropped(planes: Planes, box: Region) -> Planes:
+    return replace(planes, raster=Resampled.cropped(planes.raster, box))
 
 
 def _finish(draft: Draft) -> ImageRecord:
     identity = Identity([file for dataset in draft.datasets for file in dataset.files])
+    planes, main, limits = draft.planes, draft.datasets[0], draft.planes.channels[0].limits
 
-    def as_source(planes: Planes) -> Source:
-        return Confirmed(Restricted(planes, draft.roi.labels) if draft.roi else planes, identity)
+    def within_roi(own: Planes) -> Source:
+        return Restricted(own, draft.roi.overlays) if draft.roi.overlays else own
 
-    planes, limits = Planes(draft.bands.raster, draft.channels), draft.channels[0].limits
+    source, failing = within_roi(planes), None
+    if draft.condition:
+        condition = Condition(draft.condition)
+        source, failing = Restricted(source, (condition,)), Confirmed(Failing(source, condition), identity)
     origin = Origin(
         source=draft.source,
         reading=draft.reading,
+        frame=draft.frame,
         datasets=draft.datasets,
         bands=draft.bands,
-        channels=draft.channels,
+        channels=planes.channels,
         identity=identity,
-        crop=draft.roi.crop if draft.roi else None,
-        clear=as_source(Planes(draft.clear, (Channel("", (0,)),))) if draft.clear else None,
+        crop=draft.roi.crop,
+        selection=selected_ranges(draft.frame),
+        clouds=Confirmed(within_roi(draft.clouds), identity) if draft.clouds else None,
     )
     warnings = [f"{dataset.name}: {warning}" for dataset in draft.datasets for warning in dataset.warnings]
+    to_fit = {FITS: planes, WHERE_FITS: draft.condition}
     return ImageRecord(
-        name=draft.main.name,
-        source=as_source(planes),
-        grid=draft.grid,
+        name=main.name,
+        source=Confirmed(source, identity),
+        grid=draft.frame.grid,
         limits=limits or draft.bands.limits,
         origin=origin,
-        channels=tuple(channel.name for channel in draft.channels),
-        warnings=(*warnings, *draft.warnings),
-        as_stored=draft.main.model is None and limits is None and not is_scale_given(draft.reading),
-        sampler=Sampler(draft.bands.raster, draft.channels) if planes.is_fitted else None,
+        channels=tuple(channel.name for channel in planes.channels),
+        warnings=tuple(dict.fromkeys((*warnings, *draft.warnings))),
+        as_stored=main.model is None and limits is None and not is_scale_given(draft.reading),
+        samplers={key: Sampler(each.raster, each.channels) for key, each in to_fit.items() if each and each.is_fitted},
+        failing=failing,
     )
-
-
-def _open_stack(reading: Reading) -> list[Dataset]:
-    return [open_dataset(each, Reading(level=reading.level, keep_clouds=reading.keep_clouds)) for each in reading.stack]
-
-
-def _channels(names: BandNames, reading: Reading, source: str) -> tuple[Channel, ...]:
-    return in_decibels(
-        choose(reading.channel, Names(NamedImage(source, names), stains=reading.stains)), reading.backscatter, source
-    )
-
-
-def _bands_of(channels: Sequence[Channel]) -> set[int]:
-    return {band for channel in channels for band in channel.bands}
-
-
-def _exclusions(datasets: Sequence[Dataset], reading: Reading) -> list[Exclusion]:
-    rules = [each.exclusion for each in datasets if each.exclusion]
-    values, bits = reading.exclude_values or (), reading.exclude_bits or ()
-    if reading.exclude is not None:
-        rules.append(Exclusion(partial(mask_dataset, reading.exclude), values, bits))
-    elif values or bits:
-        raise UsageError(f"--exclude-{'values' if values else 'bits'} needs --exclude FILE")
-    return rules

@@ -1,7 +1,8 @@
 """The record of an opened image, which every later stage reads. The public `Image` wraps it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from tiledthresh.block import Filter, ImageInfo, Region
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
+from tiledthresh.prepare.align.frame import Frame
 from tiledthresh.prepare.bands.bands import Bands
 from tiledthresh.prepare.channels.formulas import Channel
 from tiledthresh.prepare.channels.sample import Sampler
@@ -26,12 +28,14 @@ class Origin:
 
     source: object
     reading: Reading
-    datasets: tuple[Dataset, ...]  # the source, those stacked on it, quality layers, and the ROI
+    frame: Frame
+    datasets: tuple[Dataset, ...]  # the source, those stacked on it, every other file, and last the ROIs
     bands: Bands
     channels: tuple[Channel, ...]
     identity: Identity  # of the datasets' files
     crop: Region | None = None  # the part of the level that is read, with --crop
-    clear: Source | None = None  # 0 where a product's own quality mask applies; invalid outside the ROI
+    selection: Mapping[str, range] = field(default_factory=dict)  # the indices that --select took, by axis
+    clouds: Source | None = None  # 1 where a product's own quality layer flags a pixel; invalid outside the ROI
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +51,9 @@ class ImageRecord:
     warnings: tuple[str, ...] = ()
     filters: tuple[Filter, ...] = ()
     as_stored: bool = True  # whether a flat area has the value that --nodata would name
-    sampler: Sampler | None = None  # while its channels are still to be fitted, which graph/fitting.py does
+    # The channels that graph/fitting.py has still to fit, by the key under which a read is given their fits.
+    samplers: Mapping[str, Sampler] = field(default_factory=dict)
+    failing: Source | None = None  # with --where: 1 for the invalid pixels that only fail it, and so are background
 
     @property
     def dtype(self) -> np.dtype[Any]:

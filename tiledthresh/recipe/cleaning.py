@@ -101,11 +101,11 @@ def cleanings(method: Method, processing: Processing, grid: Grid) -> list[Cleani
 
 def check_cleaning(method: Method, processing: Processing, grid: Grid) -> None:
     """Raise `UsageError` if the clean-up options do not suit the method or each other."""
-    if processing.per_plane and joined_depth(processing, grid):
+    if "z" in processing.separate_axes and joined_depth(processing, grid):
         raise UsageError(
-            "--per-plane finishes each plane alone, so --min-size, --fill-holes and --hysteresis cannot follow "
-            "objects through z with it; leave out --per-plane or --connect zyx, or store the mask uncleaned "
-            "and apply the sizes to that with -m manual -p value=0 --connect zyx"
+            f"{processing.per_flag} finishes each plane alone, so --min-size, --fill-holes and --hysteresis cannot "
+            f"follow objects through z with it; leave out {processing.per_flag} or --connect zyx, or store the mask "
+            "uncleaned and apply the sizes to that with -m manual -p value=0 --connect zyx"
         )
     sizing = processing.min_size or processing.fill_holes
     if method.zoom > 1 and (processing.values != "mask" or sizing):

@@ -32,4 +32,5 @@ def _bytes_per_pixel(recipe: Recipe) -> float:
     painting = 2 * method.zoom**2 if processing.values == "mask" else 10 + 3 * dtype.itemsize
     cleaning = CLEANING_BYTES if recipe.cleanings else 0
     seeds = SEED_BYTES if processing.hysteresis or method.has_seeds else 0
-    return method.work(recipe.info) + painting + cleaning + seeds
+    failing = 3 + recipe.image.source.dtype.itemsize if recipe.image.failing else 0  # the channel is read once more
+    return method.work(recipe.info) + painting + cleaning + seeds + failing

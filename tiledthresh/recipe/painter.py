@@ -54,7 +54,7 @@ class Painter:
         return filtered(block, self.filters, self.halo)
 
     def labels(self, block: Block) -> Array:
-        """Return the finished mask of the block's core, on the axes plane, y, x."""
+        """Return the cleaned mask of the block's core, on the axes plane, y, x."""
         block = self.prepared(block)
         if self.grower:
             labels, seeds = self.loose_and_seeds(block)
@@ -63,6 +63,14 @@ class Painter:
             labels = self._by(self.rule, block)
         for cleaner in self.cleaners:
             cleaner(labels, block)
+        return labels
+
+    def final_labels(self, block: Block) -> Array:
+        """Return `labels` with the pixels that only fail `--where`, which the block has `beside` it, as background."""
+        labels = self.labels(block)
+        if block.beside is not None:
+            failing = block.beside.view(bool)
+            labels[failing.repeat(self.zoom, 1).repeat(self.zoom, 2) if self.zoom > 1 else failing] = 0
         return labels
 
     def loose_and_seeds(self, prepared: Block) -> tuple[Array, Array]:
@@ -94,4 +102,4 @@ class Painter:
         return out
 
     def __call__(self, block: Block) -> Array:
-        return self.output(self.labels(block), block)
+        return self.output(self.final_labels(block), block)

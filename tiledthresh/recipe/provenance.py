@@ -2,11 +2,12 @@
 
 import math
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from tiledthresh.methods.base import parameters
 from tiledthresh.options import OPTIONS, Topic, Writing, changed, is_path
-from tiledthresh.prepare.bands.levels import downsample
+from tiledthresh.prepare.align.frame import downsample
 from tiledthresh.prepare.record import ImageRecord, Origin
 from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.result import Result
@@ -31,16 +32,24 @@ def options_of(recipe: Recipe) -> dict[str, object]:
     return {name: _recorded(name, values[name]) for name in recorded} | {
         "channel": None if reading.channel is None else str(reading.channel),
         "stack": names[1 : 1 + len(reading.stack)],
-        "roi": None if reading.roi is None else names[-1],
+        "roi": _one_or_all(names[len(names) - len(reading.roi) :]),
+        **({"exclude": _one_or_all(_recorded("exclude", reading.exclude))} if reading.exclude else {}),
         "method": recipe.method.name,
         "params": parameters(recipe.method),
     }
+
+
+def _one_or_all(items: Any) -> object:
+    """Return None for no item and the item itself for one, which is how an option that is given once is recorded."""
+    return (items[0] if len(items) == 1 else items) if len(items) else None
 
 
 def _recorded(name: str, value: object) -> object:
     """Return an option's value as JSON."""
     if isinstance(value, list | tuple):
         return [_recorded(name, item) for item in value]
+    if OPTIONS[name].is_source and isinstance(value, Mapping):
+        return {key: _recorded(name, item) for key, item in value.items()}
     if OPTIONS[name].is_source and value is not None:
         return redact(os.fspath(value)) if is_path(value) else "an array"
     if isinstance(value, float) and not math.isfinite(value):
@@ -54,6 +63,8 @@ def provenance(recipe: Recipe, result: Result) -> dict[str, Any]:
     about: dict[str, object] = {"source": image.name, "channels": list(image.channels), "options": options_of(recipe)}
     if image.origin.reading.level or image.origin.crop:
         about["level_0"] = _level_0(image.origin, recipe.method.zoom)
+    if selected := image.origin.frame.selected:
+        about["planes"] = {axis: each._asdict() for axis, each in selected.items()}
     return {"format": FORMAT, "version": __version__, **result.to_dict(), **about}
 
 
@@ -82,5 +93,5 @@ def _token(image: ImageRecord) -> str:
     from dask.tokenize import tokenize
 
     reading = image.origin.reading
-    later = [value for name, value in changed(reading).items() if OPTIONS[name].is_source and name not in _ALWAYS]
-    return str(tokenize(image.origin.source, reading.stack, reading.roi, *later))
+    later = [each for each in (_one_or_all(reading.exclude), dict(reading.inputs) or None) if each is not None]
+    return str(tokenize(image.origin.source, reading.stack, _one_or_all(reading.roi), *later))

@@ -6,10 +6,10 @@ from functools import cached_property
 from tiledthresh.block import Filter, ImageInfo, Plane
 from tiledthresh.errors import UsageError
 from tiledthresh.graph.fitting import Compute, fitted
-from tiledthresh.measure.groups import Grouping, by_channel, by_plane
+from tiledthresh.measure.groups import GROUPINGS, Grouping
 from tiledthresh.methods.base import Measurements, Method, Survey, build, parameters
 from tiledthresh.methods.global_method import GlobalMethod
-from tiledthresh.options import Processing
+from tiledthresh.options import OPTIONS, Processing, changed
 from tiledthresh.prepare.channels.radar import polarisation_warnings
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
@@ -39,8 +39,10 @@ class Recipe:
     @classmethod
     def of(cls, image: ImageRecord, processing: Processing) -> "Recipe":
         """Make the recipe for an opened image. Raise `UsageError` if the options do not go together."""
+        processing, ignored = _for_condition(processing) if image.origin.channels[0].is_condition else (processing, ())
         method = build(processing.method, processing.params)
         processing, warnings = in_pixels(processing, image, method)
+        warnings += ignored
         _check(method, processing, image)
         warnings += polarisation_warnings(image.origin.bands, image.origin.channels, image.name, parameters(method))
         unfiltered = replace(image, warnings=image.warnings + warnings)
@@ -52,7 +54,7 @@ class Recipe:
 
     def fitted(self, compute: Compute) -> "Recipe":
         """Return the recipe with its channels fitted to a sample, which must happen before any block is read."""
-        if self.image.sampler is None:
+        if not self.image.samplers:
             return self
         image, warnings = fitted(self.image, compute)
         measured = image if self.measured is self.image else fitted(self.measured, compute)[0]
@@ -86,7 +88,7 @@ class Recipe:
     @property
     def group(self) -> Grouping:
         """The function that tells which group a plane belongs to. The planes of a group share a threshold."""
-        return by_plane if self.processing.per_plane else by_channel
+        return GROUPINGS[self.processing.separate_axes]
 
     @cached_property
     def groups(self) -> list[Plane]:
@@ -100,10 +102,19 @@ class Recipe:
 
     def plane_of(self, group: Plane) -> dict[str, int]:
         """Return a group as the JSON output names it, such as {"c": 1}."""
-        named = "tcz" if self.processing.per_plane else "c"
+        named = "c" + self.processing.separate_axes
         return {
             axis: at for axis, at in zip("tcz", group, strict=True) if axis in named and axis in self.image.grid.axes
         }
+
+
+def _for_condition(processing: Processing) -> tuple[Processing, tuple[str, ...]]:
+    """Return the options for a channel that is a condition, and so is itself the mask. Only its clean-up remains."""
+    kept = ("values", "min_size", "fill_holes", "connect")
+    own = Processing(method="manual", params={"value": 0}, **{name: getattr(processing, name) for name in kept})
+    ignored = [OPTIONS[name].flags[-1] for name, value in changed(processing).items() if value != getattr(own, name)]
+    warning = f"the channel is a condition, which is itself the mask, so these have no effect: {', '.join(ignored)}"
+    return own, (warning,) if ignored else ()
 
 
 def _check(method: Method, processing: Processing, image: ImageRecord) -> None:
@@ -121,7 +132,9 @@ def _at_estimate_level(image: ImageRecord, processing: Processing) -> ImageRecor
     if level is None or level == origin.reading.level:
         return image
     coarse = open_image(origin.source, replace(origin.reading, level=level))
-    if coarse.grid.shape[:3] != image.grid.shape[:3] and processing.per_plane:
-        raise UsageError(f"{image.name}: level {level} has other planes, so --per-plane cannot be estimated on it")
+    if coarse.grid.shape[:3] != image.grid.shape[:3] and "z" in processing.separate_axes:
+        raise UsageError(
+            f"{image.name}: level {level} has other planes, so {processing.per_flag} cannot be estimated on it"
+        )
     ratio = coarse.grid.shape[4] / image.grid.shape[4]
     return replace(coarse, filters=tuple(each.scaled(ratio) for each in image.filters))

@@ -25,6 +25,7 @@ from tiledthresh.recipe.deciding import decide, with_histogram
 from tiledthresh.recipe.painter import Painter
 from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.recipe.state import GroupState, States
+from tiledthresh.source import Source
 
 Learn = Callable[[GroupState, Statistic], GroupState]
 
@@ -37,6 +38,7 @@ class Step:
     task: Callable[[GroupState], BlockTask]
     learn: Learn
     any_blocks: bool = False  # whether its blocks may differ from those of the other steps
+    beside: Source | None = None  # a second source, whose values each block gets too
 
 
 def steps_before_output(recipe: Recipe) -> list[Step]:
@@ -132,7 +134,14 @@ def as_pass(recipe: Recipe, key: str, step: Step, states: States, read_again: bo
         return step.task(states[recipe.group(planes[0])].within(planes, region))
 
     return Pass(
-        key, step.stage, task, halo=step.halo, group=recipe.group, any_blocks=step.any_blocks, read_again=read_again
+        key,
+        step.stage,
+        task,
+        halo=step.halo,
+        group=recipe.group,
+        any_blocks=step.any_blocks,
+        read_again=read_again,
+        beside=step.beside,
     )
 
 

@@ -19,7 +19,7 @@ from tiledthresh.options import Execution, Settings
 from tiledthresh.pipeline.engines import reading_engine
 from tiledthresh.prepare.bands.damage import damage_warnings
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.prepare.regions.masks import Labels
+from tiledthresh.prepare.regions.masks import Overlay
 from tiledthresh.recipe.deciding import first_state
 from tiledthresh.recipe.memory import demand_of
 from tiledthresh.recipe.painter import Painter
@@ -68,14 +68,14 @@ class Showing:
 
     views: tuple[ReducedView, ...]
     plane: Plane
-    truth: Labels | None
+    truth: Overlay | None
     invert: bool
 
 
-def compare(image: ImageRecord, settings: Settings, truth: Labels | None, invert: bool) -> Comparison:
+def compare(image: ImageRecord, settings: Settings, truth: Overlay | None, invert: bool) -> Comparison:
     """`image` has one channel. A preset's parameters and hysteresis go with the preset's method alone."""
     first = Recipe.of(image, settings.processing)
-    if image.sampler:
+    if image.samplers:
         with reading_engine([first.image], demand_of(first), settings.execution) as engine:
             first = first.fitted(engine.workers.compute)
     others = sorted(
@@ -151,7 +151,14 @@ def _together(
     def task(planes: Sequence[Plane], region: Region) -> BlockTask:
         return Call(_each, ([(step.halo, step.task(entry.state.within(planes, region))) for entry, step in active],))
 
-    job = Pass("", active[0][1].stage, task, max(step.halo for _, step in active), read_again=read_again)
+    job = Pass(
+        "",
+        active[0][1].stage,
+        task,
+        max(step.halo for _, step in active),
+        read_again=read_again,
+        beside=None if read_again else image.failing,
+    )
     ((_, found),) = engine.sweep(image, job)
     return [(entry, step, statistic) for (entry, step), statistic in zip(active, found, strict=True)]
 
@@ -164,7 +171,7 @@ def _each(tasks: list[tuple[int, BlockTask]], block: Block) -> tuple[Statistic, 
 
 
 def _look(painter: Painter, showing: Showing, block: Block) -> Statistic:
-    labels = painter.labels(block)
+    labels = painter.final_labels(block)
     background, invalid = masks.tally(as_rows(labels))
     valid = labels != NODATA if invalid else None
     pieces: list[BoxSums] = [[] for _ in showing.views]

@@ -1,6 +1,6 @@
 """Measures how well a mask agrees with a labelled truth, pixel by pixel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,9 @@ from tiledthresh.errors import InputError
 from tiledthresh.graph.tasks import Call
 from tiledthresh.options import Execution, Reading
 from tiledthresh.pipeline.engines import reading_engine
-from tiledthresh.prepare.align.grids import grid_text
-from tiledthresh.prepare.opening import open_image
+from tiledthresh.prepare.opening import open_classes
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.prepare.regions.masks import Labels, open_labels
+from tiledthresh.prepare.regions.masks import Overlay, is_polygons, lay_over, open_layer
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Score:
     false_negative: int
     false_positive: int
     true_positive: int
+    warnings: tuple[str, ...] = ()
 
     def measures(self) -> dict[str, float | None]:
         """Return precision, recall, F-measure and IoU. One that would divide by zero is None."""
@@ -39,7 +39,8 @@ class Score:
         return {name: hit / whole if whole else None for name, whole in wholes.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        return {**self.measures(), "pixels": vars(self)}
+        pixels = {name: count for name, count in vars(self).items() if name != "warnings"}
+        return {**self.measures(), "pixels": pixels, "warnings": list(self.warnings)}
 
 
 def agreement(mask: Pixels, truth: Pixels, invert: bool) -> Array:
@@ -49,28 +50,31 @@ def agreement(mask: Pixels, truth: Pixels, invert: bool) -> Array:
     return np.array([np.count_nonzero((codes == code) & valid) for code in range(4)])
 
 
-def open_matching_mask(source: object, image: ImageRecord, role: str) -> Labels:
-    """Open a mask that has exactly an image's pixels."""
-    labels = open_labels(source, image.grid, image.name, role)
-    if (grid := labels.dataset.grid).whole != image.grid.whole:
-        raise InputError(
-            f"{role} {labels.dataset.name} is {grid_text(grid)}, but {image.name} is {grid_text(image.grid)}"
-        )
-    return labels
+def open_matching_mask(source: object, image: ImageRecord, role: str) -> tuple[Overlay, tuple[str, ...]]:
+    """Lay a mask or polygons over an image, and return that with any warnings. What it does not cover is invalid."""
+    frame = image.origin.frame
+    layer = open_layer(source, frame)
+    overlay, aligned = lay_over(layer, frame, role, is_drawn=False)
+    return overlay, (*layer.dataset.warnings, *aligned.warnings)
 
 
 def score(mask: object, truth: object, invert: bool, execution: Execution) -> Score:
     """Compare a mask with the truth. With `invert`, the truth's objects are 0."""
-    # The pass runs over the truth, which is the more likely of the two to be stored in strips.
-    image = open_image(truth, Reading(), labels=True)
-    found = open_matching_mask(mask, image, "the mask")
-    if found.sizes != image.grid.shape[:3]:
-        raise InputError(f"the mask {found.dataset.name} and the truth {image.name} differ in their numbers of planes")
-    demand = Demand(work=8 + found.planes.dtype.itemsize, held=2 * found.planes.storage.buffer)
+    if is_polygons(truth):
+        image = open_classes(mask, Reading())
+        other, warnings = open_matching_mask(truth, image, "the truth")
+    else:  # the pass runs over the truth, which is the more likely of the two to be stored in strips
+        image = open_classes(truth, Reading())
+        if len(open_layer(mask, image.origin.frame).grid.planes) == 1 < len(image.grid.planes):
+            raise InputError(f"the mask and the truth {image.name} differ in their numbers of planes")
+        other, warnings = open_matching_mask(mask, image, "the mask")
+    demand = Demand(work=8 + other.dtype.itemsize, held=2 * other.storage.buffer)
     with reading_engine([image], demand, execution) as engine:
-        job = Pass("", "scoring", same_task_everywhere(Call(_compare, (found, invert))))
-        return Score(*np.sum([counts for _, counts in engine.sweep(image, job)], axis=0).tolist())
+        job = Pass("", "scoring", same_task_everywhere(Call(_compare, (other, is_polygons(truth), invert))))
+        counts = np.sum([counts for _, counts in engine.sweep(image, job)], axis=0).tolist()
+    return replace(Score(*counts), warnings=warnings)
 
 
-def _compare(mask: Labels, invert: bool, truth: Block) -> Array:
-    return agreement(mask.read(truth.planes, truth.core, {}), Pixels(truth.values, truth.valid), invert)
+def _compare(other: Overlay, other_is_truth: bool, invert: bool, block: Block) -> Array:
+    own, theirs = Pixels(block.values, block.valid), other.read(block.planes, block.core, {})
+    return agreement(own, theirs, invert) if other_is_truth else agreement(theirs, own, invert)

@@ -62,8 +62,8 @@ def shown_plane(image: ImageRecord) -> Plane:
 def _open_for_display(image: ImageRecord, level: int | None = None) -> tuple[ImageRecord, list[Plane]]:
     """Open the image again, in colour if it has any and without filters. Also return the planes to show."""
     origin = image.origin
-    reading = replace(origin.reading, level=origin.reading.level if level is None else level)
-    colour = origin.bands.rgb and len(image.channels) == 1 and not image.channels[0].startswith(("nd:", "db:"))
+    reading = replace(origin.reading, where=None, level=origin.reading.level if level is None else level)
+    colour = origin.bands.rgb and len(image.channels) == 1 and not origin.channels[0].is_index
     seen = open_image(origin.source, replace(reading, channel="all") if colour else reading)
     t, _, z = shown_plane(seen)
     return seen, [(t, c, z) for c in range(3 if colour else 1)]

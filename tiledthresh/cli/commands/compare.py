@@ -51,12 +51,13 @@ def compare(
         if len(image.channels) > 1:
             notes.append(f"the image has {len(image.channels)} channels and the first is shown; see --channel")
             image, options["channel"] = open_image(image, Reading(channel=0)), 0
-        labels = open_matching_mask(truth, image, "the truth") if truth else None
+        labels, about_truth = open_matching_mask(truth, image, "the truth") if truth else (None, ())
         found = comparing.compare(image, settings, labels, invert_truth)
     estimates = (entry.state.estimate for entry in found.entries if entry.name == settings.processing.method)
     notes += [
         *found.image.warnings,
         *found.warnings,
+        *about_truth,
         *(note for estimate in estimates if estimate for note in estimate.warnings),
     ]
     html = page(found, source=redact(source), options=_options_to_repeat(options), notes=notes)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from tiledthresh.cli.flags import InvertTruth, Json, Quiet, with_options
-from tiledthresh.cli.output import print_json, print_table, progress_bars
+from tiledthresh.cli.output import print_json, print_table, progress_bars, warn
 from tiledthresh.options import Options, Settings
 
 _LABELS = {"f_measure": "F-measure", "iou": "IoU"}
@@ -31,6 +31,7 @@ def score(
     with progress_bars(quiet) as progress:
         options["progress"] = progress
         found = score_mask(mask, truth, invert=invert_truth, execution=Settings.of(options, "score").execution)
+    warn(found.warnings)
     if json:
         print_json(found.to_dict())
     else:

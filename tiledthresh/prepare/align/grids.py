@@ -1,27 +1,6 @@
-"""Comparing two grids, and describing a grid in a message."""
-
-import numpy as np
+"""Describing a grid and its CRS in a message."""
 
 from tiledthresh.grid import Grid
-
-
-def same_ground(first: Grid, second: Grid, slack: float) -> bool:
-    """Whether two grids' corners agree within `slack` of the second's pixels, as far as both tell."""
-    a, b = first.georeference, second.georeference
-    if not (a and b):
-        return True
-    if a.crs and b.crs and a.crs != b.crs:
-        from rasterio import CRS
-
-        if CRS.from_wkt(a.crs) != CRS.from_wkt(b.crs):
-            return False
-    if not (a.transform and b.transform):
-        return True
-    corners = [
-        np.reshape(transform, (2, 3)) @ [[0, grid.shape[4], 0], [0, 0, grid.shape[3]], [1, 1, 1]]
-        for transform, grid in ((a.transform, first), (b.transform, second))
-    ]
-    return bool(np.abs(corners[0] - corners[1]).max() <= slack * np.abs(np.reshape(b.transform, (2, 3))[:, :2]).max())
 
 
 def grid_text(grid: Grid) -> str:

@@ -8,7 +8,8 @@ import shapely
 
 from tiledthresh.block import Array
 from tiledthresh.errors import InputError
-from tiledthresh.grid import Transform
+from tiledthresh.grid import Georeference, Transform
+from tiledthresh.prepare.align.geodesy import to_pixels
 from tiledthresh.prepare.pixel_size import on_map, reprojected
 from tiledthresh.read.vectors import Layer, read_layers
 from tiledthresh.storage import Location
@@ -17,7 +18,7 @@ STEPS = 4096  # across the image: an edge is cut this finely, since it bends in 
 TURNS = (-360, 0, 360)
 
 
-class Frame(NamedTuple):
+class PixelSpace(NamedTuple):
     """The pixels that polygons are laid on, and where those are on a map if they are on one."""
 
     name: str
@@ -42,15 +43,9 @@ class Frame(NamedTuple):
 
     def in_pixels(self, points: Array) -> Array:
         """Convert points from x and y to columns and rows. Without a map, x and y are pixels of level 0."""
-        if self.transform:
-            a, b, c, d, e, f = self.transform
-            x, y = (points - (c, f)).T
-            return np.column_stack([e * x - b * y, a * y - d * x]) / (a * e - b * d)
-        if self.gcps:
-            from scipy.interpolate import RBFInterpolator
-
-            known = np.array(self.gcps)
-            return np.asarray(RBFInterpolator(known[:, 2:4], known[:, [1, 0]])(points))
+        if self.is_placed:
+            rows, columns = to_pixels(Georeference(self.crs, self.transform, self.gcps), points[:, 0], points[:, 1])
+            return np.column_stack([columns, rows])
         return np.asarray(points / self.downsample[::-1])
 
 
@@ -60,14 +55,14 @@ class Outlines(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def outlines(location: Location, stamp: str, frame: Frame) -> Outlines:
+def outlines(location: Location, stamp: str, space: PixelSpace) -> Outlines:
     """Read the polygons' edges. The result is cached, and `stamp` tells a file that has changed since."""
-    found = read_layers(location, in_pixels=not frame.is_placed)
+    found = read_layers(location, in_pixels=not space.is_placed)
     layers = [own for each in found if (own := each._replace(shapes=_polygons(each.shapes))).shapes.size]
     if not layers:
-        raise InputError(f"the ROI {location} holds no polygons; points and lines enclose no pixels")
-    polygons = np.concatenate([_polygons(_in_pixels(layer, frame, location)) for layer in layers])
-    return Outlines(_edges(shapely.orient_polygons(polygons)), tuple(_warnings(layers, frame)))
+        raise InputError(f"{location} holds no polygons; points and lines enclose no pixels")
+    polygons = np.concatenate([_polygons(_in_pixels(layer, space, location)) for layer in layers])
+    return Outlines(_edges(shapely.orient_polygons(polygons)), tuple(_warnings(layers, space)))
 
 
 def _edges(polygons: Array) -> Array:
@@ -83,35 +78,46 @@ def _polygons(shapes: Array) -> Array:
     return np.asarray(shapes[(shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(shapes)])
 
 
-def _in_pixels(layer: Layer, frame: Frame, location: Location) -> Array:
+def _in_pixels(layer: Layer, space: PixelSpace, location: Location) -> Array:
     shapes = layer.shapes
-    if layer.crs and not frame.is_placed:
+    if layer.crs and not space.is_placed and not _are_pixels(layer, space):
         raise InputError(
-            f"the ROI {location} is on a map, but {frame.name} has neither a transform nor control points; give "
+            f"{location} is on a map, but {space.name} has neither a transform nor control points; give "
             "GeoJSON in its level-0 pixels"
         )
-    if layer.crs and frame.crs:
-        shapes = _in_crs(layer, frame, location)
-    return np.asarray(shapely.transform(shapes, frame.in_pixels)) if shapes.size else shapes
+    if layer.crs and space.crs and space.is_placed:
+        shapes = _in_crs(layer, space, location)
+    return np.asarray(shapely.transform(shapes, space.in_pixels)) if shapes.size else shapes
 
 
-def _in_crs(layer: Layer, frame: Frame, location: Location) -> Array:
+def _are_pixels(layer: Layer, space: PixelSpace) -> bool:
+    """Whether polygons that name a CRS are in the image's pixels all the same.
+
+    GeoPandas and the tools built on it, such as TRIDENT, write a dummy CRS for a slide's contours.
+    """
+    west, south, east, north = shapely.total_bounds(layer.shapes)
+    height, width = np.multiply(space.shape, space.downsample)
+    fits = west >= -0.1 * width and south >= -0.1 * height and east <= 1.1 * width and north <= 1.1 * height
+    may_be_degrees = east <= 180 and north <= 90 and "3857" not in str(layer.crs)
+    return bool(fits and not may_be_degrees)
+
+
+def _in_crs(layer: Layer, space: PixelSpace, location: Location) -> Array:
     """Return the polygons near the image, in the image's CRS."""
     from rasterio import CRS
 
-    assert layer.crs and frame.crs
-    source, target, shapes = CRS.from_user_input(layer.crs), CRS.from_wkt(frame.crs), layer.shapes
+    assert layer.crs and space.crs
+    source, target, shapes = CRS.from_user_input(layer.crs), CRS.from_wkt(space.crs), layer.shapes
     if source.is_geographic and np.abs(shapely.total_bounds(shapes)[1::2]).max() > 100:  # which is a pole in grads
-        raise InputError(f"the ROI {location} is not in longitude and latitude, and does not name its CRS")
-    if source != target or not frame.transform:
-        shapes = _near(shapes, _footprint(frame, layer.crs), source.is_geographic)
-        shapes = _reprojected(shapes, layer.crs, frame.crs, target.is_geographic) if shapes.size else shapes
-        if _is_torn(shapes, frame):
+        raise InputError(f"{location} is not in longitude and latitude, and does not name its CRS")
+    if source != target or not space.transform:
+        shapes = _near(shapes, _footprint(space, layer.crs), source.is_geographic)
+        shapes = _reprojected(shapes, layer.crs, space.crs, target.is_geographic) if shapes.size else shapes
+        if _is_torn(shapes, space):
             raise InputError(
-                f"the ROI {location} crosses a pole or an edge of the map in the CRS of {frame.name}; give it in "
-                "that CRS"
+                f"{location} crosses a pole or an edge of the map in the CRS of {space.name}; give it in that CRS"
             )
-    if target.is_geographic and frame.transform:  # whose longitudes may run from 0 to 360
+    if target.is_geographic and space.transform:  # whose longitudes may run from 0 to 360
         return np.concatenate([_shifted(shapes, turn) for turn in TURNS])
     return shapes
 
@@ -121,20 +127,20 @@ def _reprojected(shapes: Array, source: str, target: str, in_degrees: bool) -> A
     points, polygon = shapely.get_coordinates(shapes, return_index=True)
     points = reprojected(source, target, points)
     if np.isnan(points).any():
-        raise InputError("the ROI reaches beyond what the image's CRS can show; give a smaller one")
+        raise InputError("the region reaches beyond what the image's CRS can show; give a smaller one")
     if in_degrees:
         longitudes, first = np.unwrap(points[:, 0], period=360), polygon.searchsorted(polygon)
         points[:, 0] += 360 * np.rint((longitudes - longitudes[first] + points[first, 0] - points[:, 0]) / 360)
     try:
         return np.asarray(shapely.set_coordinates(shapes.copy(), points))
     except shapely.errors.GEOSException:  # a ring ends a whole turn from its start
-        raise InputError("the ROI goes round a pole; give it in longitude and latitude, as the image is") from None
+        raise InputError("the region goes round a pole; give it in longitude and latitude, as the image is") from None
 
 
-def _is_torn(shapes: Array, frame: Frame) -> bool:
+def _is_torn(shapes: Array, space: PixelSpace) -> bool:
     """Whether reprojecting has made any of the edges, which were all short, leap across the map."""
     leaps = np.abs(np.diff(_edges(shapes)[..., 0]))
-    west, south, east, north = frame.bounds
+    west, south, east, north = space.bounds
     return bool(
         leaps.size and leaps.max() > max(100 * np.percentile(leaps, 90), (east - west) / 2, (north - south) / 2)
     )
@@ -144,13 +150,13 @@ def _shifted(shapes: Array, east: float) -> Array:
     return np.asarray(shapely.transform(shapes, lambda points: points + np.array([east, 0])))
 
 
-def _footprint(frame: Frame, crs: str) -> Array:
+def _footprint(space: PixelSpace, crs: str) -> Array:
     """Return the image's bounds in another CRS. East is less than west if they cross the antimeridian."""
     from rasterio import Env
     from rasterio.warp import transform_bounds
 
     with Env():
-        return np.array(transform_bounds(frame.crs, crs, *frame.bounds, densify_pts=101))
+        return np.array(transform_bounds(space.crs, crs, *space.bounds, densify_pts=101))
 
 
 def _near(shapes: Array, footprint: Array, in_degrees: bool) -> Array:
@@ -164,13 +170,13 @@ def _near(shapes: Array, footprint: Array, in_degrees: bool) -> Array:
     return np.asarray(shapely.segmentize(parts, side / STEPS))
 
 
-def _warnings(layers: list[Layer], frame: Frame) -> list[str]:
+def _warnings(layers: list[Layer], space: PixelSpace) -> list[str]:
     notes = []
     if len(layers) > 1:
         notes.append(f"all its layers of polygons are used: {', '.join(layer.name for layer in layers)}")
-    if frame.is_placed and not (frame.crs and all(layer.crs for layer in layers)):
-        notes.append(f"it or {frame.name} names no CRS, so both are taken to be in the same one")
+    if space.is_placed and not (space.crs and all(layer.crs for layer in layers)):
+        notes.append(f"it or {space.name} names no CRS, so both are taken to be in the same one")
     reach = np.abs(shapely.total_bounds(layers[0].shapes))
-    if not frame.is_placed and (reach <= (180, 90, 180, 90)).all() and min(frame.shape) * frame.downsample[0] > 2000:
-        notes.append(f"it looks like longitude and latitude, but is taken for pixels: {frame.name} is not on a map")
+    if not space.is_placed and (reach <= (180, 90, 180, 90)).all() and min(space.shape) * space.downsample[0] > 2000:
+        notes.append(f"it looks like longitude and latitude, but is taken for pixels: {space.name} is not on a map")
     return notes

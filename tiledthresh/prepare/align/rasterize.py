@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tiledthresh.block import Array, Region
-from tiledthresh.prepare.align.polygons import Frame, Outlines, outlines
+from tiledthresh.grid import Georeference
+from tiledthresh.prepare.align.frame import Frame
+from tiledthresh.prepare.align.polygons import Outlines, PixelSpace, outlines
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.source import Storage
 from tiledthresh.storage import Location
@@ -16,14 +18,18 @@ _PART = 2**19  # pixels that are drawn at a time
 class RasterizedPolygons(Raster):
     """The polygons of a vector file. Each process reads the file for itself, so that this stays small when pickled."""
 
-    def __init__(self, location: Location, frame: Frame) -> None:
-        self.location, self.stamp, self.frame = location, location.stamp(), frame
-        self.shape, self.dtype = (1, 1, 1, *frame.shape), np.dtype(np.uint8)
+    def __init__(self, location: Location, image: Frame) -> None:
+        place, (down, across) = image.on_map or Georeference(), image.in_file.downsample
+        self.space = PixelSpace(
+            image.name, image.grid.whole.shape, (down, across), place.crs, place.transform, place.gcps
+        )
+        self.location, self.stamp = location, location.stamp()
+        self.shape, self.dtype = (1, 1, 1, *self.space.shape), np.dtype(np.uint8)
         self.storage = Storage(buffer=2 * READ_BYTES + 2 * self.outlines.edges.nbytes)
 
     @property
     def outlines(self) -> Outlines:
-        return outlines(self.location, self.stamp, self.frame)
+        return outlines(self.location, self.stamp, self.space)
 
     @property
     def bounds(self) -> Region:

@@ -60,12 +60,9 @@ def nodata_values(dataset: Dataset, override: float | str | None) -> tuple[float
 
 
 class Stack(Raster):
-    """Rasters on one grid, joined into one raster of `count` bands. `parts` has each by the number of its first band.
+    """Rasters on one grid, joined into one of `count` bands. `parts` has each by the number of its first band."""
 
-    If they are `nested`, the first is the finest and the others were stretched onto it.
-    """
-
-    def __init__(self, parts: Mapping[int, Raster], count: int, nested: bool) -> None:
+    def __init__(self, parts: Mapping[int, Raster], count: int | None = None) -> None:
         self.parts = list(parts.values())
         self.homes = {
             first + band: (index, band)
@@ -73,10 +70,9 @@ class Stack(Raster):
             for band in range(part.shape[1])
         }
         t, _, z, y, x = self.parts[0].shape
+        count = count or max(self.homes) + 1
         self.shape, self.dtype = (t, count, z, y, x), np.result_type(*(part.dtype for part in self.parts))
-        storages = [part.storage for part in self.parts]
-        if nested:
-            storages = [_rounded_up(each, storages[0], y, x) for each in storages]
+        storages = [_rounded_up(part.storage, self.parts[0].storage, y, x) for part in self.parts]
         self.storage = combined(storages, len(self.homes) * (self.dtype.itemsize + 3))
 
     def _asked(self, request: Request) -> Iterator[tuple[Raster, list[int], Request]]:
@@ -110,9 +106,9 @@ class Stack(Raster):
             yield Piece(each.t.start, each.z.start, each.region, values, None if valid.all() else valid)
 
 
-def _rounded_up(storage: Storage, finest: Storage, height: int, width: int) -> Storage:
-    """Return the storage with its tiles enlarged to whole tiles of the finest raster."""
-    (t, c, z, y, x), (tall, wide) = storage.unit, finest.unit[3:]
+def _rounded_up(storage: Storage, first: Storage, height: int, width: int) -> Storage:
+    """Return the storage with its tiles enlarged to whole tiles of the first raster."""
+    (t, c, z, y, x), (tall, wide) = storage.unit, first.unit[3:]
     return replace(storage, unit=(t, c, z, min(-(-y // tall) * tall, height), min(-(-x // wide) * wide, width)))
 
 

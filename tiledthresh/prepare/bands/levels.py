@@ -8,6 +8,7 @@ from typing import NamedTuple
 from tiledthresh.errors import UsageError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
+from tiledthresh.prepare.align.frame import downsample
 from tiledthresh.prepare.pixel_size import central_sides
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.units import in_micrometres, unit_name
@@ -32,16 +33,6 @@ def lengths(flag: str, text: str, most: int) -> list[Length]:
         return found
     several = ", or one each for Y,X or Z,Y,X" if most > 1 else ""
     raise UsageError(f"{flag} must be a length with its unit, such as 0.25um or 10m{several}; not {text}")
-
-
-def downsample(dataset: Dataset, level: int) -> tuple[float, float]:
-    """Return how many pixels of level 0 one pixel of this level spans, along y and x."""
-    if level == 0:
-        return 1, 1
-    if dataset.downsamples:
-        return dataset.downsamples[level]
-    (height, width), (tall, wide) = dataset.levels[0], dataset.levels[level]
-    return height / tall, width / wide
 
 
 def open_level(open_source: Callable[[Reading], Dataset], reading: Reading) -> tuple[Dataset, Reading]:

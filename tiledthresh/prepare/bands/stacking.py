@@ -5,11 +5,12 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from tiledthresh.errors import InputError
-from tiledthresh.grid import Grid
+import numpy as np
+
 from tiledthresh.options import Reading
-from tiledthresh.prepare.align.grids import grid_text
-from tiledthresh.prepare.align.nesting import SLACK, nested_sides, same_place, stretched
+from tiledthresh.prepare.align.frame import Frame, Level0
+from tiledthresh.prepare.align.placement import Scaled, find_placement
+from tiledthresh.prepare.align.rasters import align
 from tiledthresh.prepare.bands.bands import BandNames, Bands, Stack
 from tiledthresh.prepare.bands.damage import skipping_damage
 from tiledthresh.prepare.bands.scaling import rescaled
@@ -107,46 +108,53 @@ def _finest(datasets: Sequence[Dataset]) -> Dataset:
     return max(datasets, key=lambda each: each.grid.whole.area)
 
 
-def finest_grid(main: Dataset, layers: Sequence[Layer], reading: Reading) -> Grid:
-    """Check that all layers show the same ground, and return the grid of the finest one that is used."""
-    finest = _finest([layer.dataset for layer in layers])
-    for layer in layers:
-        _sides(layer.dataset, finest, reading.level)
-    grid = _finest([layer.dataset for layer in layers if layer.used]).grid
+def finest_frame(main: Dataset, layers: Sequence[Layer], reading: Reading) -> Frame:
+    """Return the frame of the finest used layer that shows just what the source does, or else the source's own."""
+    frame = Frame.of(main, reading.level)
+    alike = [layer.dataset for layer in layers if layer.used and _has_same_extent(layer.dataset, frame)]
+    grid = _finest(alike).grid if alike else main.grid
     if grid.whole == main.grid.whole:
-        return main.grid
-    return replace(grid, pixel_size=main.grid.resized(*grid.whole.shape).pixel_size) if reading.pixel_size else grid
+        return frame
+    if reading.pixel_size:
+        grid = replace(grid, pixel_size=main.grid.resized(*grid.whole.shape).pixel_size)
+    ratios = np.divide(main.grid.whole.shape, grid.whole.shape).tolist()
+    return replace(frame, grid=grid, in_file=frame.in_file.then(Level0(main.grid.whole.shape, ratios)))
 
 
-def _sides(coarse: Dataset, fine: Dataset, level: int) -> tuple[int, int]:
-    """The size of one in the other's pixels. A level's sides are rounded, so there the same extent is enough."""
-    own, grid = coarse.grid, fine.grid
-    sides = nested_sides(own, grid)
-    if sides is None and level and own.georeference and grid.georeference and same_place(own, grid, SLACK):
-        sides = grid.whole.shape
-    if sides is None or any(own.shape[axis] != grid.shape[axis] for axis in (0, 2)):
-        raise InputError(
-            f"cannot stack bands on different grids: {fine.name} is {grid_text(grid)}, but {coarse.name} is "
-            f"{grid_text(own)}; resample one onto the other first"
-        )
-    return sides
-
-
-def stacked(layers: Sequence[Layer], names: BandNames, reading: Reading, physical: bool) -> Bands:
-    """Return all the bands on the finest grid in use. Those of an unused file on another grid cannot be read."""
-    finest = _finest([layer.dataset for layer in layers if layer.used])
-    found: dict[int, Bands] = {}
-    for dataset, first, used in sorted(layers, key=lambda layer: -layer.dataset.grid.whole.area):
-        if used or dataset.grid.whole == finest.grid.whole:
-            colour = dataset.rgb and reading.channel != "all"
-            own = Bands.of(skipping_damage(dataset, colour) if reading.skip_damaged else dataset, reading.nodata)
-            own = rescaled(own, dataset, reading, physical and bool(used))
-            found[first] = replace(own, raster=stretched(own.raster, _sides(dataset, finest, reading.level)))
-    rasters = {first: own.raster for first, own in found.items()}
-    raster = next(iter(rasters.values()))
-    if raster.shape[1] != len(names.names):
-        nested = len({layer.dataset.grid.whole for layer in layers if layer.used}) > 1
-        raster = Stack(rasters, len(names.names), nested)
-    return Bands(
-        names.names, names.shown, names.rgb, _widest(list(found.values())), names.aliases, raster.dtype, raster=raster
+def _has_same_extent(dataset: Dataset, frame: Frame) -> bool:
+    """Whether a file has the frame's planes, and its extent to within a pixel of the coarser of the two."""
+    if dataset.grid == frame.grid:
+        return True
+    placed = find_placement(Frame.of(dataset), frame)
+    if not (placed and isinstance(placed.placement, Scaled)) or dataset.grid.shape[0:3:2] != frame.grid.shape[0:3:2]:
+        return False
+    axes = zip(
+        (placed.placement.down, placed.placement.across), frame.grid.whole.shape, dataset.grid.whole.shape, strict=True
     )
+    return all(abs(axis.start) < 0.01 and abs(axis.step * side - own) < max(axis.step, 1) for axis, side, own in axes)
+
+
+def stacked(
+    layers: Sequence[Layer], names: BandNames, frame: Frame, reading: Reading, calibrated: bool
+) -> tuple[Bands, list[str]]:
+    """Return the layers' bands on the frame, and warnings about their alignment. An unused file is not aligned."""
+    found: dict[int, Bands] = {}
+    warnings: list[str] = []
+    for dataset, first, used in sorted(layers, key=lambda layer: -layer.dataset.grid.whole.area):
+        colour = dataset.rgb and reading.channel != "all"
+        own = Bands.of(skipping_damage(dataset, colour) if reading.skip_damaged else dataset, reading.nodata)
+        own = rescaled(own, dataset, reading, calibrated and bool(used))
+        if dataset.grid == frame.grid:
+            found[first] = own
+        elif used:
+            aligned = align(own.raster, Frame.of(dataset), frame, "a file to stack")
+            found[first] = replace(own, raster=aligned.raster)
+            warnings += aligned.warnings
+        elif dataset.grid.shape[3:] == frame.grid.shape[3:] and _has_same_extent(dataset, frame):
+            found[first] = own  # it is never read, but its type and range count towards those of all the bands
+    rasters = {first: own.raster for first, own in found.items()}
+    raster = (
+        rasters[0] if 0 in rasters and rasters[0].shape[1] == len(names.names) else Stack(rasters, len(names.names))
+    )
+    limits = _widest(list(found.values()))
+    return Bands(names.names, names.shown, names.rgb, limits, names.aliases, raster.dtype, raster=raster), warnings

@@ -1,93 +1,141 @@
-"""`--exclude`, and a product's own quality layer: no-data where another raster says so."""
+"""`--exclude`, and a product's own quality layer: pixels that another raster or polygons flag become no-data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tiledthresh.block import Array, both_valid
+from tiledthresh.block import both_valid
 from tiledthresh.errors import InputError, UsageError
-from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
+from tiledthresh.prepare.align.frame import Frame
 from tiledthresh.prepare.align.grids import grid_text
-from tiledthresh.prepare.align.nesting import SLACK, nested_sides, same_place, stretched
+from tiledthresh.prepare.align.rasters import align
+from tiledthresh.prepare.bands.bands import BandNames
 from tiledthresh.prepare.bands.damage import SkippingDamage
-from tiledthresh.read.dataset import Dataset, Exclusion
+from tiledthresh.prepare.channels.channel_spec import choose_condition
+from tiledthresh.prepare.channels.names import NamedImage, Names
+from tiledthresh.prepare.regions.masks import is_polygons, open_layer
+from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.colour import Inverted
 from tiledthresh.read.rasters.decoded import DecodedRaster
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.source import Dependencies
 
 
-def excluding(raster: Raster, grid: Grid, layer: Dataset, rule: Exclusion, reading: Reading) -> "Screened":
-    """The raster, which is on `grid`, without the pixels that the rule finds in its opened layer."""
-    _check_rule(layer, rule)
-    stored = layer.raster
-    if isinstance(layer.model, Inverted) and not (rule.values or rule.bits):  # white is above 0, as in an ROI
-        stored = DecodedRaster(stored, layer.model, (), None)
-    kept: Raster = Kept(stored, rule.values, rule.bits)
-    if reading.skip_damaged:
-        kept = SkippingDamage(kept, layer.name, colour=False)
-    return Screened(raster, stretched(kept, _sides(layer, grid, reading.level)))
+class Flags(NamedTuple):
+    """An exclusion on the image's grid. It is 1 where a pixel is flagged, and invalid where it does not reach."""
+
+    raster: Raster
+    dataset: Dataset
+    warnings: tuple[str, ...] = ()
 
 
-def _check_rule(layer: Dataset, rule: Exclusion) -> None:
+def quality_flags(datasets: Sequence[Dataset], image: Frame, skip_damaged: bool) -> list[Flags]:
+    """Open the quality layers that these products bring."""
+    rules = [each.exclusion for each in datasets if each.exclusion]
+    return [_flags(Frame.of(rule.open()), image, rule.values, rule.bits, skip_damaged) for rule in rules]
+
+
+def user_flags(reading: Reading, image: Frame) -> list[Flags]:
+    """Open the files of `--exclude`. `--exclude-values` and `--exclude-bits` apply to each that is a raster."""
+    values, bits = reading.exclude_values or (), reading.exclude_bits or ()
+    rasters = [each for each in reading.exclude if not is_polygons(each)]
+    if (values or bits) and not rasters:
+        raise UsageError(f"--exclude-{'values' if values else 'bits'} needs --exclude FILE, with a raster")
+    found = []
+    for source in reading.exclude:
+        layer = open_layer(source, image)
+        if is_polygons(source):
+            _check_polygons(layer, image)
+            found.append(_flags(layer, image, (), (), skip_damaged=False))
+            continue
+        flags = _flags(layer, image, values, bits, reading.skip_damaged)
+        if (values or bits) and len(rasters) > 1:
+            warning = f"--exclude-{'values' if values else 'bits'} applies to every raster that is excluded"
+            flags = flags._replace(
+                warnings=(*flags.warnings, f"{warning}; for a rule of its own, use --with and --where")
+            )
+        found.append(flags)
+    return found
+
+
+def _check_polygons(layer: Frame, image: Frame) -> None:
+    if min(layer.dataset.raster.bounds.shape) <= 0:  # type: ignore[attr-defined]
+        raise InputError(f"the exclusion {layer.name} misses the image {image.name}, which is {grid_text(image.grid)}")
+
+
+def _flags(layer: Frame, image: Frame, values: Sequence[int], bits: Sequence[int], skip_damaged: bool) -> Flags:
+    dataset = layer.dataset
+    _check_layer(dataset, bits)
+    raster = dataset.raster
+    if isinstance(dataset.model, Inverted) and not (values or bits):  # white is above 0, as in an ROI
+        raster = DecodedRaster(raster, dataset.model, (), None)
+    tests = [*(f"band[0] == {value}" for value in values), *(f"bit(band[0], {bit})" for bit in bits)]
+    raster = _Tested(raster, dataset.name, tests or ["band[0] > 0"])
+    if skip_damaged:
+        raster = _FlaggingInvalid(SkippingDamage(raster, dataset.name, colour=False))
+    aligned = align(raster, layer, image, "the file to exclude by", is_drawn=True)
+    return Flags(aligned.raster, dataset, aligned.warnings)
+
+
+def _check_layer(layer: Dataset, bits: Sequence[int]) -> None:
     bands = layer.grid.shape[1] if layer.alpha is None else layer.grid.shape[1] - 1
     if bands != 1 or layer.parts:
         raise InputError(f"the file to exclude by must have one band, and {layer.name} has {bands}")
     dtype = layer.raster.dtype
-    if rule.bits and (dtype.kind == "f" or max(rule.bits) >= 8 * dtype.itemsize):
-        raise UsageError(f"--exclude-bits: the pixels of {layer.name} are {dtype}, which has no bit {max(rule.bits)}")
+    if bits and (dtype.kind == "f" or max(bits) >= 8 * dtype.itemsize):
+        raise UsageError(f"--exclude-bits: the pixels of {layer.name} are {dtype}, which has no bit {max(bits)}")
 
 
-def _sides(layer: Dataset, grid: Grid, level: int) -> tuple[int, int]:
-    """The layer's size in the image's pixels. It is read in full, also under a level whose sides were rounded."""
-    own = layer.grid
-    (height, width), (tall, wide) = grid.whole.shape, own.whole.shape
-    sides = nested_sides(own, grid)
-    alike = abs(tall * width - wide * height) <= max(height + width, tall + wide)
-    if sides is None and alike and same_place(grid, own, 1 if level else SLACK):
-        sides = height, width
-    if sides is None or any(own.shape[axis] not in (1, grid.shape[axis]) for axis in (0, 2)):
-        raise InputError(
-            "the file to exclude by must cover the same extent, with one plane or the same planes: "
-            f"{layer.name} is {grid_text(own)}, but the image is {grid_text(grid)}"
-        )
-    return sides
+class _Flagging(Raster):
+    """The base of a raster of flags that are computed from another raster's pieces."""
 
-
-class Kept(Raster):
-    """1 where a quality layer lets the pixel be used, else 0."""
-
-    def __init__(self, layer: Raster, values: tuple[int, ...], bits: tuple[int, ...]) -> None:
-        self.layer, self.values, self.bits = layer, values, bits
-        self.shape, self.dtype, self.storage = layer.shape, np.dtype(np.uint8), layer.storage
+    def __init__(self, layer: Raster) -> None:
+        self.layer, self.shape, self.dtype, self.storage = layer, layer.shape, np.dtype(np.uint8), layer.storage
 
     def dependencies(self, request: Request) -> Dependencies:
         return self.layer.dependencies(request)
 
+
+class _Tested(_Flagging):
+    """1 where any of the expressions holds for the stored value, whatever no-data value the layer declares."""
+
+    def __init__(self, layer: Raster, name: str, tests: Sequence[str]) -> None:
+        super().__init__(layer)
+        band = BandNames(names=("",), shown=(0,), rgb=False, limits=(0, 1), dtype=layer.dtype)
+        self.conditions = [choose_condition(test, Names(NamedImage(name, band)), "--exclude") for test in tests]
+
     def pieces(self, request: Request) -> Iterator[Piece]:
         for piece in self.layer.pieces(request):
-            yield piece._replace(values=(~self._flagged(piece.values)).view(np.uint8), valid=None)
-
-    def _flagged(self, quality: Array) -> Array:
-        if not (self.values or self.bits):
-            return quality > 0
-        flagged = np.zeros(quality.shape, bool)
-        for value in self.values:
-            flagged |= quality == value
-        if self.bits:
-            flagged |= (quality & np.uint64(sum(1 << bit for bit in set(self.bits))).astype(quality.dtype)) != 0
-        return flagged
+            flagged = np.zeros(piece.values.shape, bool)
+            for condition in self.conditions:
+                flagged |= condition.holds(piece.values)
+            yield piece._replace(values=flagged.view(np.uint8), valid=None)
 
 
-class Screened(Raster):
-    """A raster that is invalid where `kept` is 0. One plane may stand for all."""
+class _FlaggingInvalid(_Flagging):
+    """Flags the pixels whose own flags are damaged too, since nothing says that they are clear."""
 
-    def __init__(self, raster: Raster, kept: Raster) -> None:
-        self.raster, self.kept = raster, kept
+    def pieces(self, request: Request) -> Iterator[Piece]:
+        for piece in self.layer.pieces(request):
+            yield piece if piece.valid is None else piece._replace(values=piece.values | ~piece.valid, valid=None)
+
+
+def excluding(raster: Raster, flags: Sequence[Flags]) -> Raster:
+    for each in flags:
+        raster = _Excluding(raster, each.raster)
+    return raster
+
+
+class _Excluding(Raster):
+    """A raster that is invalid where another, on the same grid, flags it."""
+
+    def __init__(self, raster: Raster, flags: Raster) -> None:
+        self.raster, self.flags = raster, flags
         self.shape, self.dtype = raster.shape, raster.dtype
-        own, other = raster.storage, kept.storage
+        own, other = raster.storage, flags.storage
         self.storage = replace(
             own,
             may_be_invalid=True,
@@ -97,16 +145,12 @@ class Screened(Raster):
             is_callers_array=own.is_callers_array or other.is_callers_array,
         )
 
-    def _asked(self, request: Request) -> Request:
-        times, _, depths, _, _ = self.kept.shape
-        t, z = request.t if times > 1 else range(1), request.z if depths > 1 else range(1)
-        return request._replace(t=t, z=z, bands=(0,))
-
     def dependencies(self, request: Request) -> Dependencies:
-        return self.raster.dependencies(request) | self.kept.dependencies(self._asked(request))
+        return self.raster.dependencies(request) | self.flags.dependencies(request._replace(bands=(0,)))
 
     def pieces(self, request: Request) -> Iterator[Piece]:
-        kept = np.broadcast_to(self.kept.gather(self._asked(request)).values.view(bool), (1, *request.shape[1:]))
+        flagged, reached = self.flags.gather(request._replace(bands=(0,)))
+        kept = flagged == 0 if reached is None else (flagged == 0) | ~reached
         for piece in self.raster.pieces(request):
             inside = kept[piece.within(request)]
             yield piece if inside.all() else piece._replace(valid=both_valid(piece.valid, inside))

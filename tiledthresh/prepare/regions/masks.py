@@ -1,120 +1,98 @@
-"""A mask laid over an image: a truth to score against, or a region of interest."""
+"""A mask or polygons laid over an image: a region of interest, or a truth to score against."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from tiledthresh.block import Array, Pixels, Plane, Region
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
-from tiledthresh.options import Reading
-from tiledthresh.prepare.align.grids import grid_text, same_ground
+from tiledthresh.options import Reading, is_path
+from tiledthresh.prepare.align.frame import Frame
+from tiledthresh.prepare.align.grids import grid_text
+from tiledthresh.prepare.align.rasters import Aligned, align
 from tiledthresh.prepare.bands.bands import Bands
 from tiledthresh.prepare.channels.channel_spec import choose
 from tiledthresh.prepare.channels.formulas import Channel
 from tiledthresh.prepare.channels.names import NamedImage, Names
-from tiledthresh.prepare.channels.planes import PlaneRanges, Planes, as_planes
+from tiledthresh.prepare.channels.planes import PlaneRanges, Planes
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read import open_dataset
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.colour import Palette
-from tiledthresh.read.rasters.raster import READ_BYTES
 from tiledthresh.read.rasters.resampled import Resampled
-from tiledthresh.source import Dependencies, Given, Storage, Wrapper
+from tiledthresh.read.vectors import is_vector, vector_files
+from tiledthresh.source import Dependencies, Given, Wrapper
+from tiledthresh.storage import locate
 
 
 @dataclass(frozen=True, eq=False)
-class Labels:
-    """A mask laid over an image. One plane of it may stand for all of the image's along an axis."""
+class Overlay(Wrapper):
+    """Planes on an image's grid. If there is one channel of them, it lies under each of the image's channels."""
 
-    planes: Planes
-    sizes: tuple[int, ...]
-    dataset: Dataset
+    source: Planes
 
-    def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "dataset": None}
-
-    def _own(self, box: PlaneRanges) -> PlaneRanges:
-        return PlaneRanges(*(span if size > 1 else range(1) for span, size in zip(box, self.sizes, strict=True)))
+    def _own(self, ranges: PlaneRanges) -> PlaneRanges:
+        return ranges if len(self.source.channels) > 1 else ranges._replace(c=range(1))
 
     def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
-        return self.planes.dependencies(self._own(PlaneRanges.of(planes)).planes(), region)
+        return self.source.dependencies(self._own(PlaneRanges.of(planes)).planes(), region)
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
-        """The mask under each of the image's planes, on the axes plane, y, x."""
-        box = PlaneRanges.of(planes)
-        own = self._own(box)
-        found = self.planes.read(own.planes(), region, given)
-        if own.shape == box.shape:
-            return found
+        wanted = PlaneRanges.of(planes)
+        own = self._own(wanted)
+        values, valid = self.source.read(own.planes(), region, given)
+        if own.shape == wanted.shape:
+            return Pixels(values, valid)
 
-        def repeated(array: Array) -> Array:
-            return np.broadcast_to(array.reshape(*own.shape, *region.shape), (*box.shape, *region.shape)).copy()
+        def for_each_channel(array: Array) -> Array:
+            return array.reshape(*own.shape, *region.shape).repeat(len(wanted.c), 1).reshape(-1, *region.shape)
 
-        return as_planes(repeated(found.values), None if found.valid is None else repeated(found.valid))
+        return Pixels(for_each_channel(values), None if valid is None else for_each_channel(valid))
+
+    def above_zero(self, planes: Sequence[Plane], region: Region, given: Given) -> Array:
+        values, valid = self.read(planes, region, given)
+        return values > 0 if valid is None else (values > 0) & valid
+
+    def cropped(self, box: Region) -> "Overlay":
+        return Overlay(replace(self.source, raster=Resampled.cropped(self.source.raster, box)))
 
 
 def classes(mask: Dataset, nodata: float | str | None = None) -> tuple[Bands, tuple[Channel, ...]]:
-    """A mask's classes: the index, and not the colour, of a coloured palette.
-
-    Zero is its background, even though rasterised labels often declare it no-data.
-    """
+    """Return a mask's bands, and the channels that hold its classes: for a coloured palette, the index."""
+    # Zero is the background, even though rasterised labels often declare it no-data.
     bands = Bands.of(replace(mask, nodata=tuple(None if value == 0 else value for value in mask.nodata)), nodata)
     coloured = isinstance(mask.model, Palette) and not mask.model.is_grey
     return bands, choose("index" if coloured else None, Names(NamedImage(mask.name, bands)))
 
 
-def mask_dataset(source: object) -> Dataset:
-    return source.origin.datasets[0] if isinstance(source, ImageRecord) else open_dataset(source, Reading())
+def open_layer(source: object, image: Frame) -> Frame:
+    """Open a mask, or draw polygons on the image's rows and columns. An opened image gives its file's stored values."""
+    if isinstance(source, ImageRecord):
+        return Frame.of(source.origin.datasets[0], source.origin.reading.level)
+    if not is_polygons(source):
+        return Frame.of(open_dataset(source, Reading()))
+    from tiledthresh.prepare.align.rasterize import RasterizedPolygons
+
+    location = locate(source)  # type: ignore[arg-type]
+    if not location.exists():
+        raise InputError(f"cannot open {location}: no such file")
+    raster = RasterizedPolygons(location, image)
+    grid = Grid(raster.shape, "yx")  # without coordinates, a layer of the image's size lies on it pixel for pixel
+    warnings, files = raster.outlines.warnings, vector_files(location)
+    return Frame.of(Dataset(str(location), "vector", raster, grid, warnings=warnings, files=files))
 
 
-def open_labels(source: object, grid: Grid, name: str, role: str) -> Labels:
-    """Open a mask that covers the same extent as `grid`, at any resolution."""
-    return labels_of(mask_dataset(source), grid, name, role)
+def is_polygons(source: object) -> bool:
+    return is_path(source) and is_vector(locate(source))
 
 
-def labels_of(dataset: Dataset, grid: Grid, name: str, role: str) -> Labels:
-    (bands, channels), own = classes(dataset), dataset.grid
-    sizes = (own.shape[0], len(channels), own.shape[2])
-    (height, width), (tall, wide) = grid.whole.shape, own.whole.shape
-    skew = abs(tall * width - wide * height)  # each side of a coarser mask may have been rounded
-    apart = skew > 1.5 * (height + width) + 0.01 * tall * width or not same_ground(grid, own, 1.5)
-    if apart or any(size not in (1, other) for size, other in zip(sizes, grid.shape, strict=False)):
-        need = "cover the same extent" if apart else "have one plane, or the same channels and planes"
-        raise InputError(f"{role} must {need}: {dataset.name} is {grid_text(own)}, but {name} is {grid_text(grid)}")
-    raster = bands.raster if (tall, wide) == (height, width) else Resampled(bands.raster, (height, width))
-    return Labels(Planes(raster, channels), sizes, dataset)
-
-
-@dataclass(frozen=True, eq=False)
-class Restricted(Wrapper):
-    """A source that is invalid outside a region of interest, and is not even read there."""
-
-    roi: Labels
-
-    @property
-    def storage(self) -> Storage:
-        own, other = self.source.storage, self.roi.planes.storage
-        return replace(
-            own,
-            may_be_invalid=True,
-            buffer=own.buffer + other.buffer + 4 * READ_BYTES,
-            slow_to_decode=own.slow_to_decode or other.slow_to_decode,
+def lay_over(mask: Frame, image: Frame, role: str, is_drawn: bool = True) -> tuple[Overlay, Aligned]:
+    """Put a mask's classes on the image's grid. `role` and `is_drawn` are as for `align`."""
+    bands, channels = classes(mask.dataset)
+    if len(channels) not in (1, image.grid.shape[1]):
+        raise InputError(
+            f"{role} must have one plane, or the same channels and planes: {mask.name} is {grid_text(mask.grid)}, but "
+            f"{image.name} is {grid_text(image.grid)}"
         )
-
-    def dependencies(self, planes: Sequence[Plane], region: Region) -> Dependencies:
-        return self.source.dependencies(planes, region) | self.roi.dependencies(planes, region)
-
-    def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
-        inside = self._inside(planes, region, given)
-        if not inside.any():
-            return Pixels(np.zeros(inside.shape, self.dtype), inside)
-        values, valid = self.source.read(planes, region, given)
-        if valid is not None:
-            inside &= valid
-        return Pixels(values, None if inside.all() else inside)
-
-    def _inside(self, planes: Sequence[Plane], region: Region, given: Given) -> Array:
-        labels, known = self.roi.read(planes, region, given)
-        return labels > 0 if known is None else (labels > 0) & known
+    aligned = align(bands.raster, mask, image, role, is_drawn)
+    return Overlay(Planes(aligned.raster, channels)), aligned

@@ -21,7 +21,8 @@ from tiledthresh.graph.fitting import fitted
 from tiledthresh.kernels import objects as kernels
 from tiledthresh.kernels.objects import BITS, DIGITS, LOWEST
 from tiledthresh.options import Reading
-from tiledthresh.prepare.align.grids import grid_text, same_ground
+from tiledthresh.prepare.align.grids import grid_text
+from tiledthresh.prepare.moving import on_frame
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Given, Source
@@ -53,11 +54,9 @@ class IntensityBlock:
 
 
 class Intensity(NamedTuple):
-    """The intensity image, and where the mask lies in it."""
+    """The intensity image, on the mask's grid."""
 
     image: ImageRecord
-    top: int = 0  # where a cropped mask starts in it
-    left: int = 0
 
     @property
     def work(self) -> float:
@@ -72,35 +71,29 @@ class Intensity(NamedTuple):
 
     def under(self, engine: Engine, planes: Sequence[Plane], core: Region) -> IntensityBlock:
         """Return the part of the image under a block of the mask."""
-        region = Region(core.y0 + self.top, core.y1 + self.top, core.x0 + self.left, core.x1 + self.left)
-        dependencies = self.image.source.dependencies(planes, region)
+        dependencies = self.image.source.dependencies(planes, core)
         given = {key: engine.workers.compute(cull(graph, [key])[0], key) for key, graph in dependencies.items()}
-        return IntensityBlock(self.image.source, region, given)
+        return IntensityBlock(self.image.source, core, given)
 
 
 def open_intensity(source: object, channel: str | int | None, mask: Mask) -> Intensity:
-    """Open the image at the level that has the mask's pixels, or raise an InputError if none has."""
-    grid, reading = mask.image.grid, Reading(channel=channel)
-    found = Intensity(image := open_image(source, reading))
-    about, levels = mask.provenance or {}, image.origin.datasets[0].levels
-    is_cropped = "origin" in about.get("level_0", {}) and tuple(about["level_0"]["shape"]) == image.grid.whole.shape
-    if is_cropped and not (mask.image.origin.reading.level or mask.image.origin.crop):
-        place = mask.level_0()
-        top, left = (round(at / step) for at, step in zip(place.origin, place.downsample, strict=True))
-        found = Intensity(open_image(source, replace(reading, level=about["options"]["level"])), top, left)
-        box = Region(top, top + grid.whole.y1, left, left + grid.whole.x1).clipped(found.image.grid.whole)
-        theirs = found.image.grid.cropped(box)
-    else:
-        if image.grid.whole != grid.whole and grid.whole.shape in levels:
-            found = Intensity(open_image(source, replace(reading, level=levels.index(grid.whole.shape))))
-        theirs = found.image.grid
-    if theirs.shape != grid.shape or not same_ground(grid, theirs, 0.5):
-        advice = "; choose one with --intensity-channel" if theirs.shape[1] > grid.shape[1] == 1 else ""
+    """Open the image and put it on the mask's grid. If the mask was made at one of its levels, that level is read."""
+    reading, frame = Reading(channel=channel), mask.image.origin.frame
+    image = open_image(source, reading)
+    levels, record = image.origin.datasets[0].levels, mask.provenance or {}
+    if image.grid.whole != frame.grid.whole and frame.grid.whole.shape in levels:
+        image = open_image(source, replace(reading, level=levels.index(frame.grid.whole.shape)))
+    elif tuple(frame.on_source.shape) == image.grid.whole.shape and 0 < record.get("options", {}).get("level", 0) < len(
+        levels
+    ):
+        image = open_image(source, replace(reading, level=record["options"]["level"]))
+    if image.grid.shape[1] != frame.grid.shape[1]:
+        advice = "; choose one with --intensity-channel" if frame.grid.shape[1] == 1 else ""
         raise InputError(
-            f"--intensity must have the mask's pixels, planes and channels: {image.name} is {grid_text(theirs)}, but "
-            f"{mask.image.name} is {grid_text(grid)}{advice}"
+            f"--intensity must have the mask's channels: {image.name} is {grid_text(image.grid)}, but "
+            f"{mask.image.name} is {grid_text(frame.grid)}{advice}"
         )
-    return found
+    return Intensity(on_frame(image, frame, "--intensity"))
 
 
 def align_digits(facts: ComponentFacts, owners: Array, count: int) -> ComponentFacts:

@@ -15,7 +15,8 @@ from scipy.sparse import csr_array
 from tiledthresh.block import Array, Block
 from tiledthresh.engine.plan import Demand
 from tiledthresh.measure.merging import storable
-from tiledthresh.tables.mask import Level0, classes
+from tiledthresh.prepare.align.frame import Level0
+from tiledthresh.tables.mask import classes
 
 UNITS = 2**26  # along a square's side, at most: its area is then exact as a float64
 BAND = 2**18  # squares that are put together at a time

@@ -93,6 +93,8 @@ def _why_another_grid(image: ImageRecord, zoom: int) -> str:
     reading = image.origin.reading
     if reading.level:
         return f"level {reading.level} is read (by --level, --resolution or a preset); pass --level 0"
+    if reading.select:
+        return "--select keeps only some planes; leave it out"
     if image.origin.crop:
         return "--crop keeps only a part; leave it out"
     if zoom > 1:
