@@ -93,5 +93,11 @@ class Image:
 
 
 def unwrap_image(source: object) -> object:
-    """Return the record inside an `Image`, or any other source unchanged."""
-    return source._record if isinstance(source, Image) else source
+    """Return the record inside an `Image`, also in an option's tuple or dict of sources. Anything else is unchanged."""
+    if isinstance(source, Image):
+        return source._record
+    if isinstance(source, tuple) and any(isinstance(each, Image) for each in source):
+        return tuple(map(unwrap_image, source))
+    if isinstance(source, dict) and any(isinstance(each, Image) for each in source.values()):
+        return {name: unwrap_image(each) for name, each in source.items()}
+    return source

@@ -15,7 +15,7 @@ import tiledthresh as tt
 from tests.helpers import UTM, assert_pixels, pixels_of, write_raster
 from tiledthresh.errors import InputError, UsageError
 from tiledthresh.options import Reading
-from tiledthresh.prepare import opening
+from tiledthresh.prepare import images
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.read import open_dataset
 from tiledthresh.read.dataset import BandFile, Dataset, Exclusion
@@ -191,7 +191,7 @@ def test_only_the_used_parts_are_opened(write, monkeypatch):
 
     parts = tuple(BandFile(names, partial(part, names[0])) for names in (("B3", "green"), ("B11", "swir16"), ("B9",)))
     product = replace(Dataset.of_parts("scene", "product", parts), exclusion=Exclusion(partial(part, "quality"), (2,)))
-    monkeypatch.setattr(opening, "open_dataset", lambda source, reading: product)
+    monkeypatch.setattr(images, "open_dataset", lambda source, reading: product)
     image = open_image("scene", Reading(channel="nd:SWIR16,b9"))
     assert opened == ["B11", "B9", "quality"]
     assert [file.name for each in image.origin.datasets for file in each.files] == [f"{name}.tif" for name in opened]

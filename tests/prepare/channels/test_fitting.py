@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 import tiledthresh as tt
 from tests.helpers import cases, picture, stored
-from tiledthresh.prepare import opening
 from tiledthresh.prepare.channels import sample
 from tiledthresh.prepare.channels.formulas import Computed, Fit, Fitted
 
