@@ -10,6 +10,7 @@ import pytest
 import rasterio
 from rasterio import Affine
 from rasterio.control import GroundControlPoint
+from rasterio.warp import reproject
 
 import tiledthresh as tt
 from tests.helpers import UTM, assert_pixels, pixels_of, write_raster
@@ -82,14 +83,20 @@ def test_an_unused_band_does_not_set_the_grid(write):
         (band(2)[:-1], Affine.scale(2)),
     ],
 )
-def test_grids_that_do_not_nest_are_refused(write, values, place):
-    with pytest.raises(InputError, match="different grids"):
-        tt.open(write("a", band()), stack=[write("b", values, transform=UTM["transform"] @ place)], channel="nd:0,1")
+def test_grids_that_do_not_nest_are_aligned_to_the_source(write, values, place):
+    other = write("b", values, transform=UTM["transform"] @ place)
+    expected = np.zeros(SHAPE, "u2")
+    with rasterio.open(other) as file:
+        reproject(rasterio.band(file, 1), expected, dst_transform=UTM["transform"], dst_crs=UTM["crs"])
+    found = pixels_of(write("a", band()), stack=[other])
+    assert_pixels(found, [band(), expected], [np.ones(SHAPE, bool), expected > 0])
 
 
-def test_a_smaller_array_is_not_taken_for_a_coarser():
-    with pytest.raises(InputError, match="different grids"):
-        tt.open(band(), stack=[band(2)])
+def test_a_smaller_array_is_taken_for_a_coarser_only_with_a_warning():
+    assert "same extent" in tt.open(band(), stack=[band(2)]).warnings[0]
+    assert_pixels(pixels_of(band(), stack=[band(2)]), [band(), repeated(band(2), 2)])
+    with pytest.raises(InputError, match="must cover the same extent"):
+        tt.open(band(), stack=[band()[:-2, :-3]])
 
 
 def test_levels_of_nested_bands_stack(write):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import tiledthresh as tt
 from tests.helpers import cases, picture, stored
+from tiledthresh.prepare import draft
 from tiledthresh.prepare.channels import sample
 from tiledthresh.prepare.channels.formulas import Computed, Fit, Fitted
 
@@ -38,7 +39,7 @@ class Centred(Fitted):
 def centred(monkeypatch):
     """Every band is centred, on a lattice of 2 x 2 patches of 4 pixels."""
     monkeypatch.setattr(
-        opening, "choose", lambda _, names: tuple(Centred("", (band,)) for band in names.source.bands.shown)
+        draft, "choose", lambda _, names: tuple(Centred("", (band,)) for band in names.source.bands.shown)
     )
     monkeypatch.setattr(sample, "PATCH", 4)
     monkeypatch.setattr(sample, "LATTICE", 2)
