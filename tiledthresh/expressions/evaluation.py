@@ -11,6 +11,7 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.expressions.program import Program, Step
+from tiledthresh.kernels import indices
 
 FALSE, UNKNOWN, TRUE = 0, 1, 2
 
@@ -127,15 +128,10 @@ class _Machine:
 
     def normalised_difference(self, left: _Value, right: _Value) -> Array:
         """Return (a - b) / (a + b), kept within -1 and 1. A sum of 0 gives NaN, and not 1."""
-        ratio, other = self.writable(left), self.floats(right)
-        total = ratio + other
-        ratio -= other
-        ratio /= total
-        if not all(isinstance(each, _Operand) and each.values.dtype.kind == "u" for each in (left, right)):
-            np.multiply(ratio, 0, out=total)  # NaN where the ratio is infinite
-            ratio.clip(-1, 1, out=ratio)
-            ratio += total
-        return ratio
+        out = np.empty(self.shape, self.real)
+        first, second = (each.values if isinstance(each, _Operand) else self.writable(each) for each in (left, right))
+        indices.normalised_difference(first.ravel(), second.ravel(), out.ravel())
+        return out
 
     def compare(self, comparison: np.ufunc, left: _Value, right: _Value) -> Array:
         holds, sides = np.empty(self.shape, bool), [_whole(left), _whole(right)]

@@ -28,3 +28,15 @@ def saturation(rgb: Array, out: Array, top: int, left: int) -> None:
             red, green, blue = row[3 * x], row[3 * x + 1], row[3 * x + 2]
             high, low = real(max(red, green, blue)), real(min(red, green, blue))
             target[x] = (high - low) / high if high != 0 else real(0)
+
+
+@bare_kernel
+def summed_tables(rgb: Array, tables: Array, out: Array, top: int, left: int) -> None:
+    """Look each band up in its own row of `tables`, and write the sum into `out` from (top, left)."""
+    width = rgb.shape[1] // 3
+    reds, greens, blues = tables[0], tables[1], tables[2]
+    for y in range(rgb.shape[0]):
+        row, target = rgb[y], out[top + y, left : left + width]
+        for x in range(width):
+            red, green, blue = row[np.uint64(3 * x)], row[np.uint64(3 * x + 1)], row[np.uint64(3 * x + 2)]
+            target[x] = reds[red] + greens[green] + blues[blue]

@@ -1,14 +1,17 @@
 """The methods `manual`, `band` and `percentile`, whose threshold the user gives, as a value or a share of the image."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, replace
 from fractions import Fraction
-from typing import cast
+from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 
 from tiledthresh.block import ImageInfo
 from tiledthresh.errors import UsageError
+from tiledthresh.limits import MAX_CLASSES
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.methods.base import Measurements, Survey, param
 from tiledthresh.methods.estimate import Estimate, describe
@@ -19,24 +22,61 @@ from tiledthresh.methods.rules import Interval, Rule
 
 @dataclass(frozen=True)
 class Manual(HistogramMethod):
-    """The threshold that you give.
+    """The threshold that you give, or several for more classes.
 
     >>> import numpy as np, tiledthresh as tt
     >>> tt.threshold(np.array([[1, 5, 9]]), Manual(value=5)).compute().tolist()
     [[0, 0, 1]]
+    >>> tt.threshold(np.array([[1, 5, 9]]), Manual(value=[2, 5])).compute().tolist()
+    [[0, 1, 2]]
     """
 
     name = "manual"
-    value: float = param(cast(float, MISSING), "the threshold")
+    value: float | Sequence[float] = param(cast(float, MISSING), "the threshold, or several as A,B,C")
+
+    def __post_init__(self) -> None:
+        """Leave `value` as one number, or as a sorted tuple of two or more."""
+        items = _listed(self.value)
+        if items is None:
+            super().__post_init__()
+            return
+        if not 0 < len(items) < MAX_CLASSES:
+            raise UsageError(f"manual: value must be 1 to {MAX_CLASSES - 1} thresholds, not {len(items)}")
+        if any(item == "" if isinstance(item, str) else _listed(item) is not None for item in items):
+            raise UsageError(f"manual: value must be a finite number, or several as A,B,C, not {self.value}")
+        cuts = sorted(Manual(item).cuts[0] for item in items)
+        for lower, upper in pairwise(cuts):
+            if lower == upper:
+                raise UsageError(f"manual: value has {lower} twice, and the thresholds must differ")
+        object.__setattr__(self, "value", tuple(cuts) if len(cuts) > 1 else cuts[0])
+
+    @property
+    def cuts(self) -> tuple[float, ...]:
+        """The thresholds, in ascending order."""
+        return tuple(self.value) if isinstance(self.value, Sequence) else (self.value,)
+
+    @property
+    def class_count(self) -> int:
+        return len(self.cuts) + 1
 
     def passes(self, info: ImageInfo) -> tuple[Survey | None, ...]:
         return ()
 
     def estimate(self, measurements: Measurements, dark: bool) -> Estimate:
-        return describe(measurements.histogram, (self.value,))
+        return describe(measurements.histogram, self.cuts)
 
     def thresholds(self, histogram: Histogram, dark: bool) -> tuple[float, ...]:
-        return (self.value,)
+        return self.cuts
+
+
+def _listed(value: object) -> list[Any] | None:
+    """Return the items of a list, or of text such as "1,2" or "[1, 2]". Return None for a single value."""
+    if isinstance(value, str):
+        text = value.strip()
+        if text[:1] + text[-1:] in ("[]", "()"):
+            return [item.strip() for item in text[1:-1].removesuffix(",").split(",")]
+        return [item.strip() for item in text.split(",")] if "," in text else None
+    return list(value) if isinstance(value, Sequence) or (isinstance(value, np.ndarray) and value.ndim) else None
 
 
 @dataclass(frozen=True)

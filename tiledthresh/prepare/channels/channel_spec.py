@@ -10,6 +10,7 @@ from tiledthresh.prepare.channels.formulas import Channel, Computed
 from tiledthresh.prepare.channels.lookup import channels_named, find_band
 from tiledthresh.prepare.channels.names import NamedImage, Names
 from tiledthresh.prepare.channels.scope import Scope
+from tiledthresh.prepare.channels.stains import stain_vectors
 
 _SHORT_FORMS = {"nd:": "nd:A,B", "db:": "db:A"}
 
@@ -17,6 +18,8 @@ _SHORT_FORMS = {"nd:": "nd:A,B", "db:": "db:A"}
 def choose(spec: str | int | None, names: Names) -> tuple[Channel, ...]:
     """Return the channels that `--channel` asks for. By default a colour image is grey, and any other has all bands."""
     source, text = names.source, "" if spec is None else str(spec).strip()
+    if names.stains is not None:
+        stain_vectors(names.stains)  # a mistake in it is an error even if no channel uses it
     if text not in names.inputs and (channels := channels_named(text, source, names.stains)):
         return channels
     if text.lower() == "water-index":

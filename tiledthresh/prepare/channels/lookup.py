@@ -9,6 +9,7 @@ from tiledthresh.prepare.channels.absorbance import Absorbance
 from tiledthresh.prepare.channels.counterstain import Counterstain
 from tiledthresh.prepare.channels.formulas import STAINS, Channel, Grey, Saturation, Stain
 from tiledthresh.prepare.channels.names import NamedImage
+from tiledthresh.prepare.channels.stains import DENSITIES, StainDensity
 
 
 class Colours(NamedTuple):
@@ -26,6 +27,7 @@ NAMED: dict[str, Callable[[str, Colours], Channel]] = {
     "absorbance": lambda name, rgb: Absorbance(name, rgb.bands),
     "counterstain": lambda name, rgb: Counterstain(name, rgb.bands),
     **dict.fromkeys(STAINS, lambda name, rgb: Stain(name, rgb.bands, rgb.white)),
+    **dict.fromkeys(DENSITIES, lambda name, rgb: StainDensity.named(name, rgb.bands, rgb.stains)),
 }
 _SPELLINGS = {"gray": "grey", "haematoxylin": "hematoxylin", "haematoxylin_od": "hematoxylin_od"}
 

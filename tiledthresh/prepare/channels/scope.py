@@ -34,7 +34,7 @@ class Scope:
         elif not given and name.text != _SOURCE:
             images = ", ".join([f"{_SOURCE} (the source)", *self.names.inputs])
             advice = _suggestion(name.text, {each: each for each in (_SOURCE, *self.names.inputs)})
-            problem = f"unknown image '{name.text}';{advice} there are {images}, and --with {name.text}=SRC adds it"
+            problem = f"unknown image '{name.text}';{advice} choose from {images}, or pass --with {name.text}=SRC"
             raise ExpressionError(problem, name.at)
         else:
             channel = (self._named if member.kind == "name" else self._indexed)(member, image, name.text)
