@@ -33,7 +33,14 @@ def test_one_threshold_stays_a_number():
 
 @pytest.mark.parametrize(
     ("value", "message"),
-    [("1,2,1.0", "twice"), ("1,,2", "A,B,C"), ([[1, 2]], "A,B,C"), ("1,x", "finite"), ([], "1 to"), (range(32), "1 to")],
+    [
+        ("1,2,1.0", "twice"),
+        ("1,,2", "A,B,C"),
+        ([[1, 2]], "A,B,C"),
+        ("1,x", "finite"),
+        ([], "1 to"),
+        (range(32), "1 to"),
+    ],
 )
 def test_wrong_values(value, message):
     with pytest.raises(tt.UsageError, match=message):
@@ -70,7 +77,7 @@ def test_an_interrupted_run_resumes(source, tmp_path):
 
 def test_a_batch_and_its_repeat(source, tmp_path):
     for again in ((), ("--resume",)):
-        done = cli("batch", source, tmp_path / "out", *SEVERAL, *again)
+        done = cli("batch", source, "--out", tmp_path / "out", *SEVERAL, *again)
         assert done.exit_code == 0, done.output
     (mask,) = (tmp_path / "out").glob("*.zarr")
     np.testing.assert_array_equal(stored(mask), CLASSES)

@@ -32,7 +32,9 @@ class Drawn(NamedTuple):
 
 def form(template, function, *parts):
     def build(drawn):
-        return Drawn(template.format(*(each.text for each in drawn)), lambda v: function(*(e.meaning(v) for e in drawn)))
+        return Drawn(
+            template.format(*(each.text for each in drawn)), lambda v: function(*(e.meaning(v) for e in drawn))
+        )
 
     return st.tuples(*parts).map(build)
 
@@ -162,7 +164,8 @@ def computed(channel, bands):
 
 
 @pytest.mark.parametrize(
-    "text", ["-a**2", "2**-a", "a**b**2", "a-b-1", "a/b/2", "a - -b*+3", "2**3**2/a", "1e1*a+.5", "(1/4-2)*a", "-2**2*a"]
+    "text",
+    ["-a**2", "2**-a", "a**b**2", "a-b-1", "a/b/2", "a - -b*+3", "2**3**2/a", "1e1*a+.5", "(1/4-2)*a", "-2**2*a"],
 )
 def test_arithmetic_binds_as_in_python(text):
     found = computed(*choose(text, NAMES), np.array([[[3.0]], [[2.0]]]))
@@ -274,8 +277,8 @@ def test_a_computed_channel_is_cast_back_from_the_common_type():
 
 def test_colour_is_no_data_where_all_three_are_and_a_band_where_it_is():
     rgb = np.array([[[0, 0, 0], [9, 0, 0], [0, 9, 9]]], "u1")
-    assert pixels_of(rgb, channel="grey * 2", nodata=0).mask.tolist() == [[True, False, False]]
-    assert pixels_of(rgb, channel="grey + red", nodata=0).mask.tolist() == [[True, False, True]]
+    assert pixels_of(rgb, channel="grey * 2", axes="yxc", nodata=0).mask.tolist() == [[True, False, False]]
+    assert pixels_of(rgb, channel="grey + band[0]", axes="yxc", nodata=0).mask.tolist() == [[True, False, True]]
 
 
 def test_long_and_deep_expressions():

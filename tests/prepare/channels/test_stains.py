@@ -64,7 +64,9 @@ def test_black_is_finite_and_what_is_brighter_than_glass_is_0():
 def test_warnings_about_the_glass():
     assert "glass" not in warnings_of(slide().astype("u1"), channel="dab_od")
     assert "no bare glass" in warnings_of(slide(EOSIN)[60:].astype("u1"), channel="eosin_od")
-    assert "fluorescence" in warnings_of((240 - slide(glass=240)).astype("u1") * np.uint8([0, 0, 1]), channel="dab_od > 1")
+    assert "fluorescence" in warnings_of(
+        (240 - slide(glass=240)).astype("u1") * np.uint8([0, 0, 1]), channel="dab_od > 1"
+    )
 
 
 @pytest.mark.parametrize(

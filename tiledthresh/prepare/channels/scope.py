@@ -30,7 +30,8 @@ class Scope:
             raise ExpressionError(problem, name.at)
         image = given or source
         if member is None:
-            channel = self._only_band(name, given) if given else self._named(name, source, _SOURCE)
+            is_image = given or (name.text == _SOURCE and band_named(_SOURCE, source.bands) is None)
+            channel = self._only_band(name, image) if is_image else self._named(name, source, _SOURCE)
         elif not given and name.text != _SOURCE:
             images = ", ".join([f"{_SOURCE} (the source)", *self.names.inputs])
             advice = _suggestion(name.text, {each: each for each in (_SOURCE, *self.names.inputs)})
