@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Unpack, cast
+from typing import TYPE_CHECKING, Any, Literal, Unpack, cast, overload
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from tiledthresh.result import Objects, Patches, Result
 
 if TYPE_CHECKING:
     import dask.array as da
+    import xarray as xr
 
     from tiledthresh.recipe.recipe import Recipe
 
@@ -31,7 +32,8 @@ def open(source: SourceLike, **options: Unpack[ReadOptions]) -> Image:
     """Open an image lazily, to see how it is understood or to use it in several calls. No pixel is read.
 
     Args:
-        source: A path, a URL, or a NumPy, masked, Dask, Zarr or xarray array.
+        source: A path, a URL, or a NumPy, masked, Dask, Zarr or xarray array. The variables of an xarray `Dataset`
+            are its bands.
         **options: Which pixels to take, such as `channel`, `level`, `nodata` or `roi`. They are the flags of
             `tiledthresh info --help`, with underscores.
 
@@ -137,12 +139,33 @@ def estimate_all(
     return measure(_recipes(source, given), Settings.of(given, "estimate").execution)
 
 
-def threshold(source: SourceLike, method: str | Method | None = None, **options: Unpack[Options]) -> "da.Array":
+@overload
+def threshold(
+    source: SourceLike,
+    method: str | Method | None = None,
+    *,
+    like_source: Literal[False] = False,
+    **options: Unpack[Options],
+) -> "da.Array": ...
+
+
+@overload
+def threshold(
+    source: SourceLike, method: str | Method | None = None, *, like_source: Literal[True], **options: Unpack[Options]
+) -> "xr.DataArray": ...
+
+
+def threshold(
+    source: SourceLike, method: str | Method | None = None, *, like_source: bool = False, **options: Unpack[Options]
+) -> "da.Array | xr.DataArray":
     """Return the mask as a lazy Dask array. Nothing is computed until the array is.
 
     Args:
         source: Anything that `open` takes.
         method: A name such as "li", or an instance from `tiledthresh.methods`. The default is "otsu".
+        like_source: Return a lazy xarray `DataArray`, whose no-data value and CRS rioxarray understands. For a
+            `DataArray` or `Dataset` it has the source's dimensions and coordinates, without a band dimension that the
+            channel has collapsed. For any other source it has the image's axes, with pixel centres and dates.
         **options: Those of `run`, except the ones about storing the result and about workers.
 
     Returns:
@@ -151,7 +174,7 @@ def threshold(source: SourceLike, method: str | Method | None = None, **options:
 
     Raises:
         InputError: The source cannot be opened.
-        UsageError: An option is wrong.
+        UsageError: An option is wrong, or `like_source` is set and xarray is not installed.
         NoThresholdError: When the array is computed, if the method finds no threshold.
 
     >>> import numpy as np
@@ -159,9 +182,18 @@ def threshold(source: SourceLike, method: str | Method | None = None, **options:
     [[0, 1, 255, 1]]
     """
     from tiledthresh.pipeline.lazy import lazy_mask
+    from tiledthresh.recipe.painter import output_type
+    from tiledthresh.write.data_array import as_data_array, require_xarray
 
+    if like_source:
+        require_xarray()
     given = {**options, "method": method}
-    return lazy_mask(_recipe(source, given, "threshold"), Settings.of(given, "threshold").execution.block)
+    recipe = _recipe(source, given, "threshold")
+    mask = lazy_mask(recipe, Settings.of(given, "threshold").execution.block)
+    if not like_source:
+        return mask
+    _, nodata = output_type(recipe.image, recipe.processing.values)
+    return as_data_array(mask, recipe.image, recipe.method.zoom, nodata)
 
 
 def run(
