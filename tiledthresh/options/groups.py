@@ -91,7 +91,8 @@ class Reading(OptionGroup):
         None,
         Topic.READING,
         "EXPR",
-        'Only pixels where this holds, such as "slope < 5", count and can be foreground. The others are background.',
+        'Only pixels where this holds, such as "slope < 5", count and can be foreground. The others are background. '
+        'Repeatable.',
         kind=list[str],
         check=conditions,
     )
@@ -99,7 +100,7 @@ class Reading(OptionGroup):
         None,
         Topic.READING,
         "t=3,z=10:40",
-        "Only these planes, as Python indexes them.",
+        "Only these planes, as Python indexes them. Repeatable.",
         kind=list[str],
         check=selection,
     )
@@ -146,7 +147,7 @@ class Reading(OptionGroup):
         None,
         Topic.READING,
         "N,N",
-        "Exclude where that raster has one of these values instead.",
+        "Exclude where that raster has one of these values instead. Repeatable.",
         kind=list[str],
         check=integers(signed=True),
     )
@@ -154,7 +155,7 @@ class Reading(OptionGroup):
         None,
         Topic.READING,
         "N,N",
-        "Exclude where it has any of these bits; 0 is the lowest.",
+        "Exclude where it has any of these bits; 0 is the lowest. Repeatable.",
         kind=list[str],
         check=integers(signed=False),
     )
@@ -168,7 +169,7 @@ class Reading(OptionGroup):
         (),
         Topic.READING,
         "FILE",
-        "Only inside these polygons, or where this mask, on any grid, is above 0. If repeated, inside all of them.",
+        "Only inside these polygons, or where this mask, on any grid, is above 0. Repeatable: inside all of them.",
         kind=list[str],
         check=sources,
         is_source=True,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from tiledthresh.errors import UsageError, unknown
+from tiledthresh.options.checks import text
 from tiledthresh.options.declaration import ALSO_TAKES, TAKES, Option, OptionGroup, Topic, declared
 from tiledthresh.options.groups import Execution, Processing, Reading, Shorthand, Writing
 from tiledthresh.options.presets import with_preset
@@ -67,7 +68,7 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
     for name, value in options.items():
         flag = OPTIONS[name].flags[0]
         if name == "params":
-            words += [word for key, item in value.items() for word in (flag, f"{key}={str(item).lower()}")]
+            words += [word for key, item in value.items() for word in (flag, f"{key}={text(flag, item).lower()}")]
         elif isinstance(value, Mapping):
             words += [word for key, item in value.items() for word in (flag, f"{key}={item}")]
         elif value is True:

@@ -12,6 +12,7 @@ from tiledthresh.prepare.channels.formulas import Channel
 from tiledthresh.prepare.channels.names import NamedImage, Names
 from tiledthresh.prepare.channels.planes import Planes
 from tiledthresh.prepare.channels.radar import in_decibels
+from tiledthresh.prepare.channels.stains import stain_warnings
 from tiledthresh.prepare.images import ClearScene, OpenedImage, align_input, open_input
 from tiledthresh.prepare.regions.roi import Roi
 from tiledthresh.read.dataset import Dataset
@@ -63,6 +64,7 @@ def open_channels(source: object, reading: Reading) -> Draft:
         names = _numbered(NamedImage(frame.name, image.bands(calibrated=True)[0]), named, reading)
         condition = _planes(_conditions(names, reading), names, frame)
     warnings += [warning for each in aligned.values() for warning in each.warnings]
+    warnings += stain_warnings([*planes.channels, *(condition.channels if condition else ())], reading.stains)
     warnings += [f"--with {name} is used by neither --channel nor --where" for name in inputs if name not in aligned]
     return Draft(
         source=source,

@@ -21,7 +21,7 @@ from tiledthresh.prepare.record import ImageRecord, Origin
 from tiledthresh.prepare.regions.exclusion import excluding, user_flags
 from tiledthresh.prepare.regions.masks import classes
 from tiledthresh.prepare.regions.roi import Restricted, open_roi
-from tiledthresh.prepare.regions.where import WHERE_FITS, Condition, Failing
+from tiledthresh.prepare.regions.where import WHERE_FITS, Failing, WhereOverlay
 from tiledthresh.prepare.worker_check import Confirmed, Identity
 from tiledthresh.read import open_dataset
 from tiledthresh.read.rasters.colour import Inverted
@@ -114,7 +114,7 @@ def _finish(draft: Draft) -> ImageRecord:
 
     source, failing = within_roi(planes), None
     if draft.condition:
-        condition = Condition(draft.condition)
+        condition = WhereOverlay(draft.condition)
         source, failing = Restricted(source, (condition,)), Confirmed(Failing(source, condition), identity)
     origin = Origin(
         source=draft.source,

@@ -26,7 +26,8 @@ def test_planes_are_taken_as_python_indexes_them(t, z, chunks):
 def test_the_mask_keeps_the_depth_of_its_planes(tmp_path):
     sizes = {"PhysicalSizeZ": 2, "PhysicalSizeY": 0.5, "PhysicalSizeX": 0.5}
     tifffile.imwrite(source := tmp_path / "a.ome.tif", SERIES, metadata={"axes": "TZYX", **sizes})
-    assert cli("run", source, mask := tmp_path / "mask.zarr", "--select", "t=3", "--select", "z=1::2").exit_code == 0
+    mask = tmp_path / "mask.zarr"
+    assert cli("run", source, mask, "--select", "t=3", "--select", "z=1::2").exit_code == 0
     np.testing.assert_array_equal(stored(mask), mask_of(SERIES[3, 1::2], axes="zyx"))
     attributes = zarr.open_group(mask).attrs
     scale, shift = attributes["multiscales"][0]["datasets"][0]["coordinateTransformations"]

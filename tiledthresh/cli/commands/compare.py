@@ -50,7 +50,8 @@ def compare(
         image = open_image(source, settings.reading)
         if len(image.channels) > 1:
             notes.append(f"the image has {len(image.channels)} channels and the first is shown; see --channel")
-            image, options["channel"] = open_image(image, Reading(channel=0)), 0
+            first = options["channel"] = image.channels[0] or 0
+            image = open_image(image, Reading(channel=first))
         labels, about_truth = open_matching_mask(truth, image, "the truth") if truth else (None, ())
         found = comparing.compare(image, settings, labels, invert_truth)
     estimates = (entry.state.estimate for entry in found.entries if entry.name == settings.processing.method)

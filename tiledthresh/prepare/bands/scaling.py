@@ -28,7 +28,7 @@ def rescaled(bands: Bands, dataset: Dataset, reading: Reading, physical: bool) -
     else:
         return bands
     raster = Rescaled(bands.raster, [Scaled(*each) for each in scales])
-    return replace(bands, raster=raster, limits=nominal_limits(raster.dtype))
+    return replace(bands, raster=raster, limits=nominal_limits(raster.dtype), dtype=raster.dtype)
 
 
 def scale_warnings(used: Sequence[Dataset], reading: Reading, physical: bool) -> Iterator[str]:

@@ -19,7 +19,7 @@ from tiledthresh.source import Dependencies, Given, Storage, Wrapper
 WHERE_FITS = "where fits"  # among what a read is given: the fit of the condition, if it needs one
 
 
-class Condition(Overlay):
+class WhereOverlay(Overlay):
     """1 where the condition holds and 0 where it fails. It is invalid where a band that it uses is."""
 
     def read(self, planes: Sequence[Plane], region: Region, given: Given) -> Pixels:
@@ -30,7 +30,7 @@ class Condition(Overlay):
 class Failing(Wrapper):
     """1 where the source has data and the condition fails, and 0 elsewhere."""
 
-    condition: Condition
+    condition: WhereOverlay
 
     @property
     def dtype(self) -> np.dtype[Any]:

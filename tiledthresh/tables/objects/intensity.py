@@ -22,7 +22,7 @@ from tiledthresh.kernels import objects as kernels
 from tiledthresh.kernels.objects import BITS, DIGITS, LOWEST
 from tiledthresh.options import Reading
 from tiledthresh.prepare.align.grids import grid_text
-from tiledthresh.prepare.moving import on_frame
+from tiledthresh.prepare.onto_frame import on_frame
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Given, Source
