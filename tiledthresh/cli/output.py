@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from tiledthresh.options.checks import text
+from tiledthresh.options import checks
 from tiledthresh.errors import TiledThreshError
 from tiledthresh.limits import area_text
 from tiledthresh.options import Progress
@@ -115,7 +115,7 @@ def show(result: "Result | Objects | Patches", rows: Iterable[tuple[str, str]], 
 
 
 def _result_rows(result: "Result") -> Iterator[tuple[str, str]]:
-    yield "method", " ".join([result.method, *(f"{name}={text(name, value)}" for name, value in result.params.items())])
+    yield "method", " ".join([result.method, *(f"{name}={checks.text(name, value)}" for name, value in result.params.items())])
     for estimate in result.estimates:
         if estimate.thresholds:
             values = ", ".join(
