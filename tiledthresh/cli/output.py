@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from tiledthresh.options import checks
 from tiledthresh.errors import TiledThreshError
 from tiledthresh.limits import area_text
-from tiledthresh.options import Progress
+from tiledthresh.options import Progress, checks
 
 if TYPE_CHECKING:
     from tiledthresh.result import Objects, Patches, Result
@@ -115,7 +114,10 @@ def show(result: "Result | Objects | Patches", rows: Iterable[tuple[str, str]], 
 
 
 def _result_rows(result: "Result") -> Iterator[tuple[str, str]]:
-    yield "method", " ".join([result.method, *(f"{name}={checks.text(name, value)}" for name, value in result.params.items())])
+    yield (
+        "method",
+        " ".join([result.method, *(f"{name}={checks.text(name, value)}" for name, value in result.params.items())]),
+    )
     for estimate in result.estimates:
         if estimate.thresholds:
             values = ", ".join(

@@ -92,7 +92,7 @@ class Reading(OptionGroup):
         Topic.READING,
         "EXPR",
         'Only pixels where this holds, such as "slope < 5", count and can be foreground. The others are background. '
-        'Repeatable.',
+        "Repeatable.",
         kind=list[str],
         check=conditions,
     )

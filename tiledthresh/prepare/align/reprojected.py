@@ -25,6 +25,7 @@ CELL = 64  # pixels a side
 SAFETY = 2  # times the error that was measured, since the largest may lie between the points where it was
 PART = 2048  # pixels a side that are placed at once. The larger, the fewer tiles are decoded twice.
 MOST_BYTES = 2**25  # of the raster's own pixels at a time
+_PROBE = 0.382  # of a cell, along both sides: a point off the lattice, in case the longitudes wrap in step with it
 _EXACT_BATCH = 2**16  # pixels that are given to PROJ at a time
 
 
@@ -98,7 +99,8 @@ class Reprojected(Raster):
         lattice = self._exactly(down[:, None], across)
         rows, columns = np.empty((2, *region.shape), np.int32)
         corners, size = np.ascontiguousarray(lattice[:, ::2, ::2]), self.raster.shape[3:]
-        errors = SAFETY * _interpolation_errors(lattice) + 10 * NUDGE
+        probes = self._exactly(down[:-1:2, None] + _PROBE * CELL, across[:-1:2] + _PROBE * CELL)
+        errors = SAFETY * np.maximum(_interpolation_errors(lattice), _probe_errors(corners, probes)) + 10 * NUDGE
         if reprojection.interpolate_places(
             corners, errors, CELL, region.y0 % CELL, region.x0 % CELL, size, rows, columns
         ):
@@ -123,6 +125,12 @@ def _interpolation_errors(lattice: Array) -> Array:
     centre = np.abs((along_x[:, :-1] + along_x[:, 1:]) / 2 - lattice[:, 1::2, 1::2])
     sides = np.maximum(across[:, :-1], across[:, 1:]) + np.maximum(down[:, :, :-1], down[:, :, 1:])
     return np.asarray(np.maximum(sides, centre).max(0))
+
+
+def _probe_errors(corners: Array, probes: Array) -> Array:
+    """Return for each cell how far bilinear interpolation from its corners misses its probe."""
+    along_x = corners[:, :, :-1] * (1 - _PROBE) + corners[:, :, 1:] * _PROBE
+    return np.asarray(np.abs(along_x[:, :-1] * (1 - _PROBE) + along_x[:, 1:] * _PROBE - probes).max(0))
 
 
 def _even_parts(region: Region, side: int) -> list[Region]:
