@@ -53,7 +53,7 @@ def agreement(mask: Pixels, truth: Pixels, invert: bool) -> Array:
 def open_matching_mask(source: object, image: ImageRecord, role: str) -> tuple[Overlay, tuple[str, ...]]:
     """Lay a mask or polygons over an image, and return that with any warnings. What it does not cover is invalid."""
     frame = image.origin.frame
-    layer = open_layer(source, frame)
+    layer = open_layer(source, frame, frame.on_source)
     overlay, aligned = lay_over(layer, frame, role, is_drawn=False)
     return overlay, (*layer.dataset.warnings, *aligned.warnings)
 

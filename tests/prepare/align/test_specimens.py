@@ -64,6 +64,14 @@ def test_a_coarse_cropped_mask_fits_a_fine_one_that_is_cropped_elsewhere(slide, 
     assert pixels["true_positive"] == (both & enlarged & (VALUES > 120)).sum()
 
 
+def test_a_truth_drawn_on_the_slide_scores_a_coarse_cropped_mask(slide, tmp_path):
+    mask, truth = tmp_path / "mask.zarr", box(tmp_path / "truth.geojson", 20, 16, 40, 32)
+    tt.run(slide, mask, level=1, roi=box(tmp_path / "a.geojson", 8, 12, 60, 52), crop=True, **FIXED)
+    pixels = json.loads(cli("score", mask, truth, "--json").stdout)["pixels"]
+    found = VALUES[16:32:4, 20:40:4] > 120
+    assert (pixels["true_positive"], pixels["false_negative"]) == (found.sum(), (~found).sum())
+
+
 def test_scale_and_origin(tmp_path):
     source = ome_zarr(tmp_path / "a.zarr", [VALUES], [(0.5, 0.5)], origin=(100, 200))
     part = picture((10, 12), seed=3)

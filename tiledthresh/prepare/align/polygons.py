@@ -24,6 +24,7 @@ class PixelSpace(NamedTuple):
     name: str
     shape: tuple[int, int]
     downsample: tuple[float, float]  # from level 0, along y and x
+    origin: tuple[float, float]  # of its first pixel, in level 0
     crs: str | None = None
     transform: Transform | None = None
     gcps: tuple[tuple[float, float, float, float, float], ...] = ()
@@ -46,7 +47,7 @@ class PixelSpace(NamedTuple):
         if self.is_placed:
             rows, columns = to_pixels(Georeference(self.crs, self.transform, self.gcps), points[:, 0], points[:, 1])
             return np.column_stack([columns, rows])
-        return np.asarray(points / self.downsample[::-1])
+        return np.asarray((points - self.origin[::-1]) / self.downsample[::-1])
 
 
 class Outlines(NamedTuple):
@@ -96,7 +97,7 @@ def _are_pixels(layer: Layer, space: PixelSpace) -> bool:
     GeoPandas and the tools built on it, such as TRIDENT, write a dummy CRS for a slide's contours.
     """
     west, south, east, north = shapely.total_bounds(layer.shapes)
-    height, width = np.multiply(space.shape, space.downsample)
+    height, width = np.multiply(space.shape, space.downsample) + space.origin
     fits = west >= -0.1 * width and south >= -0.1 * height and east <= 1.1 * width and north <= 1.1 * height
     may_be_degrees = east <= 180 and north <= 90 and "3857" not in str(layer.crs)
     return bool(fits and not may_be_degrees)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tiledthresh.block import Array, Region
 from tiledthresh.grid import Georeference
-from tiledthresh.prepare.align.frame import Frame
+from tiledthresh.prepare.align.frame import Frame, Level0
 from tiledthresh.prepare.align.polygons import Outlines, PixelSpace, outlines
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.source import Storage
@@ -18,10 +18,17 @@ _PART = 2**19  # pixels that are drawn at a time
 class RasterizedPolygons(Raster):
     """The polygons of a vector file. Each process reads the file for itself, so that this stays small when pickled."""
 
-    def __init__(self, location: Location, image: Frame) -> None:
-        place, (down, across) = image.on_map or Georeference(), image.in_file.downsample
+    def __init__(self, location: Location, image: Frame, level_0: Level0) -> None:
+        """Without a map, the polygons are in pixels of the level 0 on which the image lies as `level_0` says."""
+        place, (down, across), (top, left) = image.on_map or Georeference(), level_0.downsample, level_0.origin
         self.space = PixelSpace(
-            image.name, image.grid.whole.shape, (down, across), place.crs, place.transform, place.gcps
+            image.name,
+            image.grid.whole.shape,
+            downsample=(down, across),
+            origin=(top, left),
+            crs=place.crs,
+            transform=place.transform,
+            gcps=place.gcps,
         )
         self.location, self.stamp = location, location.stamp()
         self.shape, self.dtype = (1, 1, 1, *self.space.shape), np.dtype(np.uint8)

@@ -7,7 +7,7 @@ from tiledthresh.block import Array, Pixels, Plane, Region
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Grid
 from tiledthresh.options import Reading, is_path
-from tiledthresh.prepare.align.frame import Frame
+from tiledthresh.prepare.align.frame import Frame, Level0
 from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.align.rasters import Aligned, align
 from tiledthresh.prepare.bands.bands import Bands
@@ -65,8 +65,11 @@ def classes(mask: Dataset, nodata: float | str | None = None) -> tuple[Bands, tu
     return bands, choose("index" if coloured else None, Names(NamedImage(mask.name, bands)))
 
 
-def open_layer(source: object, image: Frame) -> Frame:
-    """Open a mask, or draw polygons on the image's rows and columns. An opened image gives its file's stored values."""
+def open_layer(source: object, image: Frame, level_0: Level0 | None = None) -> Frame:
+    """Open a mask, or draw polygons on the image's rows and columns. An opened image gives its file's stored values.
+
+    Polygons that are not on a map are in pixels of `level_0`, which by default is that of the image's own file.
+    """
     if isinstance(source, ImageRecord):
         return Frame.of(source.origin.datasets[0], source.origin.reading.level)
     if not is_polygons(source):
@@ -76,10 +79,11 @@ def open_layer(source: object, image: Frame) -> Frame:
     location = locate(source)  # type: ignore[arg-type]
     if not location.exists():
         raise InputError(f"cannot open {location}: no such file")
-    raster = RasterizedPolygons(location, image)
-    grid = Grid(raster.shape, "yx")  # without coordinates, a layer of the image's size lies on it pixel for pixel
+    raster = RasterizedPolygons(location, image, level_0 or image.in_file)
+    grid = Grid(raster.shape, "yx")
     warnings, files = raster.outlines.warnings, vector_files(location)
-    return Frame.of(Dataset(str(location), "vector", raster, grid, warnings=warnings, files=files))
+    dataset = Dataset(str(location), "vector", raster, grid, warnings=warnings, files=files)
+    return Frame(dataset, grid, image.on_source)  # it lies on the image pixel for pixel
 
 
 def is_polygons(source: object) -> bool:
