@@ -145,8 +145,7 @@ def _is_plain_band(channel: Channel) -> bool:
 def align_input(name: str, image: Input, used: Collection[int], source: OpenedImage, frame: Frame) -> AlignedInput:
     """Open the used bands of a `--with` image, calibrate them, and put them on the source's frame."""
     scene = open_scene(lambda reading: _opened(image, reading), image.reading, lambda *_: used)
-    if not image.reading.level and source.reading.level and source.frame.grid.whole.shape in scene.datasets[0].levels:
-        level = scene.datasets[0].levels.index(source.frame.grid.whole.shape)  # its pixels are averaged alike
+    if (level := source.reading.level) and not image.reading.level and _is_twin(scene.datasets[0], source.datasets[0]):
         scene = open_scene(partial(open_dataset, image.source), replace(image.reading, level=level), lambda *_: used)
     clear = ClearScene.of(scene)
     bands, warnings = clear.bands(calibrated=True)
@@ -158,6 +157,15 @@ def align_input(name: str, image: Input, used: Collection[int], source: OpenedIm
         )
     aligned_bands = replace(bands, shown=image.names.shown, raster=aligned.raster)
     return AlignedInput(aligned_bands, clear.datasets, (*warnings, *aligned.warnings))
+
+
+def _is_twin(image: Dataset, source: Dataset) -> bool:
+    """Whether an image is of the source's kind, like another date, so that its levels were made in the same way.
+
+    Any other is read at full resolution, since its levels may be averages of classes or flags.
+    """
+    same_bands = (image.raster.dtype, image.grid.shape[1]) == (source.raster.dtype, source.grid.shape[1])
+    return same_bands and image.levels == source.levels
 
 
 def _opened(image: Input, reading: Reading) -> Dataset:

@@ -1,6 +1,6 @@
-"""Opening an image: from a source and the reading options to the planes that a method sees. No pixel is read.
+"""Opening an image: from a source and the reading options to the planes that a method sees.
 
-Each step takes a `Draft` and returns it with more filled in.
+Each step takes a `Draft` and returns it with more filled in. No pixel of the image itself is read.
 """
 
 from dataclasses import replace

@@ -66,7 +66,10 @@ def score(mask: object, truth: object, invert: bool, execution: Execution) -> Sc
     else:  # the pass runs over the truth, which is the more likely of the two to be stored in strips
         image = open_classes(truth, Reading())
         if len(open_layer(mask, image.origin.frame).grid.planes) == 1 < len(image.grid.planes):
-            raise InputError(f"the mask and the truth {image.name} differ in their numbers of planes")
+            raise InputError(
+                f"the mask has one plane and the truth {image.name} has {len(image.grid.planes)}, so they differ in "
+                "their numbers of planes; score a mask of them all"
+            )
         other, warnings = open_matching_mask(mask, image, "the mask")
     demand = Demand(work=8 + other.dtype.itemsize, held=2 * other.storage.buffer)
     with reading_engine([image], demand, execution) as engine:

@@ -104,6 +104,34 @@ def test_a_mask_of_some_planes_finds_them_again(tmp_path):
     assert min(float(row["min"]) for row in csv.DictReader((tmp_path / "table.csv").open())) > 120
 
 
+@pytest.mark.parametrize("select", ["z=:6", "z=6:", "z=3:10"])
+def test_a_coarser_region_lies_on_the_source_whatever_is_selected(tmp_path, select):
+    source = ome_zarr(tmp_path / "a.zarr", [np.ones((12, 8, 8), "u1")], [(1, 1, 1)])
+    lower_half = np.repeat(np.uint8([0, 0, 0, 1, 1, 1]), 64).reshape(6, 8, 8)
+    roi = ome_zarr(tmp_path / "b.zarr", [lower_half], [(2, 1, 1)])
+    depths = np.arange(12)[slice(*(int(end) if end else None for end in select[2:].split(":")))]
+    np.testing.assert_array_equal(tt.open(source, roi=roi, select=select).valid[:, 0, 0], depths >= 6)
+
+
+@pytest.mark.parametrize("suffix", ["zarr", "ome.tif"])
+def test_selected_planes_are_scored_against_their_own(tmp_path, suffix):
+    series = np.array([[picture((20, 24), seed=7 * t + z) for z in range(7)] for t in range(5)])
+    tifffile.imwrite(source := tmp_path / "a.ome.tif", series, metadata={"axes": "TZYX", "PhysicalSizeZ": 2})
+    tt.run(source, whole := tmp_path / "whole.zarr", **FIXED)
+    tt.run(source, some := tmp_path / f"some.{suffix}", select="t=1::2,z=2:5", **FIXED)
+    for masks in ((whole, some), (some, whole)):
+        found = json.loads(cli("score", *masks, "--json").stdout)
+        assert (found["f_measure"], sum(found["pixels"].values())) == (1, series[1::2, 2:5].size)
+
+
+def test_only_an_image_like_the_source_is_read_at_its_level(slide, tmp_path):
+    with tifffile.TiffWriter(classes := tmp_path / "classes.tif") as file:
+        file.write(np.full((64, 92), 2, "u2"), subifds=1, tile=(16, 16))
+        file.write(np.full((16, 23), 4, "u2"), subfiletype=1, tile=(16, 16))
+    assert_pixels(pixels_of(slide, level=1, channel="b", inputs={"b": classes}), np.full((16, 23), 2))
+    assert_pixels(pixels_of(slide, level=1, channel="b", inputs={"b": slide}), VALUES[:64:4, :92:4])
+
+
 def test_planes_that_cannot_be_matched():
     with pytest.raises(tt.InputError, match="one plane, or the same planes"):
         tt.open(np.ones((5, 20, 30)), exclude=np.ones((3, 20, 30)), axes="zyx")

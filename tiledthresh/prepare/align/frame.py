@@ -75,12 +75,16 @@ class Frame:
         recorded = (self.record or {}).get("level_0")
         return Level0(**recorded).then(self.in_file) if recorded else self.in_file
 
+    def recorded_planes(self, axis: str) -> Selection | None:
+        """Return which of its source's planes this mask was made of, if `--select` chose them."""
+        recorded = (self.record or {}).get("planes", {}).get(axis)
+        return Selection(**recorded) if recorded else None
+
     def planes_of_source(self, axis: str) -> Selection:
         """Return which of the source's planes along t or z this image has."""
         own = self.selected.get(axis) or Selection(0, 1, self.grid.shape["tcz".index(axis)])
-        if not (recorded := (self.record or {}).get("planes", {}).get(axis)):
+        if (outer := self.recorded_planes(axis)) is None:
             return own
-        outer = Selection(**recorded)
         return Selection(outer.first + own.first * outer.step, own.step * outer.step, outer.total)
 
     def cropped(self, box: Region) -> "Frame":

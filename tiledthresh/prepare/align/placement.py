@@ -2,8 +2,9 @@
 
 1. their places on a map;
 2. a mask's record of the image that it was made from;
-3. their pixel sizes and origins;
-4. the same proportions, which are taken to mean the same extent.
+3. the same size, unless both state an origin;
+4. their pixel sizes and origins;
+5. the same proportions, which are taken to mean the same extent.
 """
 
 import math
@@ -40,11 +41,10 @@ class Scaled:
     across: AxisTransform
 
     def resample(self, raster: Raster) -> Raster:
-        is_identity = raster.shape[3:] == self.sides and all(
-            np.array_equal(axis.indices(0, side), np.arange(side))
-            for axis, side in zip((self.down, self.across), self.sides, strict=True)
-        )
-        return raster if is_identity else Resampled(raster, self.sides, self.down, self.across)
+        (height, width), (tall, wide) = self.sides, raster.shape[3:]
+        if self.down.is_identity(height, tall) and self.across.is_identity(width, wide):
+            return raster
+        return Resampled(raster, self.sides, self.down, self.across)
 
     def footprint(self, box: Region) -> Region:
         """Return the box of the image's pixels that take their values from this box of the layer."""
@@ -95,36 +95,39 @@ def find_placement(layer: Frame, image: Frame, is_drawn: bool = False) -> Placed
     """
     if layer.on_map and image.on_map:
         return _on_maps(layer, image)
-    sides = image.grid.whole.shape
     if placement := _through_source(layer, image):
         return Placed(placement)
-    same_extent = Scaled(sides, *map(_stretching, layer.grid.whole.shape, sides))
-    has_proportions = _has_proportions(layer.grid, image.grid, is_drawn)
     down, across = (by_scale(layer.grid, image.grid, axis) for axis in "yx")
-    with_origin = [bool(frame.grid.offset.keys() & {"y", "x"}) for frame in (layer, image)]
+    physical = Scaled(image.grid.whole.shape, down, across) if down and across else None
     # Of two images of one size, one that states no origin is most likely a copy that has lost it.
-    if layer.grid.whole.shape == sides and not (down and across and all(with_origin)):
-        return Placed(same_extent)
-    if not (down and across):
-        return Placed(same_extent, "" if is_drawn else _SAME_EXTENT) if has_proportions else None
-    physical, extent_ratio = Scaled(sides, down, across), across.step / same_extent.across.step
-    spans_the_same = all(
-        abs(axis.step * side - own) <= 1.5 * max(axis.step, 1)
-        for axis, side, own in zip((down, across), sides, layer.grid.whole.shape, strict=True)
-    )
-    if spans_the_same and not all(with_origin):
-        return Placed(
-            Scaled(
-                sides,
-                *(_from_corner(*each) for each in zip((down, across), layer.grid.whole.shape, sides, strict=True)),
-            )
-        )
-    if with_origin[0] or all(frame.dataset.format.startswith("OME-Zarr") for frame in (layer, image)):
+    if layer.grid.whole == image.grid.whole and not (physical and _has_origin(layer) and _has_origin(image)):
+        return Placed(_same_extent(layer, image))
+    if physical:
+        return _by_pixel_size(layer, image, physical, is_drawn)
+    if _has_proportions(layer.grid, image.grid, is_drawn):
+        return Placed(_same_extent(layer, image), "" if is_drawn else _SAME_EXTENT)
+    return None
+
+
+def _by_pixel_size(layer: Frame, image: Frame, physical: Scaled, is_drawn: bool) -> Placed:
+    """Return the `physical` placement if it can be believed, and otherwise the likeliest other one."""
+    axes = list(zip((physical.down, physical.across), layer.grid.whole.shape, physical.sides, strict=True))
+    from_one_corner = Scaled(physical.sides, *(_from_corner(*each) for each in axes))
+    spans_the_same = all(abs(axis.step * side - own) <= 1.5 * max(axis.step, 1) for axis, own, side in axes)
+    if spans_the_same and not (_has_origin(layer) and _has_origin(image)):
+        return Placed(from_one_corner)
+    if _has_origin(layer) or all(frame.dataset.format.startswith("OME-Zarr") for frame in (layer, image)):
         return Placed(physical)
     # A resized mask often keeps the pixel size of its image, or gets a printer's.
-    if has_proportions and (is_drawn or not 1 / _IMPLAUSIBLE < extent_ratio < _IMPLAUSIBLE):
-        return Placed(same_extent, _SIZES_DISAGREE)
-    return Placed(Scaled(sides, *(axis._replace(start=0) for axis in (down, across))), _SAME_CORNER)
+    stretched = _same_extent(layer, image)
+    is_plausible = 1 / _IMPLAUSIBLE < physical.across.step / stretched.across.step < _IMPLAUSIBLE
+    if _has_proportions(layer.grid, image.grid, is_drawn) and (is_drawn or not is_plausible):
+        return Placed(stretched, _SIZES_DISAGREE)
+    return Placed(from_one_corner, _SAME_CORNER)
+
+
+def _has_origin(frame: Frame) -> bool:
+    return "y" in frame.grid.offset or "x" in frame.grid.offset
 
 
 def _from_corner(transform: AxisTransform, own_size: int, size: int) -> AxisTransform:
@@ -165,7 +168,7 @@ def _on_maps(layer: Frame, image: Frame) -> Placed:
         if theirs.transform and ours.transform and (scaled := _by_transforms(layer, image)):
             return Placed(scaled, warning)
         if _have_same_points(layer.grid, image.grid):
-            return Placed(Scaled(sides, *map(_stretching, layer.grid.whole.shape, sides)), warning)
+            return Placed(_same_extent(layer, image), warning)
     return Placed(Projected(sides, ours, theirs, layer.grid.whole.shape), warning)
 
 
@@ -220,8 +223,9 @@ def _through_source(layer: Frame, image: Frame) -> Scaled | None:
     return Scaled(sides, down, across)
 
 
-def _stretching(own_size: int, size: int) -> AxisTransform:
-    return AxisTransform(0, own_size / size)
+def _same_extent(layer: Frame, image: Frame) -> Scaled:
+    (height, width), (tall, wide) = image.grid.whole.shape, layer.grid.whole.shape
+    return Scaled((height, width), AxisTransform(0, tall / height), AxisTransform(0, wide / width))
 
 
 def _has_proportions(layer: Grid, image: Grid, is_drawn: bool) -> bool:

@@ -99,6 +99,7 @@ def _are_pixels(layer: Layer, space: PixelSpace) -> bool:
     west, south, east, north = shapely.total_bounds(layer.shapes)
     height, width = np.multiply(space.shape, space.downsample) + space.origin
     fits = west >= -0.1 * width and south >= -0.1 * height and east <= 1.1 * width and north <= 1.1 * height
+    # Web Mercator, EPSG:3857, is the usual dummy. Under any other, small numbers may really be degrees.
     may_be_degrees = east <= 180 and north <= 90 and "3857" not in str(layer.crs)
     return bool(fits and not may_be_degrees)
 

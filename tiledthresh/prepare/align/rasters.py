@@ -36,7 +36,7 @@ def align(raster: Raster, layer: Frame, image: Frame, role: str, is_drawn: bool 
     if min(footprint.shape) <= 0 or not (_meets(along_t, times, own_times) and _meets(along_z, depths, own_depths)):
         raise InputError(f"{role} misses the image: {sizes}")
     raster = placed.placement.resample(raster)
-    if (own_times, own_depths, along_t, along_z) != (times, depths, AxisTransform(), AxisTransform()):
+    if not (along_t.is_identity(times, own_times) and along_z.is_identity(depths, own_depths)):
         raster = ResampledPlanes(raster, times, depths, along_t, along_z)
     warnings = (f"{layer.name}: {placed.warning}",) if placed.warning else ()
     return Aligned(raster, placed.placement, footprint, warnings)

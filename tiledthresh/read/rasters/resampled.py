@@ -26,16 +26,28 @@ class AxisTransform(NamedTuple):
     start: float = 0
     step: float = 1
     last: float = math.inf  # an index beyond this becomes this, for a raster whose size was rounded down
+    centres_only: bool = False  # whether a centre that misses the raster's centres gets the index -1
 
     @classmethod
     def picking(cls, indices: range) -> "AxisTransform":
         """Return the transform onto an axis that has only these of the raster's indices."""
         return cls(indices.start + (1 - indices.step) / 2, indices.step)
 
+    def then(self, other: "AxisTransform") -> "AxisTransform":
+        return AxisTransform(other.start + other.step * self.start, other.step * self.step)
+
+    def inverse(self) -> "AxisTransform":
+        return AxisTransform(-self.start / self.step, 1 / self.step)
+
+    def is_identity(self, size: int, own_size: int) -> bool:
+        """Whether a grid's axis of `size` is the raster's axis of `own_size`, pixel for pixel."""
+        return size == own_size and np.array_equal(self.indices(0, size), np.arange(size))
+
     def indices(self, first: int, stop: int) -> Array:
         """Return the raster's index for each of the grid's from `first` up to `stop`."""
         positions = self.start + self.step * (np.arange(first, stop) + 0.5)
-        return np.minimum(np.floor(positions + NUDGE), self.last).astype(np.int64)
+        indices = np.minimum(np.floor(positions + NUDGE), self.last).astype(np.int64)
+        return np.where(np.isclose(positions % 1, 0.5), indices, -1) if self.centres_only else indices
 
 
 class Resampled(Raster):
@@ -152,7 +164,8 @@ def no_data(request: Request, dtype: np.dtype[Any]) -> Piece:
 
 def _covers(transform: AxisTransform, size: int, own_size: int) -> bool:
     """Whether a raster's axis of `own_size` has a pixel for each of the grid's."""
-    return all(0 <= transform.indices(end, end + 1)[0] < own_size for end in (0, size - 1))
+    indices = transform.indices(0, size)
+    return bool(indices.min() >= 0 and indices.max() < own_size)
 
 
 def span_within(indices: Array, start: int, stop: int) -> range:
