@@ -14,6 +14,7 @@ import pytest
         ("kernels --side 300 --rounds 1", "scikit-image"),
         ("batch --side 2048 --count 2 --rounds 1", "with previews"),
         ("methods", "tissue"),
+        ("combining --quick", "mosaic"),
         ("scaling --side 1024 --wide 5000 strips", "bradley"),
     ],
 )

@@ -298,6 +298,8 @@ def patches(
 
 def _opened(source: object, reading: Reading) -> ImageRecord:
     records: dict[str, Any] = {name: unwrap_image(value) for name, value in changed(reading).items()}
+    if reading.mosaic and isinstance(source, list):
+        source = tuple(source)  # so that any `Image` in it is unwrapped
     return open_image(unwrap_image(source), Reading(**records))
 
 
@@ -314,8 +316,8 @@ def _recipe(source: object, given: Mapping[str, object], taker: str, general: bo
 
 
 def _recipes(source: object, given: Mapping[str, object]) -> "Sequence[Recipe]":
-    """Return a recipe for each image of a list, or the one recipe of any other source."""
-    if not isinstance(source, list | tuple) or not all(map(_is_image, source)):
+    """Return a recipe for each image of a list, or the one recipe of a mosaic or any other source."""
+    if given.get("mosaic") or not isinstance(source, list | tuple) or not all(map(_is_image, source)):
         return [_recipe(source, given, "estimate")]
     if not source:
         raise UsageError("the list of sources is empty")

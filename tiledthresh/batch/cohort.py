@@ -6,15 +6,15 @@ from dataclasses import asdict, dataclass
 from typing import Unpack
 
 from tiledthresh.batch import contact_sheet, summary
-from tiledthresh.batch.file_kinds import has_image_suffix
 from tiledthresh.batch.job import FORMATS, OBJECTS, Job
 from tiledthresh.batch.pooling import is_poolable, pool
-from tiledthresh.batch.records import RECORDS, Item, OutputFolder, Row, shown
+from tiledthresh.batch.records import Item, OutputFolder, Row, shown
 from tiledthresh.batch.scheduling import BatchResources, process_items
-from tiledthresh.batch.sources import find_sources
 from tiledthresh.errors import InputError, UsageError, unknown
 from tiledthresh.methods.base import Method, build
 from tiledthresh.options import Options, Settings, is_path
+from tiledthresh.read.finding.file_kinds import RECORDS, has_image_suffix
+from tiledthresh.read.finding.sources import find_sources
 from tiledthresh.storage import Local, Remote
 
 SUMMARY, SHEET = "summary.csv", "index.html"
@@ -88,6 +88,8 @@ def run_batch(
         RunError: The folder cannot be written, or the cluster failed.
     """
     settings = Settings.of({**options, "method": method}, "batch")
+    if settings.reading.mosaic:
+        raise UsageError("batch makes a mask for each image; to join the images into one mask, use run with --mosaic")
     folder = OutputFolder(os.fspath(out))
     job = Job(
         folder,

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from tiledthresh.batch.freeing_memory import free_leftovers
 from tiledthresh.batch.job import Job
 from tiledthresh.batch.records import Item, digest
 from tiledthresh.batch.scheduling import BatchResources, Lane, process_items
@@ -15,6 +14,7 @@ from tiledthresh.methods import Manual
 from tiledthresh.methods.base import Measurements, build
 from tiledthresh.methods.global_method import GlobalMethod, HistogramMethod
 from tiledthresh.pipeline.estimate import estimate, pooled_measurements
+from tiledthresh.read.finding.freeing_memory import free_leftovers
 
 
 def is_poolable(job: Job) -> bool:

@@ -12,10 +12,11 @@ from uuid import uuid4
 
 from tiledthresh.errors import UsageError
 from tiledthresh.read.file_sets import map_files
+from tiledthresh.read.finding.file_kinds import RECORDS
+from tiledthresh.read.finding.sources import address_in
 from tiledthresh.storage import Local, Location, locate, redact, reporting_write_errors
 from tiledthresh.write.destination import write_whole
 
-RECORDS = ".tiledthresh-batch"
 FORMAT = 1
 _SUFFIX = re.compile(r"(?i)(_MTL|\.ome|\.companion|\.nii|\.safe|\.zarr)*\.[a-z][a-z0-9]{0,7}$")
 _RESERVED = re.compile(r"(?i)^summary$|\.preview$")  # would give the name of the table, or of another's preview
@@ -154,14 +155,6 @@ class OutputFolder:
         """Return the stems of the sources that lie in this folder and could be taken for masks."""
         inside = (shown(each).removeprefix(f"{self.location.path}/").casefold() for each in sources)
         return {name.rpartition(".")[0] for name in inside if name.endswith((".zarr", ".tif", ".png"))}
-
-
-def address_in(address: str, name: str) -> str:
-    """Return the address of an entry in a folder, keeping a URL's query."""
-    if "://" not in address:
-        return (locate(address) / name).path
-    path, mark, query = address.partition("?")
-    return f"{path.rstrip('/')}/{name}{mark}{query}"
 
 
 def shown(source: str) -> str:

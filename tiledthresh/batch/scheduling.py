@@ -14,7 +14,6 @@ from typing import Generic, NamedTuple, TypeVar
 
 from dask.task_spec import Task
 
-from tiledthresh.batch.freeing_memory import free_leftovers
 from tiledthresh.batch.records import Item
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES, Resources
 from tiledthresh.engine.workers.choose import Workers, workers_for
@@ -24,6 +23,7 @@ from tiledthresh.graph.tasks import Call, unique_key
 from tiledthresh.options import Execution, Progress
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.prepare.worker_check import Identity
+from tiledthresh.read.finding.freeing_memory import free_leftovers
 from tiledthresh.storage import Location, locate, redact
 
 T = TypeVar("T")

@@ -68,6 +68,13 @@ class Reading(OptionGroup):
         "How radar bands are stored. Power is converted to dB; auto tells from the values. Default: db, as they are.",
         check=one_of("db", "power", "auto"),
     )
+    mosaic: bool = option(
+        False,
+        Topic.READING,
+        "",
+        "SRC is several scenes to join: a folder, a list, a glob or a STAC collection. The first valid pixel wins.",
+        kind=bool,
+    )
     stack: Sequence[object] = option(
         (),
         Topic.READING,

@@ -26,7 +26,7 @@ class Named(Protocol):
 
 
 PathLike = str | os.PathLike[str]
-SourceLike = PathLike | Shaped | Sequence[Sequence[float]]
+SourceLike = PathLike | Shaped | Sequence[Sequence[float]] | Sequence[PathLike | Shaped]  # the last is a mosaic
 
 
 def is_path(source: object) -> TypeGuard[PathLike]:
@@ -53,6 +53,7 @@ class ReadOptions(TypedDict, total=False):
     channel: str | int | None
     stains: str | None
     backscatter: str
+    mosaic: bool
     stack: Sequence[SourceLike]
     inputs: Mapping[str, SourceLike] | None
     where: str | Sequence[str] | None

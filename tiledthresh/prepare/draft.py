@@ -14,6 +14,7 @@ from tiledthresh.prepare.channels.planes import Planes
 from tiledthresh.prepare.channels.radar import in_decibels
 from tiledthresh.prepare.channels.stains import stain_warnings
 from tiledthresh.prepare.images import ClearScene, OpenedImage, align_input, open_input
+from tiledthresh.prepare.mosaic.image import Mosaic
 from tiledthresh.prepare.regions.roi import Roi
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.raster import Raster
@@ -45,7 +46,7 @@ def open_channels(source: object, reading: Reading) -> Draft:
         used = _bands_of((*_channels(names, reading), *_conditions(names, reading)))
         return _own_bands(used, names.source)
 
-    image: OpenedImage = ClearScene.open(source, reading, used_bands)
+    image: OpenedImage = (Mosaic if reading.mosaic else ClearScene).open(source, reading, used_bands)
     reading, frame = image.reading, select_frame(image.frame, reading.select)
     names = _numbered(NamedImage(frame.name, image.names), named, reading)
     channels = _channels(names, reading)

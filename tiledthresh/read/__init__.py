@@ -14,6 +14,7 @@ Each family of formats has a folder, and a file name means the same in all of th
 A small format does all of that in one module, as in volume/mrc.py. The readers share rasters/ (the base class and its
 wrappers), arrays/ (anything that is sliced like an array), cf/ (the CF metadata conventions), cubes/ (a variable
 for each band), axes.py, archives.py and file_sets.py. vectors.py stands apart: it reads polygons, not pixels.
+finding/ lists the images in folders and lists, for a batch or a mosaic.
 """
 
 import os
@@ -66,10 +67,19 @@ def open_dataset(source: object, reading: Reading) -> Dataset:
 def _open_file(location: Location, reading: Reading) -> Dataset:
     """Open a file or folder with the first reader that recognises it."""
     probe = Probe(location)
-    with _parsing(location):
+
+    def open_with_reader() -> Dataset:
         reader = next(each for each in READERS if each.recognises(probe))
         check_options(location, reading, reader.takes)
-        dataset = reader.open(location, reading)
+        return reader.open(location, reading)
+
+    return open_guarded(location, open_with_reader)
+
+
+def open_guarded(location: Location, open_source: Callable[[], Dataset]) -> Dataset:
+    """Call a reader. Any failure, now or when a band is opened later, becomes an InputError that names `location`."""
+    with _parsing(location):
+        dataset = open_source()
     parts = tuple(replace(part, open=partial(_open_part, location, part.open)) for part in dataset.parts)
     return replace(dataset, parts=parts) if parts else dataset
 

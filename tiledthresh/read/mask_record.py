@@ -19,6 +19,11 @@ def read_mask_record(dataset: Dataset) -> MaskRecord | None:
     file = dataset.files[0]
     if not file.is_file():
         return _store_record(file.parent) if dataset.format.startswith("OME-Zarr") else None  # `file` is a level
+    return read_file_record(file)
+
+
+def read_file_record(file: Location) -> MaskRecord | None:
+    """Return the record in a TIFF or PNG file, or None if there is none."""
     head = file.read(0, 4)
     if head == b"\x89PNG":
         return _png_record(file)

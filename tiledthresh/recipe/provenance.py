@@ -8,6 +8,8 @@ from typing import Any
 from tiledthresh.methods.base import parameters
 from tiledthresh.options import OPTIONS, Topic, Writing, changed, is_path
 from tiledthresh.prepare.align.frame import downsample
+from tiledthresh.prepare.mosaic.image import MosaicDataset
+from tiledthresh.read.file_sets import map_files
 from tiledthresh.prepare.record import ImageRecord, Origin
 from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.result import Result
@@ -34,6 +36,7 @@ def options_of(recipe: Recipe) -> dict[str, object]:
         "stack": names[1 : 1 + len(reading.stack)],
         "roi": _one_or_all(names[len(names) - len(reading.roi) :]),
         **({"exclude": _one_or_all(_recorded("exclude", reading.exclude))} if reading.exclude else {}),
+        **({"mosaic": list(main.scenes)} if isinstance(main := origin.datasets[0], MosaicDataset) else {}),
         "method": recipe.method.name,
         "params": parameters(recipe.method),
     }
@@ -79,7 +82,7 @@ def _level_0(origin: Origin, zoom: int) -> dict[str, object]:
 
 def identity(recipe: Recipe, writing: Writing) -> dict[str, Any]:
     """Return the options and the state of every source file. A run resumes only if these are unchanged."""
-    sources = {str(file): file.stamp() for file in recipe.image.files}
+    sources = dict(map_files(lambda file: (str(file), file.stamp()), recipe.image.files))
     if not all(dataset.files for dataset in recipe.image.origin.datasets):
         sources["array"] = _token(recipe.image) if writing.resume else "unchecked"
     storing = {"zarr_format": writing.zarr_format} | {

@@ -7,6 +7,7 @@ import typer
 from tiledthresh.cli.flags import Json, Quiet, with_options
 from tiledthresh.cli.output import progress_bars, show_result
 from tiledthresh.cli.precompile import compiling_ahead
+from tiledthresh.errors import UsageError
 from tiledthresh.options import Options
 
 
@@ -16,6 +17,7 @@ def run(
     destination: Annotated[
         str, typer.Argument(metavar="DST", help="The mask: *.zarr, *.tif, *.png, or SRC/labels/NAME.")
     ],
+    more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
     *,
     options: Options,
     json: Json = False,
@@ -30,10 +32,33 @@ def run(
     from tiledthresh import api
     from tiledthresh.storage import redact
 
+    # A shell's glob gives several scenes, and the mask is the last word.
+    *sources, destination = source, destination, *(more or ())
+    if options.get("mosaic"):
+        _check_not_a_scene(destination, sources)
+    elif more:
+        raise UsageError(
+            f"run takes one SRC and one DST, and was given {len(sources) + 1} names; pass --mosaic to join several "
+            "images into one mask, or use `tiledthresh batch` for a mask of each"
+        )
     with progress_bars(quiet) as progress, compiling_ahead(options):
         options["progress"] = progress
-        result = api.run(source, destination, **options)
+        result = api.run(sources if more else source, destination, **options)
     written = [("mask", redact(destination))]
     if preview := options.get("preview"):
         written.append(("preview", str(preview)))
     show_result(result, written, json=json, quiet=quiet)
+
+
+def _check_not_a_scene(destination: str, sources: list[str]) -> None:
+    """Refuse a destination that may be the last scene of a command whose DST was forgotten."""
+    from tiledthresh.read.finding.file_kinds import is_our_result
+    from tiledthresh.storage import locate
+
+    target = locate(destination)
+    # Where the scenes are masks themselves, an earlier result looks like one more of them.
+    if target.exists() and (not is_our_result(target) or all(is_our_result(locate(each)) for each in sources)):
+        raise UsageError(
+            f"{target} exists and may be one of the scenes, so not even --overwrite replaces it; end the command with "
+            "a name for the mask, or delete that file first"
+        )

@@ -28,7 +28,11 @@ _INHERITED = ("nodata", "raster:scale", "raster:offset")  # from the item by an 
 
 
 def open_stac(location: Location, reading: Reading) -> Dataset:
-    item = _item(location)
+    return open_item(_item(location), location, reading)
+
+
+def open_item(item: Json, location: Location, reading: Reading) -> Dataset:
+    """Open a parsed item. `location` is the document that holds it, from which its relative links count."""
     properties = item.get("properties") or {}
     assets = {key: asset for key, asset in item["assets"].items() if _is_raster(asset)}
     if not assets:
@@ -56,7 +60,9 @@ def _item(location: Location) -> Json:
     if len(found.get("features", ())) == 1:  # the answer to a search
         found = found["features"][0]
     if found.get("type") != "Feature" or "assets" not in found:
-        raise InputError(f"{location} is a STAC {found.get('type', 'catalog')}; name one of its items")
+        raise InputError(
+            f"{location} is a STAC {found.get('type', 'catalog')}; name one of its items, or join them with --mosaic"
+        )
     return found
 
 
@@ -159,15 +165,17 @@ def _usual_scaling(properties: Json) -> str | None:
 
 
 def _address(item: Location, href: str) -> GdalAddress:
-    """Resolve an asset's link, which may be relative to the item."""
+    return GdalAddress(resolve_link(item, href))
+
+
+def resolve_link(item: Location, href: str) -> Location:
+    """Resolve a link in a STAC document, which may be relative to it."""
     if "://" not in href:
-        return GdalAddress(
-            locate((item.parent / href).path) if isinstance(item, Local) else _resolve_remote_link(item, href)
-        )
+        return locate((item.parent / href).path) if isinstance(item, Local) else _resolve_remote_link(item, href)
     target = locate(href)
     if isinstance(item, Remote) and isinstance(target, Local):
         raise InputError(f"{item} is on a server, and may not name a local file: {href}")
-    return GdalAddress(target)
+    return target
 
 
 def _resolve_remote_link(item: Remote, href: str) -> Location:

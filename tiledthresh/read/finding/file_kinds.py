@@ -3,10 +3,12 @@
 import json
 from contextlib import suppress
 
+from tiledthresh.read.mask_record import read_file_record
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.table import READERS
 from tiledthresh.storage import Location
 
+RECORDS = ".tiledthresh-batch"  # the hidden folder that marks the output folder of a batch
 # A file that is named so is meant as an image, and if it does not open, that is a failure.
 _IMAGES = (
     ".tif", ".tiff", ".btf", ".tf2", ".tf8", ".svs", ".ndpi", ".scn", ".bif", ".qptiff", ".lsm", ".mrxs", ".vms",
@@ -37,6 +39,13 @@ def reader_of(probe: Probe) -> str:
 def is_meant_as_image(probe: Probe) -> bool:
     """Return whether it should count as a failure if this file does not open."""
     return has_image_suffix(probe.location.name) or reader_of(probe) not in _UNSURE
+
+
+def is_our_result(location: Location) -> bool:
+    """Return whether a file or folder is a result that tiledthresh wrote."""
+    with suppress(Exception):  # a parser can fail in any way on a damaged file, and opening it gives the reason
+        return read_file_record(location) is not None if location.is_file() else is_our_store(location)
+    return False
 
 
 def is_our_store(folder: Location) -> bool:

@@ -6,8 +6,8 @@ import os
 import re
 from contextlib import suppress
 
-from tiledthresh.batch.file_kinds import has_image_suffix, reader_of
 from tiledthresh.errors import InputError
+from tiledthresh.read.finding.file_kinds import has_image_suffix, reader_of
 from tiledthresh.read.probe import Probe
 from tiledthresh.storage import Local
 

@@ -1,4 +1,4 @@
-"""Finds the images in the files, folders and lists that a batch is given. An image of several files counts once."""
+"""Finds the images in the files, folders and lists that the user names. An image of several files counts once."""
 
 import json
 import os
@@ -7,21 +7,27 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tiledthresh.batch.file_kinds import has_image_suffix, is_meant_as_image, is_our_store, is_stray, reader_of
-from tiledthresh.batch.freeing_memory import free_leftovers
-from tiledthresh.batch.records import RECORDS, address_in
-from tiledthresh.batch.source_lists import is_list, read_list
 from tiledthresh.errors import TiledThreshError
 from tiledthresh.options import Reading
 from tiledthresh.read import open_dataset
 from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.finding.file_kinds import (
+    RECORDS,
+    has_image_suffix,
+    is_meant_as_image,
+    is_our_store,
+    is_stray,
+    reader_of,
+)
+from tiledthresh.read.finding.freeing_memory import free_leftovers
+from tiledthresh.read.finding.source_lists import is_list, read_list
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.products.recognise import LANDSAT_METADATA
 from tiledthresh.storage import Local, Location, locate, redact
 
 _STORES = ("Zarr", "N5", "Sentinel-2")  # a folder that is one image, whatever else it holds
 _GROUPS = ("Landsat", "DICOM slide folder", "DICOM")  # one that may as well hold several
-_SYSTEM = (".", "__MACOSX", "@eaDir", "$RECYCLE.BIN")
+SYSTEM_NAMES = (".", "__MACOSX", "@eaDir", "$RECYCLE.BIN")
 
 
 class FoundSources(NamedTuple):
@@ -32,7 +38,7 @@ class FoundSources(NamedTuple):
     warnings: list[str]
 
 
-class _Image(NamedTuple):
+class Candidate(NamedTuple):
     """A candidate source, with all the files that belong to it."""
 
     source: str
@@ -40,7 +46,7 @@ class _Image(NamedTuple):
     format: str = ""
     series: int | None = None  # if its files hold several
 
-    def covers(self, other: "_Image") -> bool:
+    def covers(self, other: "Candidate") -> bool:
         """Return whether the other image is only a part of this one, or the same."""
         # The positions of one set share the file that describes them, and yet are images of their own.
         siblings = self.format == other.format and None not in (self.series, other.series)
@@ -58,13 +64,21 @@ def find_sources(given: Sequence[str | os.PathLike[str]], reading: Reading | Non
     Returns:
         A named tuple of the `sources`, the `skipped` files (strays and earlier results), and any `warnings`.
     """
-    search = _Search(reading or Reading())
+    search = Search(reading or Reading())
     images = [image for each in given for image in search.named(os.fspath(each), lists=True)]
-    return FoundSources([image.source for image in _without_parts(images)], search.skipped, search.warnings)
+    return FoundSources([image.source for image in without_parts(images)], search.skipped, search.warnings)
+
+
+def address_in(address: str, name: str) -> str:
+    """Return the address of an entry in a folder, keeping a URL's query."""
+    if "://" not in address:
+        return (locate(address) / name).path
+    path, mark, query = address.partition("?")
+    return f"{path.rstrip('/')}/{name}{mark}{query}"
 
 
 @dataclass
-class _Search:
+class Search:
     """One search for images, which collects skipped files and warnings on its way."""
 
     reading: Reading
@@ -73,7 +87,7 @@ class _Search:
     parts: set[str] = field(default_factory=set)  # of images found so far, so that a set is opened only once
     visited: set[str] = field(default_factory=set)  # folders, against links that lead in a circle
 
-    def named(self, source: str, lists: bool) -> Iterator[_Image]:
+    def named(self, source: str, lists: bool) -> Iterator[Candidate]:
         """Yield the images in something that the user named. With `lists`, it may be a list of sources."""
         try:
             probe = Probe(location := locate(source))
@@ -85,29 +99,30 @@ class _Search:
                 if lists and isinstance(location, Local) and is_list(probe):
                     yield from self._listed(location)
                     return
-            yield from self._file(source, probe, named=True) if is_local else [_single_file(source)]
+            yield from self._file(source, probe, named=True) if is_local else [single_file(source)]
         except (TiledThreshError, OSError):  # running it gives the reason
-            yield _single_file(source)
+            yield single_file(source)
 
-    def _listed(self, file: Local) -> Iterator[_Image]:
+    def _listed(self, file: Local) -> Iterator[Candidate]:
         for entry in read_list(file):
             yield from self.named(entry, lists=False)
 
-    def _folder(self, source: str, probe: Probe) -> Iterator[_Image]:
+    def _folder(self, source: str, probe: Probe) -> Iterator[Candidate]:
         folder, reader = probe.location, reader_of(probe)
         if (real := os.path.realpath(folder.path)) in self.visited:
             return
         self.visited.add(real)
         if reader in _STORES or has_image_suffix(folder.name):
-            yield _single_file(source)
+            yield single_file(source)
         elif whole := self._as_one_image(source, folder) if reader in _GROUPS else None:
             yield whole
         elif not (folder / "Slidedat.ini").is_file():  # which makes it the inside of a MIRAX slide
             for name in folder.children():
-                if not name.startswith(_SYSTEM):
-                    yield from self._entry(address_in(source, name))
+                if not name.startswith(SYSTEM_NAMES):
+                    yield from self.entry(address_in(source, name))
 
-    def _entry(self, source: str) -> Iterator[_Image]:
+    def entry(self, source: str) -> Iterator[Candidate]:
+        """Yield the images in something that was found in a folder."""
         probe = Probe(location := locate(source))
         try:
             if probe.is_file:
@@ -118,7 +133,7 @@ class _Search:
                 yield from self._folder(source, probe)
                 self._warn_of_slices(source, probe)
         except (TiledThreshError, OSError):
-            yield _single_file(source)
+            yield single_file(source)
 
     def _warn_of_slices(self, source: str, probe: Probe) -> None:
         if reader_of(probe) == "slices" and (stack := self._try_open(source)) and stack.format.endswith("slices"):
@@ -127,7 +142,7 @@ class _Search:
                 f"name it as a quoted glob, such as '{probe.location}/*'"
             )
 
-    def _file(self, source: str, probe: Probe, named: bool) -> Iterator[_Image]:
+    def _file(self, source: str, probe: Probe, named: bool) -> Iterator[Candidate]:
         location = probe.location
         if location.path in self.parts:
             return
@@ -136,11 +151,11 @@ class _Search:
         elif dataset := self._try_open(source):
             yield self._image(source, dataset)
         elif named or is_meant_as_image(probe):
-            yield _single_file(source)
+            yield single_file(source)
         else:
             self.skipped.append(redact(source))
 
-    def _as_one_image(self, source: str, folder: Location) -> _Image | None:
+    def _as_one_image(self, source: str, folder: Location) -> Candidate | None:
         """Return the folder as one image, or None if it holds others too, or a series in each file."""
         dataset = self._try_open(source)
         if dataset is None or (len(dataset.series) > 1 and len(dataset.files) == 1):
@@ -148,10 +163,10 @@ class _Search:
         own = _files(dataset)
         for name in folder.children():
             other = Probe(folder / name)
-            is_other = not name.startswith(_SYSTEM) and other.location.path not in own
+            is_other = not name.startswith(SYSTEM_NAMES) and other.location.path not in own
             if is_other and (other.location.children() or (is_meant_as_image(other) and reader_of(other) != "DICOM")):
                 return None
-        return _Image(source, frozenset({folder.path, *own}))
+        return Candidate(source, frozenset({folder.path, *own}))
 
     def _try_open(self, source: str) -> Dataset | None:
         free_leftovers()
@@ -159,18 +174,19 @@ class _Search:
             return open_dataset(source, Reading(array=self.reading.array, axes=self.reading.axes))
         return None
 
-    def _image(self, source: str, dataset: Dataset) -> _Image:
+    def _image(self, source: str, dataset: Dataset) -> Candidate:
         files = frozenset({locate(source).path, *_files(dataset)})
         if len(dataset.series) > 1:
-            return _Image(source, files, dataset.format, dataset.chosen)
+            return Candidate(source, files, dataset.format, dataset.chosen)
         self.parts |= files
-        return _Image(source, files)
+        return Candidate(source, files)
 
 
-def _single_file(source: str) -> _Image:
+def single_file(source: str) -> Candidate:
+    """Return a candidate that is taken to have no other files."""
     with suppress(TiledThreshError):
-        return _Image(source, frozenset({locate(source).path}))
-    return _Image(source, frozenset({source}))
+        return Candidate(source, frozenset({locate(source).path}))
+    return Candidate(source, frozenset({source}))
 
 
 def _files(dataset: Dataset) -> set[str]:
@@ -194,9 +210,9 @@ def _assets(item: Location) -> set[str]:
     return set()
 
 
-def _without_parts(images: list[_Image]) -> list[_Image]:
+def without_parts(images: list[Candidate]) -> list[Candidate]:
     """Return the images in order, without any whose files all belong to a larger or an earlier equal one."""
-    holders: dict[str, list[_Image]] = {}
+    holders: dict[str, list[Candidate]] = {}
     kept = set()
     for index, image in sorted(enumerate(images), key=lambda each: -len(each[1].files)):
         if not any(other.covers(image) for other in holders.get(min(image.files), ())):
