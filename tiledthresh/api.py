@@ -33,7 +33,7 @@ def open(source: SourceLike, **options: Unpack[ReadOptions]) -> Image:
 
     Args:
         source: A path, a URL, or a NumPy, masked, Dask, Zarr or xarray array. The variables of an xarray `Dataset`
-            are its bands.
+            are its bands. With `mosaic=True`, a folder, a glob, a STAC collection, or a list of scenes.
         **options: Which pixels to take, such as `channel`, `level`, `nodata` or `roi`. They are the flags of
             `tiledthresh info --help`, with underscores.
 

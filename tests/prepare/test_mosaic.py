@@ -5,12 +5,14 @@ import pickle
 import resource
 import shutil
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pyproj
 import pytest
 import rasterio
+import tifffile
 import xarray as xr
 import zarr
 from hypothesis import given
@@ -263,14 +265,24 @@ def test_resume(halves, tmp_path, change):
 
 def test_a_thousand_tiles_keep_few_files_open(tmp_path):
     whole = picture((100, 160))
-    for row, column in np.ndindex(25, 40):
-        part = whole[4 * row : 4 * row + 4, 4 * column : 4 * column + 4]
-        tile(tmp_path / f"tiles/{row}-{column}.tif", part, 4 * row, 4 * column)
+    (tmp_path / "tiles").mkdir()
+    for row, column in product(range(0, 100, 4), range(0, 160, 4)):  # tifffile writes them much sooner than GDAL
+        corner = (0, 0, 0, WEST + 10 * column, NORTH - 10 * row, 0)
+        keys = (1, 1, 0, 2, 1024, 0, 1, 1, 3072, 0, 1, 32632)
+        tags = [(33550, "d", 3, (10, 10, 0)), (33922, "d", 6, corner), (34735, "H", 12, keys)]
+        part = whole[row : row + 4, column : column + 4]
+        tifffile.imwrite(tmp_path / f"tiles/{row}-{column}.tif", part, extratags=tags)
     words = ("run", tmp_path / "tiles", tmp_path / "mask.tif", "--mosaic", "--workers", 2)
     done = command(*words, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (64, 64)))
     assert done.returncode == 0, done.stderr
     np.testing.assert_array_equal(read(tmp_path / "mask.tif"), mask_of(whole))
-    assert len(pickle.dumps(open_image(tmp_path / "tiles", Reading(mosaic=True)).origin.bands.raster)) < 100_000
+
+
+def test_a_task_carries_little_for_each_scene(tmp_path):
+    scenes = [tile(tmp_path / f"{index}.tif", flat(index), column=6 * index) for index in range(30)]
+    few, many = (open_image(each, Reading(mosaic=True)).origin.bands.raster for each in (scenes[:10], scenes))
+    assert len(pickle.dumps(many)) - len(pickle.dumps(few)) < 20 * 100
+    assert pickle.loads(pickle.dumps(many)).index is pickle.loads(pickle.dumps(many)).index
 
 
 def test_refusals(halves, tmp_path):
