@@ -9,8 +9,8 @@ from tiledthresh.methods.base import parameters
 from tiledthresh.options import OPTIONS, Topic, Writing, changed, is_path
 from tiledthresh.prepare.align.frame import downsample
 from tiledthresh.prepare.mosaic.image import MosaicDataset
-from tiledthresh.read.file_sets import map_files
 from tiledthresh.prepare.record import ImageRecord, Origin
+from tiledthresh.read.file_sets import map_files
 from tiledthresh.recipe.recipe import Recipe
 from tiledthresh.result import Result
 from tiledthresh.storage import redact

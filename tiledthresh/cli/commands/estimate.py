@@ -11,7 +11,9 @@ from tiledthresh.options import Options
 
 @with_options
 def estimate(
-    sources: Annotated[list[str], typer.Argument(metavar="SRC...", help="One image, or several to pool or to join with --mosaic.")],
+    sources: Annotated[
+        list[str], typer.Argument(metavar="SRC...", help="One image, or several to pool or to join with --mosaic.")
+    ],
     *,
     options: Options,
     json: Json = False,

@@ -33,7 +33,7 @@ def run(
     from tiledthresh.storage import redact
 
     # A shell's glob gives several scenes, and the mask is the last word.
-    *sources, destination = source, destination, *(more or ())
+    *sources, destination = source, destination, *(more or [])
     if options.get("mosaic"):
         _check_not_a_scene(destination, sources)
     elif more:
