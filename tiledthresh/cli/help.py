@@ -32,6 +32,11 @@ class GroupedCommand(TyperCommand):
         reporting_errors(check_repeats)(command=self, context=ctx, words=words)
         return rest
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        hidden = [each for each in self.get_params(ctx) if getattr(each, "hidden", False)]
+        left_out = {piece for each in hidden for piece in each.get_usage_pieces(ctx)}
+        return [piece for piece in super().collect_usage_pieces(ctx) if piece not in left_out]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {each: [] for each in (ARGUMENTS, COMMON, *HEADINGS, PRINTING)}
         for parameter in self.get_params(ctx):

@@ -17,7 +17,7 @@ def run(
     destination: Annotated[
         str, typer.Argument(metavar="DST", help="The mask: *.zarr, *.tif, *.png, or SRC/labels/NAME.")
     ],
-    more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more: Annotated[list[str] | None, typer.Argument(hidden=True)] = None,
     *,
     options: Options,
     json: Json = False,
@@ -33,12 +33,13 @@ def run(
     from tiledthresh.storage import redact
 
     # A shell's glob gives several scenes, and the mask is the last word.
-    *sources, destination = source, destination, *(more or [])
+    names = [source, destination, *(more or [])]
+    sources, destination = names[:-1], names[-1]
     if options.get("mosaic"):
         _check_not_a_scene(destination, sources)
     elif more:
         raise UsageError(
-            f"run takes one SRC and one DST, and was given {len(sources) + 1} names; pass --mosaic to join several "
+            f"run takes one SRC and one DST, and was given {len(names)} names; pass --mosaic to join several "
             "images into one mask, or use `tiledthresh batch` for a mask of each"
         )
     with progress_bars(quiet) as progress, compiling_ahead(options):
