@@ -36,65 +36,75 @@ class Draft:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class _Choice:
+    """The channels and the condition that the options ask for, given the bands of the source and of the inputs.
+
+    A choice is made first from the bands' names alone, to learn which files have to be opened. It is made again from
+    the opened bands, since some channels depend on their type and their white.
+    """
+
+    names: Names
+    channels: tuple[Channel, ...]
+    conditions: tuple[Channel, ...]  # one, with --where
+
+    @classmethod
+    def of(cls, source: NamedImage, inputs: Mapping[str, NamedImage], reading: Reading) -> "_Choice":
+        first, numbered = len(source.bands.names), {}
+        for name, image in inputs.items():
+            numbered[name] = image._replace(first=first)
+            first += len(image.bands.names)
+        names = Names(source, numbered, reading.stains)
+        channels = in_decibels(choose(reading.channel, names), reading.backscatter, source.name)
+        return cls(names, channels, (choose_condition(reading.where, names),) if reading.where else ())
+
+    def used_in(self, image: NamedImage) -> set[int]:
+        return _own_bands(_bands_of((*self.channels, *self.conditions)), image)
+
+
 def open_channels(source: object, reading: Reading) -> Draft:
     """Open the source and the `--with` images, and make the channels and the condition from their bands."""
     inputs = {name: open_input(name, each, reading) for name, each in reading.inputs.items()}
-    named = {name: NamedImage(each.dataset.name, each.names) for name, each in inputs.items()}
+    input_names = {name: NamedImage(each.dataset.name, each.names) for name, each in inputs.items()}
 
     def used_bands(bands: BandNames, source_name: str) -> set[int]:
-        names = _numbered(NamedImage(source_name, bands), named, reading)
-        used = _bands_of((*_channels(names, reading), *_conditions(names, reading)))
-        return _own_bands(used, names.source)
+        choice = _Choice.of(NamedImage(source_name, bands), input_names, reading)
+        return choice.used_in(choice.names.source)
 
     image: OpenedImage = (Mosaic if reading.mosaic else ClearScene).open(source, reading, used_bands)
-    reading, frame = image.reading, select_frame(image.frame, reading.select)
-    names = _numbered(NamedImage(frame.name, image.names), named, reading)
-    channels = _channels(names, reading)
-    used = _bands_of((*channels, *_conditions(names, reading)))
+    frame = select_frame(image.frame, reading.select)
+    by_names = _Choice.of(NamedImage(frame.name, image.names), input_names, reading)
     aligned = {
-        name: align_input(name, each, own, image, frame)
+        name: align_input(name, each, used, image, frame)
         for name, each in inputs.items()
-        if (own := _own_bands(used, names.inputs[name]))
+        if (used := by_names.used_in(by_names.names.inputs[name]))
     }
-    # Channels are chosen once more now that the bands are calibrated, since some need their type and their white.
-    named |= {name: named[name]._replace(bands=each.bands) for name, each in aligned.items()}
-    bands, warnings = image.bands(calibrated=channels[0].needs_calibration)
-    names = _numbered(NamedImage(frame.name, bands), named, reading)
-    planes, condition = _planes(_channels(names, reading), names, frame), None
+    input_bands = input_names | {name: input_names[name]._replace(bands=each.bands) for name, each in aligned.items()}
+
+    # A plain band is thresholded in its stored values, but a condition always sees calibrated ones.
+    is_calibrated = by_names.channels[0].needs_calibration
+    bands, warnings = image.bands(is_calibrated)
+    choice, condition = _Choice.of(NamedImage(frame.name, bands), input_bands, reading), None
     if reading.where:
-        names = _numbered(NamedImage(frame.name, image.bands(calibrated=True)[0]), named, reading)
-        condition = _planes(_conditions(names, reading), names, frame)
+        calibrated = bands if is_calibrated else image.bands(calibrated=True)[0]
+        for_where = _Choice.of(NamedImage(frame.name, calibrated), input_bands, reading)
+        condition = _planes(for_where.conditions, for_where.names, frame)
+        if calibrated.dtype != bands.dtype and _own_bands(_bands_of(choice.conditions), choice.names.source):
+            warnings.append(f"{frame.name}: in --where, its bands do have their declared scale and offset applied")
     warnings += [warning for each in aligned.values() for warning in each.warnings]
-    warnings += stain_warnings([*planes.channels, *(condition.channels if condition else ())], reading.stains)
+    warnings += stain_warnings([*choice.channels, *choice.conditions], reading.stains)
     warnings += [f"--with {name} is used by neither --channel nor --where" for name in inputs if name not in aligned]
     return Draft(
         source=source,
-        reading=reading,
+        reading=image.reading,
         frame=frame,
         datasets=(*image.datasets, *(dataset for each in aligned.values() for dataset in each.datasets)),
         bands=bands,
-        planes=planes,
+        planes=_planes(choice.channels, choice.names, frame),
         condition=condition,
         clouds=Planes(select_planes(image.clouds, frame), (Channel("", (0,)),)) if image.clouds else None,
         warnings=tuple(warnings),
     )
-
-
-def _numbered(source: NamedImage, inputs: Mapping[str, NamedImage], reading: Reading) -> Names:
-    """Number the bands of the source and then of each input in one sequence."""
-    first, numbered = len(source.bands.names), {}
-    for name, image in inputs.items():
-        numbered[name] = image._replace(first=first)
-        first += len(image.bands.names)
-    return Names(source, numbered, reading.stains)
-
-
-def _channels(names: Names, reading: Reading) -> tuple[Channel, ...]:
-    return in_decibels(choose(reading.channel, names), reading.backscatter, names.source.name)
-
-
-def _conditions(names: Names, reading: Reading) -> tuple[Channel, ...]:
-    return (choose_condition(reading.where, names),) if reading.where else ()
 
 
 def _bands_of(channels: Sequence[Channel]) -> set[int]:

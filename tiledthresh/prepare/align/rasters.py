@@ -25,16 +25,21 @@ def align(raster: Raster, layer: Frame, image: Frame, role: str, is_drawn: bool 
     A layer that `is_drawn` may have been made by hand on a thumbnail, so its proportions need not be exact.
     Raise `InputError` if nothing says how the two lie on each other, or if they do not meet.
     """
-    sizes = f"{layer.name} is {grid_text(layer.grid)}, but {image.name} is {grid_text(image.grid)}"
+
+    def refusal(problem: str) -> InputError:
+        sizes = f"{layer.name} is {grid_text(layer.grid)}, but {image.name} is {grid_text(image.grid)}"
+        only_one = "; only one of them is on a map" if bool(layer.on_map) != bool(image.on_map) else ""
+        return InputError(f"{role} {problem}: {sizes}{only_one}")
+
     if (placed := find_placement(layer, image, is_drawn)) is None:
-        raise InputError(f"{role} must cover the same extent, or have coordinates that place it: {sizes}")
+        raise refusal("must cover the same extent, or have coordinates that place it")
     along_t, along_z = (place_planes(layer, image, axis) for axis in "tz")
     if along_t is None or along_z is None:
-        raise InputError(f"{role} must have one plane, or the same planes, or a step along z that places them: {sizes}")
+        raise refusal("must have one plane, or the same planes, or a step along z that places them")
     (times, _, depths, _, _), (own_times, _, own_depths, _, _) = image.grid.shape, raster.shape
     footprint = placed.placement.footprint(layer.grid.whole)
     if min(footprint.shape) <= 0 or not (_meets(along_t, times, own_times) and _meets(along_z, depths, own_depths)):
-        raise InputError(f"{role} misses the image: {sizes}")
+        raise refusal("misses the image")
     raster = placed.placement.resample(raster)
     if not (along_t.is_identity(times, own_times) and along_z.is_identity(depths, own_depths)):
         raster = ResampledPlanes(raster, times, depths, along_t, along_z)

@@ -9,6 +9,7 @@ that lands closer than that error to an edge between two pixels is then placed e
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -51,8 +52,9 @@ class Reprojected(Raster):
     def dependencies(self, request: Request) -> Dependencies:
         if not self.storage.is_callers_array:
             return {}
-        reads = (needed for _, needed, _, _ in self._parts(request) if needed)
-        return {key: graph for needed in reads for key, graph in self.raster.dependencies(needed).items()}
+        # One box around them all, since whoever reads may cut the request into other parts.
+        boxes = [needed.region for _, needed, _, _ in self._parts(request) if needed]
+        return self.raster.dependencies(request._replace(region=reduce(Region.joined, boxes))) if boxes else {}
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         for part, needed, rows, columns in self._parts(request):
