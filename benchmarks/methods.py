@@ -52,7 +52,7 @@ def main():
     args = parser.parse_args()
     print_table(["method", "seconds"], choosing())
     images = [pattern(kind, args.scene) for kind in ("scene8", "scene16")]
-    methods = [cls() for cls in REGISTRY.values() if cls.family == "neighbourhood"]
+    methods = [cls() for _, cls in sorted(REGISTRY.items()) if cls.family == "neighbourhood"]
     rows = ([method.name, *(", ".join(pass_rates(method, image)) for image in images)] for method in methods)
     print_table(["method", "8-bit, MPx/s", "16-bit, MPx/s"], rows)
 

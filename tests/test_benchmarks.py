@@ -13,7 +13,7 @@ import pytest
         ("end_to_end --quick", "later runs"),
         ("kernels --side 300 --rounds 1", "scikit-image"),
         ("batch --side 2048 --count 2 --rounds 1", "with previews"),
-        ("methods", "tissue"),
+        ("methods", "watanabe"),
         ("combining --quick", "mosaic"),
         ("scaling --side 1024 --wide 5000 strips", "bradley"),
     ],

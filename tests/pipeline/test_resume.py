@@ -86,7 +86,7 @@ def test_a_resumed_run_gives_the_same_bytes(name, point, options, suffix, source
     assert cli("run", source, mask, "--resume", "--workers", 1, "--json", *options.split()).stdout == expected
     assert content(mask) == content(whole)
     assert sorted(each.name for each in tmp_path.iterdir()) == ["image.tif", mask.name, whole.name]
-    repeated = "measure" if point == "measuring" else "_by_class" if point == "averaging" else "_store"
+    repeated = "measure" if point == "measuring" else "_histograms_by_class" if point == "averaging" else "_store_block"
     assert panels_run.count(repeated) < undisturbed.count(repeated)
     assert point == "measuring" or "measure" not in panels_run
 
