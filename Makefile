@@ -12,7 +12,7 @@ QUICK := tests/methods/test_properties.py::test_equals_the_whole_image_version \
 	tests/legacy/test_released.py tests/options/test_options.py tests/read/test_one_picture.py \
 	tests/write/test_outputs.py::test_we_read_our_own_masks tests/write/test_outputs.py::test_values_in_every_format
 
-.PHONY: demo quick test lint bench clean
+.PHONY: demo quick test oldest lint bench clean
 
 demo: $(VENV)/.core
 	$(BIN)/tiledthresh demo
@@ -22,6 +22,9 @@ quick: lint
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2 --dist loadgroup $(ARGS)
+
+oldest: $(VENV)-oldest/.ready
+	$(VENV)-oldest/bin/python -m pytest -q -n 2 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
@@ -33,7 +36,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.end_to_end $(ARGS)
 
 clean:
-	rm -rf $(VENV) demo bench-data
+	rm -rf $(VENV) $(VENV)-oldest demo bench-data
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tiledthresh needs Python 3.11 or newer")'
@@ -45,4 +48,10 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q --no-compile -e ".[$*]"
+	touch $@
+
+$(VENV)-oldest/.ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) tests/support/oldest.py > $(@D)/oldest.txt
+	$(@D)/bin/python -m pip install -q --no-compile -c $(@D)/oldest.txt -e ".[test]"
 	touch $@
