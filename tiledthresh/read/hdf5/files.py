@@ -2,6 +2,7 @@
 
 import math
 import os
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,8 +21,16 @@ from tiledthresh.storage import Local, Location, Remote
 _SMALL_CHUNK = 2**13  # bytes, under which a loop in Python costs more than h5py's lock
 
 
-def _open_remote(location: Remote) -> h5py.File:
-    return h5py.File(location.open(), "r", rdcc_nbytes=0)
+class _RemoteFile:
+    """An HDF5 file on a server. It is closed when it is dropped, and at the latest before Python shuts down.
+
+    HDF5 closes what is still open when the process exits. For a file that it reads through a Python object, it would
+    then call into an interpreter that is gone, and crash.
+    """
+
+    def __init__(self, location: Remote) -> None:
+        self.file = h5py.File(location.open(), "r", rdcc_nbytes=0)
+        weakref.finalize(self, self.file.close)
 
 
 def _open_local(path: str) -> h5py.File:
@@ -52,7 +61,8 @@ class Hdf5File:
             with _open_local(self.location.path) as file:
                 yield file
         else:
-            yield Handles(_open_remote, (self.location,), self.stamp).shared()
+            remote = Handles(_RemoteFile, (self.location,), self.stamp).shared()  # held, so that it stays open
+            yield remote.file
 
     def dataset(self, file: h5py.File, path: str) -> h5py.Dataset:
         """Return the dataset at `path`, or raise InputError if it is missing."""
