@@ -142,3 +142,14 @@ def test_a_login_page_is_not_damage(http, tmp_path):
     http.ranges = False
     with pytest.raises(tt.RunError, match="web page"):
         tt.estimate(image)
+
+
+@pytest.mark.parametrize(
+    ("written", "sent"),
+    [("year%3D2024/a%2Cb%20%281%29.tif",) * 2, ("year=2024/a,b (1).tif", "year=2024/a,b%20(1).tif")],
+)
+def test_a_path_arrives_with_the_escapes_that_it_was_written_with(http, tmp_path, written, sent):
+    (tmp_path / "year=2024").mkdir()
+    tifffile.imwrite(tmp_path / "year=2024/a,b (1).tif", np.ones((4, 5), "u1"))
+    http.fault = lambda request: None if request.path == f"/{sent}?Signature=a%2Bb" else 403
+    assert tt.open(f"{http.url}/{written}?Signature=a%2Bb").shape == (4, 5)

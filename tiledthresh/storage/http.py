@@ -13,7 +13,7 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import TYPE_CHECKING
-from urllib.parse import quote, urljoin
+from urllib.parse import quote, urljoin, urlsplit
 
 from tiledthresh.errors import InputError
 from tiledthresh.storage import temporary_copies
@@ -169,7 +169,9 @@ async def _follow_redirects(fs: "HTTPFileSystem", url: str, span: str | None, me
     import yarl
 
     base, mark, query = url.partition("?")
-    first = target = yarl.URL(f"{yarl.URL(base)}{mark}{query}", encoded=True)
+    path = re.sub(r"%(?![0-9a-fA-F]{2})", "%25", urlsplit(base).path)
+    path = quote(path, safe="%/:@!$&'()*+,;=[]|", errors="surrogateescape")  # escapes that it has stay as they are
+    first = target = yarl.URL(f"{yarl.URL(base).origin()}{path}{mark}{query}", encoded=True)
     headers = {"Accept-Encoding": "identity"} | ({"Range": span} if span else {})
     for _ in range(_MAX_REDIRECTS):
         is_trusted = (target.scheme, target.host, target.port) == (first.scheme, first.host, first.port)
