@@ -27,7 +27,8 @@ def first_state(recipe: Recipe) -> GroupState:
 def with_histogram(recipe: Recipe, state: GroupState, profile: Profile) -> GroupState:
     """Add the histogram to the state, and warn if it suggests no-data that the file does not declare."""
     histogram, _ = profile
-    warnings = nodata_warnings(profile) if recipe.image.as_stored and not recipe.processing.flatten else ()
+    is_as_stored = recipe.image.as_stored and not recipe.processing.flatten
+    warnings = nodata_warnings(profile, on_map=recipe.image.grid.georeference is not None) if is_as_stored else ()
     return replace(state, measurements=replace(state.measurements, histogram=histogram), warnings=warnings)
 
 
