@@ -72,11 +72,18 @@ def _voxels(name: str, text: str, processing: Processing, image: ImageRecord) ->
 
 def _connect_warnings(processing: Processing, image: ImageRecord, areas: dict[str, int]) -> list[str]:
     """Warn if `--connect zyx` has no effect, or meets a size that is an area. `areas` holds those in pixels."""
-    if not (processing.through_z and processing.cleans):
+    if not processing.through_z:
         return []
     if image.grid.shape[2] == 1:
-        return [f"{image.name} has one plane along z, so --connect zyx has no effect; see --axes"]
-    return [
+        one_plane = f"{image.name} has one plane along z, so --connect zyx has no effect; see --axes"
+        return [one_plane] if processing.cleans else []
+    warnings = []
+    if image.micrometres and not in_micrometres(*image.grid.step("z")):
+        warnings.append(
+            f"{image.name} gives no step along z, so there are no volumes, and the area is summed over the planes; "
+            "pass --pixel-size Z,Y,X"
+        )
+    return warnings + [
         f"{flag(name)} {getattr(processing, name)} is an area of {count} pixels, so through z it stands for "
         f"{count} voxels; give a volume such as 500um3"
         for name, count in areas.items()
@@ -102,7 +109,7 @@ def _guess_warnings(image: ImageRecord, step: float) -> list[str]:
     given = f"a pixel size of {image.micrometres:.4g} um, as for printing" if image.micrometres else "no pixel size"
     return [
         f"{image.name} gives {given}, so it is taken for a whole slide with pixels of {step:.3g} um; if that is far "
-        "out, fat, ink and small pieces may be misjudged, so pass --pixel-size"
+        "out, fat, ink and small pieces may be misjudged. No area is given; pass --pixel-size"
     ]
 
 
@@ -127,6 +134,16 @@ def _pixels(name: str, text: str, step: float) -> int:
     if power == 1 and pixels and (pixels % 2 == 0 or pixels > MAX_WINDOW):
         raise UsageError(f"{flag(name)} must be odd and at most {MAX_WINDOW} pixels, or 0 for none; not {pixels}")
     return min(pixels, MAX_PIXELS + 1)
+
+
+def with_believable_size(image: ImageRecord, method: Method) -> ImageRecord:
+    """Drop a pixel size that the method takes for a printer's, so that neither the mask nor its area rests on it."""
+    if not (isinstance(method, Tissue) and image.micrometres) or image.grid.georeference:
+        return image
+    if slide_pixel(image.info()) == image.micrometres:
+        return image
+    sizes = {axis: size for axis, size in image.grid.pixel_size.items() if axis not in "yx"}
+    return replace(image, grid=replace(image.grid, pixel_size=sizes, offset={}))
 
 
 def filters_for(processing: Processing, image: ImageRecord) -> tuple[Filter, ...]:

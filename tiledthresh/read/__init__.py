@@ -30,6 +30,7 @@ from tiledthresh.read.arrays.memory import open_array
 from tiledthresh.read.arrays.xarray import is_xarray, open_xarray
 from tiledthresh.read.cubes.xarray import is_xarray_dataset, open_xarray_dataset
 from tiledthresh.read.dataset import Dataset, check_options
+from tiledthresh.read.own_results import as_written
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.table import ARRAY_OPTIONS, READERS
 from tiledthresh.storage import Location, Remote, locate, redact
@@ -71,7 +72,8 @@ def _open_file(location: Location, reading: Reading) -> Dataset:
     def open_with_reader() -> Dataset:
         reader = next(each for each in READERS if each.recognises(probe))
         check_options(location, reading, reader.takes)
-        return reader.open(location, reading)
+        dataset = reader.open(location, reading)
+        return dataset if reading.axes else as_written(dataset)
 
     return open_guarded(location, open_with_reader)
 

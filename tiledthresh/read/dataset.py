@@ -65,6 +65,7 @@ class Dataset:
     files: tuple[Location, ...] = field(default=(), compare=False)  # everything that the pixels depend on
     scales: tuple[tuple[float, float], ...] = ()  # each band's declared scale and offset, which only nd: and db: apply
     parts: tuple[BandFile, ...] = ()
+    is_own_result: bool = False  # whether it is a TIFF with tiledthresh's record
     exclusion: Exclusion | None = None
 
     @classmethod

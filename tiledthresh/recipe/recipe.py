@@ -13,7 +13,7 @@ from tiledthresh.options import OPTIONS, Processing, changed
 from tiledthresh.prepare.channels.radar import polarisation_warnings
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.prepare.sizes import filters_for, in_pixels
+from tiledthresh.prepare.sizes import filters_for, in_pixels, with_believable_size
 from tiledthresh.recipe.cleaning import Cleaning, check_cleaning, cleanings
 from tiledthresh.recipe.controls import Controls
 
@@ -45,7 +45,7 @@ class Recipe:
         warnings += ignored
         _check(method, processing, image)
         warnings += polarisation_warnings(image.origin.bands, image.origin.channels, image.name, parameters(method))
-        unfiltered = replace(image, warnings=image.warnings + warnings)
+        unfiltered = replace(with_believable_size(image, method), warnings=image.warnings + warnings)
         filtered = replace(unfiltered, filters=filters_for(processing, image))
         recipe = cls(filtered, measured=_at_estimate_level(filtered, processing), method=method, processing=processing)
         if processing.values == "mask" or not filtered.filters:

@@ -14,6 +14,7 @@ from tiledthresh.engine.plan import Layout
 from tiledthresh.graph.tasks import Call
 from tiledthresh.grid import Grid
 from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.read.own_results import grid_record
 from tiledthresh.source import Source
 from tiledthresh.storage import Location
 from tiledthresh.write import pyramid
@@ -40,6 +41,7 @@ class Format(NamedTuple):
     writer: Writer
     is_store: bool = False  # whether the pyramid itself is the result; only then may it be in a bucket
     deflate: bool = False  # whether the chunks must be compressed with deflate, and not with Blosc
+    keeps_place: bool = True  # whether the format has a georeference of its own
 
 
 class Content(NamedTuple):
@@ -109,4 +111,5 @@ class Output:
         self.staging.commit(staged, run_jobs)
 
     def complete(self, staged: Location, provenance: dict[str, Any]) -> None:
-        self.format.writer.finish(self.pyramid, staged, self.content.classes, provenance)
+        grid = grid_record(self.pyramid.grid, with_place=not self.format.keeps_place)
+        self.format.writer.finish(self.pyramid, staged, self.content.classes, provenance | {"grid": grid})

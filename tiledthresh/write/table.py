@@ -20,7 +20,7 @@ ZARR = Format((".zarr",), zarr, is_store=True)
 FORMATS = (
     ZARR,
     Format((".tif", ".tiff"), tiff, deflate=True),
-    Format((".png",), png),
+    Format((".png",), png, keeps_place=False),
 )
 
 

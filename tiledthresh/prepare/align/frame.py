@@ -72,7 +72,13 @@ class Frame:
     @property
     def on_source(self) -> Level0:
         """How the pixels lie on the image that this mask was made from. Any other image is its own source."""
-        recorded = (self.record or {}).get("level_0")
+        record = self.record or {}
+        # A coarser level of a mask, or a copy that another program cropped, has the record but not its size.
+        recorded = (
+            record.get("level_0")
+            if tuple(record.get("shape", self.in_file.shape)[-2:]) == tuple(self.in_file.shape)
+            else None
+        )
         return Level0(**recorded).then(self.in_file) if recorded else self.in_file
 
     def recorded_planes(self, axis: str) -> Selection | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import rasterio
 from rasterio import DatasetReader
+from rasterio.enums import ColorInterp
 
 from tiledthresh.grid import Georeference, Grid
 from tiledthresh.read.dataset import Dataset
@@ -36,6 +37,9 @@ def _read_geography(dataset: Dataset, address: GdalAddress) -> Dataset:
         if file.count == dataset.raster.shape[1]:
             names = dataset.names or tuple(name or "" for name in file.descriptions)
             dataset = replace(dataset, nodata=tuple(file.nodatavals), names=names)
+            if dataset.rgb and file.colorinterp[0] == ColorInterp.gray:  # GDAL's own note overrules the TIFF's tag
+                alpha = dataset.alpha if ColorInterp.alpha in file.colorinterp else None
+                dataset = replace(dataset, rgb=False, alpha=alpha)
         else:
             dataset = replace(dataset, nodata=tuple(file.nodatavals[:1]))
         dataset = with_nodata_colour(dataset, file)

@@ -20,14 +20,16 @@ from tiledthresh.errors import InputError
 from tiledthresh.graph.fitting import fitted
 from tiledthresh.kernels import objects as kernels
 from tiledthresh.kernels.objects import BITS, DIGITS, LOWEST
-from tiledthresh.options import Reading
+from tiledthresh.options import Reading, is_path
 from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.onto_frame import on_frame
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Given, Source
-from tiledthresh.tables.mask import Mask
+from tiledthresh.storage import locate
+from tiledthresh.tables.mask import Mask, Provenance
 
+_WHICH_IMAGE = ("series", "array", "axes")  # the options that say which image of a file was thresholded
 _DIGITS = [f"digit_{place}" for place in range(DIGITS)]
 
 
@@ -77,10 +79,25 @@ class Intensity(NamedTuple):
 
 
 def open_intensity(source: object, channel: str | int | None, mask: Mask) -> Intensity:
-    """Open the image and put it on the mask's grid. If the mask was made at one of its levels, that level is read."""
-    reading, frame = Reading(channel=channel), mask.image.origin.frame
+    """Open the image and put it on the mask's grid. If the mask was made at one of its levels, that level is read.
+
+    Of the file that the mask was made from, the same image is taken, and by default the same channel.
+    """
+    frame, record = mask.image.origin.frame, mask.provenance or {}
+    recorded = record["options"] if _is_source_of(record, source) else {}
+    reading = Reading(
+        channel=channel, **{name: recorded[name] for name in _WHICH_IMAGE if recorded.get(name) is not None}
+    )
     image = open_image(source, reading)
-    levels, record = image.origin.datasets[0].levels, mask.provenance or {}
+    needs_a_channel = channel is None and image.grid.shape[1] != frame.grid.shape[1]
+    if (
+        needs_a_channel
+        and recorded.get("channel") is not None
+        and not (recorded.get("stack") or recorded.get("inputs"))
+    ):
+        reading = replace(reading, channel=recorded["channel"])
+        image = open_image(source, reading)
+    levels = image.origin.datasets[0].levels
     if image.grid.whole != frame.grid.whole and frame.grid.whole.shape in levels:
         image = open_image(source, replace(reading, level=levels.index(frame.grid.whole.shape)))
     elif tuple(frame.on_source.shape) == image.grid.whole.shape and 0 < record.get("options", {}).get("level", 0) < len(
@@ -94,6 +111,12 @@ def open_intensity(source: object, channel: str | int | None, mask: Mask) -> Int
             f"{mask.image.name} is {grid_text(frame.grid)}{advice}"
         )
     return Intensity(on_frame(image, frame, "--intensity"))
+
+
+def _is_source_of(record: Provenance, source: object) -> bool:
+    """Whether a file has the name of the one that a mask was made from. Either may have been moved since."""
+    recorded = str(record.get("source", "")).replace("\\", "/")
+    return is_path(source) and f"/{locate(source).name}/" in f"/{recorded}/"
 
 
 def align_digits(facts: ComponentFacts, owners: Array, count: int) -> ComponentFacts:

@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 from tiledthresh.errors import UsageError
 from tiledthresh.options import Settings, is_path
+from tiledthresh.prepare.pixel_size import area_unit
 from tiledthresh.result import Objects
 from tiledthresh.storage import Local, locate
-from tiledthresh.tables.mask import open_mask
+from tiledthresh.tables.mask import Mask, open_mask
 from tiledthresh.tables.objects.intensity import open_intensity
 from tiledthresh.tables.objects.label_image import SUFFIXES, write_label_image
 from tiledthresh.tables.objects.write_table import write_table
 from tiledthresh.tables.objects.writers import TABLE_FORMATS
 from tiledthresh.tables.table_writer import TableRequest
+from tiledthresh.units import in_micrometres
 
 
 class TableOptions(NamedTuple):
@@ -37,9 +39,13 @@ def write_objects(source: object, target: object, table_options: TableOptions, s
         raise UsageError(f"{location}: the output's name must end in {suffixes}, .zarr or .tif")
     _check(table_options, is_table=table is not None)
     mask = open_mask(source, settings.reading)
+    settings = _connecting_as_recorded(settings, mask)
     through_z = settings.processing.through_z and "z" in mask.image.grid.axes
     if settings.processing.through_z and mask.image.grid.shape[2] == 1:
         note = f"{mask.image.name} has one plane along z, so --connect zyx joins nothing; see --axes"
+        mask = replace(mask, image=replace(mask.image, warnings=(*mask.image.warnings, note)))
+    if through_z and area_unit(mask.image.grid) and not in_micrometres(*mask.image.grid.step("z")):
+        note = f"{mask.image.name} gives no step along z, so the objects have no volume; pass --pixel-size Z,Y,X"
         mask = replace(mask, image=replace(mask.image, warnings=(*mask.image.warnings, note)))
     if table is None:
         return write_label_image(mask, target, settings, through_z)
@@ -54,6 +60,14 @@ def write_objects(source: object, target: object, table_options: TableOptions, s
     return write_table(
         request, intensity, output=Local(os.path.realpath(location.path)), table=table, settings=settings
     )
+
+
+def _connecting_as_recorded(settings: Settings, mask: Mask) -> Settings:
+    """Unless `--connect` is given, find the objects as the run that made the mask did."""
+    recorded = (mask.provenance or {}).get("options", {}).get("connect")
+    if "connect" in settings.explicit or not recorded or mask.image.grid.shape[2] == 1:
+        return settings
+    return replace(settings, processing=replace(settings.processing, connect=recorded))
 
 
 def _check(table_options: TableOptions, is_table: bool) -> None:

@@ -28,7 +28,7 @@ def check(pyramid: Pyramid, output: Location) -> list[str]:
     if pyramid.dtype not in (np.uint8, np.uint16):
         raise UsageError(f"{output}: a PNG cannot hold {pyramid.dtype} values; write .zarr or .tif")
     if grid.georeference is not None:
-        return ["a PNG keeps no georeference; write .tif or .zarr to keep it"]
+        return ["a PNG keeps no georeference that a GIS can read; write .tif or .zarr to keep it"]
     return []
 
 

@@ -63,8 +63,9 @@ def with_colour(dataset: Dataset, file: TiffFile, page: TiffPage, microscope: bo
         alpha=next((band for band, kind in extras if kind in (1, 2) and alone and band > 0), None),
         bits=page.bitspersample if is_unsigned and not isinstance(model, Palette) else None,
     )
-    if '<Item name="tiledthresh"' in str(file.pages.first.tags.valueof("GDAL_METADATA")) and isinstance(model, Palette):
-        return replace(dataset, model=None)  # our masks' table is for display
+    if '<Item name="tiledthresh"' in str(file.pages.first.tags.valueof("GDAL_METADATA")):
+        # Our masks' palette is only for display, and GDAL marks a COG of three or four planes as colour.
+        return replace(dataset, model=None, rgb=False, alpha=None, is_own_result=True)
     if microscope or any(getattr(file, f"is_{kind}") for kind in _MICROSCOPES):
         return _with_microscope_rules(dataset, file)
     return dataset
