@@ -105,7 +105,12 @@ def test_sentinel(form, remote, tmp_path, http):
         for path in safe.rglob("*"):
             archive.write(path, path.relative_to(tmp_path))
     expected = index(GREEN - 1200.0, doubled(SWIR) - 2100.0)
-    check(f"{http.url if remote else tmp_path}/{form}", expected, doubled(CLEAR) & (GREEN > 0), preset="water")
+    check(
+        f"{http.url if remote else tmp_path}/{form}",
+        expected,
+        doubled(CLEAR & (SCL != 11)) & (GREEN > 0),
+        preset="water",
+    )
 
 
 def test_a_band_is_on_its_own_grid_and_no_other_is_opened(tmp_path):
@@ -146,7 +151,7 @@ def test_landsat(form, sensor, numbers, tmp_path):
     scene = landsat(tmp_path, sensor, numbers)
     shutil.make_archive(scene, "tar", scene)
     expected = index(GREEN * 2.75e-5 - 0.2, NIR * 2.75e-5 - 0.2)
-    check(f"{scene}{form}", expected, (QA >= 32) & (GREEN > 0), preset="water")
+    check(f"{scene}{form}", expected, (QA >= 64) & (GREEN > 0), preset="water")
 
 
 def test_landsat_refusals(tmp_path):
@@ -178,21 +183,27 @@ def test_stac(version, remote, tmp_path, http):
     }
     path = item(tmp_path, assets)
     source = f"{http.url}/items/item.json" if remote else path
-    check(source, index(GREEN - 1000.0, doubled(SWIR) - 1000.0), doubled(CLEAR) & (GREEN > 0), preset="water")
+    check(
+        source,
+        index(GREEN - 1000.0, doubled(SWIR) - 1000.0),
+        doubled(CLEAR & (SCL != 11)) & (GREEN > 0),
+        preset="water",
+    )
     check(source, NIR / 1e4 - 0.1, NIR > 0, channel="image.0", keep_clouds=True)
 
 
-def test_stac_offsets_that_catalogues_misstate(tmp_path):
-    band(tmp_path / "items/nir.tif", NIR)
-    plain = {"href": "nir.tif"}
-    path = item(tmp_path, {"nir": plain}, **{"s2:processing_baseline": "05.10"})
-    assert "--offset -0.1" in check(path, NIR, NIR > 0).warnings[0]
-    path = item(tmp_path, {"nir": plain}, **{"landsat:correction": "L2SP"})
-    assert "--offset -0.2" in tt.open(path).warnings[0]
-    assert not check(path, NIR * 2.75e-5 - 0.2, NIR > 0, scale=2.75e-5, offset=-0.2, keep_clouds=True).warnings
-    scaled = plain | {"raster:bands": [{"scale": 1e-4, "offset": -0.1}]}
-    path = item(tmp_path, {"nir": scaled}, **{"earthsearch:boa_offset_applied": True})
-    assert "not applied again" in check(path, NIR / 1e4, NIR > 0).warnings[0]
+def test_snow_is_no_data_only_for_the_water_index_and_is_no_cloud(tmp_path):
+    safe, expected = sentinel(tmp_path), index(GREEN - 1200.0, doubled(SWIR) - 2100.0)
+    check(safe, expected, doubled(CLEAR) & (GREEN > 0), channel="nd:green,swir16")
+    check(safe, expected, GREEN > 0, preset="water", keep_clouds=True)
+    assert tt.run(safe, tmp_path / "mask.tif", preset="water").clouds == pytest.approx(1 - CLEAR.mean())
+
+
+def test_the_users_scale_and_offset_replace_a_products(tmp_path):
+    safe, options = sentinel(tmp_path), {"channel": "green", "keep_clouds": True}
+    assert not check(safe, GREEN / 1e4 - 0.12, GREEN > 0, scale=1e-4, offset=-0.12, **options).warnings
+    assert "in place of its own" in check(safe, GREEN / 1e4, GREEN > 0, scale=1e-4, offset=0, **options).warnings[0]
+    assert "replaces both" in check(safe, GREEN, GREEN > 0, scale=1, **options).warnings[0]
 
 
 def test_stac_refusals(tmp_path, http):

@@ -14,6 +14,7 @@ from tiledthresh.expressions.program import Program, Step
 from tiledthresh.kernels import indices
 
 FALSE, UNKNOWN, TRUE = 0, 1, 2
+DARK_WATER = 0.02  # in the infrared, land reflects more than this and clear water less
 
 _UNARY: dict[str, np.ufunc] = {
     "negative": np.negative,
@@ -81,7 +82,7 @@ class _Machine:
                 stack.append(right)
         elif operation == "where":
             stack[-3:] = [self.where(*stack[-3:])]
-        elif operation in _BINARY or operation in ("nd", "&", "|"):
+        elif operation in _BINARY or operation in ("nd", "water", "&", "|"):
             stack[-2:] = [self.of_two(operation, *stack[-2:])]
         else:
             stack[-1] = self.of_one(step, stack[-1])
@@ -119,6 +120,8 @@ class _Machine:
             return (np.minimum if operation == "&" else np.maximum)(left, right, out=left)
         if operation == "nd":
             return self.normalised_difference(left, right)
+        if operation == "water":
+            return self.water_index(left, right)
         if isinstance(left, int | float):
             out = self.writable(right)
             return _BINARY[operation](self.floats(left), out, out=out)
@@ -127,10 +130,27 @@ class _Machine:
         return _BINARY[operation](out, self.writable(right) if _is_strided(right) else self.floats(right), out=out)
 
     def normalised_difference(self, left: _Value, right: _Value) -> Array:
-        """Return (a - b) / (a + b), kept within -1 and 1. A sum of 0 gives NaN, and not 1."""
+        """Return (a - b) / (a + b), or the sign of a - b where just one of them is negative. A sum of 0 is NaN."""
         out = np.empty(self.shape, self.real)
         first, second = (each.values if isinstance(each, _Operand) else self.writable(each) for each in (left, right))
         indices.normalised_difference(first.ravel(), second.ravel(), out.ravel())
+        if _has_negatives(first) or _has_negatives(second):
+            # There the ratio was clipped, and to the wrong end if the sum is negative.
+            is_clipped = ((first < 0) != (second < 0)) & (np.abs(out) == 1)
+            np.copyto(out, np.where(first > second, 1, -1), where=is_clipped)
+        return out
+
+    def water_index(self, green: _Operand, infrared: _Operand) -> Array:
+        """Return the normalised difference, but 1 where a reflectance is negative and the infrared is next to nothing.
+
+        Atmospheric correction leaves dark water around 0 in both bands, where their ratio is only noise.
+        """
+        out = self.normalised_difference(green, infrared)
+        if _has_negatives(green.values) or _has_negatives(infrared.values):
+            visible, invisible = self.floats(green), self.floats(infrared)
+            # A negative green shows how large the error is, in whatever unit the bands are.
+            is_dark = (np.minimum(visible, invisible) < 0) & (invisible <= np.maximum(-visible, DARK_WATER))
+            out[is_dark & (visible != invisible)] = 1  # the same negative value in both is an undeclared fill
         return out
 
     def compare(self, comparison: np.ufunc, left: _Value, right: _Value) -> Array:
@@ -167,6 +187,10 @@ class _Machine:
 
 def _is_condition(value: _Value) -> bool:
     return isinstance(value, np.ndarray) and value.dtype == np.uint8
+
+
+def _has_negatives(values: Array) -> bool:
+    return values.dtype.kind in "if" and bool((values < 0).any())
 
 
 def _is_strided(value: _Value) -> bool:

@@ -15,6 +15,8 @@ class Step(NamedTuple):
     - "operand": its index among the arrays that the expression is evaluated on.
     - "bit": which bit.
     - a comparison: true if its right side stays on the stack, for the next comparison of a chain.
+
+    The step "water" takes two operands, green and infrared. It has no spelling in the language: `water-index` uses it.
     """
 
     operation: str

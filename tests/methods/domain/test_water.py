@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import tiledthresh as tt
 from benchmarks.quality import water
@@ -79,15 +80,27 @@ def test_what_is_no_index_gets_otsus_threshold_and_advice(band):
 
 def test_water_lost_to_negative_reflectance_is_reported():
     both = bands()
-    both[:, 40:60, 60:80] = np.reshape([20, -50], (2, 1, 1))
+    both[:, 40:60, 60:80] = np.reshape([-50, 20], (2, 1, 1))
     assert "reflectances are negative" in by_bands(both).warnings[0]
     np.testing.assert_array_equal(by_bands(both, fill_holes=500).mask, LAKE)
 
 
 def test_a_difference_is_clipped_and_a_sum_of_zero_is_no_data():
-    both = np.array([[[30, 101, -100, 5, 0, 20]], [[10, -100, 101, -5, 0, -50]]], "i2")
+    both = np.array([[[30, 101, -100, 5, 0, 20, -50, -10]], [[10, -100, 101, -5, 0, -50, 20, -30]]], "i2")
     found = pixels_of(both, axes="cyx", channel="nd:0,1")
-    assert_pixels(found, [[0.5, 1, -1, 0, 0, -1]], [[True, True, True, False, False, True]])
+    assert_pixels(found, [[0.5, 1, -1, 0, 0, 1, -1, -0.5]], [[True, True, True, False, False, True, True, True]])
+
+
+@pytest.mark.parametrize(
+    ("green", "swir", "expected"),
+    [
+        (0.004, -0.008, 1), (0.008, -0.008, 1), (-0.002, -0.008, 1), (-0.008, -0.002, 1), (-0.002, 0.006, 1),
+        (-40, 20, 1), (-0.002, 0.1, -1), (-20, 1000, -1), (0.25, 0.75, -0.5), (-9999, -9999, 0),
+    ],
+)  # fmt: skip
+def test_dark_water_is_water_whichever_reflectance_is_negative(green, swir, expected):
+    cube = xr.DataArray(np.reshape([green, swir], (2, 1, 1)), {"band": ["green", "swir16"]}, ("band", "y", "x"))
+    assert_pixels(pixels_of(cube, channel="water-index"), [[expected]])
 
 
 def test_more_classes_fall_back_to_otsu():

@@ -57,7 +57,7 @@ def both(a, b):
 
 def index(a, b):
     ratio = (a - b) / (a + b)
-    return np.where(np.isfinite(ratio), ratio.clip(-1, 1), np.nan)
+    return np.where(np.isfinite(ratio), np.where((a < 0) != (b < 0), np.sign(a - b), ratio.clip(-1, 1)), np.nan)
 
 
 def where(condition, a, b):

@@ -10,6 +10,7 @@ from tiledthresh.options import Reading
 from tiledthresh.prepare.bands.bands import Bands
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.colour import Scaled
+from tiledthresh.read.rasters.decoded import DecodedRaster
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request, read_parts
 from tiledthresh.source import Dependencies
 
@@ -20,8 +21,11 @@ def is_scale_given(reading: Reading) -> bool:
 
 
 def rescaled(bands: Bands, dataset: Dataset, reading: Reading, physical: bool) -> Bands:
-    """Apply the user's scale and offset, or else the file's own if the channel needs `physical` values."""
+    """Apply the user's scale and offset in place of the file's, or else the file's if `physical` values are needed."""
     if is_scale_given(reading):
+        if isinstance(dataset.model, Scaled):  # the user's take its place, so they start from the stored values
+            assert isinstance(bands.raster, DecodedRaster)
+            bands = Bands.of(replace(dataset, raster=bands.raster.stored, model=None), reading.nodata)
         scales = [(1 if reading.scale is None else reading.scale, reading.offset or 0)] * len(bands.names)
     elif physical and len(dataset.scales) == len(bands.names):
         scales = list(dataset.scales)
@@ -35,7 +39,7 @@ def scale_warnings(used: Sequence[Dataset], reading: Reading, physical: bool) ->
     """Yield warnings where the values may not be in the units that the user has in mind."""
     for dataset in used:
         if is_scale_given(reading) and isinstance(dataset.model, Scaled):
-            yield f"{dataset.name}: its own scale and offset are applied, and --scale and --offset on top of them"
+            yield from _replacement_warning(dataset.name, dataset.model, reading)
         if not dataset.scales:
             continue
         scale, offset = next(each for each in dataset.scales if each != (1, 0))
@@ -49,6 +53,17 @@ def scale_warnings(used: Sequence[Dataset], reading: Reading, physical: bool) ->
     bare = [each.name for each in used if not each.scales and each.model is None and each.raster.dtype.kind != "f"]
     if physical and not is_scale_given(reading) and bare and any(each.scales or each.model for each in used):
         yield f"{bare[0]}: it declares no scale or offset, unlike the other band, so their units may differ"
+
+
+def _replacement_warning(name: str, own: Scaled, reading: Reading) -> Iterator[str]:
+    """Yield a warning if the user's scale and offset differ from those that would have been applied."""
+    scale, offset = 1 if reading.scale is None else reading.scale, reading.offset or 0
+    if not np.allclose((scale, offset), (own.scale, own.offset), rtol=1e-6, atol=0):
+        both = ", as either of --scale and --offset replaces both" if None in (reading.scale, reading.offset) else ""
+        yield (
+            f"{name}: its stored values get a scale of {scale:g} and an offset of {offset:g} in place of its own "
+            f"{own.scale:g} and {own.offset:g}{both}"
+        )
 
 
 class Rescaled(Raster):

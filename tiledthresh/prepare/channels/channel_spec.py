@@ -23,7 +23,7 @@ def choose(spec: str | int | None, names: Names) -> tuple[Channel, ...]:
     if text not in names.inputs and (channels := channels_named(text, source, names.stains)):
         return channels
     if text.lower() == "water-index":
-        return choose(_water_index(source), names)
+        return _water_index(source) or choose(None, names)
     if form := _SHORT_FORMS.get(text[:3].lower()):
         parts = text[3:].split(",") if "," in form else [text[3:]]
         if len(parts) != len(form.split(",")):
@@ -54,10 +54,12 @@ def _parsed(text: str, names: Names, flag: str, as_condition: bool) -> Expressio
     return (Condition if is_condition else Expression).of(text, program, scope.operands)
 
 
-def _water_index(source: NamedImage) -> str | None:
-    """Return the spec of the best water index. Without its bands, the image is taken to be an index already."""
+def _water_index(source: NamedImage) -> tuple[Channel, ...]:
+    """Return the best water index, or nothing if the image lacks its bands and so is taken to be an index already."""
     infrared = next((name for name in ("swir16", "nir") if find_band(name, source.bands) is not None), None)
-    return f"nd:green,{infrared}" if infrared and find_band("green", source.bands) is not None else None
+    if infrared is None or find_band("green", source.bands) is None:
+        return ()
+    return (function_of_bands(f"nd:green,{infrared}", "water", [_band("green", source), _band(infrared, source)]),)
 
 
 def _band(text: str, source: NamedImage) -> int:

@@ -38,7 +38,7 @@ class Expression(Computed):
 
     @property
     def is_index(self) -> bool:
-        return self.program[-1].operation == "nd"
+        return self.program[-1].operation in ("nd", "water")
 
     @property
     def uses_stains(self) -> bool:

@@ -17,7 +17,8 @@ from tiledthresh.prepare.bands.damage import SkippingDamage
 from tiledthresh.prepare.channels.channel_spec import choose_condition
 from tiledthresh.prepare.channels.names import NamedImage, Names
 from tiledthresh.prepare.regions.masks import is_polygons, open_layer
-from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.dataset import Dataset, Exclusion
+from tiledthresh.read.products.quality import SnowExclusion
 from tiledthresh.read.rasters.colour import Inverted
 from tiledthresh.read.rasters.decoded import DecodedRaster
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
@@ -30,12 +31,21 @@ class Flags(NamedTuple):
     raster: Raster
     dataset: Dataset
     warnings: tuple[str, ...] = ()
+    with_snow: Raster | None = None  # what is excluded in place of `raster`, if a quality layer's snow is too
 
 
 def quality_flags(datasets: Sequence[Dataset], image: Frame, skip_damaged: bool) -> list[Flags]:
     """Open the quality layers that these products bring."""
-    rules = [each.exclusion for each in datasets if each.exclusion]
-    return [_flags(Frame.of(rule.open()), image, rule.values, rule.bits, skip_damaged) for rule in rules]
+    return [_quality_layer(each.exclusion, image, skip_damaged) for each in datasets if each.exclusion]
+
+
+def _quality_layer(rule: Exclusion, image: Frame, skip_damaged: bool) -> Flags:
+    layer = Frame.of(rule.open())
+    clouds = _flags(layer, image, rule.values, rule.bits, skip_damaged)
+    if not isinstance(rule, SnowExclusion):
+        return clouds
+    both = _flags(layer, image, rule.values + rule.snow.values, rule.bits + rule.snow.bits, skip_damaged)
+    return clouds._replace(with_snow=both.raster)
 
 
 def user_flags(reading: Reading, image: Frame) -> list[Flags]:
@@ -125,7 +135,7 @@ class _FlaggingInvalid(_Flagging):
 
 def excluding(raster: Raster, flags: Sequence[Flags]) -> Raster:
     for each in flags:
-        raster = _Excluding(raster, each.raster)
+        raster = _Excluding(raster, each.with_snow or each.raster)
     return raster
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.grid import Georeference, Transform
+from tiledthresh.read.cf.corners import as_centres, stack_crs, whole_stack_transform
 from tiledthresh.read.cf.crs import crs_of, grid_mapping, is_called_longitude, is_longitude, unit_factor
 from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup
 from tiledthresh.read.dataset import Dataset
@@ -29,7 +30,8 @@ def with_coordinates(
     """
     attributes = {**own, **grid_mapping(own, variable)}
     transform = _declared_transform(attributes)
-    crs = crs_of(attributes, x)
+    epsg = stack_crs(variable)
+    crs = crs_of(attributes, x) or crs_of({"crs": epsg}, x)
     gcps = _gcps(attributes.get("gcps", {}))
     if not (crs or transform or gcps) and (name := attributes.get("grid_mapping_name") or own.get("grid_mapping")):
         dataset = dataset.with_warnings(
@@ -47,7 +49,11 @@ def with_coordinates(
         rows, columns = _even_steps(y.load(), y_factor), _even_steps(x.load(), x_factor)
         if not (rows and columns):
             return dataset.with_warnings("its x and y coordinates are not evenly spaced, so the mask carries none")
-        transform = _transform(rows, columns, transform)
+        centres = as_centres(rows, columns, own, has_epsg=bool(epsg), is_placed=bool(transform))
+        dataset = dataset.with_warnings(*centres.warnings)
+        transform = _transform(centres.rows, centres.columns, transform)
+    elif not (y or x):
+        transform = transform or whole_stack_transform(own, dataset.grid.whole.shape)
     if not (transform or gcps):
         dataset = dataset.with_warnings("it has no x and y coordinates that place it, so the mask carries none")
     if not (transform or crs or gcps):

@@ -10,19 +10,13 @@ from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.products.delivery import Delivery, resolve_member
-from tiledthresh.read.products.product import QA_PIXEL, Band, Calibration, Product, QualityLayer, product_dataset
+from tiledthresh.read.products.known import LANDSAT_SENSORS, Kind
+from tiledthresh.read.products.product import Band, Calibration, Product, QualityLayer, product_dataset
+from tiledthresh.read.products.quality import QA_PIXEL
 from tiledthresh.read.products.recognise import LANDSAT_METADATA
 from tiledthresh.storage import Location
 
 Groups = dict[str, dict[str, str]]  # the same keys stand in the groups of Level 1, with other values
-
-# The common names of each sensor's bands.
-_TM = {"1": "blue", "2": "green", "3": "red", "4": "nir nir08", "5": "swir16", "7": "swir22", "ST_B6": "lwir"}
-_OLI = {
-    "1": "coastal", "2": "blue", "3": "green", "4": "red", "5": "nir nir08", "6": "swir16", "7": "swir22",
-    "ST_B10": "lwir11 lwir",
-}  # fmt: skip
-_SENSORS = {"TM": _TM, "ETM": _TM, "ETM+": _TM, "OLI": _OLI, "OLI_TIRS": _OLI}
 
 
 def open_landsat(location: Location, reading: Reading) -> Dataset:
@@ -37,7 +31,7 @@ def open_landsat(location: Location, reading: Reading) -> Dataset:
     if (path := paths.get("FILE_NAME_QUALITY_L1_PIXEL")) and delivery.has(path):
         quality = QualityLayer(Band(("QA_PIXEL",), partial(delivery.address, path)), QA_PIXEL)
         bands.append(quality.band)
-    product = Product("Landsat C2 L2", metadata=delivery.file(metadata), bands=bands, quality=quality)
+    product = Product("Landsat C2 L2", metadata=delivery.file(metadata), bands=bands, quality=quality, is_optical=True)
     return product_dataset(product, location, reading)
 
 
@@ -72,12 +66,12 @@ def _parse_mtl(data: bytes) -> Groups:
 def _bands(groups: Groups, delivery: Delivery, paths: dict[str, str], location: Location) -> Iterator[Band]:
     """Yield the reflectance and temperature bands whose files are present."""
     sensor = groups["IMAGE_ATTRIBUTES"]["SENSOR_ID"]
-    if sensor not in _SENSORS:
+    if sensor not in LANDSAT_SENSORS:
         raise InputError(f"{location}: the bands of the sensor {sensor} are not known")
-    for key, common in _SENSORS[sensor].items():
+    for band in LANDSAT_SENSORS[sensor].of_kind(Kind.REFLECTANCE, Kind.TEMPERATURE):
+        key = band.name.removeprefix("SR_B")  # the metadata calls them 3 and ST_B10
         if (path := paths.get(f"FILE_NAME_BAND_{key}")) and delivery.has(path):
-            name, quantity = (f"SR_B{key}", "REFLECTANCE") if key.isdecimal() else (key, "TEMPERATURE")
+            quantity = "REFLECTANCE" if band.kind is Kind.REFLECTANCE else "TEMPERATURE"
             given = groups[f"LEVEL2_SURFACE_{quantity}_PARAMETERS"]
             calibration = Calibration(*(float(given[f"{quantity}_{term}_BAND_{key}"]) for term in ("MULT", "ADD")))
-            names = (name, name.partition("_")[2], *common.split())
-            yield Band(names, find=partial(delivery.address, path), calibration=calibration, nodata=0)
+            yield Band(band.names, find=partial(delivery.address, path), calibration=calibration, nodata=band.nodata)

@@ -10,6 +10,7 @@ from tiledthresh.options import Reading
 from tiledthresh.read.dataset import BandFile, Dataset, Exclusion
 from tiledthresh.read.gdal.files import GdalAddress
 from tiledthresh.read.gdal.images import open_band
+from tiledthresh.read.products.quality import QualityFlags, SnowExclusion
 from tiledthresh.read.rasters.colour import Scaled
 from tiledthresh.storage import Location, redact
 
@@ -23,6 +24,10 @@ class Calibration(NamedTuple):
     offset: float
 
 
+# Takes a band's stated calibration, and returns the one to use and any warnings.
+Review = Callable[[Calibration], tuple[Calibration, tuple[str, ...]]]
+
+
 @dataclass(frozen=True)
 class Band:
     """One band of a product: its names, how to find its file, and what its values mean."""
@@ -33,19 +38,9 @@ class Band:
     nodata: float | None = None
     index: int = 0  # in its file
     band_count: int = 1  # the bands that its file should have
-
-
-class QualityFlags(NamedTuple):
-    """The values or bits that mean cloud, shadow or fill in one kind of quality layer."""
-
-    values: tuple[int, ...] = ()
-    bits: tuple[int, ...] = ()
-
-
-# No data, saturated or defective, cloud shadow, cloud of medium and of high probability, and thin cirrus.
-SCL = QualityFlags(values=(0, 1, 3, 8, 9, 10))
-# Fill, dilated cloud, cirrus, cloud and cloud shadow.
-QA_PIXEL = QualityFlags(bits=(0, 1, 2, 3, 4))
+    usual_calibration: Calibration | None = None  # for a file of integers that declares none
+    usual_nodata: float | None = None  # likewise
+    review: Review | None = None
 
 
 class QualityLayer(NamedTuple):
@@ -64,29 +59,33 @@ class Product:
     bands: Sequence[Band]
     quality: QualityLayer | None
     warnings: tuple[str, ...] = ()
+    is_optical: bool = False  # whether clouds can hide its ground
 
 
 def product_dataset(product: Product, location: Location, reading: Reading) -> Dataset:
     """Return a dataset whose bands are opened when they are used, with clouds excluded unless they are to be kept."""
     if not product.bands:
         raise InputError(f"{location}: none of the product's bands is there")
-    parts = tuple(BandFile(band.names, partial(_open_band, band, reading.level)) for band in product.bands)
+    parts = tuple(BandFile(band.names, partial(open_product_band, band, reading.level)) for band in product.bands)
     dataset = Dataset.of_parts(str(location), product.format, parts)
     dataset = replace(dataset, files=(product.metadata,), warnings=product.warnings)
-    if reading.keep_clouds:
+    if reading.keep_clouds or not (product.quality or product.is_optical):
         return dataset
     if product.quality is None:
         return dataset.with_warnings(
-            "it has no cloud mask (SCL or QA_PIXEL), so clouds and their shadows count as ground; "
+            "it has no cloud mask (SCL, QA_PIXEL or Fmask), so clouds and their shadows count as ground; "
             "give one with --exclude, or accept that with --keep-clouds"
         )
     band, flags = product.quality
     # Always level 0, since an overview may hold averages of the classes.
-    layer = partial(_open_band, replace(band, calibration=Calibration(1, 0)), 0)
-    return replace(dataset, exclusion=Exclusion(layer, flags.values, flags.bits))
+    layer = partial(open_product_band, replace(band, calibration=Calibration(1, 0)), 0)
+    # Snow has the index of water, and hides whatever is under it. Any other channel may be meant to find it.
+    if str(reading.channel).strip().lower() == "water-index":
+        return replace(dataset, exclusion=SnowExclusion(layer, *flags.clouds, snow=flags.snow))
+    return replace(dataset, exclusion=Exclusion(layer, *flags.clouds))
 
 
-def _open_band(band: Band, level: int) -> Dataset:
+def open_product_band(band: Band, level: int) -> Dataset:
     """Open one band's file at a level, with the product's calibration and no-data value."""
     address = band.find()
     try:
@@ -95,11 +94,18 @@ def _open_band(band: Band, level: int) -> Dataset:
         raise
     except Exception as error:  # GDAL's errors have no common base
         raise InputError(f"cannot open the band {band.names[0]}, {address}: {redact(cause(error))}") from None
-    calibration = band.calibration or Calibration(*dataset.scales[0])
+    calibration, nodata = Calibration(*dataset.scales[0]), dataset.nodata[0]
+    if dataset.raster.dtype.kind != "f":  # no known product has floats, so those have been converted since
+        calibration = band.usual_calibration if band.usual_calibration and calibration == (1, 0) else calibration
+        nodata = band.usual_nodata if nodata is None else nodata
+    calibration = band.calibration or calibration
+    if band.review:
+        calibration, warnings = band.review(calibration)
+        dataset = dataset.with_warnings(*warnings)
     return replace(
         dataset,
         names=band.names[:1],
         model=None if calibration == (1, 0) else Scaled(*calibration),
         scales=(),
-        nodata=dataset.nodata if band.nodata is None else (band.nodata,),
+        nodata=(nodata if band.nodata is None else band.nodata,),
     )

@@ -9,29 +9,15 @@ from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.products.delivery import Delivery, resolve_member
-from tiledthresh.read.products.product import SCL, Band, Calibration, Product, QualityLayer, product_dataset
+from tiledthresh.read.products.known import FIRST_BASELINE_WITH_OFFSET, SENTINEL_2, Kind, KnownBand
+from tiledthresh.read.products.product import Band, Calibration, Product, QualityLayer, product_dataset
+from tiledthresh.read.products.quality import SCL
 from tiledthresh.read.products.recognise import SENTINEL_METADATA
 from tiledthresh.storage import Location
 
 # Each band's aliases, in the order of the metadata's band_id.
-SPECTRAL = {
-    "B01": ("B1", "coastal"),
-    "B02": ("B2", "blue"),
-    "B03": ("B3", "green"),
-    "B04": ("B4", "red"),
-    "B05": ("B5", "rededge1", "rededge071"),
-    "B06": ("B6", "rededge2", "rededge075"),
-    "B07": ("B7", "rededge3", "rededge078"),
-    "B08": ("B8", "nir"),
-    "B8A": ("nir08",),
-    "B09": ("B9", "nir09"),
-    "B10": ("cirrus",),
-    "B11": ("swir16",),
-    "B12": ("swir22",),
-}
-_OTHERS = ("AOT", "WVP", "SCL")
+SPECTRAL = {band.name: band.names[1:] for band in SENTINEL_2.of_kind(Kind.REFLECTANCE)}
 _IMAGE = re.compile(r".*_(?P<band>B\d[\dA]|AOT|WVP|SCL)(_(?P<metres>\d+)m)?(?P<ending>\.\w+)?")
-_FIRST_WITH_OFFSETS = "04.00"
 
 
 def open_sentinel(location: Location, reading: Reading) -> Dataset:
@@ -44,18 +30,22 @@ def open_sentinel(location: Location, reading: Reading) -> Dataset:
     if len({name.partition("/IMG_DATA")[0] for name in _texts(root, "IMAGE_FILE", "IMAGE_FILE_2A")}) != 1:
         raise InputError(f"{location} is not a Sentinel-2 product of one tile, as those since December 2016 are")
     bands = {
-        name: Band(
-            (name, *SPECTRAL.get(name, ())),
+        band.name: Band(
+            band.names,
             find=partial(delivery.address, path),
-            calibration=_calibration(root, name, location),
-            nodata=0,
+            calibration=_calibration(root, band.name, location),
+            nodata=band.nodata,
         )
-        for name, path in _images(root, delivery, metadata)
+        for band, path in _images(root, delivery, metadata)
     }
     level = "L1C" if "Level-1C" in root.tag else "L2A"
     quality = QualityLayer(bands["SCL"], SCL) if "SCL" in bands else None
     product = Product(
-        f"Sentinel-2 {level}", metadata=delivery.file(metadata), bands=list(bands.values()), quality=quality
+        f"Sentinel-2 {level}",
+        metadata=delivery.file(metadata),
+        bands=list(bands.values()),
+        quality=quality,
+        is_optical=True,
     )
     return product_dataset(product, location, reading)
 
@@ -69,14 +59,14 @@ def _texts(root: Element, *tags: str) -> list[str]:
     return [(each.text or "").strip() for each in _elements(root, *tags)]
 
 
-def _images(root: Element, delivery: Delivery, metadata: str) -> Iterator[tuple[str, str]]:
+def _images(root: Element, delivery: Delivery, metadata: str) -> Iterator[tuple[KnownBand, str]]:
     """Yield each band that is present, with the path of its finest image."""
     is_tiff = any(each.get("imageFormat") == "GeoTIFF" for each in root.iter())
     listed = filter(None, map(_IMAGE.fullmatch, _texts(root, "IMAGE_FILE", "IMAGE_FILE_2A")))
     images = sorted(listed, key=lambda image: int(image["metres"] or 0))
     usual = ".tif" if is_tiff else ".jp2"
-    for band in (*SPECTRAL, *_OTHERS):
-        names = (image[0] if image["ending"] else image[0] + usual for image in images if image["band"] == band)
+    for band in SENTINEL_2.bands:
+        names = (image[0] if image["ending"] else image[0] + usual for image in images if image["band"] == band.name)
         if path := next(filter(delivery.has, (resolve_member(metadata, name) for name in names)), None):
             yield band, path
 
@@ -100,6 +90,6 @@ def _offset(root: Element, band: str, location: Location) -> float:
     if offset := offsets.get(str(list(SPECTRAL).index(band))):
         return float(offset)
     # Sen2Cor, run by a user, writes the baseline 99.99 whatever its input was.
-    if offsets or any(_FIRST_WITH_OFFSETS <= each < "99" for each in _texts(root, "PROCESSING_BASELINE")):
+    if offsets or any(FIRST_BASELINE_WITH_OFFSET <= each < "99" for each in _texts(root, "PROCESSING_BASELINE")):
         raise InputError(f"{location}: its metadata lacks the radiometric offset of {band}")
     return 0

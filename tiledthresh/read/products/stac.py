@@ -1,30 +1,33 @@
-"""The reader of STAC items, of version 1.0 or 1.1, whose assets are taken as the bands of one image."""
+"""The reader of STAC items, whose assets are taken as the bands of one image.
+
+A band's scale, offset and no-data value come from the item, or else from its file, or else from the table of known
+products.
+"""
 
 import json
-import math
-import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import zip_longest
-from typing import Any
 from urllib.parse import unquote
 
 from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.gdal.files import GdalAddress
-from tiledthresh.read.products.product import QA_PIXEL, SCL, Band, Calibration, Product, QualityLayer, product_dataset
+from tiledthresh.read.products.catalogues import Json, file_name, identify, offset_applied, undecorated
+from tiledthresh.read.products.known import SENTINEL_2, Kind, KnownBand
+from tiledthresh.read.products.offsets import OffsetCheck
+from tiledthresh.read.products.product import Band, Calibration, Finder, Product, QualityLayer, product_dataset
+from tiledthresh.read.products.quality import QA_PIXEL, SCL
 from tiledthresh.read.products.recognise import MAX_METADATA_BYTES
+from tiledthresh.read.products.stac_assets import Asset, band_descriptions, choose_assets
 from tiledthresh.storage import Local, Location, Remote, locate
 
-Json = Mapping[str, Any]
-
-_RASTER_TYPE = re.compile(r"tiff|jp2|jpeg2000", re.I)
-_RASTER_NAME = re.compile(r"\.(tiff?|jp2)(\?|$)", re.I)
-_MASKS = {re.compile(r"scl([_-]\d+m)?", re.I): SCL, re.compile("qa_pixel", re.I): QA_PIXEL}
-_INHERITED = ("nodata", "raster:scale", "raster:offset")  # from the item by an asset, and from that by a band
+# These keys mean the same in any item. Fmask does not: outside HLS it holds classes, and not bits.
+_QUALITY_KEYS = {"scl": SCL, "qa_pixel": QA_PIXEL}
+_OPTICAL_FIELDS = {"eo:bands", "eo:cloud_cover", "eo:common_name", "eo:center_wavelength"}
+_OPTICAL_NAMES = {band.names[-1] for band in SENTINEL_2.of_kind(Kind.REFLECTANCE)}  # green, nir and so on
 
 
 def open_stac(location: Location, reading: Reading) -> Dataset:
@@ -33,23 +36,33 @@ def open_stac(location: Location, reading: Reading) -> Dataset:
 
 def open_item(item: Json, location: Location, reading: Reading) -> Dataset:
     """Open a parsed item. `location` is the document that holds it, from which its relative links count."""
-    properties = item.get("properties") or {}
-    assets = {key: asset for key, asset in item["assets"].items() if _is_raster(asset)}
+    properties, (known, guess) = item.get("properties") or {}, identify(item)
+    listed = [Asset(key, fields, properties, known) for key, fields in item["assets"].items()]
+    assets = choose_assets([asset for asset in listed if asset.is_raster], f"{reading.channel} {reading.where}")
     if not assets:
         raise InputError(f"{location}: none of the item's assets is a GeoTIFF or JPEG 2000 image")
-    ranked = sorted(assets, key=lambda key: _rank(assets[key]))
-    own = {key: list(_bands(key, assets[key], properties, location, alone=len(assets) == 1)) for key in ranked}
-    bands = _with_unique_names([band for each in own.values() for band in each])
-    masks = (
-        QualityLayer(own[key][0], flags) for key in ranked for name, flags in _MASKS.items() if name.fullmatch(key)
-    )
-    is_scaled = reading.scale is not None or any(band.calibration for band in bands)
+    owners: list[Asset] = []
+    bands: list[Band] = []
+    for asset in assets:
+        own = list(_bands(asset, partial(_address, location, item, asset.href), alone=len(assets) == 1))
+        owners += [asset] * len(own)
+        bands += own
+    bands, warnings = _with_unique_names(bands), []
+    quality = _quality_layer(owners, bands)
+    if offset_applied(properties):
+        bands = _with_offsets_reviewed(owners, bands, properties)
+        warnings.append("the item says that its COGs have the offset applied, so it is not applied again")
+    elif reading.scale is None and reading.offset is None:
+        bands = _with_offsets_reviewed(owners, bands, properties)
+        if guess and any(band.usual_calibration and not band.calibration for band in bands):
+            warnings.append(guess)
     product = Product(
         "STAC item",
         metadata=location,
         bands=bands,
-        quality=next(masks, None),
-        warnings=tuple(_calibration_warnings(properties, is_scaled)),
+        quality=quality,
+        warnings=tuple(warnings),
+        is_optical=known is not None or _is_optical(properties, assets, bands),
     )
     return product_dataset(product, location, reading)
 
@@ -66,53 +79,30 @@ def _item(location: Location) -> Json:
     return found
 
 
-def _is_raster(asset: Json) -> bool:
-    if "thumbnail" in asset.get("roles", ()):
-        return False
-    return bool(_RASTER_TYPE.search(asset.get("type") or "") or _RASTER_NAME.search(asset.get("href", "")))
-
-
-def _rank(asset: Json) -> tuple[bool, bool, float]:
-    """Return a sort key for assets that claim one name: data before a picture of it, COG before JP2, and fine first."""
-    is_picture = bool({"visual", "overview"} & set(asset.get("roles", ()))) or asset.get("title") == "True color image"
-    return is_picture, _is_jpeg2000(asset), asset.get("gsd") or asset.get("raster:spatial_resolution") or math.inf
-
-
-def _is_jpeg2000(asset: Json) -> bool:
-    return "jp2" in (asset.get("type") or asset["href"].partition("?")[0][-4:]).lower()
-
-
-def _band_descriptions(asset: Json) -> list[Json]:
-    """Return a description of each band, merged from the lists of STAC 1.0's extensions and of STAC 1.1."""
-    lists = (asset.get(key) or () for key in ("eo:bands", "raster:bands", "bands"))
-    return [{**eo, **raster, **band} for eo, raster, band in zip_longest(*lists, fillvalue=dict[str, Any]())]
-
-
-def _bands(key: str, asset: Json, properties: Json, item: Location, alone: bool) -> Iterator[Band]:
+def _bands(asset: Asset, find: Finder, alone: bool) -> Iterator[Band]:
     """Yield an asset's bands.
 
-    An asset that lists none is taken to have one. If it is the item's only asset (`alone`), the item's properties or
-    the file itself are consulted instead.
+    An asset that lists none is taken to have one. If it is the item's only asset (`alone`), and not one band of a known
+    product, the item's properties or the file itself are consulted instead.
     """
-    find = partial(_address, item, asset["href"])
-    described = _band_descriptions(asset)
-    if not described and alone:
-        described = _band_descriptions(properties) or _descriptions_in_file(find())
-    inherited = {name: each[name] for each in (properties, asset) for name in _INHERITED if name in each}
-    is_shifted = bool(properties.get("earthsearch:boa_offset_applied")) and not _is_jpeg2000(asset)
+    described = asset.descriptions
+    if not described and alone and not asset.known_band({}, is_only_band=True):
+        described = band_descriptions(asset.properties, {}) or _descriptions_in_file(find())
     for index, own in enumerate(described or [{}]):
-        band = {**inherited, **own}
-        common = band.get("eo:common_name") or band.get("common_name") or asset.get("eo:common_name")
-        label = key if len(described) < 2 else f"{key}.{index}"
-        names = tuple(dict.fromkeys(str(name) for name in (label, band.get("name"), common) if name))
-        nodata = None if band.get("nodata") is None else float(band["nodata"])
+        fields, known = {**asset.inherited(), **own}, asset.known_band(own, is_only_band=len(described) < 2)
+        label = asset.key if len(described) < 2 else f"{asset.key}.{index}"
+        aliases = asset.listed_names(own)
+        if known:
+            aliases += known.names
         yield Band(
-            names,
+            tuple(dict.fromkeys([label, *aliases])),
             find,
-            calibration=_calibration(band, is_shifted),
-            nodata=nodata,
+            calibration=_calibration(fields, known),
+            nodata=None if fields.get("nodata") is None else float(fields["nodata"]),
             index=index,
             band_count=len(described) or 1,
+            usual_calibration=known.calibration if known else None,
+            usual_nodata=known.nodata if known else None,
         )
 
 
@@ -122,13 +112,52 @@ def _descriptions_in_file(address: GdalAddress) -> list[Json]:
         return [{"name": name} for name in file.descriptions]
 
 
-def _calibration(band: Json, is_shifted: bool) -> Calibration | None:
-    """Return a band's scale and offset, if it states any. With `is_shifted`, the offset is already applied."""
-    # Earth Search lists Sentinel-2's offset even for the COGs to which it has applied it.
-    scale, offset = (band.get(f"raster:{name}", band.get(name)) for name in ("scale", "offset"))
+def _calibration(fields: Json, known: KnownBand | None) -> Calibration | None:
+    """Return the scale and offset that the item states for a band, or None to leave them to its file and the table."""
+    scale, offset = (fields.get(f"raster:{name}", fields.get(name)) for name in ("scale", "offset"))
+    if known and known.overrules_item:
+        return known.calibration
     if scale is None and offset is None:
         return None
-    return Calibration(1 if scale is None else float(scale), 0 if is_shifted else float(offset or 0))
+    stated = Calibration(1 if scale is None else float(scale), float(offset or 0))
+    if known and stated == (1, 0):  # which tools that make items write for a file that declares nothing
+        return None
+    return known.calibration if known and offset is None and stated.scale == known.calibration.scale else stated
+
+
+def _with_offsets_reviewed(owners: Sequence[Asset], bands: Sequence[Band], properties: Json) -> list[Band]:
+    """Return the bands, such that an offset which is already in their pixels is not applied again.
+
+    Earth Search lists Sentinel-2's offset even for the COGs to which it has applied it, and sometimes denies that it
+    has. JPEG 2000 files are the agency's own, and always as it describes them.
+    """
+    converted = [band for asset, band in zip(owners, bands, strict=True) if not asset.is_jpeg2000]
+    is_applied = offset_applied(properties)
+    review = _without_offset if is_applied else OffsetCheck(converted, is_suspect=is_applied is False).review
+    return [replace(band, review=review) if band in converted else band for band in bands]
+
+
+def _without_offset(calibration: Calibration) -> tuple[Calibration, tuple[str, ...]]:
+    return calibration._replace(offset=0), ()
+
+
+def _quality_layer(owners: Sequence[Asset], bands: Sequence[Band]) -> QualityLayer | None:
+    """Return the first band that is a cloud mask. `owners` has each band's asset."""
+    for asset, band in zip(owners, bands, strict=True):
+        rows = [asset.product.band(name) for name in band.names] if asset.product else []
+        kinds = [*(row.flags for row in rows if row), _QUALITY_KEYS.get(undecorated(asset.key).lower())]
+        if flags := next(filter(None, kinds), None):
+            return QualityLayer(band, flags)
+    return None
+
+
+def _is_optical(properties: Json, assets: Sequence[Asset], bands: Sequence[Band]) -> bool:
+    """Whether an item is a picture in reflected light, unlike radar, elevation or land cover."""
+    if any(key.startswith("sar:") for key in properties):
+        return False
+    places = [properties, *(place for asset in assets for place in (asset.fields, *asset.descriptions))]
+    names = {name.casefold() for band in bands for name in band.names}
+    return any(_OPTICAL_FIELDS & place.keys() for place in places) or bool(names & _OPTICAL_NAMES)
 
 
 def _with_unique_names(bands: list[Band]) -> list[Band]:
@@ -147,25 +176,15 @@ def _with_unique_names(bands: list[Band]) -> list[Band]:
     return named
 
 
-def _calibration_warnings(properties: Json, is_scaled: bool) -> Iterator[str]:
-    """Yield warnings about the item's calibration."""
-    if properties.get("earthsearch:boa_offset_applied"):
-        yield "the item says that its COGs have the offset applied, so it is not applied again"
-    elif not is_scaled and (usual := _usual_scaling(properties)):
-        yield f"the item gives no scale or offset; unless its files do, reflectance needs {usual}"
-
-
-def _usual_scaling(properties: Json) -> str | None:
-    """Return the flags that calibrate a product known to have an offset, without which even an index is wrong."""
-    if str(properties.get("s2:processing_baseline") or "") >= "04.00":
-        return "--scale 0.0001 --offset -0.1"
-    if str(properties.get("landsat:correction")).startswith("L2"):
-        return "--scale 0.0000275 --offset -0.2"
-    return None
-
-
-def _address(item: Location, href: str) -> GdalAddress:
-    return GdalAddress(resolve_link(item, href))
+def _address(location: Location, item: Json, href: str) -> GdalAddress:
+    """Return where an asset's file is. A download beside a local item serves in place of the file on a server."""
+    # A Landsat download includes items that link to a server with a login. Only a file that is named after the scene
+    # is taken, since a name such as B03.tif could be any scene's.
+    scene, name = str(item.get("id") or "").removesuffix("_SR").removesuffix("_ST"), file_name(href)
+    is_named_after_scene = bool(scene) and name.startswith((f"{scene}_", f"{scene}."))
+    if "://" in href and isinstance(location, Local) and is_named_after_scene and (location.parent / name).is_file():
+        return GdalAddress(location.parent / name)
+    return GdalAddress(resolve_link(location, href))
 
 
 def resolve_link(item: Location, href: str) -> Location:

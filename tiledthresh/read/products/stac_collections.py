@@ -7,7 +7,8 @@ from tiledthresh.errors import InputError, cause
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, Option, check_options
 from tiledthresh.read.file_sets import map_files
-from tiledthresh.read.products.stac import Json, open_item, resolve_link
+from tiledthresh.read.products.catalogues import Json
+from tiledthresh.read.products.stac import open_item, resolve_link
 from tiledthresh.storage import Location, redact
 
 _TAKES: tuple[Option, ...] = ("level",)
