@@ -142,3 +142,13 @@ def test_a_missing_extra_and_secrets_in_a_url_are_refused(scheme, package, extra
     with pytest.raises(tt.UsageError, match="from the environment") as refusal:
         tt.open(f"{scheme}://bucket/image.tif?sig=SECRET")
     assert "SECRET" not in str(refusal.value)
+
+
+def test_a_library_that_cannot_write_conditionally_is_refused(s3, monkeypatch):
+    from botocore.model import StructureShape
+
+    members = StructureShape.members._fget
+    without = property(lambda shape: {key: value for key, value in members(shape).items() if key != "IfMatch"})
+    monkeypatch.setattr(StructureShape, "members", without)
+    with pytest.raises(tt.UsageError, match=r"aiobotocore.*2\.19"):
+        tt.run(np.eye(9), f"s3://{s3[1]}/mask.zarr")

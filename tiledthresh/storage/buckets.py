@@ -99,6 +99,9 @@ class S3(Service):
 
     def put_if(self, fs: "AsyncFileSystem", path: str, body: bytes, tag: str | None) -> bool:
         bucket, key = _bucket_and_key(path)
+        # s3fs silently drops the arguments that its botocore does not know, and the write would then always succeed.
+        if "IfMatch" not in fs.s3.meta.service_model.operation_model("PutObject").input_shape.members:
+            raise UsageError(f"{path} cannot be locked with this old aiobotocore; install version 2.19 or later")
         condition = {"IfNoneMatch": "*"} if tag is None else {"IfMatch": tag}
         try:
             fs.call_s3("put_object", Bucket=bucket, Key=key, Body=body, **condition)
