@@ -10,12 +10,13 @@ import tifffile
 import tiledthresh as tt
 from benchmarks.quality import sar
 from benchmarks.quality.common import run
-from tests.helpers import mask_of
+from tests.helpers import mask_of, pixels_of
 from tiledthresh.graph.fitting import fitted
 from tiledthresh.options import Reading
 from tiledthresh.prepare.opening import open_image
 
 LAKE = np.hypot(*np.ogrid[-70:90, -60:140]) < 45
+OFFSHORE = np.hypot(*np.ogrid[-70:90, -60:140]) < 42  # beyond the reach of the smoothing
 SAR = {"preset": "water-sar"}
 
 
@@ -83,7 +84,7 @@ def test_one_class_falls_back():
 
 def test_each_band_is_judged_alone_and_vh_is_named(tmp_path):
     path = written(tmp_path / "scene.tif", VV=decibels(power()), Gamma0_VH=power(-28, -15))
-    mask, warnings = run(path, **SAR)
+    mask, warnings = run(path, channel="all", **SAR)
     assert mask.shape == (2, *LAKE.shape)
     assert (mask != LAKE).mean() < 0.01
     assert sum("Gamma0_VH" in note and "linear power" in note for note in warnings) == 1
@@ -107,3 +108,56 @@ def test_a_large_scene_in_decibels_is_known_by_a_part_of_the_sample(tmp_path, de
     _, notes = fitted(image, dask.get)
     assert [words in note for note in notes] == [True] * bool(words)
     assert len(decoded) == patches
+
+
+@pytest.mark.parametrize(
+    ("names", "taken"),
+    [
+        ("VH VV angle", "VV"),
+        ("hv hh", "hh"),
+        ("HH HV VH VV", "VV"),
+        ("VV/VH sigma0VHdB sigma0VVdB", "sigma0VVdB"),
+        ("Amplitude_VV Gamma0_VV Sigma0_VV_db Sigma0_VV Sigma0_VH", "Sigma0_VV"),
+        ("VH_2021 VV_2021 VH_2022 VV_2022", "VV_2021 VV_2022"),
+        ("VH angle", "VH"),
+        ("before after", "before after"),
+    ],
+)
+def test_the_co_polarised_band(tmp_path, names, taken):
+    path = written(tmp_path / "scene.tif", **dict.fromkeys(names.split(), power()))
+    assert tt.open(path, channel="co-polarised").channels == tuple(taken.split())
+
+
+def denoised():
+    """Calm water that is fainter than the noise, from which the mean noise has been taken."""
+    return power(-24.5, -8) - np.float32(10**-2.5)
+
+
+@pytest.mark.parametrize("backscatter", ["power", "auto"])
+@pytest.mark.parametrize("least", [0, -1])
+def test_power_that_denoising_took_to_zero_or_less_is_dark(backscatter, least):
+    values = np.maximum(denoised(), least)
+    assert (values[LAKE] <= 0).mean() > 0.4
+    mask, warnings = run(values, backscatter=backscatter, block=48, **SAR)
+    assert mask[OFFSHORE].min() == mask.max() == 1
+    assert (mask != LAKE).mean() < 0.02
+    assert any("0 counts as dark" in note for note in warnings) == (least == 0)
+    np.testing.assert_array_equal(pixels_of(values, channel="db:0").mask, values <= 0)
+
+
+@pytest.mark.parametrize("fill", [0, -9999])
+@pytest.mark.parametrize("collar", [np.s_[:9], np.s_[:, -3:]])
+def test_an_undeclared_collar_is_not_a_lake(fill, collar):
+    for values in (power(), denoised()):
+        values[collar] = fill
+        np.testing.assert_array_equal(pixels_of(values, backscatter="power").mask, values == fill)
+
+
+def test_clipped_zeros_inside_a_collar_get_advice_that_works():
+    values, scene = np.maximum(denoised(), 0), np.ones(LAKE.shape, "u1")
+    values[:9] = scene[:9] = 0
+    mask, warnings = run(values, backscatter="power", **SAR)
+    assert (mask[:9] == 255).all()
+    (advice,) = [note for note in warnings if "every 0 is no-data" in note]
+    mask, _ = run(values, channel=advice.split('"')[1], roi=scene, **SAR)
+    assert (mask[:9] == 255).all() and (mask[OFFSHORE] == 1).all()

@@ -7,8 +7,9 @@ from tiledthresh.expressions.parser import parse
 from tiledthresh.expressions.tokens import ExpressionError
 from tiledthresh.prepare.channels.expression import Condition, Expression, function_of_bands
 from tiledthresh.prepare.channels.formulas import Channel, Computed
-from tiledthresh.prepare.channels.lookup import channels_named, find_band
+from tiledthresh.prepare.channels.lookup import channels_named, find_band, plain
 from tiledthresh.prepare.channels.names import NamedImage, Names
+from tiledthresh.prepare.channels.radar import co_polarised_bands
 from tiledthresh.prepare.channels.scope import Scope
 from tiledthresh.prepare.channels.stains import stain_vectors
 
@@ -24,6 +25,8 @@ def choose(spec: str | int | None, names: Names) -> tuple[Channel, ...]:
         return channels
     if text.lower() == "water-index":
         return _water_index(source) or choose(None, names)
+    if text.lower() in ("co-polarised", "co-polarized"):
+        return tuple(plain(band, source) for band in co_polarised_bands(source.bands)) or choose(None, names)
     if form := _SHORT_FORMS.get(text[:3].lower()):
         parts = text[3:].split(",") if "," in form else [text[3:]]
         if len(parts) != len(form.split(",")):
