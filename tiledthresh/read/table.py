@@ -20,6 +20,7 @@ from tiledthresh.read.arrays.npy import open_npy
 from tiledthresh.read.dataset import Dataset, Option
 from tiledthresh.read.probe import GZIP, ZARR_MARKERS, Probe, holds, is_hdf5, is_zip, starts_with
 from tiledthresh.read.products.recognise import is_landsat, is_sentinel, is_stac
+from tiledthresh.read.radar.recognise import is_sentinel1, is_snap
 from tiledthresh.read.slices.numbering import are_slices
 from tiledthresh.read.slide.recognise import (
     holds_dicom_slide,
@@ -108,6 +109,8 @@ READERS = (
     Reader("Zarr", holds(*ZARR_MARKERS), Deferred("zarr.images:open_zarr"), EVERY_OPTION),
     Reader("N5", holds("attributes.json"), Deferred("n5.images:open_n5"), EVERY_OPTION),
     product_row("Sentinel-2", is_sentinel, "sentinel:open_sentinel"),
+    Reader("Sentinel-1", is_sentinel1, Deferred("radar.sentinel1:open_sentinel1"), _LEVEL_ONLY),
+    Reader("BEAM-DIMAP", is_snap, Deferred("radar.snap:open_snap")),
     product_row("Landsat", is_landsat, "landsat:open_landsat"),
     slide_row("DICOM slide folder", holds_dicom_slide, "open_dicom_folder"),
     slide_row("DICOM slide", is_dicom_slide, "open_dicom"),

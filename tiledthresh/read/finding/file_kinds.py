@@ -14,7 +14,7 @@ _IMAGES = (
     ".tif", ".tiff", ".btf", ".tf2", ".tf8", ".svs", ".ndpi", ".scn", ".bif", ".qptiff", ".lsm", ".mrxs", ".vms",
     ".vmu", ".svslide", ".vsi", ".isyntax", ".czi", ".nd2", ".lif", ".ims", ".dcm", ".nii", ".nii.gz", ".mrc", ".npy",
     ".nc", ".h5", ".hdf5", ".zarr", ".zarr.zip", ".n5", ".safe", ".safe.zip", ".png", ".jpg", ".jpeg", ".jp2",
-    ".bmp", ".gif", ".webp", ".pgm", ".ppm", ".vrt", ".asc",
+    ".bmp", ".gif", ".webp", ".pgm", ".ppm", ".vrt", ".asc", ".dim",
 )  # fmt: skip
 # Sidecars and documents, some of which a reader would take for images.
 _STRAYS = (".ovr", ".msk", ".aux", ".rrd", ".aux.xml", ".ets", ".csv", ".tsv", ".xyz", ".pdf", ".html", ".part", "~")

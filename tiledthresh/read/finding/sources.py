@@ -25,7 +25,7 @@ from tiledthresh.read.probe import Probe
 from tiledthresh.read.products.recognise import LANDSAT_METADATA
 from tiledthresh.storage import Local, Location, locate, redact
 
-_STORES = ("Zarr", "N5", "Sentinel-2")  # a folder that is one image, whatever else it holds
+_STORES = ("Zarr", "N5", "Sentinel-1", "Sentinel-2")  # a folder that is one image, whatever else it holds
 _GROUPS = ("Landsat", "DICOM slide folder", "DICOM")  # one that may as well hold several
 SYSTEM_NAMES = (".", "__MACOSX", "@eaDir", "$RECYCLE.BIN")
 
@@ -104,7 +104,9 @@ class Search:
             yield single_file(source)
 
     def _listed(self, file: Local) -> Iterator[Candidate]:
-        for entry in read_list(file):
+        entries, warnings = read_list(file)
+        self.warnings += warnings
+        for entry in entries:
             yield from self.named(entry, lists=False)
 
     def _folder(self, source: str, probe: Probe) -> Iterator[Candidate]:
@@ -112,7 +114,9 @@ class Search:
         if (real := os.path.realpath(folder.path)) in self.visited:
             return
         self.visited.add(real)
-        if reader in _STORES or has_image_suffix(folder.name):
+        if reader == "BEAM-DIMAP":  # the .data folder, for which its .dim stands
+            yield single_file(_snap_header(source))
+        elif reader in _STORES or has_image_suffix(folder.name):
             yield single_file(source)
         elif whole := self._as_one_image(source, folder) if reader in _GROUPS else None:
             yield whole
@@ -187,6 +191,12 @@ def single_file(source: str) -> Candidate:
     with suppress(TiledThreshError):
         return Candidate(source, frozenset({locate(source).path}))
     return Candidate(source, frozenset({source}))
+
+
+def _snap_header(folder: str) -> str:
+    """Return the address of the .dim file beside a .data folder, keeping a URL's query."""
+    path, mark, query = folder.partition("?") if "://" in folder else (locate(folder).path, "", "")
+    return f"{path.rstrip('/').removesuffix('.data')}.dim{mark}{query}"
 
 
 def _files(dataset: Dataset) -> set[str]:
