@@ -32,7 +32,18 @@ def upgrade_record(image: ImageRecord, record: dict[str, Any]) -> dict[str, Any]
     upgraded = {"compact": False, **record, "plan": {"depth": FLAT, **record.get("plan", {})}}
     if record.get("format") == 1 and _was_misread(image):
         upgraded["outdated"] = "an older tiledthresh began this run and may have misread the source"
+    options = record.get("identity", {}).get("options", {})
+    if options.get("channel", "") is None and _co_polarised_is_the_default(image):
+        upgraded["identity"] = {**record["identity"], "options": {**options, "channel": "co-polarised"}}
     return upgraded
+
+
+def _co_polarised_is_the_default(image: ImageRecord) -> bool:
+    """Whether the channel of `water-sar` leaves out no band, and so gives what that preset did before it had one."""
+    origin = image.origin
+    used = {band for channel in origin.channels for band in channel.bands}
+    is_whole = used == set(origin.bands.shown) and (len(origin.channels) == 1 or not origin.bands.rgb)
+    return origin.reading.channel == "co-polarised" and is_whole
 
 
 def _was_misread(image: ImageRecord) -> bool:

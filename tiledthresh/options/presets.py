@@ -44,6 +44,7 @@ PRESETS = {
         {
             "method": "split",
             "params": {"cell": 40, "gap": 6, "low": -22, "high": -12, "fallback": -16},
+            "channel": "co-polarised",
             "backscatter": "auto",
             "foreground": "dark",
             "smooth": 5,
@@ -71,7 +72,7 @@ GENERAL: dict[str, Mapping[str, Any]] = {
     "document": {"method": "strokes", "foreground": "dark", "min_size": 15},
 }  # fmt: skip
 # These stay beside a general set: they only say what the pixels are.
-_FOR_ANY_METHOD = (("backscatter", "auto"), ("channel", "water-index"))
+_FOR_ANY_METHOD = (("backscatter", "auto"), ("channel", "water-index"), ("channel", "co-polarised"))
 _GENERAL_PARAMS = {"classes"}  # those that only the general sets' methods have
 
 
@@ -99,7 +100,8 @@ def with_preset(given: Mapping[str, Any], general: bool = False) -> dict[str, An
 def _rules_out(preset: Mapping[str, Any], given: Mapping[str, Any]) -> bool:
     """Whether the user asked for another method, side or channel than the ones that the preset is made for."""
     own = {"foreground": "bright", **preset}
-    if own.get("channel") in ("counterstain", "water-index"):  # they only pick bands, so the user may pick others
+    # These only pick bands, so the user may pick others.
+    if own.get("channel") in ("counterstain", "water-index", "co-polarised"):
         del own["channel"]
     for name in {"method", "foreground", "channel"} & own.keys() & given.keys():
         if str(getattr(given[name], "name", given[name])).strip().lower() != own[name]:

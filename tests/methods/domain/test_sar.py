@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
+import xarray as xr
 
 import tiledthresh as tt
 from benchmarks.quality import sar
@@ -126,6 +127,15 @@ def test_a_large_scene_in_decibels_is_known_by_a_part_of_the_sample(tmp_path, de
 def test_the_co_polarised_band(tmp_path, names, taken):
     path = written(tmp_path / "scene.tif", **dict.fromkeys(names.split(), power()))
     assert tt.open(path, channel="co-polarised").channels == tuple(taken.split())
+
+
+@pytest.mark.parametrize("method", [None, "otsu"])
+def test_the_preset_takes_vv_from_any_source(tmp_path, method):
+    bands = {"vh": decibels(power(-28, -15)), "vv": decibels(power())}
+    variables = xr.Dataset({name: (("y", "x"), values) for name, values in bands.items()})
+    expected = mask_of(bands["vv"], method, **SAR)
+    for source in (written(tmp_path / "scene.tif", **bands), variables, variables.to_dataarray("band")):
+        np.testing.assert_array_equal(mask_of(source, method, **SAR), expected)
 
 
 def denoised():

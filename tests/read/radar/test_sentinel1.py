@@ -169,7 +169,7 @@ def test_an_overview_is_calibrated_at_its_own_pixels(tmp_path):
 
 def test_the_mask_has_control_points_an_area_and_a_region(tmp_path):
     folder = write_safe(tmp_path)
-    result = tt.run(zipped(folder), tmp_path / "mask.tif", preset="water-sar", channel="VV", min_size="5000m2")
+    result = tt.run(zipped(folder), tmp_path / "mask.tif", preset="water-sar", min_size="5000m2")
     with rasterio.open(tmp_path / "mask.tif") as mask:
         assert (mask.read() != LAKE).mean() < 0.02
         assert [(each.row, each.col, each.x, each.y, each.z) for each in mask.gcps[0]] == POINTS
