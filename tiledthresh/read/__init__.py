@@ -13,7 +13,8 @@ Each family of formats has a folder, and a file name means the same in all of th
 
 A small format does all of that in one module, as in volume/mrc.py. The readers share rasters/ (the base class and its
 wrappers), arrays/ (anything that is sliced like an array), cf/ (the CF metadata conventions), cubes/ (a variable
-for each band), axes.py, archives.py and file_sets.py. vectors.py stands apart: it reads polygons, not pixels.
+for each band), axes.py, archives.py, file_sets.py, line_scans.py and other_images.py. vectors.py stands apart: it
+reads polygons, not pixels.
 finding/ lists the images in folders and lists, for a batch or a mosaic.
 """
 
@@ -30,6 +31,7 @@ from tiledthresh.read.arrays.memory import open_array
 from tiledthresh.read.arrays.xarray import is_xarray, open_xarray
 from tiledthresh.read.cubes.xarray import is_xarray_dataset, open_xarray_dataset
 from tiledthresh.read.dataset import Dataset, check_options
+from tiledthresh.read.other_images import with_other_images_warning
 from tiledthresh.read.own_results import as_written
 from tiledthresh.read.probe import Probe
 from tiledthresh.read.table import ARRAY_OPTIONS, READERS
@@ -72,10 +74,16 @@ def _open_file(location: Location, reading: Reading) -> Dataset:
     def open_with_reader() -> Dataset:
         reader = next(each for each in READERS if each.recognises(probe))
         check_options(location, reading, reader.takes)
-        dataset = reader.open(location, reading)
+        dataset = _with_shared_warnings(reader.open(location, reading), reading)
         return dataset if reading.axes else as_written(dataset)
 
     return open_guarded(location, open_with_reader)
+
+
+def _with_shared_warnings(dataset: Dataset, reading: Reading) -> Dataset:
+    """Add the warnings about what the options leave open: which image is meant, and its pixel size."""
+    sizes = dataset.size_warnings if reading.pixel_size is None else ()
+    return with_other_images_warning(dataset, reading).with_warnings(*(f"{each}; see --pixel-size" for each in sizes))
 
 
 def open_guarded(location: Location, open_source: Callable[[], Dataset]) -> Dataset:

@@ -60,7 +60,7 @@ def open_bigdataviewer(location: Location, reading: Reading) -> Dataset:
             )
     raster = ViewsRaster(pyramid.container, level.views, level.layout)
     axes = long_axes(raster.shape)
-    dataset = Dataset(
+    return Dataset(
         str(location),
         "BigDataViewer",
         raster,
@@ -71,13 +71,9 @@ def open_bigdataviewer(location: Location, reading: Reading) -> Dataset:
         downsamples=tuple((each.factors[1], each.factors[2]) for each in pyramid.levels),
         series=tuple(_title(each[0]) for each in images),
         chosen=chosen,
+        advice="; tiles and views are not fused",
         files=tuple(dict.fromkeys([location, *pyramid.files])),
     )
-    if len(images) > 1 and reading.series is None:
-        return dataset.with_warnings(
-            f"it holds {len(images)} tiles or views, not fused; the first was taken; see --series"
-        )
-    return dataset
 
 
 def _setup_id(setup: Element) -> int:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,13 @@ from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.storage import Location
 
 Option = Literal["axes", "array", "series", "level"]
+
+
+class PixelSize(NamedTuple):
+    """The step and unit along each axis that has one, and the reasons why others have none or are in doubt."""
+
+    sizes: dict[str, tuple[float, str | None]]
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,10 @@ class Dataset:
     parts: tuple[BandFile, ...] = ()
     is_own_result: bool = False  # whether it is a TIFF with tiledthresh's record
     exclusion: Exclusion | None = None
+    # The series that the options could have meant. By default that is all of them, unless --array names one.
+    candidates: tuple[int, ...] | None = None
+    advice: str = ""  # other ways than --series to choose among those, to end the warning about them
+    size_warnings: tuple[str, ...] = ()  # about the pixel size; they are not shown if --pixel-size gives one
 
     @classmethod
     def of_parts(cls, name: str, format: str, parts: tuple[BandFile, ...]) -> "Dataset":
@@ -129,7 +140,7 @@ def no_arrays_error(name: object) -> UsageError:
 def check_options(name: object, reading: Reading, takes: Collection[Option]) -> None:
     """Refuse the options that a reader does not take. Series 0 and level 0 are in every source."""
     if "axes" not in takes and reading.axes is not None:
-        raise UsageError(f"--axes is for arrays, TIFF, .npy, Zarr, N5, HDF5 and netCDF; {name} names its own axes")
+        raise UsageError(f"--axes is for arrays, TIFF, folders of slices, .npy, Zarr, N5, HDF5 and netCDF; {name} names its own axes")
     if "array" not in takes and reading.array is not None:
         raise no_arrays_error(name)
     if "series" not in takes:

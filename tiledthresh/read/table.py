@@ -33,7 +33,7 @@ from tiledthresh.read.slide.recognise import (
     is_sakura,
     is_zeiss_slide,
 )
-from tiledthresh.read.volume.recognise import is_dicom, is_lif, is_mrc, is_nd2, is_nifti
+from tiledthresh.read.volume.recognise import is_dicom, is_lif, is_metaimage, is_mrc, is_nd2, is_nifti
 from tiledthresh.read.zarr.archive import is_zipped_zarr
 from tiledthresh.storage import Location
 
@@ -116,7 +116,7 @@ READERS = (
     slide_row("DICOM slide", is_dicom_slide, "open_dicom"),
     refusal_row("slide parts", holds_slide_parts, "holds parts of a slide; name its .mrxs, .vms or .vmu file"),
     microscopy_row("DICOM", is_dicom, "series"),
-    Reader("slices", are_slices, Deferred("slices.images:open_slices"), ("series", "level")),
+    Reader("slices", are_slices, Deferred("slices.images:open_slices"), ("axes", "series", "level")),
     refusal_row("folder", lambda probe: not probe.is_file, "is a folder that is not a Zarr store; name an image in it"),
     # Files. A format that is built on TIFF, or on an archive, goes before that row.
     slide_row("MIRAX", is_mirax, "open_mirax"),
@@ -143,6 +143,8 @@ READERS = (
     microscopy_row("ND2", is_nd2, "series"),
     microscopy_row("CZI", starts_with(b"ZISRAWFILE"), "series"),
     microscopy_row("LIF", is_lif, "series"),
+    microscopy_row("NRRD", starts_with(b"NRRD000")),
+    microscopy_row("MetaImage", is_metaimage),
     microscopy_row("NIfTI", is_nifti),
     microscopy_row("MRC", is_mrc),
     Reader("netCDF", starts_with(b"CDF\1", b"CDF\2", b"CDF\5"), Deferred("netcdf.images:open_classic"), EVERY_OPTION),

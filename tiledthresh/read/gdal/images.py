@@ -16,9 +16,12 @@ from tiledthresh.read.gdal.files import GdalAddress
 from tiledthresh.read.gdal.geography import with_file_georeference, with_scales
 from tiledthresh.read.gdal.nodata_colour import with_nodata_colour
 from tiledthresh.read.gdal.pixels import GdalRaster
+from tiledthresh.read.other_images import BY_ARRAY
 from tiledthresh.read.rasters.colour import Model, Palette
 from tiledthresh.storage import Local, Location, locate
 
+# These drivers open the first of a file's images, and list all of them as subdatasets.
+_OPEN_THE_FIRST = ("NITF", "HEIF", "AVIF", "PDF")
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 
 
@@ -40,12 +43,11 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
             levels=levels,
             series=series,
             chosen=chosen,
+            advice=BY_ARRAY,
             files=_files(location, file),
         )
         dataset = with_nodata_colour(_with_band_metadata(dataset, file), file)
         dataset = with_scales(dataset, file)
-    if len(series) > 1 and reading.series is None and reading.array is None:
-        return dataset.with_warnings(f"the file holds {len(series)} arrays and the first was taken; see --array")
     return dataset
 
 
@@ -98,19 +100,20 @@ def _choose_array(address: GdalAddress, reading: Reading) -> tuple[GdalAddress, 
     """Choose an array in a container such as a GeoPackage. Return its address, all the names, and its number."""
     try:
         with address.open() as file:
-            inner = [] if file.count else file.subdatasets
+            numbered = file.driver in _OPEN_THE_FIRST
+            inner = file.subdatasets if numbered or not file.count else []
     except rasterio.RasterioIOError as error:
         if "not recognized as" in str(error):
             raise InputError(f"{address.location} is not an image in any format that can be read") from None
         raise
-    names = tuple(name.rpartition(":")[2].lstrip("/") for name in inner)
+    names = tuple(f"image {i}" if numbered else name.rpartition(":")[2].lstrip("/") for i, name in enumerate(inner))
     if reading.array is not None and reading.array not in names:
         if not names:
             raise no_arrays_error(address.location)
         raise InputError(f"{address.location} has no array '{reading.array}'; it has {', '.join(names)}")
     index = names.index(reading.array) if reading.array in names else reading.series or 0
     check_index(address.location, "series", index, len(names) or 1)
-    return replace(address, subdataset=inner[index] if inner else None), names, index
+    return replace(address, subdataset=inner[index] if inner and (index or not numbered) else None), names, index
 
 
 def _with_band_metadata(dataset: Dataset, file: DatasetReader) -> Dataset:

@@ -13,7 +13,8 @@ from tiledthresh.errors import InputError
 from tiledthresh.read.arrays.chunked import has_sound_blosc_header
 
 Buffer = bytes | Array
-_SHUFFLE = 2
+_SHUFFLE, _FLETCHER = 2, 3
+_CHECKSUM_BYTES = 4
 
 
 def _blosc(data: Buffer, out: Array) -> Buffer:
@@ -45,7 +46,7 @@ def supported_filters(dataset: h5py.Dataset) -> list[int] | None:
     Its numbers also have to be stored as NumPy's are.
     """
     numbers = list(_pipeline(dataset))
-    known = numbers and all(number == _SHUFFLE or number in _CODECS for number in numbers)
+    known = numbers and all(number in (_SHUFFLE, _FLETCHER) or number in _CODECS for number in numbers)
     return numbers if known and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype, logical=True) else None
 
 
@@ -64,17 +65,36 @@ def require_filters(name: object, dataset: h5py.Dataset) -> None:
 
 def decode_chunk(data: Buffer, filters: Sequence[int], skipped: int, size: int, itemsize: int) -> Array:
     """Undo the filters, and return the chunk's `size` bytes. `skipped` has a bit set for each filter left out."""
-    for position, number in reversed(list(enumerate(filters))):
-        if not skipped >> position & 1:
-            data = _unshuffle(data, itemsize) if number == _SHUFFLE else _CODECS[number](data, np.empty(size, "u1"))
+    applied = [number for position, number in enumerate(filters) if not skipped >> position & 1]
+    while applied:
+        number = applied.pop()
+        if number == _FLETCHER:
+            data = _without_checksum(data)
+        elif number == _SHUFFLE:
+            data = _unshuffle(data, itemsize)
+        else:  # netCDF appends its checksum before it compresses
+            data = _CODECS[number](data, np.empty(size + _CHECKSUM_BYTES * applied.count(_FLETCHER), "u1"))
     if len(data) != size:
         raise ValueError(f"it holds {len(data)} bytes, not {size}")
     return np.frombuffer(data, np.uint8)
 
 
+def _without_checksum(data: Buffer) -> Array:
+    """Check the Fletcher checksum at the end of a chunk, and return what comes before it."""
+    stored = np.frombuffer(data, np.uint8)
+    body, stated = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:].tobytes()
+    found = np.array([imagecodecs.h5checksum_fletcher32(body)], "<u4")
+    if stated not in (found.tobytes(), found.view("u2").byteswap().tobytes()):  # the second is from before HDF5 1.6.3
+        raise ValueError("its checksum is wrong")
+    return body
+
+
 def _unshuffle(data: Buffer, itemsize: int) -> Array:
     """Undo the shuffle filter, which stores all the values' first bytes, then all their second bytes, and so on."""
-    planes = np.frombuffer(data, np.uint8).reshape(itemsize, -1)
+    stored = np.frombuffer(data, np.uint8)
+    if extra := len(stored) % itemsize:  # a checksum that is shorter than a value stays where it is
+        return np.concatenate([_unshuffle(stored[:-extra], itemsize), stored[-extra:]])
+    planes = stored.reshape(itemsize, -1)
     if itemsize == 2:  # arithmetic is vectorised, and a strided copy is not
         pairs = planes[1].astype("<u2")
         pairs <<= 8

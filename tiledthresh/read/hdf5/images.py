@@ -1,6 +1,7 @@
 """Finding the images in an HDF5 file, and describing one."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -18,6 +19,7 @@ from tiledthresh.read.dataset import Dataset, check_index, check_options
 from tiledthresh.read.hdf5.attributes import attribute_number, attribute_text, axis_names, voxel_size
 from tiledthresh.read.hdf5.files import Hdf5File
 from tiledthresh.read.hdf5.imaris import is_imaris, open_imaris
+from tiledthresh.read.other_images import BY_ARRAY
 from tiledthresh.read.table import Deferred
 from tiledthresh.storage import Local, Location
 
@@ -27,6 +29,7 @@ _NETCDF_SUFFIXES = (".nc", ".nc2", ".nc3", ".nc4", ".cdf", ".grd", ".gmac")
 _GEOREFERENCE_SIGNS = {
     "HDFEOS", "HDFEOS INFORMATION", "BAG_root", "BAND1", "productSpecification", "Mission ID", "where", "Latitude",
 }  # fmt: skip
+_BIGDATAVIEWER_PYRAMID = re.compile(r"s\d+/(resolutions|subdivisions)|t\d+/s\d+/[1-9]\d*/cells")
 _open_netcdf = Deferred("netcdf.images:open_netcdf4")
 _open_gdal = Deferred("gdal.images:open_gdal")
 
@@ -49,13 +52,8 @@ def open_hdf5(location: Location, reading: Reading) -> Dataset:
             return _open_netcdf(location, reading)
         if is_imaris(file) and reading.array is None:
             check_options(location, reading, ("series", "level"))
-            dataset = open_imaris(source, file, reading.level, reading.series or 0)
-        else:
-            dataset = _open_plain(source, file, reading)
-    if len(dataset.series) > 1 and reading.series is None and reading.array is None and not dataset.grid.georeference:
-        count, taken = len(dataset.series), dataset.series[dataset.chosen]
-        return dataset.with_warnings(f"the file holds {count} arrays and '{taken}' was taken; see --series and --array")
-    return dataset
+            return open_imaris(source, file, reading.level, reading.series or 0)
+        return _open_plain(source, file, reading)
 
 
 def _open_plain(source: Hdf5File, file: h5py.File, reading: Reading) -> Dataset:
@@ -79,7 +77,21 @@ def _open_plain(source: Hdf5File, file: h5py.File, reading: Reading) -> Dataset:
     if (attribute_number(stored, "scale_factor") or 1) != 1 or attribute_number(stored, "add_offset"):
         dataset = dataset.with_warnings("it declares a scale or offset, which is not applied: values are as stored")
     series = tuple(each.path for each in images) if len(images) > 1 else ()
-    return replace(dataset, series=series, chosen=chosen, nodata=_fill_value(stored))
+    real = tuple(index for index, each in enumerate(images) if _is_real_image(each))
+    return replace(
+        dataset,
+        series=series,
+        chosen=chosen,
+        candidates=real if reading.array is None else (),
+        advice=BY_ARRAY,
+        nodata=_fill_value(stored),
+    )
+
+
+def _is_real_image(member: Member) -> bool:
+    """Whether a dataset is more than a table of text, a thumbnail, or a part of another image's pyramid."""
+    is_thumbnail = member.path.rpartition("/")[2].lower() in ("thumbnail", "preview")
+    return member.pixels > 0 and not is_thumbnail and not _BIGDATAVIEWER_PYRAMID.fullmatch(member.path)
 
 
 def _fill_value(stored: h5py.Dataset) -> tuple[float, ...]:

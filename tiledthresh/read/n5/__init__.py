@@ -1,1 +1,5 @@
-"""The reader of N5 containers. images.py finds and describes their images, and container.py decodes their arrays."""
+"""The reader of N5 containers.
+
+images.py finds and describes their images, conventions.py reads axes and voxel sizes as each program writes them, and
+container.py decodes the arrays.
+"""

@@ -18,6 +18,7 @@ from tiledthresh.read.cubes.bands import PLANE_NUMBERS, CubeVariable, as_cube, o
 from tiledthresh.read.dataset import Dataset, check_index
 from tiledthresh.read.netcdf import classic, hdf5
 from tiledthresh.read.netcdf.variable import StoredVariable
+from tiledthresh.read.other_images import BY_ARRAY
 from tiledthresh.read.rasters.raster import Piece, Request
 from tiledthresh.read.table import Deferred
 from tiledthresh.storage import Local, Location
@@ -61,10 +62,13 @@ def _open(location: Location, stored: list[StoredVariable], reading: Reading) ->
         return cube
     if len(series) == 1:
         return dataset
-    if reading.series is None and reading.array is None:
-        note = f"the file holds {len(series)} arrays and '{path}' was taken; see --array"
-        dataset = dataset.with_warnings(note + other_bands_advice(variables, path))
-    return replace(dataset, series=tuple(series), chosen=series.index(path))
+    return replace(
+        dataset,
+        series=tuple(series),
+        chosen=series.index(path),
+        candidates=tuple(series.index(each.path) for each in images) if reading.array is None else (),
+        advice=BY_ARRAY + other_bands_advice(variables, path),
+    )
 
 
 def _variable_lookup(path: str, by_path: dict[str, StoredVariable]) -> VariableLookup:

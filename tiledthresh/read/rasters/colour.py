@@ -82,6 +82,23 @@ class Palette(Model):
 
 
 @dataclass(frozen=True, eq=False)
+class PackedRgb(Model):
+    """Each value holds red, green and blue in its three lowest bytes, as in ImageJ's colour images."""
+
+    def names(self) -> tuple[str, ...]:
+        return ("red", "green", "blue")
+
+    def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
+        return np.dtype(np.uint8)
+
+    def needs(self, bands: tuple[int, ...]) -> tuple[int, ...]:
+        return (0,)
+
+    def __call__(self, values: Array, valid: Array | None, bands: tuple[int, ...]) -> tuple[Array, Array | None]:
+        return np.stack([(values[0] >> 8 * (2 - band)).astype(np.uint8) for band in bands]), valid
+
+
+@dataclass(frozen=True, eq=False)
 class Cmyk(Model):
     """Converts cyan, magenta, yellow and black inks to red, green and blue."""
 

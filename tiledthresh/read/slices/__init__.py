@@ -1,4 +1,5 @@
-"""The reader of a folder or glob of numbered slices, which become one stack along z.
+"""The reader of a folder or glob of numbered slices, which become one stack along z, time or channels.
 
-numbering.py finds the slices and their order, images.py checks that they are alike, and pixels.py reads them.
+numbering.py finds the slices and their order, axes.py tells what their numbers count, images.py checks that they are
+alike, and pixels.py reads them.
 """

@@ -4,6 +4,7 @@ Opening thousands of files in full would be slow. So the slices are grouped into
 kind is opened.
 """
 
+import math
 import pickle
 import re
 from collections.abc import Hashable
@@ -12,9 +13,11 @@ from functools import partial
 
 from tiledthresh.errors import InputError, TiledThreshError, cause
 from tiledthresh.options import Reading
-from tiledthresh.read.dataset import Dataset, check_index, check_size
+from tiledthresh.read.axes import long_axes
+from tiledthresh.read.dataset import Dataset, PixelSize, check_index, check_size
 from tiledthresh.read.file_sets import joint_stamp, map_files
 from tiledthresh.read.rasters.raster import Raster
+from tiledthresh.read.slices.axes import file_axes, naming_warnings
 from tiledthresh.read.slices.numbering import find_slices
 from tiledthresh.read.slices.pixels import SliceRaster
 from tiledthresh.read.tiff.describe.ome import OmeSet, find_set
@@ -24,11 +27,11 @@ from tiledthresh.read.tiff.ome_sets import open_set
 from tiledthresh.read.tiff.pixels import TiffRaster
 from tiledthresh.storage import Location
 
-_IMAGEJ_MEANING = re.compile(r"^(?:images|cf|c\d)=.*", re.M)
+_IMAGEJ_MEANING = re.compile(r"^(?:images|channels|slices|frames|mode|unit|spacing|cf|c\d|zeroclip)=.*", re.M)
 
 
 def open_slices(location: Location, reading: Reading) -> Dataset:
-    folder, names, notes = find_slices(location)
+    folder, names, counters, notes = find_slices(location, axes_given=reading.axes is not None)
     files = [folder / name for name in names]
     if ome := _ome_set(files):
         return open_set(ome, reading)
@@ -41,21 +44,40 @@ def open_slices(location: Location, reading: Reading) -> Dataset:
     first = kinds[0]
     for kind in kinds:
         _check_slice(kind, first)
+    counts = file_axes(location, counters, first, reading.axes)
+    notes += naming_warnings(counters, reading.axes)
+    if any(len(kind.candidates or ()) > 1 for kind in kinds):
+        notes.append("its files hold several images each, and the largest was taken; name one file to use --series")
     plain = all(isinstance(kind.raster, TiffRaster) and kind.chosen == 0 for kind in kinds)
     opener = partial(_plain_tiff, stamp=joint_stamp(files)) if plain else _any_raster
-    raster = SliceRaster(folder, names, opener, [kind.raster for kind in kinds])
+    raster = SliceRaster(folder, names, counts, opener, [kind.raster for kind in kinds])
     check_size(location, raster.shape)
+    axes, size = long_axes(raster.shape), _pixel_size(kinds)
     return replace(
         first,
         name=str(location),
         format=f"{first.format} slices",
         raster=raster,
-        grid=replace(first.grid, shape=raster.shape, axes="czyx" if raster.shape[1] > 1 else "zyx"),
+        grid=replace(first.grid, shape=raster.shape, axes=axes, pixel_size=size.sizes),
+        names=() if "c" in counts else first.names,
+        size_warnings=size.warnings,
+        candidates=None,
         levels=(first.grid.whole.shape,),
         series=(),
         chosen=0,
         files=tuple(files),
     ).with_warnings(*notes)
+
+
+def _pixel_size(kinds: list[Dataset]) -> PixelSize:
+    """Return the pixel size of the files, or none if they state different ones."""
+    first = kinds[0]
+    for other in kinds:
+        for axis in other.grid.pixel_size.keys() & first.grid.pixel_size.keys():
+            (size, unit), (first_size, first_unit) = other.grid.step(axis), first.grid.step(axis)
+            if unit != first_unit or not math.isclose(size, first_size, rel_tol=1e-3):
+                return PixelSize({}, (f"{other.name} and {first.name} differ in pixel size, so the stack has none",))
+    return PixelSize(first.grid.pixel_size, first.size_warnings)
 
 
 def _ome_set(files: list[Location]) -> OmeSet | None:
@@ -87,7 +109,7 @@ def _tiff_key(location: Location) -> Hashable:
         ends = (offset + size for offset, size in zip(page.dataoffsets, page.databytecounts, strict=True))
         whole = all(page.databytecounts) and max(ends) <= file.filehandle.size
         meaning = (table, page.tags.valueof("GDAL_NODATA"), *_IMAGEJ_MEANING.findall(page.description))
-        return (page.hash, len(file.pages), meaning) if whole else location
+        return (page.hash, len(file.pages), meaning, page.tags.valueof("XResolution")) if whole else location
 
 
 def _picture_key(location: Location) -> Hashable:
@@ -122,10 +144,7 @@ def _plain_tiff(file: Location, stamp: str) -> Raster:
 
 
 def _check_slice(one: Dataset, first: Dataset) -> None:
-    """Refuse a slice that is not a plain plane, or that differs from the first."""
-    times, _, depths, _, _ = one.raster.shape
-    if times * depths > 1:
-        raise InputError(f"{one.name} is a stack of {times * depths} planes, not a slice; name one file at a time")
+    """Refuse a slice that is a map, or that differs from the first."""
     if one.grid.georeference:
         raise InputError(f"{one.name} is a map, not a slice; name one file, and add bands with --stack")
     if _size_and_type(one) != _size_and_type(first):
@@ -138,8 +157,9 @@ def _check_slice(one: Dataset, first: Dataset) -> None:
 
 def _size_and_type(dataset: Dataset) -> str:
     """Describe a slice's size and type, as in "512 x 512 uint8"."""
-    _, bands, _, height, width = dataset.raster.shape
-    return f"{height} x {width} {dataset.raster.dtype}" + (f" in {bands} bands" if bands > 1 else "")
+    times, bands, depths, height, width = dataset.raster.shape
+    sides = " x ".join(map(str, (*(count for count in (times, depths) if count > 1), height, width)))
+    return f"{sides} {dataset.raster.dtype}" + (f" in {bands} bands" if bands > 1 else "")
 
 
 def _value_key(dataset: Dataset) -> tuple[object, ...]:

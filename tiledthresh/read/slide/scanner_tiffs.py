@@ -15,6 +15,7 @@ from tifffile import TiffFile, TiffPage
 from tiledthresh.errors import UsageError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.line_scans import with_lines_as_rows
 from tiledthresh.read.tiff.describe.metadata import series_title
 from tiledthresh.read.tiff.images import open_tiff
 from tiledthresh.read.tiff.layout import open_tiff_file
@@ -70,7 +71,17 @@ def open_tiff_or_slide(location: Location, reading: Reading) -> Dataset:
     with open_tiff_file(location) as file:
         if file.pages and (vendor := _vendor(file)):
             return _open_scanner_tiff(location, reading, file, vendor)
-    return open_tiff(location, reading)
+        may_be_section = bool(file.pages) and reading.axes is None and _is_microscope_line(file)
+    dataset = open_tiff(location, reading)
+    is_section = may_be_section and "z" in dataset.grid.pixel_size and dataset.grid.shape[2] > 1
+    return with_lines_as_rows(dataset) if is_section else dataset
+
+
+def _is_microscope_line(file: TiffFile) -> bool:
+    """Whether the pages are single lines, as in an XZ scan that was exported. Our masks keep their source's axes."""
+    page = file.pages.first
+    is_line = min(page.imagelength, page.imagewidth) == 1
+    return is_line and (file.is_ome or file.is_imagej) and 'name="tiledthresh"' not in _text(page, 42112)
 
 
 def _vendor(file: TiffFile) -> Vendor | None:
@@ -98,12 +109,13 @@ def _open_scanner_tiff(location: Location, reading: Reading, file: TiffFile, ven
         if vendor is LEICA and (scans := _leica_scans(file)):  # fluorescence, or scans that differ in resolution
             chosen = _largest_series(file, scans)
             note = f"OpenSlide cannot put this slide together, so series {chosen} is read alone; see --series"
-            return open_tiff(location, replace(reading, series=chosen)).with_warnings(note)
+            return replace(open_tiff(location, replace(reading, series=chosen)), candidates=()).with_warnings(note)
         raise
     if reading.axes is not None:
         raise UsageError(f"--axes does not apply to {location}, a slide; --channel all takes each colour")
     names = tuple(map(series_title, file.series))
-    return replace(dataset, series=names, chosen=_largest_series(file, _leica_scans(file)) if vendor is LEICA else main)
+    chosen = _largest_series(file, _leica_scans(file)) if vendor is LEICA else main
+    return replace(dataset, series=names, chosen=chosen, candidates=())  # OpenSlide puts all the regions together
 
 
 def _largest_series(file: TiffFile, among: list[int]) -> int:
@@ -126,6 +138,8 @@ def _leica_scans(file: TiffFile) -> list[int]:
 def _open_without_openslide(location: Location, reading: Reading, file: TiffFile, vendor: Vendor) -> Dataset:
     """Open a scanner's TIFF without OpenSlide, correcting the pixel size of a Philips slide."""
     dataset = open_tiff(location, reading)
+    if not vendor.composed:  # its other series are its levels, label and macro
+        dataset = replace(dataset, candidates=())
     if vendor is not PHILIPS:
         return dataset
     factor = 2 ** round(math.log2(dataset.levels[0][1] / dataset.grid.shape[4]))

@@ -15,8 +15,8 @@ from tiledthresh.read.dataset import Dataset, check_dtype, check_index
 from tiledthresh.read.rasters.decoded import Masked
 from tiledthresh.read.rasters.raster import Raster
 from tiledthresh.read.rasters.resampled import Resampled
-from tiledthresh.read.tiff.codecs import FAX
 from tiledthresh.read.tiff.describe import metadata
+from tiledthresh.read.tiff.describe.ancillary import real_images
 from tiledthresh.read.tiff.describe.colour import needs_gdal, with_colour
 from tiledthresh.read.tiff.describe.ome import find_set
 from tiledthresh.read.tiff.layout import Layout, layout_loader, open_tiff_file, series_of
@@ -46,15 +46,16 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
         if needs_gdal(page):
             if index != 0:
                 raise InputError(f"{location}: series {index} cannot be read in its colour model or compression")
-            return _through_gdal(location, reading, len(series))
+            return _through_gdal(location, reading, sum(len(every[each]) for each in real_images(every, main)))
         load = layout_loader(location, stamp, index, reading.level)
         layout = load()
         raster, axes, notes = _raster(location, series.levels[reading.level], load, reading.axes)
         t, c, z, *_ = raster.shape
+        size = metadata.pixel_size(file, index)
         full = Grid(
             (t, c, z, *(_sides(series) if reading.level else raster.shape[3:])),
             axes.axes,
-            metadata.pixel_size(file, index),
+            size.sizes,
         )
         dataset = Dataset(
             str(location),
@@ -65,8 +66,10 @@ def open_tiff(location: Location, reading: Reading) -> Dataset:
             levels=(full.whole.shape, *(_sides(level) for level in series.levels[1:])),
             series=tuple(map(metadata.series_title, every)),
             chosen=index,
+            candidates=real_images(every, main),
+            size_warnings=size.warnings,
             masks=("absent tiles",) if raster.storage.may_be_invalid else (),
-            warnings=notes + (_other_images_warning(file, every, index) if reading.series is None else ()),
+            warnings=notes + (_lost_positions_warning(file, every) if reading.series is None else ()),
             files=tuple(dict.fromkeys([location, *(each.location for each in layout.pages if each)])),
         )
         dataset = with_colour(dataset, file, page)
@@ -119,15 +122,9 @@ def _sides(series: TiffPageSeries) -> tuple[int, int]:
     return int(series.keyframe.imagelength), int(series.keyframe.imagewidth)
 
 
-def _other_images_warning(file: TiffFile, every: list[TiffPageSeries], index: int) -> tuple[str, ...]:
-    """Return a warning if the user may have meant another image as much as the one that was taken."""
-    taken = every[index]
-    twins = sum(each.shape == taken.shape and not each.keyframe.is_mask for each in every)
-    if twins > 1:
-        return (f"the file holds {twins} images of this size and series {index} was taken; see --series",)
-    if len(every) > 1 and taken.keyframe.compression in FAX:
-        return (f"its pages are of {len(every)} sizes or kinds and series {index} was taken; see --series",)
-    if taken.kind == "mmstack" and int(file.micromanager_metadata["Summary"].get("Positions", 1)) > len(every):
+def _lost_positions_warning(file: TiffFile, every: list[TiffPageSeries]) -> tuple[str, ...]:
+    """Return a warning if Micro-Manager recorded more stage positions than were found."""
+    if every[0].kind == "mmstack" and int(file.micromanager_metadata["Summary"].get("Positions", 1)) > len(every):
         return ("the files of the acquisition's other positions were not found",)
     return ()
 

@@ -12,6 +12,7 @@ from tiledthresh.grid import Grid
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_dtype, check_index, check_size
 from tiledthresh.read.file_sets import joint_stamp, map_files
+from tiledthresh.read.other_images import is_ancillary
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.tiff.describe import metadata
 from tiledthresh.read.tiff.describe.colour import needs_gdal, with_colour
@@ -43,7 +44,8 @@ def open_set(ome: OmeSet, reading: Reading) -> Dataset:
         level = check_index(ome.named, "level", reading.level, len(levels))
         load = Handles(_parse_layout, (ome.home, series, level), joint_stamp(files)).shared
         raster = TiffRaster(str(ome.named), load)
-        full = Grid((*raster.shape[:3], *levels[0]), load().axes.axes, metadata.ome_pixel_size(pixels))
+        size = metadata.ome_pixel_size(pixels)
+        full = Grid((*raster.shape[:3], *levels[0]), load().axes.axes, size.sizes)
         dataset = Dataset(
             str(ome.named),
             "OME-TIFF",
@@ -53,15 +55,12 @@ def open_set(ome: OmeSet, reading: Reading) -> Dataset:
             levels=levels,
             series=tuple(_title(ome, each) for each in range(count)),
             chosen=series,
+            candidates=tuple(each for each in range(count) if not is_ancillary(ome.images[each].get("Name"))),
+            size_warnings=size.warnings,
             masks=("absent tiles",) if raster.storage.may_be_invalid else (),
             files=files,
         )
-        dataset = with_colour(dataset, file, page, microscope=True)
-    if count > 1 and reading.series is None:
-        return dataset.with_warnings(
-            f"the set holds {count} images or positions and series {series} was taken; see --series"
-        )
-    return dataset
+        return with_colour(dataset, file, page, microscope=True)
 
 
 def _title(ome: OmeSet, series: int) -> str:

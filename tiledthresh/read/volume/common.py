@@ -11,6 +11,7 @@ from tiledthresh.read.dataset import check_index
 from tiledthresh.storage import Local, Location
 
 Shape = tuple[int, int, int, int, int]
+NO_SPACING = "its spacing is 1 without a unit, as programs write when they know none, so it has no pixel size"
 
 
 def require_local(location: Location, format: str) -> Local:

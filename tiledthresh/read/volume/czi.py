@@ -16,6 +16,7 @@ from tiledthresh.block import Array, Region, working_dtype
 from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_dtype, check_size
+from tiledthresh.read.line_scans import with_lines_as_rows
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import Piece, Raster, Request
 from tiledthresh.read.volume.common import choose_series, grid_of, reporting_damage, require_local
@@ -95,7 +96,7 @@ def open_czi(location: Location, reading: Reading) -> Dataset:
     sizes = {each.get("Id", "").lower(): float(each.findtext("Value") or 0) * 1e6 for each in distances}
     channels = metadata.findall("Metadata/Information/Image/Dimensions/Channels/Channel")
     names = tuple(channels[c].get("Name", "") for c in scene.c if 0 <= c < len(channels))
-    return Dataset(
+    dataset = Dataset(
         str(file),
         "CZI",
         raster,
@@ -107,6 +108,7 @@ def open_czi(location: Location, reading: Reading) -> Dataset:
         chosen=chosen,
         files=(file,),
     )
+    return with_lines_as_rows(dataset)
 
 
 class CziRaster(Raster):

@@ -18,8 +18,9 @@ from tiledthresh.read.probe import Probe, is_dicom_file
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import Piece, Raster, Request
 from tiledthresh.read.volume.common import choose_series, grid_of, reporting_damage, require_local
-from tiledthresh.read.volume.dicom_codecs import can_decode
-from tiledthresh.read.volume.dicom_frames import Frame, Stack, frame_attribute, frames_of, stack_of
+from tiledthresh.read.volume.dicom_codecs import can_decode, plugin_for
+from tiledthresh.read.volume.dicom_frames import Frame, Stack, frames_of, stack_of
+from tiledthresh.read.volume.dicom_spacing import Spacing, common_spacing, spacing_of
 from tiledthresh.source import Storage
 from tiledthresh.storage import Local, Location
 
@@ -33,6 +34,7 @@ class Series:
     header: pydicom.Dataset
     orientation: tuple[float, ...]
     frames: list[Frame] = field(default_factory=list)
+    spacings: list[Spacing] = field(default_factory=list)  # of each frame
 
     @property
     def name(self) -> str:
@@ -51,12 +53,13 @@ def open_dicom(location: Location, reading: Reading) -> Dataset:
     header = found[chosen].header
     stack = stack_of(source, found[chosen].frames, header)
     raster = DicomRaster(source, header, stack)
-    y, x = frame_attribute(header, 0, "PixelMeasuresSequence", "PixelSpacing") or (0, 0)
+    spacing, seconds = common_spacing(found[chosen].spacings, "slices"), float(header.get("FrameTime") or 0) / 1000
     dataset = Dataset(
         str(source),
         "DICOM",
         raster,
-        grid_of(raster.shape, {"z": stack.step, "y": y, "x": x}, "millimeter"),
+        grid_of(raster.shape, {"z": stack.step, "y": spacing.y, "x": spacing.x}, "millimeter", seconds),
+        size_warnings=spacing.warnings,
         rgb=raster.shape[1] == 3,
         masks=("pixel padding",) if raster.padding else (),
         series=tuple(each.name for each in found),
@@ -99,6 +102,7 @@ def _series_in(source: Local) -> list[Series]:
             if series is None:
                 alike.append(series := Series(header, orientation))
             series.frames.append(frame)
+            series.spacings.append(spacing_of(header, frame.number))
     return sorted(itertools.chain(*groups.values()), key=lambda each: int(each.header.get("SeriesNumber") or 0))
 
 
@@ -175,6 +179,7 @@ class Instance:
     def _stored(self, number: int) -> Array:
         if self.syntax.is_deflated:
             return pixels.pixel_array(pydicom.dcmread(self.path), index=number)
+        plugin = plugin_for(self.syntax, self.options["samples_per_pixel"], self.options.get("bits_stored", 0))
         with open(self.path, "rb") as file:
             file.seek(self.start)
-            return pixels.get_decoder(self.syntax).as_array(file, index=number, **self.options)[0]
+            return pixels.get_decoder(self.syntax).as_array(file, index=number, decoding_plugin=plugin, **self.options)[0]

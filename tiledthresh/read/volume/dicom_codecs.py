@@ -9,10 +9,13 @@ from pydicom.pixels import get_decoder
 from pydicom.pixels.decoders.base import DecodeRunner
 
 DECODER_DEPENDENCIES: dict[str, tuple[str, ...]] = {}
+_PLUGIN = "tiledthresh"
+_PILLOW_JPEG_2000 = (uid.JPEG2000Lossless, uid.JPEG2000)
 _CODECS = {
     **dict.fromkeys((uid.JPEGExtended12Bit, uid.JPEGLossless, uid.JPEGLosslessSV1), "jpeg8_decode"),
     **dict.fromkeys((uid.JPEGLSLossless, uid.JPEGLSNearLossless), "jpegls_decode"),
     **dict.fromkeys((uid.HTJ2KLossless, uid.HTJ2KLosslessRPCL, uid.HTJ2K), "jpeg2k_decode"),
+    **dict.fromkeys(_PILLOW_JPEG_2000, "jpeg2k_decode"),
 }
 
 
@@ -31,6 +34,11 @@ def decode(data: bytes, runner: DecodeRunner) -> bytes:
     return values.tobytes()
 
 
+def plugin_for(syntax: uid.UID, samples: int, bits: int) -> str:
+    """Return the name of this plug-in for the JPEG 2000 that Pillow cannot decode, or "" to let pydicom choose."""
+    return _PLUGIN if syntax in _PILLOW_JPEG_2000 and bits > (8 if samples > 1 else 16) else ""
+
+
 def can_decode(syntax: uid.UID) -> bool:
     """Whether pydicom, with this plug-in, can decode a transfer syntax."""
     try:
@@ -40,4 +48,4 @@ def can_decode(syntax: uid.UID) -> bool:
 
 
 for _syntax in _CODECS:
-    get_decoder(_syntax).add_plugin("tiledthresh", (__name__, "decode"))
+    get_decoder(_syntax).add_plugin(_PLUGIN, (__name__, "decode"))

@@ -64,7 +64,7 @@ def stack_of(name: object, frames: list[Frame], header: pydicom.Dataset) -> Stac
     if len(depths) < len(frames):
         if "FrameTime" in header or "FrameTimeVector" in header:
             return Stack([frames])
-        return Stack([[frame] for frame in frames], abs(float(header.get("SpacingBetweenSlices") or 0)))
+        return _without_positions([[frame] for frame in frames], header)
     ordered = np.unique(depths)
     places = ordered[np.diff(ordered, prepend=-np.inf) > _SAME_PLACE]
     slices: list[list[Frame]] = [[] for _ in places]
@@ -76,16 +76,30 @@ def stack_of(name: object, frames: list[Frame], header: pydicom.Dataset) -> Stac
     return _with_spacing(name, slices, np.diff(places).tolist())
 
 
+def _without_positions(slices: list[list[Frame]], header: pydicom.Dataset) -> Stack:
+    """Return a stack with the spacing that its header states: the offsets of a dose grid, or one step for all."""
+    offsets = frame_attribute(header, 0, "PixelMeasuresSequence", "GridFrameOffsetVector")
+    if len(offsets) == len(slices) > 1:
+        return _evenly_spaced(slices, np.abs(np.diff(offsets)).tolist())
+    [step] = frame_attribute(header, 0, "PixelMeasuresSequence", "SpacingBetweenSlices") or [0]
+    return Stack(slices, abs(step))
+
+
+def _evenly_spaced(slices: list[list[Frame]], steps: list[float]) -> Stack:
+    """Return the stack with the mean of its `steps`, or with a warning if they are uneven."""
+    if max(steps) < 1.1 * min(steps):
+        return Stack(slices, round(sum(steps) / len(steps), 6))
+    return Stack(slices, 0, (f"its slices are {min(steps):g} to {max(steps):g} mm apart, so z has no pixel size",))
+
+
 def _with_spacing(name: object, slices: list[list[Frame]], steps: list[float]) -> Stack:
     """Return the stack with its slice spacing. Uneven `steps` give a warning, or an error if a slice is missing."""
     if not steps:
         return Stack(slices)
-    if max(steps) < 1.1 * min(steps):
-        return Stack(slices, round(sum(steps) / len(steps), 6))
     pairs = list(itertools.pairwise(each[0] for each in slices))
     counted = [abs(after.instance - before.instance) for before, after in pairs]
     widest = steps.index(max(steps))
     if counted[widest] > min(counted) and steps[widest] > 1.9 * min(steps):
         before, after = pairs[widest]
         raise InputError(f"{name}: a DICOM slice is missing between {before.path} and {after.path}; restore it")
-    return Stack(slices, 0, (f"its slices are {min(steps):g} to {max(steps):g} mm apart, so z has no pixel size",))
+    return _evenly_spaced(slices, steps)

@@ -10,6 +10,7 @@ from liffile import LifFile, LifImage
 from tiledthresh.errors import InputError
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.line_scans import with_lines_as_rows
 from tiledthresh.read.volume.common import Shape, choose_series, grid_of, require_local
 from tiledthresh.read.volume.strided import StridedRaster, Strides
 from tiledthresh.storage import Local, Location
@@ -50,7 +51,7 @@ def open_lif(location: Location, reading: Reading) -> Dataset:
     with LifFile(file.path) as lif:
         found = [series for image in lif.images if isinstance(image, LifImage) for series in _series_of(image)]
         chosen = choose_series(file, reading.series, [series.pixels for series in found])
-        return _dataset(file, found, chosen)
+        return with_lines_as_rows(_dataset(file, found, chosen))
 
 
 def _series_of(image: LifImage) -> list[Series]:

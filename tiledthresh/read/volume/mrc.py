@@ -25,7 +25,7 @@ def open_mrc(location: Location, reading: Reading) -> Dataset:
     shape, dtype = (times, 1, depths, height, width), _dtype(header)
     strides = Strides.packed(header.nbytes + int(header.nsymbt), shape, dtype.itemsize)
     grid = grid_of(shape, _voxel_size(header), "angstrom")
-    return Dataset(str(file), "MRC", StridedRaster(file, shape, dtype, strides), grid, files=(file,))
+    return Dataset(str(file), "MRC", StridedRaster.maybe_gzipped(file, shape, dtype, strides), grid, files=(file,))
 
 
 def _dtype(header: Header) -> np.dtype[Any]:

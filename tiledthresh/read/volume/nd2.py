@@ -13,6 +13,7 @@ from tiledthresh.errors import DamagedError
 from tiledthresh.limits import MAX_SIDE
 from tiledthresh.options import Reading
 from tiledthresh.read.dataset import Dataset, check_dtype, check_size
+from tiledthresh.read.line_scans import with_lines_as_rows
 from tiledthresh.read.rasters.handles import Handles
 from tiledthresh.read.rasters.raster import READ_BYTES, Piece, Raster, Request
 from tiledthresh.read.volume.common import choose_series, grid_of, reporting_damage, require_local
@@ -29,7 +30,7 @@ def open_nd2(location: Location, reading: Reading) -> Dataset:
         chosen = choose_series(file, reading.series, [1] * len(places))
         raster = Nd2Raster(file, nd2, loops, places[chosen])
         names = tuple(each.channel.name for each in getattr(nd2.metadata, "channels", None) or ())
-        return Dataset(
+        dataset = Dataset(
             str(file),
             "ND2",
             raster,
@@ -40,6 +41,7 @@ def open_nd2(location: Location, reading: Reading) -> Dataset:
             chosen=chosen,
             files=(file,),
         )
+    return with_lines_as_rows(dataset)
 
 
 def _voxel_size(nd2: ND2File) -> dict[str, float]:

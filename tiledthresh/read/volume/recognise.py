@@ -1,5 +1,6 @@
 """Recognising the formats of the `microscopy` extra, without importing their libraries."""
 
+import re
 import zlib
 from itertools import islice
 
@@ -49,6 +50,13 @@ def is_nifti(probe: Probe) -> bool:
     """Whether this is a NIfTI-1 or NIfTI-2 file, gzipped or not."""
     head = unzipped_head(probe)
     return head[344:348] in (b"n+1\0", b"ni1\0") or head[4:8] in (b"n+2\0", b"ni2\0")
+
+
+def is_metaimage(probe: Probe) -> bool:
+    """Whether this is the header of a MetaImage, and not of another of MetaIO's objects, such as a mesh."""
+    has_fields = all(re.search(rb"(?m)^\s*%b\s*[=:]" % key, probe.head) for key in (b"NDims", b"DimSize"))
+    is_other = re.search(rb"(?m)^ObjectType\s*= *(?!Image)\w", probe.head)
+    return has_fields and not is_other and bool(re.match(rb"\s*\w+\s*[=:]", probe.head))
 
 
 def is_dicom(probe: Probe) -> bool:

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from indexed_gzip import IndexedGzipFile
@@ -49,10 +49,21 @@ class Strides:
         return cls(starts, t=volume, z=x * width * height, y=x * width, x=x)
 
 
-def _open_indexed(path: str, size: int) -> IndexedGzipFile:
+class Unpacked(Protocol):
+    """What a compressed file decodes to, which threads can read at any position."""
+
+    def pread(self, nbytes: int, offset: int) -> bytes: ...
+
+
+def seek_spacing(size: int) -> int:
+    """Return the bytes between the points from which a compressed stream of `size` decoded bytes can be read."""
+    return max(size // _SEEK_POINTS, 2**18)
+
+
+def open_indexed(path: str, size: int) -> IndexedGzipFile:
     """Open a gzipped file for reading at any position."""
     # Gzip decodes only from its start, so one pass checks it and notes points from which to go on.
-    file = IndexedGzipFile(path, spacing=max(size // _SEEK_POINTS, 2**18), readbuf_size=2**18, buffer_size=2**16)
+    file = IndexedGzipFile(path, spacing=seek_spacing(size), readbuf_size=2**18, buffer_size=2**16)
     try:
         file.build_full_index()
     except OSError as error:
@@ -61,17 +72,24 @@ def _open_indexed(path: str, size: int) -> IndexedGzipFile:
 
 
 class StridedRaster(Raster):
-    """A raster on values of the type `stored` that lie in a file as `strides` says."""
+    """A raster on values of the type `stored` that lie in a file as `strides` says, or in what it is `unzipped` to."""
 
-    def __init__(self, file: Local, shape: Shape, stored: np.dtype[Any], strides: Strides) -> None:
+    def __init__(self, file: Local, shape: Shape, stored: np.dtype[Any], strides: Strides, unzipped: Handles[Unpacked] | None = None) -> None:
         check_size(file, shape)
         self.file, self.shape, self.stored, self.strides = file, shape, stored, strides
         self.dtype = working_dtype(check_dtype(file, stored))
-        self.unzipped: Handles[IndexedGzipFile] | None = None
+        self.unzipped = unzipped
         self.storage = Storage(buffer=4 * READ_BYTES)
-        if file.read(0, 2) == GZIP:
-            self.unzipped = Handles(_open_indexed, (file.path, math.prod(shape) * stored.itemsize), file.stamp())
+        if unzipped:
             self.storage = Storage((1, 1, 1, 1, shape[4]), 4 * READ_BYTES + _INDEX_BYTES, slow_to_decode=True)
+
+    @classmethod
+    def maybe_gzipped(cls, file: Local, shape: Shape, stored: np.dtype[Any], strides: Strides) -> "StridedRaster":
+        """Return the raster of a file that may have been gzipped as a whole."""
+        if file.read(0, 2) != GZIP:
+            return cls(file, shape, stored, strides)
+        size = math.prod(shape) * stored.itemsize
+        return cls(file, shape, stored, strides, Handles(open_indexed, (file.path, size), file.stamp()))
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         rows = max(READ_BYTES // max(self.strides.y * len(request.bands), 1), 1)

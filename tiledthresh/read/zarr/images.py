@@ -21,6 +21,7 @@ from tiledthresh.read.cf.values import with_cf_values
 from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup
 from tiledthresh.read.cubes.bands import CubeVariable, as_cube, other_bands_advice
 from tiledthresh.read.dataset import Dataset, check_index, check_options
+from tiledthresh.read.other_images import BY_ARRAY, is_ancillary
 from tiledthresh.read.probe import ZARR_MARKERS
 from tiledthresh.read.zarr.archive import ZipPath
 from tiledthresh.read.zarr.ome import ome_axes, ome_placement
@@ -91,15 +92,15 @@ def _open(location: Location, reading: Reading, zipped: ZipPath | None) -> Datas
         image = images[chosen]
     level = check_index(location, "level", level + reading.level, len(image.paths))
     dataset = _open_image(root, image, level, reading.axes, location)
+    advice = _advice(node, images)
     if not wanted and reading.series is None:
         plain = [] if image.multiscale else [each for each in images if not each.multiscale]
         variables = [_as_variable(root, each, reading.axes, location) for each in plain]
         if cube := as_cube(dataset, image.name, variables, reading):
             return cube
-        if len(images) > 1:
-            advice = other_bands_advice(variables, image.name)
-            dataset = dataset.with_warnings(_other_images_warning(node, images) + advice)
-    return replace(dataset, series=tuple(each.name for each in images), chosen=chosen)
+        advice += other_bands_advice(variables, image.name) if len(images) > 1 else ""
+    series = tuple(each.name for each in images)
+    return replace(dataset, series=series, chosen=chosen, candidates=_candidates(images, wanted), advice=advice)
 
 
 def _open_image(root: StoreLocation, image: ZarrImage, level: int, override: str | None, location: Location) -> Dataset:
@@ -120,15 +121,21 @@ def _as_variable(root: StoreLocation, image: ZarrImage, override: str | None, lo
     )
 
 
-def _other_images_warning(root: zarr.Group, images: list[ZarrImage]) -> str:
-    """Return the warning that says how to reach the images after the first."""
-    note = f"the store holds {len(images)} images and '{images[0].name}' was taken; see --series and --array"
-    if "plate" not in _ome(root):
-        return note
-    return (
-        f"{note}. They are the fields of a plate: `tiledthresh info` lists them, and --array {images[1].name} "
-        f"(row/column/field) or --series 1 to {len(images) - 1} reads another"
+def _candidates(images: list[ZarrImage], wanted: str) -> tuple[int, ...]:
+    """Return the indices of the images in the group `wanted`, such as a plate's well, without a slide's label."""
+    return tuple(
+        index
+        for index, each in enumerate(images)
+        if f"{each.name}/".startswith(f"{wanted}/" if wanted else "")
+        and not is_ancillary((each.multiscale or {}).get("name"))
     )
+
+
+def _advice(root: zarr.Group, images: list[ZarrImage]) -> str:
+    """Return how else than by --series one of several images is chosen."""
+    if "plate" not in _ome(root) or len(images) == 1:
+        return BY_ARRAY
+    return f". They are the fields of a plate, so --array {images[1].name} (row/column/field) names one too"
 
 
 def _ome(node: zarr.Group) -> Attributes:

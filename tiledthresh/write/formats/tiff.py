@@ -13,15 +13,12 @@ import numpy as np
 from tiledthresh.errors import RunError, cause
 from tiledthresh.grid import Georeference
 from tiledthresh.storage import Local, Location, reporting_write_errors
+from tiledthresh.units import OME_SYMBOLS
 from tiledthresh.write.formats.dates import dates, plane_labels
 from tiledthresh.write.formats.pictures import greys, pixels_per_centimetre
 from tiledthresh.write.pyramid import Pyramid
 
 _GDAL_MEMORY = 80 * 2**20  # its cache and buffers, while it makes a COG
-_SYMBOLS = {
-    "angstrom": "Å", "nanometer": "nm", "micrometer": "µm", "millimeter": "mm", "centimeter": "cm", "meter": "m",
-    "kilometer": "km", "inch": "in", "foot": "ft", "millisecond": "ms", "second": "s", "minute": "min", "hour": "h",
-}  # fmt: skip
 
 
 def check(pyramid: Pyramid, output: Location) -> list[str]:
@@ -99,8 +96,8 @@ def _ome_metadata(pyramid: Pyramid, channels: list[str]) -> dict[str, Any]:
         metadata["Description"] = "Dates along T: " + ", ".join(dates(pyramid.grid.times))
     for axis, (step, unit) in pyramid.grid.pixel_size.items():
         key = "TimeIncrement" if axis == "t" else f"PhysicalSize{axis.upper()}"
-        if unit in _SYMBOLS:
-            metadata |= {key: step, f"{key}Unit": _SYMBOLS[unit]}
+        if unit in OME_SYMBOLS:
+            metadata |= {key: step, f"{key}Unit": OME_SYMBOLS[unit]}
         elif unit is None and axis != "t" and step != 1:  # without any unit, OME would mean micrometres
             metadata |= {key: step, f"{key}Unit": "reference frame"}
     return metadata

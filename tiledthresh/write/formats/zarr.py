@@ -1,6 +1,7 @@
 """Zarr outputs: the metadata that makes a pyramid an OME-Zarr label image and, on a map, a CF dataset too."""
 
 import json
+import warnings
 from typing import Any
 
 import numpy as np
@@ -175,12 +176,27 @@ def _axis_attributes(wkt: str | None) -> dict[str, dict[str, str]]:
     return described
 
 
+def grid_mapping(wkt: str) -> dict[str, Any]:
+    """Return the attributes of a CF grid mapping: the WKT and, if CF has that projection, its name and parameters."""
+    from pyproj import CRS
+
+    with warnings.catch_warnings(record=True) as losses:
+        warnings.simplefilter("always")
+        try:
+            described = CRS.from_wkt(wkt).to_cf()
+        except KeyError:  # a parameter that CF needs is not stated
+            described = {}
+    if losses:  # the parameters would describe another projection, so only its kind is given
+        described = {key: value for key, value in described.items() if key == "grid_mapping_name"}
+    return {**described, "crs_wkt": wkt, "spatial_ref": wkt}
+
+
 def _coordinates(grid: Grid) -> list[tuple[str, Array, dict[str, Any]]]:
     """Return the CF variables as names, values and attributes: the grid mapping, and the centres along x and y."""
     place = grid.georeference
     if place is None:
         return []
-    mapping: dict[str, Any] = {"crs_wkt": place.crs, "spatial_ref": place.crs} if place.crs else {}
+    mapping: dict[str, Any] = grid_mapping(place.crs) if place.crs else {}
     variables: list[tuple[str, Array, dict[str, Any]]] = [("spatial_ref", np.zeros((), np.int32), mapping)]
     if place.transform:
         a, b, c, d, e, f = place.transform

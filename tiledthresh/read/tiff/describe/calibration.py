@@ -16,11 +16,11 @@ _POLYNOMIALS = range(4)
 _CURVES: dict[int, Callable[..., Array]] = {
     4: lambda x, a, b: a * np.exp(b * x),
     5: lambda x, a, b: a * x**b,
-    6: lambda x, a, b: a * np.log(b * x),
+    6: lambda x, a, b: np.where(x == 0, -1000 * a, a * np.log(b * x)),
     7: lambda x, a, b, c, d: d + (a - d) / (1 + (x / c) ** b),
     8: lambda x, a, b, c, d: np.where(x > a, b * (x - a) ** c * np.exp((a - x) / d), 0),
     9: lambda x, a, b, c: a + b * np.log(x - c),
-    10: lambda x, a, b, c, d: np.where(x > a, c * ((x - a) / (d - x)) ** (1 / b), 0),
+    10: lambda x, a, b, c, d: np.where((x >= a) & (x < d), c * ((x - a) / (d - x)) ** (1 / b), 0),
     11: lambda x, a, b, c: a * np.exp(-b * x) + c,
     12: lambda x, a, b, c, d: a + (b - a) * np.exp(-((x - c) ** 2) / (2 * d**2)),
     13: lambda x, a, b, c: a * (1 - np.exp(-b * x)) + c,
@@ -45,6 +45,7 @@ class Calibrated(Model):
 
     function: int
     coefficients: tuple[float, ...]
+    clips_at_zero: bool = False
 
     def dtype(self, stored: np.dtype[Any]) -> np.dtype[Any]:
         return np.dtype(np.float32)
@@ -56,6 +57,8 @@ class Calibrated(Model):
                 table = np.polyval(self.coefficients[::-1], levels)
             else:
                 table = _CURVES[self.function](levels, *self.coefficients)
+            if self.clips_at_zero:
+                table = np.maximum(table, 0)
             return table.astype(np.float32)[values], valid
 
 
@@ -73,4 +76,5 @@ def calibration(metadata: Mapping[str, Any], dtype: np.dtype[Any], inverted: boo
         return None
     if function == 0 and coefficients == (-32768, 1) and dtype == np.uint16:
         return Signed()
-    return Calibrated(function, coefficients)
+    # The table from which ImageJ measures is clipped for 8 bits only.
+    return Calibrated(function, coefficients, clips_at_zero=bool(metadata.get("zeroclip")) and dtype == np.uint8)

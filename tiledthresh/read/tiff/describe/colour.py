@@ -71,11 +71,20 @@ def with_colour(dataset: Dataset, file: TiffFile, page: TiffPage, microscope: bo
     return dataset
 
 
+def _is_composite(file: TiffFile, samples: int) -> bool:
+    """Whether ImageJ's description says that the samples of an RGB page are channels, each with its own LUT."""
+    described = file.imagej_metadata or {}
+    return described.get("channels") == samples and described.get("mode") in ("composite", "color", "grayscale")
+
+
 def _with_microscope_rules(dataset: Dataset, file: TiffFile) -> Dataset:
     """Apply the rules of a microscope's file: a look-up table (LUT) is only for display, and a calibration counts."""
     model = dataset.model
     if file.is_lsm:  # which marks any two or more detectors as RGB
         return replace(dataset, model=None, rgb=False, alpha=None)
+    if dataset.rgb and _is_composite(file, dataset.raster.shape[1]):
+        names = ("red", "green", "blue", *[""] * (dataset.raster.shape[1] - 3))
+        dataset = replace(dataset, rgb=False, alpha=None, names=dataset.names if any(dataset.names) else names)
     is_table = isinstance(model, Palette) or (isinstance(model, Inverted) and file.is_imagej)
     inverted = is_table and (not isinstance(model, Palette) or model.is_inverted)
     if is_table:
