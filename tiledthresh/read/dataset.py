@@ -140,7 +140,9 @@ def no_arrays_error(name: object) -> UsageError:
 def check_options(name: object, reading: Reading, takes: Collection[Option]) -> None:
     """Refuse the options that a reader does not take. Series 0 and level 0 are in every source."""
     if "axes" not in takes and reading.axes is not None:
-        raise UsageError(f"--axes is for arrays, TIFF, folders of slices, .npy, Zarr, N5, HDF5 and netCDF; {name} names its own axes")
+        raise UsageError(
+            f"--axes is for arrays, TIFF, folders of slices, .npy, Zarr, N5, HDF5 and netCDF; {name} names its own axes"
+        )
     if "array" not in takes and reading.array is not None:
         raise no_arrays_error(name)
     if "series" not in takes:

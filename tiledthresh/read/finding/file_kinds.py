@@ -15,6 +15,7 @@ _IMAGES = (
     ".vmu", ".svslide", ".vsi", ".isyntax", ".czi", ".nd2", ".lif", ".ims", ".dcm", ".nii", ".nii.gz", ".mrc", ".npy",
     ".nc", ".h5", ".hdf5", ".zarr", ".zarr.zip", ".n5", ".safe", ".safe.zip", ".png", ".jpg", ".jpeg", ".jp2",
     ".bmp", ".gif", ".webp", ".pgm", ".ppm", ".vrt", ".asc", ".dim",
+    ".stk", ".nrrd", ".nhdr", ".mha", ".mhd",
 )  # fmt: skip
 # Sidecars and documents, some of which a reader would take for images.
 _STRAYS = (".ovr", ".msk", ".aux", ".rrd", ".aux.xml", ".ets", ".csv", ".tsv", ".xyz", ".pdf", ".html", ".part", "~")

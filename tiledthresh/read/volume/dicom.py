@@ -182,4 +182,6 @@ class Instance:
         plugin = plugin_for(self.syntax, self.options["samples_per_pixel"], self.options.get("bits_stored", 0))
         with open(self.path, "rb") as file:
             file.seek(self.start)
-            return pixels.get_decoder(self.syntax).as_array(file, index=number, decoding_plugin=plugin, **self.options)[0]
+            return pixels.get_decoder(self.syntax).as_array(file, index=number, decoding_plugin=plugin, **self.options)[
+                0
+            ]

@@ -39,7 +39,9 @@ def open_nifti(location: Location, reading: Reading) -> Dataset:
     shape = (times, colours or math.prod(others), depths, height, width)
     if colours:
         dtype = dtype[0]  # a colour is a record of like samples
-    raster = StridedRaster.maybe_gzipped(data, shape, dtype, Strides.packed(start, shape, dtype.itemsize, interleaved=colours > 0))
+    raster = StridedRaster.maybe_gzipped(
+        data, shape, dtype, Strides.packed(start, shape, dtype.itemsize, interleaved=colours > 0)
+    )
     slope, intercept = header.get_slope_inter()
     scaled = slope is not None and (slope, intercept) != (1, 0) and not colours
     return Dataset(

@@ -158,7 +158,7 @@ class DeflateStream:
         with open(self.path, "rb") as file:
             while not state.eof:
                 file.seek(at)
-                stored = file.read(2**16)
+                stored = file.read(2**13)  # little, since each saved state keeps what is left of it
                 try:
                     data = state.decompress(stored, 2**18)
                 except zlib.error as error:

@@ -74,7 +74,14 @@ def open_indexed(path: str, size: int) -> IndexedGzipFile:
 class StridedRaster(Raster):
     """A raster on values of the type `stored` that lie in a file as `strides` says, or in what it is `unzipped` to."""
 
-    def __init__(self, file: Local, shape: Shape, stored: np.dtype[Any], strides: Strides, unzipped: Handles[Unpacked] | None = None) -> None:
+    def __init__(
+        self,
+        file: Local,
+        shape: Shape,
+        stored: np.dtype[Any],
+        strides: Strides,
+        unzipped: Handles[Unpacked] | None = None,
+    ) -> None:
         check_size(file, shape)
         self.file, self.shape, self.stored, self.strides = file, shape, stored, strides
         self.dtype = working_dtype(check_dtype(file, stored))
