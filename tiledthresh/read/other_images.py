@@ -30,6 +30,5 @@ def with_other_images_warning(dataset: Dataset, reading: Reading) -> Dataset:
         return dataset
     name = dataset.series[dataset.chosen]
     taken = f"'{name}' was taken (series {dataset.chosen})" if name else f"series {dataset.chosen} was taken"
-    return dataset.with_warnings(
-        f"it holds {count} images and {taken}; `tiledthresh info` lists them, and --series N chooses one{dataset.advice}"
-    )
+    how = f"`tiledthresh info` lists them, and --series N chooses one{dataset.advice}"
+    return dataset.with_warnings(f"it holds {count} images and {taken}; {how}")

@@ -47,8 +47,7 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
             files=_files(location, file),
         )
         dataset = with_nodata_colour(_with_band_metadata(dataset, file), file)
-        dataset = with_scales(dataset, file)
-    return dataset
+        return with_scales(dataset, file)
 
 
 def open_band(address: GdalAddress, level: int, index: int, band_count: int) -> Dataset:

@@ -45,12 +45,12 @@ def describe(level: Level) -> Description:
 
 def _factors(level: Level) -> Sequence[float]:
     """Return by how much a level is downsampled along each dimension."""
-    for stated in (level.own.get("downsamplingFactors"), *map(level.shared.get, ("scales", "downsamplingFactors"))):
-        if stated and isinstance(stated[0], list) and level.number < len(stated):  # one for each level
-            return [*stated[level.number], *level.ratios[len(stated[0]) :]]
-        if stated and stated is level.own.get("downsamplingFactors"):
-            return [*stated, *level.ratios[len(stated) :]]
-    return level.ratios
+    stated = level.own.get("downsamplingFactors") or []
+    for key in ("scales", "downsamplingFactors"):  # a group may list those of all its levels
+        listed = level.shared.get(key) or []
+        if not stated and level.number < len(listed) and isinstance(listed[level.number], list):
+            stated = listed[level.number]
+    return [*stated, *level.ratios[len(stated) :]]
 
 
 def _scaled(sizes: Sequence[float], factors: Sequence[float]) -> list[float]:
@@ -79,7 +79,7 @@ def _from_ngff(level: Level) -> Description | None:
     axes = ome_axes(multiscale) if multiscale else []
     if len(axes) != len(level.ratios):
         return None
-    names = [{"time": "t", "channel": "c"}.get(each.get("type", ""), each["name"]) for each in axes]
+    names = [{"time": "t", "channel": "c"}.get(each.get("type", ""), str(each["name"])) for each in axes]
     order = slice(None, None, -1 if names[-1].lower() == "x" else 1)
     sizes = ome_placement(multiscale, level.number, len(axes)).scale
     return Description(names[order], sizes[order], [each.get("unit") for each in axes][order])

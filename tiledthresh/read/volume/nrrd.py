@@ -52,8 +52,8 @@ def open_nrrd(location: Location, reading: Reading) -> Dataset:
         dtype=_dtype(file, header, encoding),
         encoding=encoding,
         start=0 if names else end,
-        lines=header.get("line skip", header.get("lineskip", 0)),
-        skip=header.get("byte skip", header.get("byteskip", 0)),
+        lines=header.get("line skip") or header.get("lineskip") or 0,
+        skip=header.get("byte skip") or header.get("byteskip") or 0,
     )
     if encoding in ("text", "hex"):  # for which the skipped bytes are those of the file
         payload = replace(payload, start=payload.start + payload.skip, skip=0)
