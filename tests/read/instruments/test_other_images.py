@@ -6,6 +6,7 @@ import pytest
 import rasterio.shutil
 import tifffile
 import zarr
+from PIL import Image
 
 import tiledthresh as tt
 from tests.read.test_dicom import write as write_dicom
@@ -73,6 +74,15 @@ def test_nd2_positions(tmp_path, monkeypatch):
     monkeypatch.setattr("tiledthresh.read.volume.nd2.ND2File", StandInNd2)
     (tmp_path / "a").write_bytes(b"\xda\xce\xbe\x0a")
     assert "3 images and 'position 0' was taken" in tt.open(tmp_path / "a").warnings[0]
+
+
+@pytest.mark.parametrize("suffix", ["gif", "png"])
+def test_animations(tmp_path, suffix):
+    first, *others = (Image.fromarray(plane.astype(np.uint8)) for plane in VOLUME)
+    first.save(tmp_path / f"still.{suffix}")
+    first.save(tmp_path / f"moving.{suffix}", save_all=True, append_images=others)
+    assert not tt.open(tmp_path / f"still.{suffix}").warnings
+    assert "only its first frame" in tt.open(tmp_path / f"moving.{suffix}").warnings[0]
 
 
 def test_a_well_of_several_fields(tmp_path):

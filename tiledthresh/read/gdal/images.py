@@ -1,6 +1,7 @@
 """Describing an image that GDAL opens, or one band of it for a satellite product."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from tiledthresh.read.gdal.geography import with_file_georeference, with_scales
 from tiledthresh.read.gdal.nodata_colour import with_nodata_colour
 from tiledthresh.read.gdal.pixels import GdalRaster
 from tiledthresh.read.other_images import BY_ARRAY
+from tiledthresh.read.probe import HEAD_BYTES
 from tiledthresh.read.rasters.colour import Model, Palette
 from tiledthresh.storage import Local, Location, locate
 
@@ -44,6 +46,7 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
             series=series,
             chosen=chosen,
             advice=BY_ARRAY,
+            warnings=_animation_warning(location, file.driver),
             files=_files(location, file),
         )
         dataset = with_nodata_colour(_with_band_metadata(dataset, file), file)
@@ -69,6 +72,18 @@ def open_band(address: GdalAddress, level: int, index: int, band_count: int) -> 
             files=_files(address.location, file),
             scales=((file.scales[index], file.offsets[index]),),
         )
+
+
+def _animation_warning(location: Location, driver: str) -> tuple[str, ...]:
+    """Return a warning if the file is an animated GIF or PNG, of which GDAL reads the first frame."""
+    animated = driver == "PNG" and b"acTL" in location.read(0, HEAD_BYTES).partition(b"IDAT")[0]
+    if driver == "GIF":
+        from PIL.GifImagePlugin import GifImageFile
+
+        with suppress(OSError, SyntaxError), location.open() as file:  # GDAL reports damage when it meets it
+            animated = GifImageFile(file).is_animated
+    note = "it is an animation, and only its first frame is read; save the frames as a TIFF stack or as numbered files"
+    return (note,) if animated else ()
 
 
 def _overview_shapes(address: GdalAddress, count: int) -> Iterator[tuple[int, int]]:
