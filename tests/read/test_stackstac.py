@@ -9,6 +9,7 @@ import xarray as xr
 from rasterio import Affine
 
 import tiledthresh as tt
+from tests.helpers import pixels_of
 
 PLACE = Affine(10, 0, 500_000, 0, -10, 5_400_000)
 VALUES = np.random.default_rng(0).random((2, 24, 30))
@@ -53,3 +54,16 @@ def test_a_stack_that_has_lost_its_attributes(centres, tmp_path):
     transform, warnings = placed(array, tmp_path)
     assert transform == PLACE
     assert any("corners" in note for note in warnings) != centres
+
+
+@pytest.mark.parametrize("centres", [False, True])
+def test_a_stack_as_a_dataset(centres, tmp_path):
+    place = Affine(10, 0, 500_003, 0, -10, 5_399_998)
+    assert placed(stack(centres, place).to_dataset("band"), tmp_path) == (place, ())
+
+
+@pytest.mark.parametrize("source", [stack(), stack().to_dataset("band")], ids=["array", "dataset"])
+def test_bands_go_by_their_keys_and_their_common_names(source):
+    green, swir = VALUES
+    for channel in ("water-index", "nd(B03, swir16)"):
+        np.testing.assert_allclose(pixels_of(source, channel=channel), (green - swir) / (green + swir))

@@ -78,6 +78,7 @@ class Dataset:
     candidates: tuple[int, ...] | None = None
     advice: str = ""  # other ways than --series to choose among those, to end the warning about them
     size_warnings: tuple[str, ...] = ()  # about the pixel size; they are not shown if --pixel-size gives one
+    aliases: tuple[tuple[str, int], ...] = ()  # other names of stored bands, in lower case, each with its band
 
     @classmethod
     def of_parts(cls, name: str, format: str, parts: tuple[BandFile, ...]) -> "Dataset":

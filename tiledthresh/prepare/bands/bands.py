@@ -49,7 +49,8 @@ class Bands(BandNames):
         usual = [RGB[i] if rgb and i < 3 else "alpha" if i == hidden else "" for i in range(count)]
         names = modelled or tuple(name or other for name, other in zip(dataset.names or usual, usual, strict=True))
         limits = (0, 2**dataset.bits - 1) if dataset.bits else nominal_limits(raster.dtype)
-        return cls(names, tuple(i for i in range(count) if i != hidden), rgb, limits, dtype=raster.dtype, raster=raster)
+        shown = tuple(i for i in range(count) if i != hidden)
+        return cls(names, shown, rgb, limits, dict(dataset.aliases), dtype=raster.dtype, raster=raster)
 
 
 def nodata_values(dataset: Dataset, override: float | str | None) -> tuple[float | None, ...]:

@@ -41,9 +41,9 @@ def open_xarray(array: "DataArray", override: str | None) -> Dataset:
     listed = " ".join(map(str, array.coords))
     attributes = {"grid_mapping": array.encoding.get("grid_mapping"), "coordinates": listed, **array.attrs}
     assert isinstance(dataset.raster, ArrayRaster)
-    dataset = replace(
-        with_cf_description(dataset, dataset.raster.axes, array.dims, attributes, variable), format="xarray"
-    )
+    axes = dataset.raster.axes
+    dataset = replace(with_cf_description(dataset, axes, array.dims, attributes, variable), format="xarray")
+    dataset = _with_common_names(dataset, array, [array.dims[each] for each in axes.dimensions[1]])
     if "grid_mapping" in array.attrs and not (dataset.grid.georeference and dataset.grid.georeference.crs):
         dataset = dataset.with_warnings(
             'xarray keeps a grid mapping with an array that is opened with decode_coords="all"'
@@ -55,6 +55,19 @@ def axis_map(array: "DataArray", override: str | None) -> AxisMap:
     """Return which of the array's dimensions `open_xarray` takes for each axis."""
     names = axis_names(array.dims, partial(_coordinate, array))
     return infer_axes("the array", array.shape, array.dtype, names, override).axes
+
+
+def _with_common_names(dataset: Dataset, array: "DataArray", band_dimensions: list[object]) -> Dataset:
+    """Give the bands the aliases in stackstac's coordinate `common_name`. A name goes to the first that claims it."""
+    if "common_name" not in array.coords or list(array["common_name"].dims) != band_dimensions:
+        return dataset
+    aliases: dict[str, int] = {}
+    for band, name in enumerate(array["common_name"].values.ravel().tolist()):
+        if isinstance(name, str):
+            aliases.setdefault(name.casefold(), band)
+    if "nir08" in aliases:  # Landsat has no wider band
+        aliases.setdefault("nir", aliases["nir08"])
+    return replace(dataset, aliases=tuple(aliases.items()))
 
 
 def _coordinate(array: "DataArray", name: str) -> Variable | None:

@@ -53,9 +53,16 @@ def _images(cube: "xr.Dataset") -> "dict[str, xr.DataArray]":
     mappings = {name for name in ("spatial_ref", "crs") if name in cube.data_vars and not cube[name].ndim}
     helpers = mappings | listed("grid_mapping", "bounds", "coordinates")
     cube = cube.set_coords([name for name in cube.data_vars if name in helpers])
-    shared = {"crs": cube.attrs["crs"]} if "crs" in cube.attrs else {}  # where stackstac leaves it
+    # `to_dataset` leaves stackstac's attributes on the Dataset, and the common names along the former band dimension.
+    shared = {key: cube.attrs[key] for key in ("crs", "transform", "spec") if key in cube.attrs}
+    common = (
+        cube["common_name"].values.tolist() if "common_name" in cube.coords and cube["common_name"].ndim == 1 else []
+    )
+    named = {name: {"common_name": each} for name, each in zip(cube.data_vars, common, strict=False)}
+    if len(common) != len(cube.data_vars):
+        named = {}
     arrays = {
-        str(name): array.assign_attrs(shared | array.attrs)
+        str(name): array.assign_attrs(shared | named.get(name, {}) | array.attrs)
         for name, array in cube.data_vars.items()
         if array.ndim > 1 and array.dtype.kind in "biufc"
     }
