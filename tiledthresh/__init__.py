@@ -1,8 +1,8 @@
 """Exact thresholding of images too large for memory.
 
 `run` writes a mask to a file, and `threshold` returns it as a lazy Dask array. `estimate` and `histogram` only look at
-the values, and `open` shows how a source is understood. `objects` and `patches` turn a mask into tables. The methods
-are in `tiledthresh.methods`, and `tiledthresh.batch` does a whole cohort.
+the values, and `open` shows how a source is understood. `areas`, `objects` and `patches` turn a mask into tables. The
+methods are in `tiledthresh.methods`, and `tiledthresh.batch` does a whole cohort.
 """
 
 from importlib import import_module
@@ -21,12 +21,14 @@ from tiledthresh.version import __version__
 if TYPE_CHECKING:
     from tiledthresh import methods
     from tiledthresh.api import (
+        Areas,
         Estimate,
         Histogram,
         Image,
         Objects,
         Patches,
         Result,
+        areas,
         estimate,
         estimate_all,
         histogram,
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Areas",
     "Estimate",
     "Histogram",
     "Image",
@@ -51,6 +54,7 @@ __all__ = [
     "TiledThreshWarning",
     "UsageError",
     "__version__",
+    "areas",
     "estimate",
     "estimate_all",
     "histogram",

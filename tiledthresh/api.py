@@ -17,7 +17,7 @@ from tiledthresh.options import Options, Reading, ReadOptions, Settings, SourceL
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read.cubes.xarray import is_xarray_dataset
-from tiledthresh.result import Objects, Patches, Result
+from tiledthresh.result import Areas, Objects, Patches, Result
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -237,6 +237,40 @@ def run(
     if picture and sample is not None:
         write_preview(picture, recipe, result, sample, settings.execution)
     return result
+
+
+def areas(
+    mask: SourceLike,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    by: SourceLike | None = None,
+    unit: str | None = None,
+    **options: Unpack[Options],
+) -> Areas:
+    """Count a mask's foreground in each region, at each time and in each channel.
+
+    Args:
+        mask: A mask of ours or of another tool, as a path, a URL or an array.
+        out: A table (.csv), or the regions with their rows (.geojson or .gpkg). Without it nothing is written.
+        by: The regions: a file of polygons, a label image, or a mask of objects. The default is the whole image.
+        unit: The unit of the areas or volumes, such as "ha" or "mm2". The default is m2 on a map, and otherwise um2.
+        **options: The other flags of `tiledthresh areas --help`, with underscores.
+
+    Returns:
+        An `Areas`, with the table and any warnings.
+
+    Raises:
+        InputError: The mask or the regions cannot be read, or they do not fit each other.
+        RunError: The disk, the network or the cluster failed.
+        UsageError: An option is wrong, or `out` exists.
+
+    >>> import numpy as np
+    >>> areas(np.eye(4, dtype=np.uint8)).table["share"]
+    array([0.25])
+    """
+    from tiledthresh.tables.areas.run import measure_areas
+
+    return measure_areas(unwrap_image(mask), out, unwrap_image(by), unit, Settings.of(options, "areas"))
 
 
 def objects(

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from tiledthresh.block import Array
+from tiledthresh.columns import plain_rows
 from tiledthresh.methods.estimate import Estimate
 
 
@@ -44,6 +46,26 @@ class Result:
             **({} if self.clouds is None else {"clouds": self.clouds}),
             "warnings": list(self.warnings),
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Areas:
+    """What `areas` found.
+
+    Attributes:
+        table: The columns by name, as `pandas.DataFrame` takes them. A missing value is NaN or None.
+        regions: How many regions there are. Each has a row for every time and channel.
+        warnings: Reasons to doubt the result.
+    """
+
+    table: dict[str, Array]
+    regions: int
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the object that `--json` prints."""
+        rows = [dict(zip(self.table, row, strict=True)) for row in plain_rows(self.table)]
+        return {"regions": self.regions, "rows": rows, "warnings": list(self.warnings)}
 
 
 @dataclass(frozen=True)

@@ -56,3 +56,14 @@ def in_micrometres(size: float, unit: str | None) -> float:
 
 
 METRE = in_micrometres(1, "meter")
+
+
+def unit_side(text: str, power: int) -> float:
+    """Return the side, in micrometres, of a unit of length, area or volume, such as mm, ha or um3.
+
+    `power` is 1, 2 or 3 for those three kinds. Return 0 if the text is no unit of that kind.
+    """
+    if text == "ha":
+        return 100 * METRE if power == 2 else 0
+    found = re.fullmatch("([nuµμmck]?m)" + ("", "[2²]", "[3³]")[power - 1], text)
+    return in_micrometres(1, unit_name(found[1])) if found else 0

@@ -13,7 +13,7 @@ from tests.helpers import cli, mask_of, picture, stored
 from tiledthresh.batch import job, run_batch, scheduling
 from tiledthresh.batch.contact_sheet import page
 from tiledthresh.batch.records import Row
-from tiledthresh.batch.summary import as_text
+from tiledthresh.tables.text import as_text
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES
 from tiledthresh.options import Execution
 

@@ -2,18 +2,16 @@
 
 import csv
 import io
-import re
 from collections.abc import Sequence
 
 from tiledthresh.batch.records import Row
 from tiledthresh.storage import Location
+from tiledthresh.tables.text import as_text
 
 COLUMNS = (
     "source", "mask", "status", "thresholds", "foreground_share", "foreground_pixels", "area", "area_unit", "objects",
     "warnings", "error",
 )  # fmt: skip
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?")
 
 
 def table(rows: Sequence[Row], folder: Location) -> bytes:
@@ -29,8 +27,3 @@ def table(rows: Sequence[Row], folder: Location) -> bytes:
         }
         writer.writerow(as_text(cells[name]) if isinstance(cells[name], str) else cells[name] for name in COLUMNS)
     return text.getvalue().encode(errors="backslashreplace")
-
-
-def as_text(cell: str) -> str:
-    """Return a cell with an apostrophe in front, if a spreadsheet would take it for a formula."""
-    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell

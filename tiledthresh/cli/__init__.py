@@ -14,7 +14,7 @@ from typing import Annotated
 
 import typer
 
-from tiledthresh.cli.commands import batch, compare, demo, estimate, info, methods, objects, patches, run, score
+from tiledthresh.cli.commands import areas, batch, compare, demo, estimate, info, methods, objects, patches, run, score
 from tiledthresh.cli.help import add_command
 from tiledthresh.cli.process import tune_process
 from tiledthresh.version import __version__
@@ -34,6 +34,7 @@ for command in (
     estimate.estimate,
     compare.compare,
     score.score,
+    areas.areas,
     objects.objects,
     patches.patches,
     info.info,

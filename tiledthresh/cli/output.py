@@ -16,7 +16,8 @@ from tiledthresh.limits import area_text
 from tiledthresh.options import Progress, checks
 
 if TYPE_CHECKING:
-    from tiledthresh.result import Objects, Patches, Result
+    from tiledthresh.block import Array
+    from tiledthresh.result import Areas, Objects, Patches, Result
 
 
 def say(text: str = "", err: bool = False) -> None:
@@ -39,6 +40,18 @@ def print_table(rows: Iterable[tuple[str, str]], indent: str = "") -> None:
     width = max((len(label) for label, _ in listed), default=0)
     for label, text in listed:
         say(f"{indent}{label:<{width}}  {text}")
+
+
+def print_columns(table: "Mapping[str, Array]") -> None:
+    """Print the first rows of a table under the names of its columns, and say how many more there are."""
+    from tiledthresh.columns import first_rows
+
+    lines, more = first_rows(table)
+    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+    for line in lines:
+        say("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
+    if more:
+        say(f"and {more:,} more rows; give an output file for all of them")
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
@@ -104,7 +117,9 @@ def show_result(
     show(result, chain(_result_rows(result), more), json=json, quiet=quiet and not is_estimate)
 
 
-def show(result: "Result | Objects | Patches", rows: Iterable[tuple[str, str]], *, json: bool, quiet: bool) -> None:
+def show(
+    result: "Result | Areas | Objects | Patches", rows: Iterable[tuple[str, str]], *, json: bool, quiet: bool
+) -> None:
     """Print a result's warnings, and then either its JSON or, unless `quiet`, these rows."""
     warn(result.warnings)
     if json:

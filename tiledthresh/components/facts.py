@@ -1,4 +1,4 @@
-"""A table of what is known about each component, such as its size, whose rows merge when components join."""
+"""A table of what is known about each component or region, such as its size, whose rows merge across blocks."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -26,12 +26,18 @@ class ComponentFacts:
 
     @classmethod
     def concatenated(cls, parts: Sequence["ComponentFacts"]) -> "ComponentFacts":
-        """Return one table with the rows of all the parts, in order."""
+        """Return one table with the rows of all the parts, in order. A sum that a part lacks is 0 there."""
+        names = dict.fromkeys(name for part in parts for name in part.sums)
         return cls(
-            _concatenated([part.sums for part in parts]),
+            _concatenated([{name: part._sum(name) for name in names} for part in parts]),
             _concatenated([part.minima for part in parts]),
             _concatenated([part.maxima for part in parts]),
         )
+
+    def _sum(self, name: str) -> Array:
+        if name in self.sums:
+            return self.sums[name]
+        return np.zeros(len(next(iter(self.sums.values()))), np.int64)
 
     def __getitem__(self, rows: Array) -> "ComponentFacts":
         def chosen(column: Array) -> Array:
@@ -42,7 +48,7 @@ class ComponentFacts:
     def merged(self, owners: Array, count: int) -> "ComponentFacts":
         """Return a table of `count` rows, with each row here merged into the row that `owners` gives for it.
 
-        Each new row must own at least one.
+        A new row that owns none is all zeros.
         """
 
         def by(operation: np.ufunc) -> Callable[[Array], Array]:

@@ -19,6 +19,7 @@ from tiledthresh.kernels import components as kernels
 # For each value of a mask, the class of the run that it is in, or 0 if it is in none.
 _OBJECTS = (np.arange(256) % NODATA).astype(np.uint8)
 _HOLES = (_OBJECTS == 0).astype(np.uint8)
+_EVERY_BYTE = np.arange(256, dtype=np.uint8)
 
 
 class Runs(NamedTuple):
@@ -31,18 +32,24 @@ class Runs(NamedTuple):
     @classmethod
     def of(cls, rows: Array, holes: bool) -> "Runs":
         """Find the runs of a uint8 mask. Each is of one class from 1 to 254 or, for `holes`, of 0 and 255 together."""
+        return cls._of_bytes(rows, _HOLES if holes else _OBJECTS)
+
+    @classmethod
+    def _of_bytes(cls, rows: Array, classes_of: Array) -> "Runs":
         firsts, cuts = np.zeros(len(rows) + 1, np.int64), np.empty(rows.shape[1] + 1, np.int32)
         room = rows.size // 16 + 1  # enough for all but noise
         while True:
             spans, classes = np.empty((room, 2), np.int32), np.empty(room, np.uint8)
-            kernels.find_runs(rows, _HOLES if holes else _OBJECTS, firsts, cuts, spans, classes)
+            kernels.find_runs(rows, classes_of, firsts, cuts, spans, classes)
             if (count := int(firsts[-1])) <= room:
                 return cls(firsts, spans[:count], classes[:count])
             room = count
 
     @classmethod
     def of_any(cls, rows: Array) -> "Runs":
-        """Find the runs of every class above 0, in any integer type. This is slower than `of`."""
+        """Find the runs of every class above 0, in any integer type. uint8 is much the fastest."""
+        if rows.dtype == np.uint8:
+            return cls._of_bytes(rows, _EVERY_BYTE)
         is_cut = np.ones((len(rows), rows.shape[1] + 1), bool)
         np.not_equal(rows[:, 1:], rows[:, :-1], out=is_cut[:, 1:-1])
         is_object = rows != 0
@@ -50,6 +57,11 @@ class Runs(NamedTuple):
         spans = np.empty((starts.size, 2), np.int32)
         spans[:, 0], spans[:, 1] = starts % rows.shape[1], lasts % rows.shape[1] + 1
         return cls(starts.searchsorted(np.arange(len(rows) + 1) * rows.shape[1]), spans, rows.ravel()[starts])
+
+    @property
+    def rows(self) -> Array:
+        """The row of each run."""
+        return np.arange(self.firsts.size - 1, dtype=np.int32).repeat(np.diff(self.firsts))
 
 
 class Contact(NamedTuple):

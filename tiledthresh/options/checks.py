@@ -57,9 +57,8 @@ def integers(signed: bool) -> Check:
     """Return a check that accepts one integer, a list, or text with commas, and makes a sorted tuple of them."""
 
     def check(flag: str, value: object) -> tuple[int, ...]:
-        listed = value.split(",") if isinstance(value, str) else value
-        items = listed if isinstance(listed, Iterable) else [listed]
-        words = [str(item).strip() for item in items]
+        items = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        words = [word.strip() for item in items for word in str(item).split(",")]
         if not words or not all(re.fullmatch(r"-?\d+" if signed else r"\d+", word) for word in words):
             raise UsageError(
                 f"{flag} must be whole numbers{'' if signed else ' from 0 up'}, such as 3,8,9; not {value}"

@@ -59,9 +59,11 @@ TAKES = {
     "info": Topic.READING,
     "score": _EXECUTING,
     "objects": Topic.CONNECTING | Topic.STORING | Topic.OVERWRITING | _EXECUTING,
+    "areas": Topic.OVERWRITING | _EXECUTING,
     "patches": Topic.OVERWRITING | _EXECUTING,
 }
-ALSO_TAKES = {"objects": ("series", "pixel_size", "array", "axes", "nodata")}  # single options of other topics
+# The single options of other topics that a command takes.
+ALSO_TAKES = dict.fromkeys(("areas", "objects"), ("series", "pixel_size", "array", "axes", "nodata"))
 
 
 class Option(NamedTuple):

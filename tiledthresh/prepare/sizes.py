@@ -15,12 +15,11 @@ from tiledthresh.options import Processing, flag
 from tiledthresh.prepare.filters import Flatten, Smooth
 from tiledthresh.prepare.pixel_size import sampled_areas
 from tiledthresh.prepare.record import ImageRecord
-from tiledthresh.units import in_micrometres, unit_name
+from tiledthresh.units import in_micrometres, unit_side
 
 USUAL_PIXEL = 0.5  # micrometres, as scanned at 20x
 UNEVEN = 1.1  # the ratio of the largest pixel's area to the smallest's that is worth a warning
-_AMOUNT = r"(\d{1,15}\.?\d*) *([nuµμmck]?m)"
-_VOLUME = re.compile(f"{_AMOUNT}[3³]")
+_AMOUNT = re.compile(r"(\d{1,15}\.?\d*) *(\D.*)")
 _POWERS = {"smooth": 1, "flatten": 1, "min_size": 2, "fill_holes": 2}
 
 
@@ -52,12 +51,13 @@ def in_pixels(
 
 
 def _is_volume(name: str, text: str) -> bool:
-    return _POWERS[name] == 2 and bool(_VOLUME.fullmatch(text))
+    found = _AMOUNT.fullmatch(text)
+    return bool(_POWERS[name] == 2 and found and unit_side(found[2], 3))
 
 
 def _voxels(name: str, text: str, processing: Processing, image: ImageRecord) -> int:
     """Convert a volume to voxels. Their size is never guessed, since steps along z differ too much."""
-    given, found = f"{flag(name)} {text}", _VOLUME.fullmatch(text)
+    given, found = f"{flag(name)} {text}", _AMOUNT.fullmatch(text)
     assert found
     if not processing.through_z:
         raise UsageError(f"{given} is a volume, which needs --connect zyx; in each plane, give an area such as 25um2")
@@ -67,7 +67,7 @@ def _voxels(name: str, text: str, processing: Processing, image: ImageRecord) ->
     voxel = in_micrometres(abs(step), unit) * (image.micrometres or 0) ** 2
     if not voxel:
         raise UsageError(f"{given}: {image.name} gives no voxel size as lengths; give voxels, or --pixel-size Z,Y,X")
-    return round(float(found[1]) * in_micrometres(1, unit_name(found[2])) ** 3 / voxel)
+    return round(float(found[1]) * unit_side(found[2], 3) ** 3 / voxel)
 
 
 def _connect_warnings(processing: Processing, image: ImageRecord, areas: dict[str, int]) -> list[str]:
@@ -117,8 +117,9 @@ def _pixels(name: str, text: str, step: float) -> int:
     """Convert a length or an area to pixels. `step` is the pixel's side in micrometres, or 0 if it is not known."""
     power = _POWERS[name]
     unit = "um" if power == 1 else "um2"
-    if found := re.fullmatch(_AMOUNT if power == 1 else f"{_AMOUNT}[2²]", text):
-        length = in_micrometres(1, unit_name(found[2]))
+    found = _AMOUNT.fullmatch(text)
+    length = unit_side(found[2], power) if found else 0
+    if found and length:
         if not step and length > in_micrometres(1, "millimeter"):
             raise UsageError(
                 f"{flag(name)} {text}: the image gives no pixel size as a length; give pixels, or --pixel-size"

@@ -72,25 +72,21 @@ def test_stacked_files_keep_their_own_no_data(tmp_path):
     assert tt.open(tmp_path / "B03.tif", stack=[tmp_path / "B08.tif"]).shape == (2, 90, 130)
 
 
-@pytest.mark.parametrize(
-    "other",
-    [
-        {"transform": UTM["transform"] * rasterio.Affine.translation(1, 0)},
-        {"crs": "EPSG:32634"},
-        {"rows": 80},
-    ],
-)
-def test_bands_on_different_grids_are_refused(other, tmp_path):
+def test_a_stacked_band_on_another_grid_is_aligned(tmp_path):
     write_raster(tmp_path / "a.tif", picture())
-    write_raster(
-        tmp_path / "b.tif",
-        picture()[: other.get("rows")],
-        **{key: value for key, value in other.items() if key != "rows"},
-    )
+    write_raster(tmp_path / "b.tif", picture()[:80], transform=UTM["transform"] * rasterio.Affine.translation(1, 0))
+    expected, covered = np.zeros_like(picture()), np.zeros((90, 130), bool)
+    expected[:80, 1:], covered[:80, 1:] = picture()[:80, :-1], True
+    assert_pixels(pixels_of(tmp_path / "a.tif", stack=[tmp_path / "b.tif"], channel=1), expected, covered)
+
+
+def test_a_stacked_band_of_other_ground_is_refused(tmp_path):
+    write_raster(tmp_path / "a.tif", picture())
+    write_raster(tmp_path / "b.tif", picture(), crs="EPSG:32634")
     done = cli("run", tmp_path / "a.tif", tmp_path / "mask.tif", "--stack", tmp_path / "b.tif")
     assert done.exit_code == 2
     assert "a.tif is 90 x 130 pixels of 10 x -10 from (500000, 4100000) in EPSG:32633" in done.stderr
-    assert f"b.tif is {other.get('rows', 90)} x 130 pixels" in done.stderr
+    assert "b.tif is 90 x 130 pixels" in done.stderr
 
 
 @pytest.mark.parametrize("suffix", ["zarr", "tif", "png"])
@@ -107,6 +103,6 @@ def test_a_coarser_mask_of_ours_as_the_roi(suffix, tmp_path, small_chunks):
 def test_an_roi_of_another_extent_is_refused(tmp_path):
     with pytest.raises(tt.InputError, match="same extent"):
         tt.open(picture(), roi=np.ones((50, 50)))
-    write_raster(tmp_path / "roi.tif", picture(), transform=UTM["transform"] * rasterio.Affine.rotation(9))
-    with pytest.raises(tt.InputError, match="same extent"):
+    write_raster(tmp_path / "roi.tif", picture(), transform=UTM["transform"] * rasterio.Affine.translation(500, 0))
+    with pytest.raises(tt.InputError, match="misses the image"):
         tt.open(write_raster(tmp_path / "image.tif", picture()), roi=tmp_path / "roi.tif")

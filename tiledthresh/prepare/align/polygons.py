@@ -1,5 +1,6 @@
 """Reading a vector file's polygons, and converting them to edges in an image's pixel coordinates."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import shapely
 from tiledthresh.block import Array
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Georeference, Transform
+from tiledthresh.prepare.align.frame import Frame, Level0
 from tiledthresh.prepare.align.geodesy import to_pixels
 from tiledthresh.prepare.pixel_size import on_map, reprojected
 from tiledthresh.read.vectors import Layer, read_layers
@@ -28,6 +30,20 @@ class PixelSpace(NamedTuple):
     crs: str | None = None
     transform: Transform | None = None
     gcps: tuple[tuple[float, float, float, float, float], ...] = ()
+
+    @classmethod
+    def of(cls, image: Frame, level_0: Level0) -> "PixelSpace":
+        """Without a map, polygons are in pixels of the level 0 on which the image lies as `level_0` says."""
+        place, (down, across), (top, left) = image.on_map or Georeference(), level_0.downsample, level_0.origin
+        return cls(
+            image.name,
+            image.grid.whole.shape,
+            downsample=(down, across),
+            origin=(top, left),
+            crs=place.crs,
+            transform=place.transform,
+            gcps=place.gcps,
+        )
 
     @property
     def is_placed(self) -> bool:
@@ -50,78 +66,114 @@ class PixelSpace(NamedTuple):
         return np.asarray((points - self.origin[::-1]) / self.downsample[::-1])
 
 
+class Parts(NamedTuple):
+    """Geometries, and for each the index of the feature that it is a part of."""
+
+    shapes: Array
+    features: Array
+
+    @classmethod
+    def joined(cls, several: Sequence["Parts"]) -> "Parts":
+        return cls(*map(np.concatenate, zip(*several, strict=True)))
+
+    def with_shapes(self, shapes: Array) -> "Parts":
+        return Parts(np.asarray(shapes), self.features)
+
+    def polygons(self) -> "Parts":
+        """Return the valid, single polygons among these geometries."""
+        shapes, features = self.shapes.astype(object), self.features
+        if (is_broken := ~shapely.is_valid(shapes)).any():
+            shapes[is_broken] = shapely.make_valid(shapes[is_broken], method="structure", keep_collapsed=False)
+        while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
+            shapes, owners = shapely.get_parts(shapes, return_index=True)
+            features = features[owners]
+        is_kept = (shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(shapes)
+        return Parts(shapes[is_kept], features[is_kept])
+
+
 class Outlines(NamedTuple):
-    edges: Array  # on the axes edge, end, x or y; holes run against the rings that hold them
+    edges: Array  # as `edges_of` returns them
     warnings: tuple[str, ...]
 
 
 @lru_cache(maxsize=4)
 def outlines(location: Location, stamp: str, space: PixelSpace) -> Outlines:
     """Read the polygons' edges. The result is cached, and `stamp` tells a file that has changed since."""
-    found = read_layers(location, in_pixels=not space.is_placed)
-    layers = [own for each in found if (own := each._replace(shapes=_polygons(each.shapes))).shapes.size]
-    if not layers:
+    polygons, warnings = in_pixels(read_layers(location, in_pixels=not space.is_placed), space, location)
+    return Outlines(edges_of(polygons.shapes)[0], warnings)
+
+
+def in_pixels(layers: Sequence[Layer], space: PixelSpace, location: Location) -> tuple[Parts, tuple[str, ...]]:
+    """Return the layers' polygons in pixels, and any warnings. Features are counted on from one layer to the next."""
+    placed, used, first = [], [], 0
+    for layer in layers:
+        polygons = Parts(layer.shapes, first + np.arange(layer.shapes.size)).polygons()
+        first += layer.shapes.size
+        if polygons.shapes.size:
+            used.append(layer._replace(shapes=polygons.shapes))
+            placed.append(_placed(polygons, layer.crs, space, location).polygons())
+    if not used:
         raise InputError(f"{location} holds no polygons; points and lines enclose no pixels")
-    polygons = np.concatenate([_polygons(_in_pixels(layer, space, location)) for layer in layers])
-    return Outlines(_edges(shapely.orient_polygons(polygons)), tuple(_warnings(layers, space)))
+    return Parts.joined(placed), tuple(_warnings(used, space))
 
 
-def _edges(polygons: Array) -> Array:
-    points, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
-    return np.asarray(np.stack([points[:-1], points[1:]], 1)[ring[:-1] == ring[1:]])
+def edges_of(polygons: Array) -> tuple[Array, Array]:
+    """Return the edges on the axes edge, end, x or y, and the index of each one's polygon.
+
+    Holes run against the rings that hold them.
+    """
+    rings, polygon = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    starts = np.flatnonzero(ring[:-1] == ring[1:])
+    return np.stack([points[starts], points[starts + 1]], 1), polygon[ring[starts]]
 
 
-def _polygons(shapes: Array) -> Array:
-    """Return the valid, single polygons among any geometries."""
-    shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False) if shapes.size else shapes.astype("O")
-    while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
-        shapes = shapely.get_parts(shapes)
-    return np.asarray(shapes[(shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(shapes)])
-
-
-def _in_pixels(layer: Layer, space: PixelSpace, location: Location) -> Array:
-    shapes = layer.shapes
-    if layer.crs and not space.is_placed and not _are_pixels(layer, space):
+def _placed(polygons: Parts, crs: str | None, space: PixelSpace, location: Location) -> Parts:
+    if crs and not space.is_placed and not _are_pixels(polygons.shapes, crs, space):
         raise InputError(
             f"{location} is on a map, but {space.name} has neither a transform nor control points; give "
             "GeoJSON in its level-0 pixels"
         )
-    if layer.crs and space.crs and space.is_placed:
-        shapes = _in_crs(layer, space, location)
-    return np.asarray(shapely.transform(shapes, space.in_pixels)) if shapes.size else shapes
+    if crs and space.crs and space.is_placed:
+        polygons = _in_crs(polygons, crs, space, location)
+    if not polygons.shapes.size:
+        return polygons
+    return polygons.with_shapes(shapely.transform(polygons.shapes, space.in_pixels))
 
 
-def _are_pixels(layer: Layer, space: PixelSpace) -> bool:
+def _are_pixels(shapes: Array, crs: str, space: PixelSpace) -> bool:
     """Whether polygons that name a CRS are in the image's pixels all the same.
 
     GeoPandas and the tools built on it, such as TRIDENT, write a dummy CRS for a slide's contours.
     """
-    west, south, east, north = shapely.total_bounds(layer.shapes)
+    west, south, east, north = shapely.total_bounds(shapes)
     height, width = np.multiply(space.shape, space.downsample) + space.origin
     fits = west >= -0.1 * width and south >= -0.1 * height and east <= 1.1 * width and north <= 1.1 * height
     # Web Mercator, EPSG:3857, is the usual dummy. Under any other, small numbers may really be degrees.
-    may_be_degrees = east <= 180 and north <= 90 and "3857" not in str(layer.crs)
+    may_be_degrees = east <= 180 and north <= 90 and "3857" not in crs
     return bool(fits and not may_be_degrees)
 
 
-def _in_crs(layer: Layer, space: PixelSpace, location: Location) -> Array:
+def _in_crs(polygons: Parts, crs: str, space: PixelSpace, location: Location) -> Parts:
     """Return the polygons near the image, in the image's CRS."""
     from rasterio import CRS
 
-    assert layer.crs and space.crs
-    source, target, shapes = CRS.from_user_input(layer.crs), CRS.from_wkt(space.crs), layer.shapes
-    if source.is_geographic and np.abs(shapely.total_bounds(shapes)[1::2]).max() > 100:  # which is a pole in grads
+    assert space.crs
+    source, target = CRS.from_user_input(crs), CRS.from_wkt(space.crs)
+    latitudes = shapely.total_bounds(polygons.shapes)[1::2]
+    if source.is_geographic and np.abs(latitudes).max() > 100:  # which is a pole in grads
         raise InputError(f"{location} is not in longitude and latitude, and does not name its CRS")
     if source != target or not space.transform:
-        shapes = _near(shapes, _footprint(space, layer.crs), source.is_geographic)
-        shapes = _reprojected(shapes, layer.crs, space.crs, target.is_geographic) if shapes.size else shapes
-        if _is_torn(shapes, space):
+        polygons = _near(polygons, _footprint(space, crs), source.is_geographic)
+        if polygons.shapes.size:
+            polygons = polygons.with_shapes(_reprojected(polygons.shapes, crs, space.crs, target.is_geographic))
+        if _is_torn(polygons.shapes, space):
             raise InputError(
                 f"{location} crosses a pole or an edge of the map in the CRS of {space.name}; give it in that CRS"
             )
     if target.is_geographic and space.transform:  # whose longitudes may run from 0 to 360
-        return np.concatenate([_shifted(shapes, turn) for turn in TURNS])
-    return shapes
+        return Parts.joined([polygons.with_shapes(_shifted(polygons.shapes, turn)) for turn in TURNS])
+    return polygons
 
 
 def _reprojected(shapes: Array, source: str, target: str, in_degrees: bool) -> Array:
@@ -141,7 +193,7 @@ def _reprojected(shapes: Array, source: str, target: str, in_degrees: bool) -> A
 
 def _is_torn(shapes: Array, space: PixelSpace) -> bool:
     """Whether reprojecting has made any of the edges, which were all short, leap across the map."""
-    leaps = np.abs(np.diff(_edges(shapes)[..., 0]))
+    leaps = np.abs(np.diff(edges_of(shapes)[0][..., 0]))
     west, south, east, north = space.bounds
     return bool(
         leaps.size and leaps.max() > max(100 * np.percentile(leaps, 90), (east - west) / 2, (north - south) / 2)
@@ -161,15 +213,16 @@ def _footprint(space: PixelSpace, crs: str) -> Array:
         return np.array(transform_bounds(space.crs, crs, *space.bounds, densify_pts=101))
 
 
-def _near(shapes: Array, footprint: Array, in_degrees: bool) -> Array:
+def _near(polygons: Parts, footprint: Array, in_degrees: bool) -> Parts:
     """Return the polygons' parts around the image, with short edges. Distant parts may have no place in its CRS."""
-    west, south, east, north = footprint if np.isfinite(footprint).all() else shapely.total_bounds(shapes)
+    west, south, east, north = footprint if np.isfinite(footprint).all() else shapely.total_bounds(polygons.shapes)
     east += 360 if in_degrees and east < west else 0
     side = max(east - west, north - south)
     box = shapely.box(west - side / 10, south - side / 10, east + side / 10, north + side / 10)
     boxes = [_shifted(np.array([box]), turn) for turn in TURNS] if in_degrees else [box]
-    parts = _polygons(np.concatenate([shapely.intersection(shapes, each) for each in boxes]))
-    return np.asarray(shapely.segmentize(parts, side / STEPS))
+    parts = Parts.joined([polygons.with_shapes(shapely.intersection(polygons.shapes, each)) for each in boxes])
+    parts = parts.polygons()
+    return parts.with_shapes(shapely.segmentize(parts.shapes, side / STEPS))
 
 
 def _warnings(layers: list[Layer], space: PixelSpace) -> list[str]:

@@ -19,10 +19,7 @@ def class_and_pixels(facts: ComponentFacts, measurer: Measurer) -> Columns:
 
 def physical_size(facts: ComponentFacts, measurer: Measurer) -> Columns:
     """Return the area or the volume, and its unit, if the pixel size is known."""
-    if not measurer.unit:
-        return {}
-    sizes = facts.sums.get("weight", facts.sums["pixels"]) * measurer.size
-    return {"volume" if measurer.through_z else "area": sizes, "unit": np.full(sizes.size, measurer.unit)}
+    return measurer.sizes.columns(facts.sums.get("weight", facts.sums["pixels"])) if measurer.sizes else {}
 
 
 def centroid(facts: ComponentFacts, measurer: Measurer) -> Columns:

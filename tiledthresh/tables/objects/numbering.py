@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiledthresh.block import NODATA, Array, Block, Plane, Region, as_rows
+from tiledthresh.block import Array, Block, Plane, Region, as_rows
 from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.in_block import Components, Runs, ranges
 from tiledthresh.components.pieces import Pieces
@@ -71,10 +71,7 @@ class Numbering(NamedTuple):
 
 def components_of(block: Block, space: Space) -> Components:
     """Find the connected components of each class in a block."""
-    labels = classes(block)
-    if labels.dtype == np.uint8 and labels.max() < NODATA:
-        return Components.of(labels, block.planes, block.core, space)
-    return Components.of_runs(Runs.of_any(as_rows(labels)), block.planes, block.core, space)
+    return Components.of_runs(Runs.of_any(as_rows(classes(block))), block.planes, block.core, space)
 
 
 def first_runs(found: Components) -> Array:

@@ -9,6 +9,7 @@ import shapely
 from pyogrio import errors, raw
 
 from tiledthresh.block import Array
+from tiledthresh.components.facts import Columns
 from tiledthresh.errors import RunError, cause
 from tiledthresh.storage import Local
 from tiledthresh.tables.outlines.coordinates import Placement
@@ -29,33 +30,48 @@ class GeoPackageWriter:
 
     def write(self, target: Local, row_groups: Iterator[RowGroup]) -> list[str]:
         for index, row_group in enumerate(row_groups):
-            try:
-                self._add(target, self.tracer.features(row_group), append=index > 0)
-            except (errors.DataSourceError, errors.DataLayerError) as error:
-                raise RunError(f"cannot write {self.name}: {cause(error)}") from error
+            self._add(target, self.tracer.features(row_group), append=index > 0)
         return list(self.place.warnings)
 
     def _add(self, target: Local, features: Features, append: bool) -> None:
-        columns = {name: _field(column) for name, column in features.rows.items()}
+        columns = dict(features.rows)
         if not self.place.on_ground:
             columns["objectType"] = np.full(len(features.outlines), "annotation", object)
             classes, chosen = np.unique(columns["class"], return_inverse=True)
             columns["classification"] = np.array([class_name(each) for each in classes], object)[chosen]
+        outlines = np.array(features.outlines, object)
+        write_layer(target, self.name, outlines, columns, crs=self.place.crs, append=append)
+
+
+def write_layer(
+    target: Local,
+    name: str,
+    shapes: Array,
+    columns: Columns,
+    *,
+    crs: str | None,
+    geometry_type: str = "MultiPolygon",
+    append: bool = False,
+) -> None:
+    """Write features, whose `shapes` are WKB, to the GeoPackage that the user knows by `name`."""
+    try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             raw.write(
                 str(target.path),
-                np.array(features.outlines, object),
-                list(columns.values()),
+                shapes,
+                [_field(column) for column in columns.values()],
                 list(columns),
-                layer=_layer(self.name),
+                layer=_layer(name),
                 driver="GPKG",
-                geometry_type="MultiPolygon",
-                promote_to_multi=True,
-                crs=self.place.crs,
+                geometry_type=geometry_type,
+                promote_to_multi=geometry_type == "MultiPolygon",
+                crs=crs,
                 append=append,
                 dataset_options={"VERSION": "1.2"},  # GDAL before 3.7 warns of later ones
             )
+    except (errors.DataSourceError, errors.DataLayerError) as error:
+        raise RunError(f"cannot write {name}: {cause(error)}") from error
 
 
 def _encoded(outlines: Array) -> Array:
@@ -63,7 +79,7 @@ def _encoded(outlines: Array) -> Array:
 
 
 def _field(column: Array) -> Array:
-    if column.dtype.kind in "iu":
+    if column.dtype.kind in "iub":
         return column.astype(np.int64)
     return column.astype(float if column.dtype.kind == "f" else object)
 

@@ -7,39 +7,35 @@ from tiledthresh.errors import InputError, UsageError
 from tiledthresh.options import Settings
 from tiledthresh.pipeline.engines import reading_engine
 from tiledthresh.result import Patches
-from tiledthresh.storage import Local, reporting_write_errors
+from tiledthresh.storage import reporting_write_errors
+from tiledthresh.tables.destination import Destination
 from tiledthresh.tables.mask import Mask, open_mask
-from tiledthresh.tables.overwriting import check_free
 from tiledthresh.tables.patches.cover import UNITS, PatchGrid
-from tiledthresh.tables.patches.writers import Format, destination_of
+from tiledthresh.tables.patches.writers import FORMATS
 from tiledthresh.write.destination import check_apart, staged
 
 
 def write_patches(source: object, target: object, size: int, min_cover: float, settings: Settings) -> Patches:
     """Write the squares of `size` pixels in which at least `min_cover` is foreground."""
     size, min_cover = _checked(size, min_cover)
-    output, kind = destination_of(target)
+    output = Destination.of(target, FORMATS, "patches", settings.writing.overwrite)
     mask = _one_plane(open_mask(source, settings.reading))
-    check_apart(output, mask.image.files)
-    _check_free(output, kind, settings.writing.overwrite)
+    check_apart(output.file, mask.image.files)
+    output.check_free()
     squares = PatchGrid.of(mask.level_0(), size)
-    with staged(output) as file:
+    with staged(output.file) as file:
         with reading_engine([mask.image], squares.demand(mask.image.grid.whole.shape), settings.execution) as engine:
             job = Pass("", "covering", same_task_everywhere(squares.measure_block), any_blocks=True)
             ((_, reports),) = engine.sweep(mask.image, job)
-        with reporting_write_errors(output):
-            count = kind.write(file, size, squares.select_patches(reports, min_cover))
-        _check_free(output, kind, settings.writing.overwrite)
+        with reporting_write_errors(output.file):
+            count = output.format.write(file, size, squares.select_patches(reports, min_cover))
+        output.check_free()
     notes = [*mask.image.warnings, *engine.warnings]
     if not count:
         notes.append(_why_none(squares, min_cover))
     elif count == squares.count and min_cover and mask.provenance is None:
         notes.append(f"every square is a patch; check that {mask.image.name} is a mask whose background is 0")
     return Patches(count, squares.count, size, min_cover, tuple(notes))
-
-
-def _check_free(output: Local, kind: Format, overwrite: bool) -> None:
-    check_free(output, overwrite=overwrite, is_table=kind.holds_patches, otherwise="holds more than patches")
 
 
 def _checked(size: object, min_cover: object) -> tuple[int, float]:

@@ -1,15 +1,12 @@
 """Writes patches as HDF5 or CSV. `FORMATS` has a row for each format."""
 
-import os
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import h5py
 import numpy as np
 
-from tiledthresh.errors import UsageError
-from tiledthresh.options import is_path
-from tiledthresh.storage import Local, locate
+from tiledthresh.storage import Local
 from tiledthresh.tables.patches.cover import PatchRows
 
 HEADER = "x,y,cover\n"
@@ -20,7 +17,7 @@ class Format(NamedTuple):
 
     suffix: str
     write: Callable[[Local, int, Iterable[PatchRows]], int]  # takes the size, and returns the number of patches
-    holds_patches: Callable[[Local], bool]  # and nothing else, so that --overwrite may replace it
+    recognises: Callable[[Local], bool]  # whether a file holds patches and nothing else
 
 
 def _write_csv(target: Local, size: int, bands: Iterable[PatchRows]) -> int:
@@ -62,14 +59,3 @@ def _is_h5(file: Local) -> bool:
 
 
 FORMATS = (Format(".h5", _write_h5, _is_h5), Format(".csv", _write_csv, _is_csv))
-
-
-def destination_of(target: object) -> tuple[Local, Format]:
-    """Return the output file, with links resolved, and the format that its name asks for."""
-    location = locate(target) if is_path(target) else None
-    if not isinstance(location, Local):
-        raise UsageError("the output of patches must be the path of a local file")
-    for each in FORMATS:
-        if location.name.lower().endswith(each.suffix):
-            return Local(os.path.realpath(location.path)), each
-    raise UsageError(f"{location}: the output's name must end in {' or '.join(each.suffix for each in FORMATS)}")

@@ -1,0 +1,1 @@
+"""The regions that `--by` divides a mask into. `opening` says which kind a file is, and `base` what every kind does."""
