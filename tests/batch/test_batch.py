@@ -13,9 +13,9 @@ from tests.helpers import cli, mask_of, picture, stored
 from tiledthresh.batch import job, run_batch, scheduling
 from tiledthresh.batch.contact_sheet import page
 from tiledthresh.batch.records import Row
-from tiledthresh.tables.text import as_text
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES
 from tiledthresh.options import Execution
+from tiledthresh.tables.text import as_text
 
 IMAGES = {"a/x.tif": picture(), "b/X.tif": picture(seed=1) // 2, "b/y.tif": picture((200, 300), seed=2)}
 

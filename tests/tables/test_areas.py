@@ -47,7 +47,9 @@ def rows_of(path):
 def blob(rng, shape):
     """A polygon that may have holes and several parts, and may lie partly or wholly outside."""
     centre, reach = rng.uniform(-0.3, 1.3, 2) * shape[::-1], rng.uniform(1, max(shape) + 1)
-    first, second, hole = (shapely.convex_hull(shapely.multipoints(centre + rng.normal(0, reach / 2, (4, 2)))) for _ in "123")
+    first, second, hole = (
+        shapely.convex_hull(shapely.multipoints(centre + rng.normal(0, reach / 2, (4, 2)))) for _ in "123"
+    )
     return first.union(second).difference(hole.intersection(shapely.Point(centre).buffer(reach / 3)))
 
 
@@ -58,6 +60,7 @@ def centres_in(shape, size):
 
 def assert_counts(table, insides, mask, valid):
     """`insides` has a boolean plane for each region. The mask's axes are t, z, y, x."""
+
     def counts(pixels):
         return [int((plane & inside).sum()) for inside in insides for plane in pixels]
 
@@ -67,7 +70,9 @@ def assert_counts(table, insides, mask, valid):
     for each in (1, 2, 3):
         if f"class_{each}" in table:
             assert table[f"class_{each}"].tolist() == counts(valid & (mask == each))
-    shares = [part / whole if whole else np.nan for part, whole in zip(table["foreground"], table["valid"], strict=True)]
+    shares = [
+        part / whole if whole else np.nan for part, whole in zip(table["foreground"], table["valid"], strict=True)
+    ]
     np.testing.assert_array_equal(table["share"], shares)
 
 
@@ -131,7 +136,9 @@ def test_ground_areas_equal_geod(tmp_path_factory, latitude, block, seed):
     write_map(folder / "mask.tif", mask, crs="EPSG:4326", transform=place)
     shapes = [blob(rng, mask.shape) for _ in range(3)]
     on_map = [shapely.affinity.affine_transform(each, place.to_shapely()) for each in shapes]
-    table = tt.areas(folder / "mask.tif", by=write_features(folder / "by.geojson", on_map), unit="ha", block=block).table
+    table = tt.areas(
+        folder / "mask.tif", by=write_features(folder / "by.geojson", on_map), unit="ha", block=block
+    ).table
     cells = [shapely.box(12, latitude - (row + 1) / 10, 12.1, latitude - row / 10) for row in range(60)]
     by_row = np.array([pyproj.Geod(ellps="WGS84").geometry_area_perimeter(cell)[0] for cell in cells]) / 1e4
     expected = [(mask * centres_in(each, mask.shape)).sum(1) @ by_row for each in shapes]
@@ -158,11 +165,15 @@ def test_hectares_of_water_by_district_and_date(tmp_path):
     write_features(tmp_path / "districts.geojson", list(districts), names)
 
     assert cli("run", tmp_path / "cube.zarr", tmp_path / "water.tif", "--foreground", "dark").exit_code == 0
-    done = cli("areas", tmp_path / "water.tif", tmp_path / "a.csv", "--by", tmp_path / "districts.geojson", "--unit", "ha")
+    done = cli(
+        "areas", tmp_path / "water.tif", tmp_path / "a.csv", "--by", tmp_path / "districts.geojson", "--unit", "ha"
+    )
     assert done.exit_code == 0, done.stderr
     rows = rows_of(tmp_path / "a.csv")
     assert [(row["district"], row["region_area"], row["time"]) for row in rows] == [
-        (name, own, date) for name, own in (("Øst", "1"), ("'=1+1", ""), ("far", "3")) for date in ("2024-03-01", "2024-03-13")
+        (name, own, date)
+        for name, own in (("Øst", "1"), ("'=1+1", ""), ("far", "3"))
+        for date in ("2024-03-01", "2024-03-13")
     ]
     np.testing.assert_allclose([float(row["area"]) for row in rows], [2, 6, 0, 4, 0, 0], rtol=1e-3)
     assert (rows[4]["valid"], rows[4]["share"]) == ("0", "")
@@ -173,7 +184,9 @@ def test_the_shapes_are_written_with_their_rows(suffix, tmp_path):
     write_map(tmp_path / "mask.tif", np.ones((40, 60), np.uint8), **UTM)
     shapes = shapely.box([500000, 500100], 4099800, [500100, 500400], 4100000)
     fields = [np.array(["a", None], object)]
-    pyogrio.raw.write(tmp_path / "by.shp", shapely.to_wkb(shapes), fields, ["name"], crs=UTM["crs"], geometry_type="Polygon")
+    pyogrio.raw.write(
+        tmp_path / "by.shp", shapely.to_wkb(shapes), fields, ["name"], crs=UTM["crs"], geometry_type="Polygon"
+    )
     tt.areas(tmp_path / "mask.tif", out := tmp_path / f"areas.{suffix}", by=tmp_path / "by.shp")
     about, _, _, columns = pyogrio.raw.read(out)
     table = dict(zip(about["fields"], columns, strict=True))
@@ -217,9 +230,12 @@ def test_aperio_annotations(tmp_path):
         vertices = f"<Vertices>{corners('Vertex', points)}</Vertices>"
         return f'<Region Type="{kind}" Text="{text}" NegativeROA="{negative}">{vertices}</Region>'
 
-    tumour = region(1, [(0, 0), (30, 0), (30, 20), (0, 20)], text="a &amp; b") + region(0, [(5, 5), (10, 5), (10, 9), (5, 9)], 1)
+    tumour = region(1, [(0, 0), (30, 0), (30, 20), (0, 20)], text="a &amp; b") + region(
+        0, [(5, 5), (10, 5), (10, 9), (5, 9)], 1
+    )
     other = region(2, [(0, 0), (100, 60)]) + region(4, [(0, 0), (50, 50)])
-    layers = f'<Annotation Name="Tumour"><Regions>{tumour}</Regions></Annotation><Annotation><Regions>{other}</Regions></Annotation>'
+    layers = f'<Annotation Name="Tumour"><Regions>{tumour}</Regions></Annotation>'
+    layers += f"<Annotation><Regions>{other}</Regions></Annotation>"
     (tmp_path / "slide.xml").write_text(f'<Annotations MicronsPerPixel="0.5">{layers}</Annotations>')
     table = tt.areas(np.ones((60, 100), np.uint8), by=tmp_path / "slide.xml").table
     y, x = np.indices((60, 100)) + 0.5
@@ -239,7 +255,7 @@ def test_asap_annotations_serve_as_regions_and_as_an_roi(tmp_path):
     )
     table = tt.areas(np.ones((60, 100), np.uint8), by=file).table
     assert (table["foreground"].tolist(), table["classification"].tolist()) == ([100, 0], ["metastases", None])
-    assert tt.estimate(np.indices((60, 100), np.uint8)[0], roi=file).pixels["valid"] == 100
+    assert tt.run(np.indices((60, 100), np.uint8)[0], tmp_path / "mask.zarr", roi=file).pixels["valid"] == 100
 
 
 def test_the_porosity_of_a_volume_is_printed(tmp_path):

@@ -58,12 +58,13 @@ def _label_regions(given: Mask, mask: Mask, settings: Settings, folder: Path) ->
     if not numbers.size:
         raise InputError(f"{given.image.name} holds no region: none of its pixels is above 0")
     overlay, aligned = lay_over(labels.image.origin.frame, mask.image.origin.frame, "--by")
+    on_mask = replace(mask, image=replace(mask.image, source=(ids := Ids(overlay))))
     return LabelRegions(
         numbers=numbers,
         files=tuple(given.image.files),
         warnings=(*given.image.warnings, *aligned.warnings),
-        beside=Ids(overlay),
-        outline=partial(_outlines, labels, numbers, settings, folder),
+        beside=ids,
+        outline=partial(_outlines, on_mask, numbers, settings, folder),
     )
 
 
@@ -79,7 +80,7 @@ def _ids_of(block: Block) -> list[Array]:
 
 
 def _outlines(labels: Mask, numbers: Array, settings: Settings, folder: Path) -> Shapes:
-    """Trace the objects of the label image, and join those that have the same id."""
+    """Trace the objects of a label image that lies on the mask's grid, and join those that have the same id."""
     import shapely
 
     file, (table,) = Local(str(folder / "ids.gpkg")), (each for each in TABLE_FORMATS if each.suffix == ".gpkg")

@@ -57,6 +57,7 @@ def write_layer(
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
+            warnings.filterwarnings("ignore", "The filename extension")  # it gets its name once it is whole
             raw.write(
                 str(target.path),
                 shapes,
