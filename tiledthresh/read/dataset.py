@@ -25,6 +25,15 @@ class PixelSize(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
+class Scene(NamedTuple):
+    """One of the images in a source that a batch does by itself: a scene, a stage position or a plate's field."""
+
+    series: int | None = None  # its number for --series
+    group: str = ""  # its path in an OME-Zarr folder, if it can be opened there by itself
+    well: str = ""
+    field: str = ""
+
+
 @dataclass(frozen=True)
 class BandFile:
     """A band in a file of its own, which is opened only if the channel uses it."""
@@ -76,6 +85,8 @@ class Dataset:
     exclusion: Exclusion | None = None
     # The series that the options could have meant. By default that is all of them, unless --array names one.
     candidates: tuple[int, ...] | None = None
+    # By default each candidate is a scene. A container of named arrays, such as a cube's variables, has none.
+    held_scenes: tuple[Scene, ...] | None = None
     advice: str = ""  # other ways than --series to choose among those, to end the warning about them
     size_warnings: tuple[str, ...] = ()  # about the pixel size; they are not shown if --pixel-size gives one
     aliases: tuple[tuple[str, int], ...] = ()  # other names of stored bands, in lower case, each with its band

@@ -1,4 +1,4 @@
-"""The warning that a source holds several images, of which only one was taken.
+"""The other images of a source: the warning that only one was taken, and the list of scenes for a batch.
 
 Every reader lists its images in `Dataset.series`, and `open_dataset` adds the warning. A reader whose list also has
 labels, thumbnails or the like narrows it with `Dataset.candidates`.
@@ -7,7 +7,7 @@ labels, thumbnails or the like narrows it with `Dataset.candidates`.
 import re
 
 from tiledthresh.options import Reading
-from tiledthresh.read.dataset import Dataset
+from tiledthresh.read.dataset import Dataset, Scene
 
 BY_ARRAY = ", as does --array NAME"  # the `Dataset.advice` of a format whose images have paths
 _ANCILLARY = re.compile(r"(slide[ _]?)?(label|macro|thumbnail|overview|preview|map)([ _]image)?", re.IGNORECASE)
@@ -16,6 +16,13 @@ _ANCILLARY = re.compile(r"(slide[ _]?)?(label|macro|thumbnail|overview|preview|m
 def is_ancillary(name: str | None) -> bool:
     """Whether this is what scanners and Bio-Formats call a slide's label, its macro photograph or a thumbnail."""
     return bool(_ANCILLARY.fullmatch((name or "").strip()))
+
+
+def scenes_of(dataset: Dataset) -> tuple[Scene, ...]:
+    """Return the scenes, positions or fields of the source that a dataset is from. A lone image may list none."""
+    if dataset.held_scenes is not None:
+        return dataset.held_scenes
+    return tuple(map(Scene, range(len(dataset.series)) if dataset.candidates is None else dataset.candidates))
 
 
 def with_other_images_warning(dataset: Dataset, reading: Reading) -> Dataset:

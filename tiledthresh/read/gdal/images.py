@@ -45,6 +45,7 @@ def open_gdal(location: Location, reading: Reading) -> Dataset:
             levels=levels,
             series=series,
             chosen=chosen,
+            held_scenes=None if file.driver in _OPEN_THE_FIRST and reading.array is None else (),
             advice=BY_ARRAY,
             warnings=_animation_warning(location, file.driver),
             files=_files(location, file),

@@ -83,6 +83,7 @@ def _open_plain(source: Hdf5File, file: h5py.File, reading: Reading) -> Dataset:
         series=series,
         chosen=chosen,
         candidates=real if reading.array is None else (),
+        held_scenes=(),
         advice=BY_ARRAY,
         nodata=_fill_value(stored),
     )

@@ -57,6 +57,7 @@ def open_n5(location: Location, reading: Reading) -> Dataset:
         series=tuple(each.path or "/" for each in images),
         chosen=chosen,
         candidates=tuple(range(len(images))),  # --array has narrowed the list already
+        held_scenes=(),
         advice=BY_ARRAY,
     )
 

@@ -67,6 +67,7 @@ def _open(location: Location, stored: list[StoredVariable], reading: Reading) ->
         series=tuple(series),
         chosen=series.index(path),
         candidates=tuple(series.index(each.path) for each in images) if reading.array is None else (),
+        held_scenes=(),
         advice=BY_ARRAY + other_bands_advice(variables, path),
     )
 

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -20,7 +21,7 @@ from tiledthresh.read.cf import describe
 from tiledthresh.read.cf.values import with_cf_values
 from tiledthresh.read.cf.variables import Attributes, Variable, VariableLookup
 from tiledthresh.read.cubes.bands import CubeVariable, as_cube, other_bands_advice
-from tiledthresh.read.dataset import Dataset, check_index, check_options
+from tiledthresh.read.dataset import Dataset, Scene, check_index, check_options
 from tiledthresh.read.other_images import BY_ARRAY, is_ancillary
 from tiledthresh.read.probe import ZARR_MARKERS
 from tiledthresh.read.zarr.archive import ZipPath
@@ -84,6 +85,9 @@ def _open(location: Location, reading: Reading, zipped: ZipPath | None) -> Datas
     images = [] if inside else list(_find_images(node))
     wanted = inside or (reading.array or "").strip("/")
     image, level = _image_at(location, node, wanted, images) if wanted else (None, 0)
+    candidates = _candidates(images, wanted)
+    if wanted and reading.series in candidates:  # one of the fields of a well, say
+        image = images[reading.series]
     chosen = images.index(image) if image in images else 0
     if image is None:
         if not images:
@@ -100,7 +104,8 @@ def _open(location: Location, reading: Reading, zipped: ZipPath | None) -> Datas
             return cube
         advice += other_bands_advice(variables, image.name) if len(images) > 1 else ""
     series = tuple(each.name for each in images)
-    return replace(dataset, series=series, chosen=chosen, candidates=_candidates(images, wanted), advice=advice)
+    scenes = tuple(_scenes(node, images, candidates, is_folder=not zipped)) if image.multiscale else ()
+    return replace(dataset, series=series, chosen=chosen, candidates=candidates, held_scenes=scenes, advice=advice)
 
 
 def _open_image(root: StoreLocation, image: ZarrImage, level: int, override: str | None, location: Location) -> Dataset:
@@ -129,6 +134,21 @@ def _candidates(images: list[ZarrImage], wanted: str) -> tuple[int, ...]:
         if f"{each.name}/".startswith(f"{wanted}/" if wanted else "")
         and not is_ancillary((each.multiscale or {}).get("name"))
     )
+
+
+def _scenes(root: zarr.Group, images: list[ZarrImage], candidates: Sequence[int], is_folder: bool) -> Iterator[Scene]:
+    """Yield the candidates that are OME images and not labels, each with its well and field if it has them."""
+    ome, per_group = _ome(root), Counter(each.group.path for each in images)
+    for index in candidates:
+        path = images[index].group.path
+        *well, field = path.split("/")
+        if images[index].multiscale and "labels" not in well:
+            is_alone = per_group[path] == 1
+            scene = Scene(index, group=path if is_folder and is_alone else "")
+            if is_alone and ("plate" in ome or "well" in ome):
+                # Row A and column 1 make A1. Rows that are numbers need a sign between the two.
+                scene = scene._replace(well=("" if well and well[0].isalpha() else "-").join(well), field=field)
+            yield scene
 
 
 def _advice(root: zarr.Group, images: list[ZarrImage]) -> str:
