@@ -116,7 +116,21 @@ def test_nothing_of_the_users_is_replaced(folder):
     assert {path: path.read_bytes() for path in before} == before
 
 
-@pytest.mark.parametrize("words", ["-m nothing", "--format jpg", "--objects shp", "--pooled -m sauvola"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "-m nothing",
+        "--format jpg",
+        "--objects shp",
+        "--pooled -m sauvola",
+        "--by a.geojson",
+        "--areas --shape",
+        "--size 64",
+        "--labels a/b",
+        "--labels a --format tif",
+        "--areas --values semi",
+    ],
+)
 def test_a_mistake_is_refused_once(folder, tmp_path, words):
     assert cli("batch", folder, "--out", tmp_path / "out", *words.split()).exit_code == 2
     assert not (tmp_path / "out").exists()

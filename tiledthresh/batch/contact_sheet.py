@@ -9,7 +9,7 @@ from html import escape
 from typing import NamedTuple
 from urllib.parse import quote
 
-from tiledthresh.batch.records import Row
+from tiledthresh.batch.records import Row, scene_text
 from tiledthresh.limits import area_text
 
 _FEWEST = 5  # sources, to say what is usual
@@ -90,7 +90,7 @@ def _urgency(card: _Card) -> tuple[int, float]:
 
 def _article(card: _Card) -> str:
     row, link = card.row, quote(card.row.preview, errors="surrogateescape")
-    name = row.source.replace("\\", "/").rpartition("/")[2]
+    name = row.source.replace("\\", "/").rpartition("/")[2] + scene_text(row)
     picture = f'<a href="{link}"><img src="{link}" loading="lazy" alt="the image and its mask"></a>' if link else ""
     facts = f'<p class="facts">{escape(_facts(row))}</p>' if row.mask else ""
     doubts = "".join(f'<p class="doubt">{escape(doubt)}</p>' for doubt in card.doubts)
@@ -104,6 +104,8 @@ def _facts(row: Row) -> str:
         facts.append(area_text(row.area, str(row.area_unit)))
     if row.objects is not None:
         facts.append("1 object" if row.objects == 1 else f"{row.objects:,} objects")
+    if row.patches is not None:
+        facts.append("1 patch" if row.patches == 1 else f"{row.patches:,} patches")
     if row.thresholds:
         more = ", ..." if len(row.thresholds) > 4 else ""
         facts.append(f"threshold {', '.join(f'{each:.5g}' for each in row.thresholds[:4])}{more}")

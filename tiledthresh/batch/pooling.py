@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
+from tiledthresh.batch.items import Item
 from tiledthresh.batch.job import Job
-from tiledthresh.batch.records import Item, digest
+from tiledthresh.batch.records import digest
 from tiledthresh.batch.scheduling import BatchResources, Lane, process_items
 from tiledthresh.errors import TiledThreshError, UsageError
 from tiledthresh.graph.tasks import Call

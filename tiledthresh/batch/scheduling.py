@@ -14,7 +14,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from dask.task_spec import Task
 
-from tiledthresh.batch.records import Item
+from tiledthresh.batch.items import Item, address_of
 from tiledthresh.engine.plan import MIB, PROCESS_BYTES, Resources
 from tiledthresh.engine.workers.choose import Workers, workers_for
 from tiledthresh.engine.workers.threads import Threads, local_resources
@@ -145,7 +145,7 @@ def _send(workers: Workers, work: Work[T], item: Item, lane: Lane) -> Outcome[T]
     """Have a worker do one item, and wait for the outcome."""
     key = unique_key("source")
     try:
-        named = [] if workers.local else [locate(item.source)]
+        named = [] if workers.local else [locate(address_of(item))]
         identity = Identity([file for file in named if file.exists()])
         outcome: Outcome[T] = workers.compute(
             {key: Task(key, Call(_confirm_and_attempt, (identity, work, item, lane)))}, key

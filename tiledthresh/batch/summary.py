@@ -10,7 +10,7 @@ from tiledthresh.tables.text import as_text
 
 COLUMNS = (
     "source", "mask", "status", "thresholds", "foreground_share", "foreground_pixels", "area", "area_unit", "objects",
-    "warnings", "error",
+    "warnings", "error", "well", "field", "series", "patches",
 )  # fmt: skip
 
 
