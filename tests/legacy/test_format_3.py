@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 
 import tiledthresh as tt
 from tests.helpers import files
@@ -71,6 +72,23 @@ def test_an_unfinished_run_is_carried_on(name, unpack, monkeypatch):
     np.testing.assert_array_equal(classes_in(run["output"]), np.load("masks.npz")[name])
     assert (result.pixels, result.area) == (run["pixels"], run["area"])
     assert [list(each.thresholds) for each in result.estimates] == run["thresholds"]
+
+
+def test_an_unfinished_run_on_clipped_radar_power_begins_anew(unpack, monkeypatch):
+    unpack("unfinished.tar.xz")
+    run = RUNS["water-sar"]
+    monkeypatch.setattr(pyramid, "CHUNK", run["chunk"])
+    with rasterio.open(run["source"], "r+") as file:
+        power = file.read()
+        power[power < 0.005] = -1e-4
+        file.write(power)
+    record = moved_here((path := Path(run["folder"], "run.json")).read_text())
+    stamp_again(record["identity"])
+    path.write_text(json.dumps(record))
+    result = tt.run(run["source"], run["output"], resume=True, **run["options"])
+    assert any("began anew" in each for each in result.warnings)
+    tt.run(run["source"], "fresh.zarr", **run["options"])
+    np.testing.assert_array_equal(classes_in(run["output"]), classes_in("fresh.zarr"))
 
 
 @pytest.mark.parametrize("name", MASKS)

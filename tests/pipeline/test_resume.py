@@ -118,7 +118,7 @@ def stop_at_half(event):
 def test_a_torn_journal_entry_is_done_again(source, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         tt.run(source, mask := tmp_path / "mask.zarr", block=32, progress=stop_at_half)
-    assert json.loads((tmp_path / ".mask.zarr.partial/run.json").read_text())["format"] == 3
+    assert json.loads((tmp_path / ".mask.zarr.partial/run.json").read_text())["format"] == 4
     for entry in sorted((tmp_path / ".mask.zarr.partial/journal").iterdir())[::3]:
         entry.write_bytes(entry.read_bytes()[:100])
     assert tt.run(source, mask, resume=True) == tt.run(source, tmp_path / "whole.zarr")

@@ -3,6 +3,7 @@
 Format 1  Every block is one plane deep. The journal holds no areas, and the cleaning passes report in the form that
           `cleaning_reports.py` reads. A preset stood for what is now its general set of options.
 Format 2  No stack of small planes is staged compactly, and no journal holds estimates.
+Format 3  Laid out as format 4, but some sources were read otherwise, as `misread_sources.py` lists.
 """
 
 import json
@@ -12,6 +13,7 @@ from typing import Any
 from tiledthresh.block import Block
 from tiledthresh.engine.sweep import Engine
 from tiledthresh.graph.blocks import FLAT
+from tiledthresh.legacy.misread_sources import was_misread
 from tiledthresh.measure.merging import merge
 from tiledthresh.options import Settings
 from tiledthresh.prepare.record import ImageRecord
@@ -30,7 +32,7 @@ def upgrade_record(image: ImageRecord, record: dict[str, Any]) -> dict[str, Any]
     If the run's finished blocks cannot be trusted, the key `outdated` says why.
     """
     upgraded = {"compact": False, **record, "plan": {"depth": FLAT, **record.get("plan", {})}}
-    if record.get("format") == 1 and _was_misread(image):
+    if was_misread(image, record.get("format")):
         upgraded["outdated"] = "an older tiledthresh began this run and may have misread the source"
     options = record.get("identity", {}).get("options", {})
     if options.get("channel", "") is None and _co_polarised_is_the_default(image):
@@ -44,18 +46,6 @@ def _co_polarised_is_the_default(image: ImageRecord) -> bool:
     used = {band for channel in origin.channels for band in channel.bands}
     is_whole = used == set(origin.bands.shown) and (len(origin.channels) == 1 or not origin.bands.rgb)
     return origin.reading.channel == "co-polarised" and is_whole
-
-
-def _was_misread(image: ImageRecord) -> bool:
-    """Whether the release with format 1 may have read other pixel values from this source than we do."""
-    physical = any(name.lower().startswith(("nd:", "db:")) for name in image.channels)
-    return any(
-        each.format in ("netCDF", "HDF5", "Imaris", "LSM")
-        or each.format.endswith(" slide")
-        or (each.format == "ImageJ TIFF" and each.model is not None)
-        or (physical and (bool(each.scales) or each.alpha is not None))
-        for each in image.origin.datasets
-    )
 
 
 def general_preset_recipe(

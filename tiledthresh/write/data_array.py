@@ -14,6 +14,7 @@ from tiledthresh.prepare.bands.levels import downsample
 from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.read.arrays.xarray import axis_map, is_xarray
 from tiledthresh.read.cubes.xarray import first_band, is_xarray_dataset
+from tiledthresh.write.formats.zarr import grid_mapping
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -115,9 +116,9 @@ def _dates(times: Times) -> "xr.Variable":
     return counts
 
 
-def _mapping_attributes(place: Georeference) -> dict[str, str]:
+def _mapping_attributes(place: Georeference) -> dict[str, Any]:
     """Return the attributes of a grid mapping, as rioxarray writes them."""
-    attributes = dict.fromkeys(("crs_wkt", "spatial_ref"), place.crs) if place.crs else {}
+    attributes = grid_mapping(place.crs) if place.crs else {}
     if place.transform:
         a, b, c, d, e, f = place.transform
         attributes["GeoTransform"] = " ".join(str(float(term)) for term in (c, a, b, f, d, e))

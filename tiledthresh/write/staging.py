@@ -24,7 +24,7 @@ from tiledthresh.write.destination import check_free
 from tiledthresh.write.locks import FileLock, Lease
 from tiledthresh.write.publication import RunJobs, publish
 
-FORMAT = 3  # legacy/unfinished_runs.py says how the earlier formats differ
+FORMAT = 4  # legacy/unfinished_runs.py says how the earlier formats differ
 
 Upgrade = Callable[[dict[str, Any]], dict[str, Any]]  # brings the content of any run.json up to this format
 
@@ -77,7 +77,7 @@ class Staging:
     def _adopt(self) -> None:
         """Take up the unfinished run in the folder if it is to be resumed, and otherwise clear it away."""
         earlier, moving = self._read("run.json"), self._read("done.json") is not None
-        earlier = earlier and self.upgrade(earlier)
+        earlier = self.upgrade(earlier) if earlier and self.options.resume else earlier
         if earlier and self.options.resume and "outdated" in earlier and not moving:
             self.warnings.append(f"{earlier['outdated']}, so it began anew")
             earlier = None
