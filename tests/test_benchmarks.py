@@ -15,6 +15,7 @@ import pytest
         ("batch --side 2048 --count 2 --rounds 1", "with previews"),
         ("methods", "watanabe"),
         ("combining --quick", "mosaic"),
+        ("areas --side 1024 --count 20 --rounds 1", "rasterstats"),
         ("scaling --side 1024 --wide 5000 strips", "bradley"),
     ],
 )
