@@ -307,15 +307,27 @@ def objects(
 
 
 def patches(
-    mask: SourceLike, out: str | os.PathLike[str], size: int = 256, min_cover: float = 0.5, **options: Unpack[Options]
+    mask: SourceLike,
+    out: str | os.PathLike[str] | None = None,
+    size: int = 256,
+    min_cover: float = 0.5,
+    *,
+    magnification: float | None = None,
+    patch_pixel: str | None = None,
+    overlap: int = 0,
+    **options: Unpack[Options],
 ) -> Patches:
     """List the square patches of the source that a mask covers well enough.
 
     Args:
         mask: A mask of ours or of another tool, as a path, a URL or an array.
-        out: A .h5 or .csv file, which gets each patch's corner in pixels of the source's level 0.
-        size: The side of a patch, in pixels of level 0.
+        out: A .h5 or .csv file, which gets each patch's corner in pixels of the source's level 0. Without it, the
+            result's `table` has them.
+        size: The side of a patch, in pixels of level 0, or in those that `magnification` or `patch_pixel` give.
         min_cover: The least share of foreground that a listed patch has.
+        magnification: The magnification that the patches are wanted at, such as 20.
+        patch_pixel: The size that a patch's pixels are wanted to have, such as "0.5um".
+        overlap: How many pixels neighbouring patches share, in the same pixels as `size`.
         **options: The other flags of `tiledthresh patches --help`, with underscores.
 
     Returns:
@@ -325,9 +337,11 @@ def patches(
         InputError: The mask cannot be read.
         UsageError: An option is wrong, or `out` exists.
     """
-    from tiledthresh.tables.patches.run import write_patches
+    from tiledthresh.tables.patches.run import list_patches
+    from tiledthresh.tables.patches.scale import PatchSize
 
-    return write_patches(unwrap_image(mask), out, size, min_cover, Settings.of(options, "patches"))
+    wanted = PatchSize(size, overlap, magnification, patch_pixel)
+    return list_patches(unwrap_image(mask), out, wanted, min_cover, Settings.of(options, "patches"))
 
 
 def _opened(source: object, reading: Reading) -> ImageRecord:

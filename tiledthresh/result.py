@@ -1,6 +1,6 @@
 """The results that the public functions return, and that the commands print."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tiledthresh.block import Array
@@ -70,7 +70,7 @@ class Areas:
 
 @dataclass(frozen=True)
 class Patches:
-    """What `patches` wrote.
+    """What `patches` found.
 
     Attributes:
         patches: How many squares were listed as patches.
@@ -78,6 +78,7 @@ class Patches:
         size: The side of a square, in pixels of the source's level 0.
         min_cover: The share of foreground that a square needed.
         warnings: Reasons to doubt the result.
+        table: The columns x, y and cover if no file was written, and otherwise None.
     """
 
     patches: int
@@ -85,10 +86,12 @@ class Patches:
     size: int
     min_cover: float
     warnings: tuple[str, ...]
+    table: dict[str, Array] | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `--json` prints."""
-        return {**vars(self), "warnings": list(self.warnings)}
+        counts = {"patches": self.patches, "squares": self.squares}
+        return {**counts, "size": self.size, "min_cover": self.min_cover, "warnings": list(self.warnings)}
 
 
 @dataclass(frozen=True)

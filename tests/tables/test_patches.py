@@ -128,3 +128,56 @@ def test_refusals(tmp_path, shape, name, options, message):
     with pytest.raises(tt.TiledThreshError, match=message):
         tt.patches(np.broadcast_to(np.uint8(1), shape), tmp_path / name, **options)
     assert not list(tmp_path.iterdir())
+
+
+@given(st.integers(1, 4), st.integers(2, 12), st.integers(0, 11), st.sampled_from([16, 32]), st.integers(0, 99))
+def test_overlapping_patches_equal_numpy(factor, size, overlap, block, seed):
+    mask, overlap = np.random.default_rng(seed).integers(0, 2, (37, 50), np.uint8), overlap % size
+    found = tt.patches(
+        da.from_array(mask, block),
+        size=size,
+        overlap=overlap,
+        min_cover=0,
+        pixel_size="1um",
+        patch_pixel=f"{factor}um",
+        block=block,
+    )
+    side, stride = size * factor, (size - overlap) * factor
+    corners = [(x, y) for y in range(0, 37 - side + 1, stride) for x in range(0, 50 - side + 1, stride)]
+    assert list(zip(found.table["x"], found.table["y"], strict=True)) == corners
+    assert found.table["cover"].tolist() == [mask[y : y + side, x : x + side].mean() for x, y in corners]
+
+
+@pytest.mark.parametrize(("pixel", "own", "side"), [(0.2527, 40, 64), (0.46, 20, 32)])
+def test_one_magnification_serves_slides_of_20x_and_40x(pixel, own, side, tmp_path):
+    values = np.zeros((256, 256), np.uint8)
+    values[:128] = 200
+    with tifffile.TiffWriter(tmp_path / "slide.tif") as file:
+        file.write(values, subifds=1, tile=(16, 16))
+        file.write(values[::4, ::4], subfiletype=1, tile=(16, 16))
+    tt.run(tmp_path / "slide.tif", tmp_path / "mask.zarr", level=1, pixel_size=f"{pixel}um")
+    done = cli(
+        "patches", tmp_path / "mask.zarr", tmp_path / "p.h5", "--size", 32, "--magnification", 20, "--min-cover", 1
+    )
+    assert (done.exit_code, done.stderr) == (0, "")
+    with h5py.File(tmp_path / "p.h5") as file:
+        about, corners = dict(file["coords"].attrs), file["coords"][:].tolist()
+    assert corners == [[x, y] for y in range(0, 128, side) for x in range(0, 256, side)]
+    read_by_clam = about["patch_level"], about["patch_size"]
+    read_by_trident = about["patch_size"] * about["level0_magnification"] / about["target_magnification"]
+    assert (read_by_clam, read_by_trident, about["patch_size_level0"]) == ((0, side), side, side)
+    assert (about["level0_magnification"], about["target_patch_size"]) == (own, 32)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"magnification": 20}, "pass --pixel-size"),
+        ({"magnification": 20, "patch_pixel": "1um"}, "not both"),
+        ({"patch_pixel": "0.5"}, "a length such as"),
+        ({"overlap": 256}, "less than --size"),
+    ],
+)
+def test_a_wrong_scale_is_refused(options, message):
+    with pytest.raises(tt.TiledThreshError, match=message):
+        tt.patches(np.ones((300, 300), np.uint8), **options)

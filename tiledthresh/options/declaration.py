@@ -63,7 +63,8 @@ TAKES = {
     "patches": Topic.OVERWRITING | _EXECUTING,
 }
 # The single options of other topics that a command takes.
-ALSO_TAKES = dict.fromkeys(("areas", "objects"), ("series", "pixel_size", "array", "axes", "nodata"))
+_OF_A_MASK = ("series", "pixel_size", "array", "axes", "nodata")
+ALSO_TAKES = {"areas": _OF_A_MASK, "objects": _OF_A_MASK, "patches": ("pixel_size",)}
 
 
 class Option(NamedTuple):

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tiledthresh.block import Array, Block
+from tiledthresh.components.in_block import ranges
 from tiledthresh.engine.plan import Demand
 from tiledthresh.measure.merging import storable
 from tiledthresh.prepare.align.frame import Level0
@@ -28,24 +29,29 @@ class SquareAxis:
 
     count: int  # of the squares that are wholly inside the source
     side: int
+    stride: int  # from one square to the next, which is less than `side` if they overlap
     origin: float
     pixel: float
 
     @classmethod
-    def of(cls, length: int, size: int, origin: float, downsample: float) -> "SquareAxis":
+    def of(cls, length: int, size: int, stride: int, origin: float, downsample: float) -> "SquareAxis":
         """Choose the unit. If possible it divides the pixels of both level 0 and the mask, so nothing is rounded."""
         most = max(UNITS // size, 1)
         units = most - most % Fraction(downsample).limit_denominator(most).denominator
-        return cls(length // size, size * units, origin * units, downsample * units)
+        count = max((length - size) // stride + 1, 0)
+        return cls(count, size * units, stride * units, origin * units, downsample * units)
 
     def overlaps(self, start: int, stop: int) -> tuple[int, csr_array]:
         """Return the first square that these pixels meet, and a matrix of overlaps by square and pixel."""
         edges = np.rint(self.origin + np.arange(start, stop + 1) * self.pixel).astype(np.int64)
-        edges = edges.clip(0, self.count * self.side)
-        first, last = int(edges[0] // self.side), int(-(-edges[-1] // self.side))
-        cuts = np.union1d(edges, np.arange(first + 1, last) * self.side)
-        squares, pixels = cuts[:-1] // self.side - first, edges.searchsorted(cuts[:-1], side="right") - 1
-        return first, csr_array((np.diff(cuts), (squares, pixels)), (last - first, stop - start))
+        first = min(max(int(edges[0] - self.side) // self.stride + 1, 0), self.count)
+        lows = np.arange(first, min(-(-int(edges[-1]) // self.stride), self.count)) * self.stride
+        highs = lows + self.side
+        first_pixels = edges[1:].searchsorted(lows, side="right")
+        counts = edges[:-1].searchsorted(highs) - first_pixels
+        squares, pixels = np.arange(lows.size).repeat(counts), ranges(first_pixels, counts)
+        lengths = np.minimum(edges[pixels + 1], highs[squares]) - np.maximum(edges[pixels], lows[squares])
+        return first, csr_array((lengths, (squares, pixels)), (lows.size, stop - start))
 
 
 @storable
@@ -67,16 +73,20 @@ class PatchRows(NamedTuple):
 
 @dataclass(frozen=True)
 class PatchGrid:
-    """The squares of `size` pixels that lie wholly inside the source."""
+    """The squares of `size` pixels, one every `stride` pixels, that lie wholly inside the source."""
 
     size: int
+    stride: int
     down: SquareAxis
     across: SquareAxis
 
     @classmethod
-    def of(cls, level_0: Level0, size: int) -> "PatchGrid":
+    def of(cls, level_0: Level0, size: int, overlap: int = 0) -> "PatchGrid":
         axes = zip(level_0.shape, level_0.origin, level_0.downsample, strict=True)
-        return cls(size, *(SquareAxis.of(length, size, origin, factor) for length, origin, factor in axes))
+        stride = size - overlap
+        return cls(
+            size, stride, *(SquareAxis.of(length, size, stride, origin, factor) for length, origin, factor in axes)
+        )
 
     @property
     def count(self) -> int:
@@ -84,8 +94,9 @@ class PatchGrid:
 
     def demand(self, shape: tuple[int, int]) -> Demand:
         """Return the memory needed for a mask of that shape, whose pixels may each span many squares."""
-        rows, columns = (axis.pixel / axis.side for axis in (self.down, self.across))
-        met = min(self.count, math.ceil(shape[0] * rows + 1) * math.ceil(shape[1] * columns + 1))
+        rows, columns = (axis.pixel / axis.stride for axis in (self.down, self.across))
+        more = self.size / self.stride  # squares begin before a block and reach into it
+        met = min(self.count, math.ceil(shape[0] * rows + more) * math.ceil(shape[1] * columns + more))
         return Demand(work=20 + 16 * rows + 8 * rows * columns, held=8 * met, finishing=300 * BAND)
 
     def measure_block(self, block: Block) -> list[Covered]:
@@ -102,7 +113,7 @@ class PatchGrid:
         for top in range(0, self.down.count, step):
             covers = self._areas(reports, top, min(top + step, self.down.count)) / (self.down.side * self.across.side)
             rows, columns = np.nonzero(covers >= min_cover)
-            yield PatchRows(np.column_stack([columns, rows + top]) * self.size, covers[rows, columns])
+            yield PatchRows(np.column_stack([columns, rows + top]) * self.stride, covers[rows, columns])
 
     def _areas(self, reports: Sequence[Covered], top: int, bottom: int) -> Array:
         areas = np.zeros((bottom - top, self.across.count), np.int64)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tiledthresh.storage import Local
 from tiledthresh.tables.patches.cover import PatchRows
+from tiledthresh.tables.patches.scale import PatchScale
 
 HEADER = "x,y,cover\n"
 
@@ -16,11 +17,11 @@ class Format(NamedTuple):
     """A file format: its suffix, its writer, and how to recognise its files."""
 
     suffix: str
-    write: Callable[[Local, int, Iterable[PatchRows]], int]  # takes the size, and returns the number of patches
+    write: Callable[[Local, PatchScale, Iterable[PatchRows]], int]  # returns the number of patches
     recognises: Callable[[Local], bool]  # whether a file holds patches and nothing else
 
 
-def _write_csv(target: Local, size: int, bands: Iterable[PatchRows]) -> int:
+def _write_csv(target: Local, scale: PatchScale, bands: Iterable[PatchRows]) -> int:
     count = 0
     with open(target.path, "w", encoding="ascii", newline="") as file:
         file.write(HEADER)
@@ -36,16 +37,34 @@ def _is_csv(file: Local) -> bool:
     return file.read(0, len(HEADER)).rstrip() == HEADER.rstrip().encode()
 
 
-def _write_h5(target: Local, size: int, bands: Iterable[PatchRows]) -> int:
+def _write_h5(target: Local, scale: PatchScale, bands: Iterable[PatchRows]) -> int:
     """Write the corners as the dataset `coords`, with the attributes on the dataset, where CLAM looks for them."""
     with h5py.File(target.path, "w") as file:
         coords = file.create_dataset("coords", (0, 2), np.int64, maxshape=(None, 2), chunks=(1024, 2))
-        coords.attrs.update(patch_size=size, patch_level=0)
+        coords.attrs.update(_attributes(scale))
         for corners, _ in bands:
             start = len(coords)
             coords.resize(start + len(corners), axis=0)
             coords[start:] = corners
         return len(coords)
+
+
+def _attributes(scale: PatchScale) -> dict[str, float]:
+    """Return the attributes of `coords`.
+
+    CLAM reads `patch_size` pixels of `patch_level`, and TRIDENT reads that many at `target_magnification`. A slide may
+    have no level of the wanted magnification, so both are pointed to level 0. Their encoders resize what they get.
+    """
+    attributes: dict[str, float] = {"patch_size": scale.size, "patch_level": 0}
+    if scale.magnification:
+        attributes |= {
+            "patch_size_level0": scale.size,
+            "level0_magnification": scale.magnification,
+            "target_magnification": scale.magnification,
+            "target_patch_size": scale.wanted_size,
+            "overlap": scale.overlap,
+        }
+    return attributes
 
 
 def _is_h5(file: Local) -> bool:
