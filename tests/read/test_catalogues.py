@@ -130,3 +130,12 @@ def test_an_offset_is_dropped_for_all_bands_but_not_over_dark_water(green, swir,
 def test_the_user_overrules_the_check(tmp_path):
     path = write_item(tmp_path, *CATALOGUES["Earth Search v1, misstated"])
     assert_values(path, GREEN - 0.1, FILL | CLOUD, channel="green", scale=1e-4, offset=-0.1)
+
+
+def test_an_offset_that_the_user_applies_is_not_said_to_be_left_out(tmp_path):
+    path = write_item(tmp_path, *CATALOGUES["Earth Search v1"])
+    assert any("not applied again" in note for note in tt.open(path, channel="green").warnings)
+    options = {"channel": "green", "scale": 1e-4, "offset": -0.1}
+    assert_values(path, GREEN - 0.1, FILL | CLOUD, **options)
+    (note,) = tt.open(path, **options).warnings
+    assert "in place of its own 0.0001 and 0" in note

@@ -36,7 +36,7 @@ class Identified(NamedTuple):
     """The product that an item lists, if it is known, and a warning if its offset had to be guessed."""
 
     product: KnownProduct | None
-    guess: str = ""
+    warning: str = ""
 
 
 def identify(item: Json) -> Identified:
@@ -81,7 +81,7 @@ def _sentinel_2(properties: Json, text: str) -> Identified:
     """Return Sentinel-2 with or without its offset, by the processing baseline or failing that by the date."""
     stated = [str(properties.get(key)) for key in (*_BASELINE_KEYS, "processing:version")]
     stated += [".".join(digits) for digits in _BASELINE_IN_NAME.findall(text)]
-    # Sen2Cor, run by a user, writes the baseline 99.99 whatever its input was.
+    # The pattern leaves out the baseline 99.99, which Sen2Cor writes for any input when a user runs it.
     if baseline := next((each for each in stated if re.fullmatch(r"0?[1-9]\.\d\d?", each)), None):
         has_offset = float(baseline) >= float(known.FIRST_BASELINE_WITH_OFFSET)
         return Identified(known.SENTINEL_2 if has_offset else known.SENTINEL_2_WITHOUT_OFFSET)
@@ -89,7 +89,7 @@ def _sentinel_2(properties: Json, text: str) -> Identified:
         return Identified(known.SENTINEL_2)
     return Identified(
         known.SENTINEL_2_WITHOUT_OFFSET,
-        guess="the item gives neither an offset nor a processing baseline, so no offset is applied; from baseline "
+        warning="the item gives neither an offset nor a processing baseline, so no offset is applied; from baseline "
         f"{known.FIRST_BASELINE_WITH_OFFSET} on, which includes reprocessed scenes, pass --scale 0.0001 --offset -0.1",
     )
 

@@ -36,8 +36,9 @@ def open_stac(location: Location, reading: Reading) -> Dataset:
 
 def open_item(item: Json, location: Location, reading: Reading) -> Dataset:
     """Open a parsed item. `location` is the document that holds it, from which its relative links count."""
-    properties, (known, guess) = item.get("properties") or {}, identify(item)
-    listed = [Asset(key, fields, properties, known) for key, fields in item["assets"].items()]
+    properties = item.get("properties") or {}
+    known_product, offset_warning = identify(item)
+    listed = [Asset(key, fields, properties, known_product) for key, fields in item["assets"].items()]
     assets = choose_assets([asset for asset in listed if asset.is_raster], f"{reading.channel} {reading.where}")
     if not assets:
         raise InputError(f"{location}: none of the item's assets is a GeoTIFF or JPEG 2000 image")
@@ -49,20 +50,22 @@ def open_item(item: Json, location: Location, reading: Reading) -> Dataset:
         bands += own
     bands, warnings = _with_unique_names(bands), []
     quality = _quality_layer(owners, bands)
-    if offset_applied(properties):
+    is_applied, is_overruled = offset_applied(properties), reading.scale is not None or reading.offset is not None
+    # The user's own scale and offset need no check of the pixels, but are compared with what the item states.
+    if is_applied or not is_overruled:
         bands = _with_offsets_reviewed(owners, bands, properties)
-        warnings.append("the item says that its COGs have the offset applied, so it is not applied again")
-    elif reading.scale is None and reading.offset is None:
-        bands = _with_offsets_reviewed(owners, bands, properties)
-        if guess and any(band.usual_calibration and not band.calibration for band in bands):
-            warnings.append(guess)
+    if not is_overruled:
+        if is_applied:
+            warnings.append("the item says that its COGs have the offset applied, so it is not applied again")
+        elif offset_warning and any(band.usual_calibration and not band.calibration for band in bands):
+            warnings.append(offset_warning)
     product = Product(
         "STAC item",
         metadata=location,
         bands=bands,
         quality=quality,
         warnings=tuple(warnings),
-        is_optical=known is not None or _is_optical(properties, assets, bands),
+        is_optical=known_product is not None or _is_optical(properties, assets, bands),
     )
     return product_dataset(product, location, reading)
 

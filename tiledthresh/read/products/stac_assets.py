@@ -91,8 +91,8 @@ def band_descriptions(fields: Json, properties: Json) -> list[Json]:
 def choose_assets(assets: Sequence[Asset], request: str) -> list[Asset]:
     """Return the assets that are taken as bands, with the best first.
 
-    Of a known product, pictures, angles and further copies of a band are left out. Those whose key occurs in
-    `request`, the user's expressions, come last.
+    Of a known product, pictures, angles and further copies of a band are left out, unless their key occurs in
+    `request`, the text of --channel and --where. They then come last.
     """
     ranked = sorted(assets, key=lambda asset: asset.rank)
     bands: list[Asset] = []
