@@ -275,35 +275,49 @@ def areas(
 
 def objects(
     mask: SourceLike,
-    out: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
     *,
     intensity: SourceLike | None = None,
-    intensity_channel: str | int | None = None,
+    intensity_channel: str | int | Sequence[str | int] | None = None,
     simplify: float | None = None,
+    shape: bool = False,
+    by: SourceLike | None = None,
+    labels: bool = False,
     **options: Unpack[Options],
 ) -> Objects:
-    """Number the connected objects of a mask, and write their measurements, their outlines or a label image.
+    """Number the connected objects of a mask, and give their measurements, their outlines or a label image.
 
     Args:
         mask: A mask of ours or of another tool, as a path, a URL or an array.
-        out: A table (.csv), outlines (.geojson or .gpkg), or a label image (.zarr or .tif).
+        out: A table (.csv), outlines (.geojson or .gpkg), or a label image (.zarr or .tif). Without it nothing is
+            written, and the result holds the table.
         intensity: An image whose values are measured under each object.
-        intensity_channel: The channel of that image, as `channel` names it.
+        intensity_channel: The channel of that image, as `channel` names it; or a list of them, or "all".
         simplify: How many pixels an outline may stray from the object's edge. The default is none.
+        shape: Whether to add each object's axes, eccentricity and diameter, and whether it touches the image's edge.
+        by: Regions, as `areas` takes them. Each object gets the number of the one that holds its centroid.
+        labels: Whether the mask is a label image, in which each value is one object and is kept as its id.
         **options: The other flags of `tiledthresh objects --help`, with underscores, such as `connect="zyx"`.
 
     Returns:
-        An `Objects`, with the number of objects and any warnings.
+        An `Objects`, with the number of objects, any warnings and, without `out`, the table.
 
     Raises:
-        InputError: The mask or the intensity image cannot be read, or they do not fit each other.
+        InputError: The mask, the intensity image or the regions cannot be read, or they do not fit each other.
         RunError: The disk, the network or the cluster failed.
         UsageError: An option is wrong, or `out` exists.
     """
-    from tiledthresh.tables.objects.run import TableOptions, write_objects
+    from tiledthresh.tables.run_objects import TableOptions, find_objects
 
-    extras = TableOptions(unwrap_image(intensity), intensity_channel, simplify or 0)
-    return write_objects(unwrap_image(mask), out, extras, Settings.of(options, "objects"))
+    extras = TableOptions(
+        intensity=unwrap_image(intensity),
+        intensity_channel=intensity_channel,
+        simplify=simplify or 0,
+        shape=shape,
+        by=unwrap_image(by),
+        labels=labels,
+    )
+    return find_objects(unwrap_image(mask), out, extras, Settings.of(options, "objects"))
 
 
 def patches(

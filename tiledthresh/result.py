@@ -96,15 +96,17 @@ class Patches:
 
 @dataclass(frozen=True)
 class Objects:
-    """What `objects` wrote.
+    """What `objects` found.
 
     Attributes:
         objects: How many objects the mask has.
         warnings: Reasons to doubt the result.
+        table: If no file was written, the columns by name, as `pandas.DataFrame` takes them. A missing value is NaN.
     """
 
     objects: int
     warnings: tuple[str, ...] = ()
+    table: dict[str, Array] | None = field(default=None, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `--json` prints."""

@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import statistics
 from fractions import Fraction
 
 import dask.array as da
@@ -82,6 +83,7 @@ def test_rows_are_those_of_the_whole_mask(tmp_path, mask, through_z, block, dept
         expected |= {axis: at[0] for axis, at in where.items() if mask.shape["tz".index(axis)] > 1}
         if valid := values[own & ~np.isnan(values)].tolist():
             expected |= {"mean": float(sum(map(Fraction, valid)) / len(valid)), "min": min(valid), "max": max(valid)}
+            expected |= {"sum": math.fsum(valid), "std": statistics.pstdev(valid)}
         assert {name: float(text) for name, text in row.items() if text} == pytest.approx(expected, rel=1e-13, abs=0)
 
 
@@ -123,7 +125,10 @@ def test_another_masks_255_is_a_class_with_a_warning_if_it_has_1_too(tmp_path):
 def test_a_picture_and_a_stack_without_z_are_doubted(tmp_path):
     picture = np.random.default_rng(0).integers(0, 256, (50, 50), np.uint8)
     assert "not a mask" in tt.objects(picture, tmp_path / "a.csv").warnings[0]
-    assert tt.objects(np.arange(256, dtype=np.uint8)[None], tmp_path / "b.csv") == tt.Objects(255)
+    ids = np.arange(256, dtype=np.uint8)[None]
+    (warning,) = tt.objects(ids, tmp_path / "b.csv").warnings
+    assert "--labels" in warning
+    assert tt.objects(ids, labels=True) == tt.Objects(255)
     assert "one plane along z" in tt.objects(np.eye(3), tmp_path / "c.csv", connect="zyx").warnings[0]
 
 

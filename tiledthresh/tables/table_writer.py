@@ -20,7 +20,7 @@ class NumberedBlock:
     block: Block
     components: Components
     ids: Array  # the id of the object that each belongs to; several may share one
-    inside: Array  # whether it touches no seam, and so is certainly the whole of its object
+    inside: Array  # whether it touches no seam and is certainly the whole of its object
 
     def painted(self, values: Array) -> Array:
         """Return an array on the axes plane, y, x with each component's value on its pixels, and 0 elsewhere."""
@@ -43,8 +43,16 @@ class Fragments(NamedTuple):
 class RowGroup(NamedTuple):
     """The finished rows of some consecutive ids, with all the fragments of those objects."""
 
-    rows: Columns  # the table's columns, in order. All are numbers but `unit`; a mean of no valid pixel is NaN
+    ids: Array  # as the fragments have them. With --labels the column `id` has the image's own instead
+    # The table's columns, in order. All are numbers but `unit`. A missing float is NaN; a missing integer is masked.
+    rows: Columns
     fragments: Fragments  # sorted by id, and then in no fixed order; empty without a tracer
+    objects: int  # in all the row groups together
+
+
+def unmasked(column: Array) -> Array:
+    """Return a masked column as floats that are NaN where it is masked, and any other as it is."""
+    return np.asarray(np.ma.filled(column.astype(float), np.nan)) if isinstance(column, np.ma.MaskedArray) else column
 
 
 class TableRequest(NamedTuple):
@@ -54,6 +62,8 @@ class TableRequest(NamedTuple):
     name: str  # of the output file
     through_z: bool
     simplify: float  # in pixels of the mask; 0 for none
+    shape: bool = False
+    labels: bool = False  # whether each value of the mask is one object
 
 
 class TableWriter(Protocol):

@@ -17,11 +17,20 @@ def objects(
     ],
     *,
     intensity: Annotated[
-        str | None, typer.Option(metavar="SRC", help="Add the mean, min and max of this image in each object.")
+        str | None,
+        typer.Option(metavar="SRC", help="Add the mean, min, max, sum and std of this image in each object."),
     ] = None,
     intensity_channel: Annotated[
-        str | None, typer.Option(metavar="SPEC", help="Which channel of that image, as in `run`.")
+        list[str] | None,
+        typer.Option(metavar="SPEC", help="Which channel of that image, as in `run`; or all. Repeatable."),
     ] = None,
+    shape: Annotated[bool, typer.Option("--shape", help="Add the axes, eccentricity, diameter and on_edge.")] = False,
+    by: Annotated[
+        str | None, typer.Option(metavar="REGIONS", help="Add the region of each centroid, numbered as in `areas`.")
+    ] = None,
+    labels: Annotated[
+        bool, typer.Option("--labels", help="MASK is a label image: each value is one object, and is its id.")
+    ] = False,
     simplify: Annotated[float, typer.Option(metavar="PIXELS", help="How far an outline may stray.")] = 0,
     options: Options,
     json: Json = False,
@@ -32,6 +41,7 @@ def objects(
     Examples:
         tiledthresh objects mask.zarr objects.csv --intensity slide.tif
         tiledthresh objects mask.zarr outlines.geojson --simplify 1
+        tiledthresh objects cellpose.tif cells.csv --labels --shape
     """
     from tiledthresh import api
     from tiledthresh.storage import redact
@@ -39,7 +49,15 @@ def objects(
     with progress_bars(quiet) as progress:
         options["progress"] = progress
         found = api.objects(
-            mask, out, intensity=intensity, intensity_channel=intensity_channel, simplify=simplify, **options
+            mask,
+            out,
+            intensity=intensity,
+            intensity_channel=intensity_channel,
+            simplify=simplify,
+            shape=shape,
+            by=by,
+            labels=labels,
+            **options,
         )
     rows = [("objects", f"{found.objects:,}"), ("written", redact(out))]
     show(found, rows, json=json, quiet=quiet)

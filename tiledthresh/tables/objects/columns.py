@@ -9,12 +9,18 @@ import numpy as np
 
 from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns, ComponentFacts
-from tiledthresh.tables.objects.intensity import mean_and_range
 from tiledthresh.tables.objects.measuring import Measurer
+from tiledthresh.tables.objects.shape import shape_columns
+from tiledthresh.tables.regions.base import Regions
 
 
 def class_and_pixels(facts: ComponentFacts, measurer: Measurer) -> Columns:
-    return {"class": facts.minima["class"].astype(np.int64), "pixels": facts.sums["pixels"]}
+    """Return the class and the size in pixels. The values of a label image are no classes, so all are of class 1."""
+    pixels = facts.sums["pixels"]
+    return {
+        "class": np.ones_like(pixels) if measurer.labels else facts.minima["class"].astype(np.int64),
+        "pixels": pixels,
+    }
 
 
 def physical_size(facts: ComponentFacts, measurer: Measurer) -> Columns:
@@ -41,16 +47,32 @@ def plane(facts: ComponentFacts, measurer: Measurer) -> Columns:
 
 
 def intensity(facts: ComponentFacts, measurer: Measurer) -> Columns:
-    """Return the mean, min and max of the `--intensity` image, if one was given."""
-    return mean_and_range(facts) if "valid" in facts.sums else {}
+    """Return the measures of each channel of `--intensity`."""
+    return {name: column for channel in measurer.channels for name, column in channel.columns(facts).items()}
 
 
-COLUMNS = (class_and_pixels, physical_size, centroid, bounding_box, plane, intensity)  # in order, after `id`
+def shape(facts: ComponentFacts, measurer: Measurer) -> Columns:
+    return shape_columns(facts, measurer.grid, measurer.axes, measurer.sizes) if measurer.shape else {}
 
 
-def table_rows(ids: Array, facts: ComponentFacts, measurer: Measurer) -> Columns:
+COLUMNS = (class_and_pixels, physical_size, centroid, bounding_box, plane, intensity, shape)  # in order, after `id`
+
+
+def table_rows(ids: Array, facts: ComponentFacts, measurer: Measurer, regions: Regions | None) -> Columns:
     """Return all the columns for some whole objects."""
-    rows = {"id": ids}
+    rows = {"id": facts.minima["class"].astype(np.int64) if measurer.labels else ids}
     for columns in COLUMNS:
         rows |= columns(facts, measurer)
+    if regions:
+        rows["region"] = _region(facts, measurer, regions)
     return rows
+
+
+def _region(facts: ComponentFacts, measurer: Measurer, regions: Regions) -> Array:
+    """Return the region of each centroid, masked where there is none."""
+    centre = centroid(facts, measurer)
+    planes = np.column_stack(np.unravel_index(facts.minima["plane"], measurer.grid.shape[:3]))
+    if measurer.through_z:
+        planes[:, 2] = np.floor(centre["centroid_z"] + 0.5)
+    numbers = regions.at(planes, centre["centroid_y"], centre["centroid_x"])
+    return np.ma.masked_array(numbers, mask=numbers == 0)

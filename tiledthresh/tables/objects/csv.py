@@ -10,7 +10,8 @@ from tiledthresh.components.facts import Columns
 from tiledthresh.errors import UsageError
 from tiledthresh.kernels import decimal_text
 from tiledthresh.storage import Local, reporting_write_errors
-from tiledthresh.tables.table_writer import RowGroup, TableRequest
+from tiledthresh.tables.table_writer import RowGroup, TableRequest, unmasked
+from tiledthresh.tables.text import csv_bytes
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,15 @@ class CsvWriter:
         with reporting_write_errors(target), open(target.path, "wb") as file:
             for index, row_group in enumerate(row_groups):
                 if index == 0:
-                    file.write(",".join(row_group.rows).encode() + b"\n")
+                    file.write(_header(row_group.rows))
                 if row_group.rows["id"].size:
                     file.write(_lines(row_group.rows))
         return []
+
+
+def _header(rows: Columns) -> bytes:
+    """Return the first line, in which the names of channels stay text."""
+    return csv_bytes({name: column[:0] for name, column in rows.items()}).removesuffix(b"\r\n") + b"\n"
 
 
 def _lines(rows: Columns) -> memoryview:
@@ -45,7 +51,7 @@ def _lines(rows: Columns) -> memoryview:
         if name == "unit":
             endings[-1] = f",{column[0]},"
         else:
-            numbers.append(column)
+            numbers.append(unmasked(column))
             endings.append(",")
     endings[-1] = "\n"
     table, between = np.stack(numbers, axis=1, dtype=np.float64), "".join(endings).encode()

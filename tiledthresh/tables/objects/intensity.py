@@ -1,9 +1,4 @@
-"""Measures another image under each object, for `--intensity`.
-
-A sum of floats depends on their order, and so would depend on the blocks. To avoid that, each value is cut into digits
-at fixed binary places, and each place is summed in integers. An object keeps the places from that of its largest value
-down, which is at least 96 bits.
-"""
+"""Opens the channels of `--intensity` on the mask's grid, and reads them under each block."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from dask.optimization import cull
 
-from tiledthresh.block import Array, Block, Plane, Region, as_rows
-from tiledthresh.components.facts import Columns, ComponentFacts
+from tiledthresh.block import Block, Plane, Region
+from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.components.in_block import Components
 from tiledthresh.engine.sweep import Engine
 from tiledthresh.errors import InputError
 from tiledthresh.graph.fitting import fitted
-from tiledthresh.kernels import objects as kernels
-from tiledthresh.kernels.objects import BITS, DIGITS, LOWEST
 from tiledthresh.options import Reading, is_path
 from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.onto_frame import on_frame
@@ -28,37 +21,34 @@ from tiledthresh.prepare.record import ImageRecord
 from tiledthresh.source import Given, Source
 from tiledthresh.storage import locate
 from tiledthresh.tables.mask import Mask, Provenance
+from tiledthresh.tables.objects.intensity_sums import ChannelSums
 
 _WHICH_IMAGE = ("series", "array", "axes")  # the options that say which image of a file was thresholded
-_DIGITS = [f"digit_{place}" for place in range(DIGITS)]
 
 
 @dataclass(frozen=True, eq=False)
 class IntensityBlock:
-    """The part of the intensity image that lies under one block of the mask."""
+    """The part of one channel that lies under one block of the mask."""
 
     source: Source
     region: Region
     given: Given
+    sums: ChannelSums
 
     def facts(self, found: Components, block: Block) -> ComponentFacts:
-        """Read the pixels, and return each component's valid count, digit sums, minimum and maximum."""
+        """Read the pixels, and return the facts of each component."""
         stored, valid = self.source.read(block.planes, self.region, self.given)
         values = stored.astype(np.float64)
         if valid is not None:
             values[~valid] = np.nan
-        runs = as_rows(values), found.runs.firsts, found.runs.spans, found.owners
-        low, high, count = np.full(found.count, np.inf), np.full(found.count, -np.inf), np.zeros(found.count, np.int64)
-        kernels.add_ranges(*runs, low, high, count)
-        sums = np.zeros((found.count, DIGITS), np.int64)
-        kernels.add_digits(*runs, np.ldexp(1.0, -BITS * _places(low, high)), sums)
-        return ComponentFacts({"valid": count, **dict(zip(_DIGITS, sums.T, strict=True))}, {"min": low}, {"max": high})
+        return self.sums.facts(values, found)
 
 
 class Intensity(NamedTuple):
-    """The intensity image, on the mask's grid."""
+    """One channel of the intensity image, on the mask's grid. Under a mask of several channels it has as many."""
 
     image: ImageRecord
+    sums: ChannelSums
 
     @property
     def work(self) -> float:
@@ -75,74 +65,83 @@ class Intensity(NamedTuple):
         """Return the part of the image under a block of the mask."""
         dependencies = self.image.source.dependencies(planes, core)
         given = {key: engine.workers.compute(cull(graph, [key])[0], key) for key, graph in dependencies.items()}
-        return IntensityBlock(self.image.source, core, given)
+        return IntensityBlock(self.image.source, core, given, self.sums)
 
 
-def open_intensity(source: object, channel: str | int | None, mask: Mask) -> Intensity:
-    """Open the image and put it on the mask's grid. If the mask was made at one of its levels, that level is read.
+def open_intensity(source: object, channels: Sequence[str | int], mask: Mask) -> list[Intensity]:
+    """Open each of these channels of an image, or else its default one, on the mask's grid.
 
     Of the file that the mask was made from, the same image is taken, and by default the same channel.
     """
-    frame, record = mask.image.origin.frame, mask.provenance or {}
+    record = mask.provenance or {}
     recorded = record["options"] if _is_source_of(record, source) else {}
-    reading = Reading(
-        channel=channel, **{name: recorded[name] for name in _WHICH_IMAGE if recorded.get(name) is not None}
-    )
+    reading = Reading(**{name: recorded[name] for name in _WHICH_IMAGE if recorded.get(name) is not None})
+    if channels:
+        images = [image for each in channels for image in _named(source, replace(reading, channel=each), mask)]
+    else:
+        images = [_default_channel(source, reading, recorded, mask)]
+    suffixes = _suffixes(images) if len(images) > 1 else [""]
+    return [Intensity(_on_mask(image, mask), ChannelSums(end)) for image, end in zip(images, suffixes, strict=True)]
+
+
+def _named(source: object, reading: Reading, mask: Mask) -> list[ImageRecord]:
+    """Open the channel that `reading` names. Under a mask of one channel, "all" gives an image for each band."""
     image = open_image(source, reading)
-    needs_a_channel = channel is None and image.grid.shape[1] != frame.grid.shape[1]
-    if (
-        needs_a_channel
-        and recorded.get("channel") is not None
-        and not (recorded.get("stack") or recorded.get("inputs"))
-    ):
-        reading = replace(reading, channel=recorded["channel"])
-        image = open_image(source, reading)
-    levels = image.origin.datasets[0].levels
-    if image.grid.whole != frame.grid.whole and frame.grid.whole.shape in levels:
-        image = open_image(source, replace(reading, level=levels.index(frame.grid.whole.shape)))
-    elif tuple(frame.on_source.shape) == image.grid.whole.shape and 0 < record.get("options", {}).get("level", 0) < len(
-        levels
-    ):
-        image = open_image(source, replace(reading, level=record["options"]["level"]))
+    if len(image.channels) == 1 or mask.image.grid.shape[1] > 1:
+        return [image]
+    return [open_image(source, replace(reading, channel=each.bands[0])) for each in image.origin.channels]
+
+
+def _default_channel(source: object, reading: Reading, recorded: Provenance, mask: Mask) -> ImageRecord:
+    """Open the image as it is or, if it has more channels than the mask, the one that the mask was made from."""
+    image = open_image(source, reading)
+    needs_other_files = recorded.get("stack") or recorded.get("inputs")
+    if image.grid.shape[1] == mask.image.grid.shape[1] or recorded.get("channel") is None or needs_other_files:
+        return image
+    return open_image(source, replace(reading, channel=recorded["channel"]))
+
+
+def _on_mask(image: ImageRecord, mask: Mask) -> ImageRecord:
+    """Return the image on the mask's grid, read from the level that suits the mask."""
+    frame = mask.image.origin.frame
+    if (level := _level_for(mask, image)) is not None:
+        image = open_image(image, Reading(level=level))
     if image.grid.shape[1] != frame.grid.shape[1]:
-        advice = "; choose one with --intensity-channel" if frame.grid.shape[1] == 1 else ""
+        advice = "; choose one with --intensity-channel, or all" if frame.grid.shape[1] == 1 else ""
         raise InputError(
             f"--intensity must have the mask's channels: {image.name} is {grid_text(image.grid)}, but "
             f"{mask.image.name} is {grid_text(frame.grid)}{advice}"
         )
-    return Intensity(on_frame(image, frame, "--intensity"))
+    return on_frame(image, frame, "--intensity")
+
+
+def _level_for(mask: Mask, image: ImageRecord) -> int | None:
+    """Return the image's level that has the mask's size, or that the mask was made at. None keeps the open one."""
+    frame, levels = mask.image.origin.frame, image.origin.datasets[0].levels
+    if image.grid.whole != frame.grid.whole and frame.grid.whole.shape in levels:
+        return levels.index(frame.grid.whole.shape)
+    made_at: int = (mask.provenance or {}).get("options", {}).get("level", 0)
+    has_the_sources_size = tuple(frame.on_source.shape) == image.grid.whole.shape
+    return made_at if has_the_sources_size and 0 < made_at < len(levels) else None
+
+
+def _suffixes(images: Sequence[ImageRecord]) -> list[str]:
+    """Return the ending of each channel's columns: its name, with a number after it if that name is taken."""
+    taken = {"x", "y", "z"}  # by min_x and the like. A GeoPackage's fields must differ in more than case
+    suffixes = []
+    for image in images:
+        printable = "".join(letter if letter.isprintable() else " " for letter in image.channels[0])
+        name = own = printable.strip() or str(image.origin.reading.channel)
+        number = 1
+        while name.lower() in taken:
+            number += 1
+            name = f"{own}_{number}"
+        taken.add(name.lower())
+        suffixes.append(f"_{name}")
+    return suffixes
 
 
 def _is_source_of(record: Provenance, source: object) -> bool:
     """Whether a file has the name of the one that a mask was made from. Either may have been moved since."""
     recorded = str(record.get("source", "")).replace("\\", "/")
     return is_path(source) and f"/{locate(source).name}/" in f"/{recorded}/"
-
-
-def align_digits(facts: ComponentFacts, owners: Array, count: int) -> ComponentFacts:
-    """Return the facts of pieces with their digits moved to the places of their objects, ready to be added."""
-    own, whole = _places(facts.minima["min"], facts.maxima["max"]), np.full(count, LOWEST)
-    np.maximum.at(whole, owners, own)
-    shifts, digits, rows = whole[owners] - own, np.array([facts.sums[name] for name in _DIGITS]), np.arange(own.size)
-    moved = {
-        name: np.where(shifts <= place, digits[np.maximum(place - shifts, 0), rows], 0)
-        for place, name in enumerate(_DIGITS)
-    }
-    return replace(facts, sums=facts.sums | moved)
-
-
-def mean_and_range(facts: ComponentFacts) -> Columns:
-    """Return the columns mean, min and max. They are NaN for an object that has no valid pixel."""
-    low, high, count = facts.minima["min"], facts.maxima["max"], facts.sums["valid"]
-    total = np.zeros(count.size)
-    for name in reversed(_DIGITS):
-        total = total / 2**BITS + facts.sums[name]
-    mean = np.ldexp(total / np.maximum(count, 1), BITS * _places(low, high))
-    return {name: np.where(count > 0, each, np.nan) for name, each in {"mean": mean, "min": low, "max": high}.items()}
-
-
-def _places(low: Array, high: Array) -> Array:
-    """Return the place of the leading digit of the largest magnitude in each range."""
-    largest = np.where(low <= high, np.maximum(abs(low), abs(high)), 0)
-    places = np.maximum((np.frexp(largest)[1].astype(np.int64) - 1) // BITS, LOWEST)
-    return np.where(largest > 0, places, LOWEST)

@@ -10,9 +10,11 @@ import numpy as np
 from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import objects as kernels
+from tiledthresh.tables.objects.intensity_sums import ChannelSums
 from tiledthresh.tables.objects.numbering import first_runs, plane_numbers
+from tiledthresh.tables.objects.shape import moments
 from tiledthresh.tables.pixel_sizes import PixelSizes
-from tiledthresh.tables.table_writer import NumberedBlock
+from tiledthresh.tables.table_writer import NumberedBlock, TableRequest
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +23,16 @@ class Measurer:
 
     grid: Grid
     through_z: bool
-    sizes: PixelSizes | None = None  # if the physical size of the pixels is known
+    sizes: PixelSizes | None  # if the physical size of the pixels is known
+    shape: bool
+    labels: bool
+    channels: tuple[ChannelSums, ...]  # of --intensity
 
     @classmethod
-    def of(cls, grid: Grid, through_z: bool) -> "Measurer":
-        return cls(grid, through_z, PixelSizes.of(grid, through_z))
+    def of(cls, request: TableRequest, channels: tuple[ChannelSums, ...]) -> "Measurer":
+        grid, through_z = request.mask.image.grid, request.through_z
+        sizes = PixelSizes.of(grid, through_z)
+        return cls(grid, through_z, sizes, shape=request.shape, labels=request.labels, channels=channels)
 
     @property
     def axes(self) -> str:
@@ -50,4 +57,6 @@ class Measurer:
             weights = facts.sums["weight"] = np.zeros(own.count, np.int64)
             for spans, each_pixel in self.sizes.strips(own.runs.rows, own.runs.spans, core):
                 np.add.at(weights, own.owners, np.diff(spans)[:, 0] * each_pixel)
+        if self.shape:
+            facts.sums.update(moments(found, self.axes))
         return facts

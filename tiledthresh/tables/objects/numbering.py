@@ -3,6 +3,9 @@
 A block lists its components in that order. A *stretch* is a series of them that start in one row and so get consecutive
 ids, which means that only stretches need sorting. A component that touches a seam (a *piece*) is a stretch by itself,
 and takes a new id only if its object starts in it.
+
+With `--labels` nothing is joined. Each component is a stretch, and those with one value in one plane, or in one volume,
+share a number.
 """
 
 from collections.abc import Sequence
@@ -19,7 +22,7 @@ from tiledthresh.components.seams import join
 from tiledthresh.components.space import Space, X, Y
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import objects as kernels
-from tiledthresh.tables.mask import classes
+from tiledthresh.tables.mask import LARGEST_CLASS, classes
 
 
 class BlockCorner(NamedTuple):
@@ -39,6 +42,7 @@ class Stretches(NamedTuple):
 
     ids: Array  # the first of each
     lengths: Array
+    is_whole: Array | None = None  # in a label image: whether no other component has the same id
 
     def each_id(self) -> Array:
         return ranges(self.ids, self.lengths)
@@ -49,7 +53,7 @@ class BlockReport:
     """What the numbering pass learns from a block. `starts`, `lengths` and `is_piece` describe its stretches."""
 
     corner: BlockCorner
-    starts: Array  # the index of its first pixel in the whole mask
+    starts: Array  # the index of its first pixel in the whole mask; in a label image, its plane and its value
     lengths: Array
     is_piece: Array
     pieces: list[Pieces]
@@ -126,6 +130,34 @@ def assign_ids(reports: Sequence[BlockReport], space: Space) -> Numbering:
         for each in reports
     }
     return Numbering(int(before[-1]), blocks)
+
+
+def report_labels(space: Space, grid: Grid, block: Block) -> list[BlockReport]:
+    """Report each component of a label image by its value and its plane or, through z, its volume's first plane."""
+    found = components_of(block, space)
+    runs = first_runs(found)
+    rows, values = np.searchsorted(found.runs.firsts, runs, side="right") - 1, found.runs.classes[runs]
+    planes = plane_numbers(block.planes, grid)[rows // block.core.shape[0]]
+    report = BlockReport(
+        corner=BlockCorner.of(block.planes, block.core),
+        starts=planes // (space.depth or 1) * (LARGEST_CLASS + 1) + values,
+        lengths=np.ones(found.count, np.int32),
+        is_piece=np.zeros(found.count, bool),
+        pieces=[],
+        classes=np.bincount(values & 255, minlength=256) > 0,
+        largest_class=int(values.max(initial=0)),
+    )
+    return [report]
+
+
+def assign_label_ids(reports: Sequence[BlockReport]) -> Numbering:
+    """Number the objects of a label image from 1 without gaps, in the order of their planes and then their values."""
+    keys, parts = np.unique(np.concatenate([each.starts for each in reports]), return_counts=True)
+    blocks = {}
+    for report in reports:
+        index = keys.searchsorted(report.starts)
+        blocks[report.corner] = Stretches(index + 1, report.lengths, is_whole=parts[index] == 1)
+    return Numbering(keys.size, blocks)
 
 
 def _origins(reports: Sequence[BlockReport], space: Space) -> dict[BlockCorner, Array]:

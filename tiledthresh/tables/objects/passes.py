@@ -24,8 +24,10 @@ from tiledthresh.tables.objects.numbering import (
     Numbering,
     Stretches,
     assign_ids,
+    assign_label_ids,
     components_of,
     report_block,
+    report_labels,
 )
 from tiledthresh.tables.table_writer import NumberedBlock
 
@@ -56,16 +58,22 @@ class NumberedMask:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, engine: Engine, mask: Mask, through_z: bool, demand: Demand) -> "NumberedMask":
-        """Run the first pass."""
+    def of(
+        cls, engine: Engine, mask: Mask, through_z: bool, demand: Demand, *, labels: bool = False, more_bytes: int = 0
+    ) -> "NumberedMask":
+        """Run the first pass. `more_bytes` is what the visitor takes for each component, beyond the plain columns."""
         grid = mask.image.grid
         space = Space(grid.whole, depth=grid.shape[2] if through_z else None)
         demand = replace(demand, held=0, z_seams=0)  # from here on the seams are counted, not guessed
-        reports, held = _collect_reports(engine, mask, space, demand)
-        densest = max(int(each.lengths.sum()) for each in reports) * COMPONENT_BYTES
-        engine = _limit_threads(engine, mask, replace(demand, held=held // JOINING), densest)
-        numbering = assign_ids(reports, space)
-        return cls(engine, mask, space, numbering, tuple(mask_warnings(mask, reports, numbering.objects)))
+        report = Call(report_labels if labels else report_block, (space, grid))
+        reports, held = _collect_reports(engine, mask, report, demand)
+        densest = max(int(each.lengths.sum()) for each in reports)
+        engine = _limit_threads(
+            engine, mask, replace(demand, held=held // JOINING), densest, COMPONENT_BYTES + more_bytes
+        )
+        numbering = assign_label_ids(reports) if labels else assign_ids(reports, space)
+        notes = mask_warnings(mask, reports, numbering.objects, through_z=through_z, labels=labels)
+        return cls(engine, mask, space, numbering, tuple(notes))
 
     def visit(self, stage: str, visitor: Callable[[Sequence[Plane], Region], Visit]) -> Iterator[Statistic]:
         """Run the second pass, and yield what each block's visitor returns, in any order."""
@@ -80,7 +88,10 @@ class NumberedMask:
 
 def _visit(space: Space, stretches: Stretches, visit: Visit, block: Block) -> Statistic:
     found = components_of(block, space)
-    return visit(NumberedBlock(block, components=found, ids=stretches.each_id(), inside=~found.at_seam()))
+    inside = ~found.at_seam()
+    if stretches.is_whole is not None:
+        inside &= stretches.is_whole
+    return visit(NumberedBlock(block, components=found, ids=stretches.each_id(), inside=inside))
 
 
 def _spare_memory(engine: Engine, mask: Mask, demand: Demand, threads: int) -> int:
@@ -89,14 +100,15 @@ def _spare_memory(engine: Engine, mask: Mask, demand: Demand, threads: int) -> i
     return resources.memory - footprint(replace(engine.plan, threads=threads), mask.image, demand, resources.processes)
 
 
-def _collect_reports(engine: Engine, mask: Mask, space: Space, demand: Demand) -> tuple[list[BlockReport], int]:
+def _collect_reports(
+    engine: Engine, mask: Mask, task: Call[list[BlockReport]], demand: Demand
+) -> tuple[list[BlockReport], int]:
     """Return every block's report, and the memory that joining them takes. Stop as soon as that cannot fit."""
     reports: list[BlockReport] = []
     held, blocks = 0, math.prod(engine.plan.blocks(mask.image).shape)
     while_reading = _spare_memory(engine, mask, demand, engine.plan.threads)
     afterwards = _spare_memory(engine, mask, replace(demand, finishing=0), 0)
-    task = same_task_everywhere(Call(report_block, (space, mask.image.grid)))
-    for (report,) in engine.stream(mask.image, "numbering", task):
+    for (report,) in engine.stream(mask.image, "numbering", same_task_everywhere(task)):
         reports.append(report)
         held += JOINING * report.size + REPORT_BYTES
         if held > afterwards or held // JOINING > while_reading + REPORT_BYTES * len(reports):
@@ -109,8 +121,9 @@ def _collect_reports(engine: Engine, mask: Mask, space: Space, demand: Demand) -
     return reports, held
 
 
-def _limit_threads(engine: Engine, mask: Mask, demand: Demand, densest: int) -> Engine:
-    """Return an engine that runs as many tasks at a time as fit, if each needs `densest` bytes more."""
+def _limit_threads(engine: Engine, mask: Mask, demand: Demand, components: int, each_bytes: int) -> Engine:
+    """Return an engine that runs as many tasks at a time as fit, if each holds that many components too."""
+    densest = components * each_bytes
     for threads in range(engine.plan.threads, 0, -1):
         if (lacking := (threads + 1) * densest - _spare_memory(engine, mask, demand, threads)) <= 0:
             return engine.narrowed(threads)
@@ -118,6 +131,6 @@ def _limit_threads(engine: Engine, mask: Mask, demand: Demand, densest: int) -> 
     if densest <= WORK * engine.plan.layout.block**2 // 8:  # the runs leave that much of their allowance unused
         return engine.narrowed(1)
     raise UsageError(
-        f"one block of {mask.image.name} holds {densest // COMPONENT_BYTES:,} objects, which needs "
+        f"one block of {mask.image.name} holds {components:,} objects, which needs "
         f"{size_text(memory + lacking)} of memory and has {size_text(memory)}; lower --block or raise --memory"
     )

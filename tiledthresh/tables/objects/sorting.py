@@ -1,7 +1,7 @@
 """Sorts the blocks' measurements by id on disk. Each row group, a range of ids, collects in a file of its own."""
 
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from tiledthresh.block import Array
 from tiledthresh.components.facts import ComponentFacts
 from tiledthresh.storage import Local, reporting_write_errors
-from tiledthresh.tables.objects import intensity
+from tiledthresh.tables.objects.intensity_sums import ChannelSums
 from tiledthresh.tables.table_writer import Fragments
 
 GROUP_ROWS = 2**14  # objects
@@ -59,6 +59,7 @@ class DiskSorter:
 
     folder: Local
     objects: int
+    channels: Sequence[ChannelSums]
 
     def add(self, row_group: int, share: Measured) -> None:
         if share.ids.size or not self.objects:
@@ -68,7 +69,8 @@ class DiskSorter:
     def __iter__(self) -> Iterator[Measured]:
         """Yield the whole objects a row group at a time, and delete each group's file."""
         for row_group, before in enumerate(range(0, max(self.objects, 1), GROUP_ROWS)):
-            yield _merge_shares(list(self._shares(row_group)), before + 1, min(self.objects - before, GROUP_ROWS))
+            count = min(self.objects - before, GROUP_ROWS)
+            yield _merge_shares(list(self._shares(row_group)), before + 1, count, self.channels)
 
     def _shares(self, row_group: int) -> Iterator[Measured]:
         path = self.folder / str(row_group)
@@ -79,12 +81,12 @@ class DiskSorter:
         path.remove()
 
 
-def _merge_shares(shares: list[Measured], first: int, count: int) -> Measured:
+def _merge_shares(shares: list[Measured], first: int, count: int, channels: Sequence[ChannelSums]) -> Measured:
     """Merge the blocks' shares of a row group into its `count` objects, whose ids start at `first`."""
     owners = np.concatenate([each.ids for each in shares]) - first
     facts = ComponentFacts.concatenated([each.facts for each in shares])
-    if "valid" in facts.sums:
-        facts = intensity.align_digits(facts, owners, count)
+    for channel in channels:
+        facts = channel.aligned(facts, owners, count)
     fragments = Fragments(*map(np.concatenate, zip(*(each.fragments for each in shares), strict=True)))
     return Measured(first + np.arange(count), facts.merged(owners, count), _select(fragments, fragments.ids.argsort()))
 

@@ -10,7 +10,7 @@ import shapely
 from tiledthresh.block import Array
 from tiledthresh.errors import InputError
 from tiledthresh.grid import Georeference
-from tiledthresh.prepare.pixel_size import on_map
+from tiledthresh.prepare.align.geodesy import to_map
 from tiledthresh.tables.mask import Mask
 from tiledthresh.tables.outlines import antimeridian
 
@@ -83,16 +83,12 @@ class Placement:
 
     def _on_map(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         place = self.georeference
-        if place.transform:
-            return on_map(place.transform, rows, columns)
-        from rasterio.control import GroundControlPoint
+        if not (place.rpcs and self._by_rpcs):
+            return to_map(place, rows, columns)
         from rasterio.rpc import RPC
         from rasterio.transform import xy
 
-        if place.rpcs and self._by_rpcs:
-            x, y = xy(RPC(**place.rpcs), rows, columns, np.full(rows.size, place.rpcs["height_off"]), offset="ul")
-        else:
-            x, y = xy([GroundControlPoint(*point) for point in place.gcps], rows, columns, offset="ul")
+        x, y = xy(RPC(**place.rpcs), rows, columns, np.full(rows.size, place.rpcs["height_off"]), offset="ul")
         return np.asarray(x), np.asarray(y)
 
 

@@ -81,7 +81,7 @@ class Outliner:
             at_seam = headers["kind"][pieces] == _FragmentKind.AT_SEAM
             whole = shapes.join_outlines(shapely.from_wkb(_bodies(data[pieces])), numbers[pieces], at_seam)
             outlines[np.unique(numbers[pieces])] = self._finished(whole)
-        chosen = np.searchsorted(row_group.rows["id"], ids[firsts])
+        chosen = np.searchsorted(row_group.ids, ids[firsts])
         rows = {name: column[chosen] for name, column in row_group.rows.items()}
         if self.through_z:
             rows["z"] = headers["z"][firsts]
@@ -112,11 +112,6 @@ class MemoryEstimate:
             self.outlines[number, z] += int(total)
             self.largest = max(self.largest, self.outlines[number, z])
         return _HELD * self.row_groups[row_group] + (JOINING - _HELD) * self.largest
-
-
-def class_name(number: int) -> str:
-    """Return the name under which QuPath shows a class."""
-    return f"Class {number}"
 
 
 def _with_headers(bodies: Array, z: int, kind: _FragmentKind) -> list[bytes]:

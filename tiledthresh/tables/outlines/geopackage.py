@@ -13,7 +13,8 @@ from tiledthresh.components.facts import Columns
 from tiledthresh.errors import RunError, cause
 from tiledthresh.storage import Local
 from tiledthresh.tables.outlines.coordinates import Placement
-from tiledthresh.tables.outlines.features import WORK, Features, MemoryEstimate, Outliner, class_name
+from tiledthresh.tables.outlines.features import WORK, MemoryEstimate, Outliner
+from tiledthresh.tables.outlines.qupath import class_name, object_types
 from tiledthresh.tables.table_writer import RowGroup, TableRequest
 
 
@@ -30,13 +31,14 @@ class GeoPackageWriter:
 
     def write(self, target: Local, row_groups: Iterator[RowGroup]) -> list[str]:
         for index, row_group in enumerate(row_groups):
-            self._add(target, self.tracer.features(row_group), append=index > 0)
+            self._add(target, row_group, append=index > 0)
         return list(self.place.warnings)
 
-    def _add(self, target: Local, features: Features, append: bool) -> None:
+    def _add(self, target: Local, row_group: RowGroup, append: bool) -> None:
+        features = self.tracer.features(row_group)
         columns = dict(features.rows)
         if not self.place.on_ground:
-            columns["objectType"] = np.full(len(features.outlines), "annotation", object)
+            columns["objectType"] = object_types(features.rows, row_group.objects, self.place)
             classes, chosen = np.unique(columns["class"], return_inverse=True)
             columns["classification"] = np.array([class_name(each) for each in classes], object)[chosen]
         outlines = np.array(features.outlines, object)
@@ -61,8 +63,9 @@ def write_layer(
             raw.write(
                 str(target.path),
                 shapes,
-                [_field(column) for column in columns.values()],
+                [_field(np.asarray(column)) for column in columns.values()],
                 list(columns),
+                field_mask=[np.ma.getmaskarray(each) if np.ma.is_masked(each) else None for each in columns.values()],
                 layer=_layer(name),
                 driver="GPKG",
                 geometry_type=geometry_type,

@@ -38,8 +38,8 @@ class LabelRegions(Regions):
         y, x = (np.floor(each + 0.5).astype(np.int64) for each in (rows, columns))
         found = np.zeros(y.size, np.int64)
         tiles, tile_of = np.unique(np.column_stack([planes, y // _TILE, x // _TILE]), axis=0, return_inverse=True)
-        for index, (t, c, z, _, _) in enumerate(tiles.tolist()):
-            own = np.flatnonzero(tile_of.ravel() == index)
+        order, ends = tile_of.ravel().argsort(), np.bincount(tile_of.ravel()).cumsum()
+        for (t, c, z, _, _), own in zip(tiles.tolist(), np.split(order, ends)[:-1], strict=True):
             box = Region(int(y[own].min()), int(y[own].max()) + 1, int(x[own].min()), int(x[own].max()) + 1)
             needed = self.beside.dependencies([(t, c, z)], box)
             given = {key: get_sync(dict(graph), key) for key, graph in needed.items()}

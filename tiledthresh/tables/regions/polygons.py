@@ -119,7 +119,8 @@ class PolygonRegions(Regions):
         return self._edges.near(extent).spans
 
     def at(self, planes: Array, rows: Array, columns: Array) -> Array:
-        x, y = columns + 0.5, rows + 0.5
+        # A point on a border goes where `within` puts a pixel's centre: to the left of it, or below a level one.
+        x, y = columns + 0.5 - 1e-6, rows + 0.5 + 1e-9
         points, polygons = self._tree.query(shapely.points(x, y))
         holds = shapely.intersects_xy(self.polygons.shapes[polygons], x[points], y[points])
         first = np.full(x.size, self.numbers.size + 1)
