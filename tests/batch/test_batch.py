@@ -126,8 +126,10 @@ def test_nothing_of_the_users_is_replaced(folder):
         "--by a.geojson",
         "--areas --shape",
         "--size 64",
-        "--labels a/b",
-        "--labels a --format tif",
+        "--patches --size 8 --overlap 8",
+        "--areas --unit kg",
+        "--as-labels a/b",
+        "--as-labels a --format tif",
         "--areas --values semi",
     ],
 )

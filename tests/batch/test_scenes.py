@@ -133,7 +133,7 @@ def test_masks_as_a_plates_labels(tmp_path):
     zarr.consolidate_metadata(plate)
     collection(slide := tmp_path / "slide.zarr", ["slide"])
     tifffile.imwrite(other := tmp_path / "other.tif", nuclei(1)[0])
-    *rows, bad = run_batch([plate, slide, other], out, channel=0, labels="nuclei", objects="csv", workers=3).rows
+    *rows, bad = run_batch([plate, slide, other], out, channel=0, as_labels="nuclei", objects="csv", workers=3).rows
     assert "other.tif is no OME-Zarr" in bad.error
     assert [row.objects for row in rows] == [1, 2, 3, 1] and not list(out.glob("*.zarr"))
     root = zarr.open_consolidated(plate)
@@ -142,7 +142,7 @@ def test_masks_as_a_plates_labels(tmp_path):
         assert root[f"{well}/{field}/labels"].attrs["labels"] == ["nuclei"]
         np.testing.assert_array_equal(root[f"{well}/{field}/labels/nuclei/0"][0], nuclei(count)[0] > 10)
     np.testing.assert_array_equal(stored(slide / "0/labels/nuclei")[0], nuclei(1)[0] > 10)
-    assert all(row.skipped for row in done([plate, slide], out, labels="nuclei", objects="csv"))
-    assert [row.foreground_pixels for row in done(plate, out, labels="nuclei", min_size=500)] == [0, 0, 0]
-    refused = run_batch(plate, tmp_path / "elsewhere", channel=0, labels="nuclei")
+    assert all(row.skipped for row in done([plate, slide], out, as_labels="nuclei", objects="csv"))
+    assert [row.foreground_pixels for row in done(plate, out, as_labels="nuclei", min_size=500)] == [0, 0, 0]
+    refused = run_batch(plate, tmp_path / "elsewhere", channel=0, as_labels="nuclei")
     assert len(refused.failed) == 3 and "already exists" in refused.failed[0].error

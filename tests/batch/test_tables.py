@@ -1,5 +1,6 @@
 """A cohort's areas, objects and patches, and the files that each source has of its own."""
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -78,7 +79,7 @@ def test_dab_shares_for_each_core_of_a_microarray(tmp_path, monkeypatch):
 def test_count_and_second_channel_intensity_by_well(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_plate(tmp_path / "plate.zarr")
-    succeeds("batch plate.zarr --out out --channel 0 --labels nuclei --objects csv --intensity-channel 1 --areas")
+    succeeds("batch plate.zarr --out out --channel 0 --as-labels nuclei --objects csv --intensity-channel 1 --areas")
     means = {}
     for row in rows_of("out/objects.csv"):
         means.setdefault(row["well"], []).append(float(row["mean"]))
@@ -142,6 +143,33 @@ def test_the_cohorts_table_replaces_no_other(folder, tmp_path):
     with pytest.raises(tt.InputError, match=r"gone\.geojson"):
         run_batch("in", "never", areas=True, by="gone.geojson")
     assert not (tmp_path / "never").exists()
+
+
+def test_objects_follow_their_options(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tifffile.imwrite("a.ome.tif", nuclei(2), metadata={"axes": "CYX", "Channel": {"Name": ["DAPI", "GFP"]}})
+    write_boxes(tmp_path / "a.geojson", (20, 0, 80, 48, {}))
+    succeeds("batch a.ome.tif --out out --channel 0 --objects csv")
+    for channels in ("all", "DAPI --intensity-channel GFP"):
+        words = f"--shape --by {{name}}.geojson --intensity-channel {channels}"
+        succeeds(f"batch a.ome.tif --out out --channel 0 --objects csv {words}")
+        rows = rows_of("out/a.csv")
+        assert [(row["region"], float(row["mean_DAPI"]), float(row["mean_GFP"])) for row in rows] == [
+            ("", 2000, 200),
+            ("1", 2000, 201),
+        ]
+        assert float(rows[0]["diameter"]) == pytest.approx(2 * (100 / np.pi) ** 0.5)
+    assert not (tmp_path / "out/objects.csv").exists()
+
+
+def test_patches_follow_their_options_and_their_mask(folder, tmp_path):
+    succeeds("batch in --out out --patches --size 10 --min-cover 0.5")
+    assert [row["patches"] for row in rows_of("out/summary.csv")] == ["4", "6"]
+    succeeds("batch in --out out --patches --size 10 --patch-pixel 1um --min-cover 0.25")
+    with h5py.File("out/b.h5") as file:
+        assert file["coords"][:].tolist() == [[0, 0], [20, 0], [40, 0]]
+    succeeds("batch in --out out -m li")
+    assert not list((tmp_path / "out").glob("*.h5"))
 
 
 def test_areas_in_a_bucket(folder, s3):

@@ -21,23 +21,23 @@ def check_options(job: Job) -> None:
     if job.format not in FORMATS:
         raise unknown("format", job.format, FORMATS)
     flags = [f"--{table.kind}" for table in job.tables]
-    if job.labels is not None:
-        _check_labels(job.labels, job.format)
-        flags.append("--labels")
+    if job.as_labels is not None:
+        _check_labels(job.as_labels, job.format)
+        flags.append("--as-labels")
     if flags and job.processing.values != "mask":
         raise UsageError(f"{flags[0]} needs masks, not --values {job.processing.values}")
     place = job.folder.location
     if isinstance(place, Remote) and not (place.in_bucket and job.format == "zarr" and set(flags) <= {"--areas"}):
         raise UsageError(
-            f"{place}: the only remote output is Zarr in a bucket, without --objects, --patches or --labels"
+            f"{place}: the only remote output is Zarr in a bucket, without --objects, --patches or --as-labels"
         )
 
 
 def _check_labels(name: str, format: str) -> None:
     if not name or name.startswith((".", "__")) or set(name) & set("/\\") or has_image_suffix(name):
-        raise UsageError(f"--labels takes a plain name for the masks, such as nuclei; not '{name}'")
+        raise UsageError(f"--as-labels takes a plain name for the masks, such as nuclei; not '{name}'")
     if format != "zarr":
-        raise UsageError(f"--labels stores each mask in its OME-Zarr image, so it cannot go with --format {format}")
+        raise UsageError(f"--as-labels stores each mask in its OME-Zarr image, so it cannot go with --format {format}")
 
 
 def check_folder(folder: OutputFolder, sources: Sequence[str], overwrite: bool) -> None:

@@ -68,7 +68,7 @@ def run_batch(
     method: str | Method | None = None,
     *,
     format: str = "zarr",
-    labels: str | None = None,
+    as_labels: str | None = None,
     objects: str | None = None,
     areas: bool = False,
     patches: bool = False,
@@ -86,7 +86,7 @@ def run_batch(
         out: The folder for the results.
         method: A method's name or an instance of one. The default is the preset's, or else Otsu's.
         format: The masks' format: "zarr", "tif" or "png".
-        labels: Store each mask in its own OME-Zarr image instead, as labels of this name.
+        as_labels: Store each mask in its own OME-Zarr image instead, as labels of this name.
         objects: Also write each mask's objects, as "geojson", "gpkg" or "csv".
         areas: Also write areas.csv, with the foreground of each source or of each of its regions.
         patches: Also list each mask's patches, in a .h5 file.
@@ -113,7 +113,7 @@ def run_batch(
         processing=settings.processing,
         writing=settings.writing,
         format=format,
-        labels=labels,
+        as_labels=as_labels,
         tables=tables_for(
             for_tables, objects=objects, areas=areas, patches=patches, connect=settings.processing.connect
         ),

@@ -33,7 +33,7 @@ class Job:
     processing: Processing
     writing: Writing
     format: str
-    labels: str | None  # the name under which each mask is stored in its own OME-Zarr image, and not in the folder
+    as_labels: str | None  # the name under which each mask is stored in its own OME-Zarr image, and not in the folder
     tables: tuple[Table, ...]
     shared: Measurements | None = None  # of the whole cohort, if it is pooled
     cohort: str = ""  # the key of the sources that were pooled
@@ -49,7 +49,7 @@ class Job:
 
     def key(self, recipe: Recipe) -> str:
         """Return a digest of the source's state and the options."""
-        return digest([identity(recipe, self.writing), f"labels/{self.labels}" if self.labels else self.format])
+        return digest([identity(recipe, self.writing), f"labels/{self.as_labels}" if self.as_labels else self.format])
 
     def finished(self, item: Item, key: str) -> Record | None:
         """Return the record of an earlier run with the same key, if its mask and preview are still there."""
@@ -93,15 +93,15 @@ class Job:
 
     def _mask_name(self, item: Item) -> str:
         """Return the mask's name in the folder or, for labels, its absolute path."""
-        if not self.labels:
+        if not self.as_labels:
             return f"{item.name}.{self.format}"
         image = locate(group_address(item))
         if not isinstance(image, Local) or image.is_file():
-            raise InputError(f"{image} is no OME-Zarr folder on disk, so it cannot take --labels")
-        return address_in(image.path, f"labels/{self.labels}")
+            raise InputError(f"{image} is no OME-Zarr folder on disk, so it cannot take --as-labels")
+        return address_in(image.path, f"labels/{self.as_labels}")
 
     def _address_of(self, mask: str) -> str:
-        return mask if self.labels else self.folder.address_of(mask)
+        return mask if self.as_labels else self.folder.address_of(mask)
 
     def _has_table(self, record: Record, name: str, key: str) -> bool:
         return name in record.tables and record.tables[name].key == key and (self.folder.location / name).exists()

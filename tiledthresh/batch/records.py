@@ -28,7 +28,7 @@ class Row:
     Attributes:
         source: Its absolute path, or its URL without credentials.
         status: "done" or "failed".
-        mask: The mask's name in the output folder, or its absolute path with `labels`; empty if it failed.
+        mask: The mask's name in the output folder, or its absolute path with `as_labels`; empty if it failed.
         preview: The preview's name in the output folder; empty if it failed.
         thresholds: Those of all its channels or planes; empty for a local method.
         foreground_share: The share of the valid pixels that are foreground, from 0 to 1.

@@ -13,7 +13,9 @@ from tiledthresh.options import SourceLike, is_path
 from tiledthresh.read.finding.file_kinds import RECORDS
 from tiledthresh.read.vectors import vector_files
 from tiledthresh.storage import locate, redact
+from tiledthresh.tables.patches.scale import PatchSize
 from tiledthresh.tables.text import csv_bytes
+from tiledthresh.units import unit_side
 
 OBJECT_FORMATS = ("geojson", "gpkg", "csv")
 _FILE_OPTIONS = ("by", "intensity")
@@ -43,6 +45,9 @@ class Table:
     takes: ClassVar[tuple[str, ...]]
 
     options: Mapping[str, Any]  # those that the user gave
+
+    def check(self) -> None:
+        """Refuse options that would fail for any mask."""
 
     def file_name(self, name: str) -> str:
         """Return the file of the item with this name, relative to the output folder."""
@@ -93,6 +98,11 @@ class AreaTable(Table):
     kind = "areas"
     takes = ("by", "unit")
 
+    def check(self) -> None:
+        unit = self.options.get("unit")
+        if unit is not None and not any(unit_side(str(unit).strip().lower(), power) for power in (2, 3)):
+            raise UsageError(f"--unit must be a unit of area or volume, such as mm2, ha or um3; not {unit}")
+
     def file_name(self, name: str) -> str:
         return f"{RECORDS}/{name}.areas.csv"
 
@@ -105,6 +115,9 @@ class AreaTable(Table):
 class PatchTable(Table):
     kind = "patches"
     takes = ("size", "min_cover", "magnification", "patch_pixel", "overlap")
+
+    def check(self) -> None:
+        PatchSize(**{name: value for name, value in self.options.items() if name != "min_cover"})
 
     def file_name(self, name: str) -> str:
         return f"{name}.h5"
@@ -136,6 +149,8 @@ def tables_for(
             raise UsageError(f"--{name.replace('_', '-')} needs {' or '.join(flags)}")
         if name in _FILE_OPTIONS and is_path(value) and not patterns_in(value):
             _state_of(name, value)
+    for table in tables:
+        table.check()
     return tables
 
 

@@ -28,7 +28,7 @@ Objects = Annotated[
 ]
 Labels = Annotated[
     str | None,
-    typer.Option("--labels", metavar="NAME", help="Store each mask in its OME-Zarr image instead, as labels/NAME."),
+    typer.Option("--as-labels", metavar="NAME", help="Store each mask in its OME-Zarr image instead, as labels/NAME."),
 ]
 Areas = Annotated[bool, typer.Option("--areas", help="Also write areas.csv, for the whole cohort.")]
 Patches = Annotated[bool, typer.Option("--patches", help="Also list each mask's patches, in a .h5 file.")]
@@ -72,7 +72,7 @@ def batch(
     *,
     out: Out,
     format: Format = "zarr",
-    labels: Labels = None,
+    as_labels: Labels = None,
     objects: Objects = None,
     areas: Areas = False,
     patches: Patches = False,
@@ -101,14 +101,13 @@ def batch(
     """
     from tiledthresh.batch import run_batch
 
-    channels = intensity_channel or []
     with progress_bars(quiet, counts_sources=True) as progress:
         options["progress"] = progress
         cohort = run_batch(
             sources,
             out,
             format=format,
-            labels=labels,
+            as_labels=as_labels,
             objects=objects,
             areas=areas,
             patches=patches,
@@ -117,7 +116,7 @@ def batch(
             by=by,
             unit=unit,
             shape=shape,
-            intensity_channel=channels[0] if len(channels) == 1 else channels or None,
+            intensity_channel=intensity_channel or None,
             intensity=intensity,
             simplify=simplify,
             size=size,
