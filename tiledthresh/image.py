@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tiledthresh.grid import Georeference
+from tiledthresh.notebook import as_html
 from tiledthresh.prepare.record import ImageRecord
 
 if TYPE_CHECKING:
@@ -90,6 +91,12 @@ class Image:
 
     def __repr__(self) -> str:
         return f"<Image {self.name}: {' x '.join(map(str, self.shape))} ({self.axes}), {self.dtype}>"
+
+    def _repr_html_(self) -> str:
+        steps = [f"{axis} {step:.6g} {unit or ''}" for axis, (step, unit) in self.pixel_size.items()]
+        shape = f"{' x '.join(map(str, self.shape))} ({self.axes})"
+        facts = {"image": self.name, "shape": shape, "type": self.dtype, "pixel size": steps or None}
+        return as_html(facts | {"channels": self.channels if any(self.channels) else None}, warnings=self.warnings)
 
 
 def unwrap_image(source: object) -> object:

@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from tiledthresh.block import Array
 from tiledthresh.columns import plain_rows
 from tiledthresh.methods.estimate import Estimate
+from tiledthresh.notebook import as_html
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,21 @@ class Result:
             "warnings": list(self.warnings),
         }
 
+    def _repr_html_(self) -> str:
+        facts: dict[str, object] = {"method": self.method}
+        if len(self.estimates) == 1:
+            facts["thresholds"] = self.estimates[0].thresholds or None
+        facts |= {f"{name} pixels": count for name, count in self.pixels.items()}
+        if "foreground" in self.pixels and self.pixels["valid"]:
+            facts["share"] = self.pixels["foreground"] / self.pixels["valid"]
+        facts |= {f"area in {self.area_unit}": self.area, "clouds": self.clouds}
+        return as_html(facts, _by_plane(self.estimates) if len(self.estimates) > 1 else None, self.warnings)
+
+
+def _by_plane(estimates: tuple[Estimate, ...]) -> dict[str, Array]:
+    table = {axis: np.array([each.plane[axis] for each in estimates]) for axis in estimates[0].plane}
+    return table | {"thresholds": np.array([", ".join(f"{at:.6g}" for at in each.thresholds) for each in estimates])}
+
 
 @dataclass(frozen=True, eq=False)
 class Areas:
@@ -66,6 +84,9 @@ class Areas:
         """Return the object that `--json` prints."""
         rows = [dict(zip(self.table, row, strict=True)) for row in plain_rows(self.table)]
         return {"regions": self.regions, "rows": rows, "warnings": list(self.warnings)}
+
+    def _repr_html_(self) -> str:
+        return as_html({"regions": self.regions}, self.table, self.warnings)
 
 
 @dataclass(frozen=True)
@@ -92,6 +113,10 @@ class Patches:
         """Return the object that `--json` prints."""
         counts = {"patches": self.patches, "squares": self.squares}
         return {**counts, "size": self.size, "min_cover": self.min_cover, "warnings": list(self.warnings)}
+
+    def _repr_html_(self) -> str:
+        facts = {"patches": self.patches, "squares": self.squares, "size at level 0": self.size}
+        return as_html(facts, self.table, self.warnings)
 
 
 @dataclass(frozen=True)

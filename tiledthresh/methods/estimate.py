@@ -11,6 +11,7 @@ from tiledthresh.block import Array
 from tiledthresh.measure.histogram import Histogram
 from tiledthresh.measure.merging import storable
 from tiledthresh.methods.levels import Levels, centre_value, level_of
+from tiledthresh.notebook import as_html
 
 BULK = (0.02, 0.98)  # the quantiles between which an image's real data lies
 MANY_BINS = 1000  # in a histogram of this many bins or more,
@@ -51,6 +52,12 @@ class Estimate:
         """Return the estimate's entry in the JSON output, which omits the warnings, curve and histogram."""
         lists = {name: list(getattr(self, name)) for name in ("thresholds", "weights", "means", "sigmas")}
         return {"plane": self.plane, **lists, "separability": self.separability, "converged": self.converged}
+
+    def _repr_html_(self) -> str:
+        classes = {"share": self.weights, "mean": self.means, "deviation": self.sigmas}
+        table = {name: np.array(values, float) for name, values in classes.items()} if self.weights else None
+        facts = {"thresholds": self.thresholds or None, **self.plane, "separability": self.separability}
+        return as_html(facts, table, self.warnings)
 
 
 def with_warnings(estimate: Estimate, *warnings: str) -> Estimate:
