@@ -7,9 +7,7 @@ from tiledthresh.block import Array
 from tiledthresh.columns import first_rows
 
 
-def as_html(
-    facts: Mapping[str, object], table: Mapping[str, Array] | None = None, warnings: Iterable[str] = ()
-) -> str:
+def as_html(facts: Mapping[str, object], table: Mapping[str, Array] | None = None, warnings: Iterable[str] = ()) -> str:
     """Return the facts that are not None, then the first rows of the table, and then the warnings."""
     known = [(name, value) for name, value in facts.items() if value is not None]
     parts = [_table(f"<th>{escape(name)}</th><td>{escape(_text(value))}</td>" for name, value in known)]

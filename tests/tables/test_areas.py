@@ -112,7 +112,7 @@ def test_an_id_between_the_centres_of_a_coarser_mask_keeps_its_row():
     found = tt.areas(np.ones((10, 10), np.uint8), by=labels)
     assert (found.table["region"].tolist(), found.table["valid"].tolist()) == ([1, 2], [0, 100])
     assert np.isnan(found.table["share"][0])
-    assert "1 of the 2 regions hold the centre of no pixel" in found.warnings[0]
+    assert "lies in 1 of the 2 regions" in found.warnings[0]
 
 
 @pytest.mark.parametrize("ours", [False, True])
@@ -214,7 +214,7 @@ def test_qupath_annotations_on_a_mask_of_a_coarser_level(tmp_path):
     found = tt.areas(tmp_path / "mask.zarr", tmp_path / "out.geojson", by=file)
     assert found.table["classification"].tolist() == ["Tumor", None, "Tumor: Positive"]
     assert [found.table[f"class_{each}"].tolist() for each in (1, 2, 3)] == [[400, 0, 0], [100, 0, 100], [0, 0, 0]]
-    assert "1 of its 3 features are no polygons" in found.warnings[0]
+    assert "hold no pixel: 1 of its 3 features" in found.warnings[0]
     first = json.loads((tmp_path / "out.geojson").read_text())["features"][0]
     assert shapely.geometry.shape(first["geometry"]).equals(shapes[0])
     assert first["properties"]["classification"] == {"name": "Tumor"}
@@ -233,14 +233,18 @@ def test_aperio_annotations(tmp_path):
     tumour = region(1, [(0, 0), (30, 0), (30, 20), (0, 20)], text="a &amp; b") + region(
         0, [(5, 5), (10, 5), (10, 9), (5, 9)], 1
     )
+    tumour += region(1, [(6, 6), (8, 8)], text="island")
     other = region(2, [(0, 0), (100, 60)]) + region(4, [(0, 0), (50, 50)])
     layers = f'<Annotation Name="Tumour"><Regions>{tumour}</Regions></Annotation>'
     layers += f"<Annotation><Regions>{other}</Regions></Annotation>"
     (tmp_path / "slide.xml").write_text(f'<Annotations MicronsPerPixel="0.5">{layers}</Annotations>')
     table = tt.areas(np.ones((60, 100), np.uint8), by=tmp_path / "slide.xml").table
     y, x = np.indices((60, 100)) + 0.5
-    assert table["foreground"].tolist() == [580, (((x - 50) / 50) ** 2 + ((y - 30) / 30) ** 2 < 1).sum(), 0]
-    assert (table["name"].tolist(), table["classification"].tolist()) == (["a & b", None, None], ["Tumour", None, None])
+    assert table["foreground"].tolist() == [580, 4, (((x - 50) / 50) ** 2 + ((y - 30) / 30) ** 2 < 1).sum(), 0]
+    assert (table["name"].tolist(), table["classification"].tolist()) == (
+        ["a & b", "island", None, None],
+        ["Tumour", "Tumour", None, None],
+    )
 
 
 def test_asap_annotations_serve_as_regions_and_as_an_roi(tmp_path):
@@ -279,7 +283,31 @@ def test_the_regions_and_other_files_are_never_replaced(tmp_path):
     for out in (file, tmp_path / "notes.csv"):
         with pytest.raises(tt.UsageError):
             tt.areas(mask, out, by=file, overwrite=True)
+    with pytest.raises(tt.UsageError, match="put --by before it"):
+        tt.areas(mask, file, overwrite=True)
     assert (file.read_text(), (tmp_path / "notes.csv").read_text()) == (before, "patient,grade\n")
+
+
+def test_a_picture_is_not_taken_for_a_mask_in_silence():
+    assert "a picture" in tt.areas(np.arange(200, dtype=np.uint8).reshape(10, 20)).warnings[0]
+    assert "a picture" in tt.areas(np.full((4, 4), 1200, np.uint16)).warnings[0]
+    assert tt.areas(np.eye(4, dtype=np.uint8) * 255).warnings == ()
+
+
+def test_results_show_themselves_in_a_notebook_with_names_as_text(tmp_path):
+    file = write_features(tmp_path / "by.geojson", [shapely.box(0, 0, 4, 4)] * 30, [{"<i>": "<b>a"}] * 30)
+    values = np.eye(8, dtype=np.uint8) * 200
+    page = tt.areas(values, by=file)._repr_html_()
+    assert ("<th>&lt;i&gt;</th>" in page, page.count("<td>&lt;b&gt;a</td>"), "and 10 more rows" in page) == (
+        True,
+        20,
+        True,
+    )
+    assert "<th>foreground pixels</th><td>8</td>" in tt.run(values, tmp_path / "mask.zarr")._repr_html_()
+    assert "<th>t</th>" in tt.run(np.stack([values] * 2), tmp_path / "t.zarr", axes="tyx", per_plane=True)._repr_html_()
+    assert "<td>0.875</td>" in tt.estimate(values)._repr_html_()
+    assert "<td>8 x 8 (yx)</td>" in tt.open(values)._repr_html_()
+    assert "<td>0.25</td>" in tt.patches(values, size=4, min_cover=0.1)._repr_html_()
 
 
 def test_sizes_take_hectares(tmp_path):

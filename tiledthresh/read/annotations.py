@@ -47,11 +47,13 @@ def _aperio(root: Element) -> Iterator[Feature]:
 
     for layer in root.iter("Annotation"):
         regions = [(region, _aperio_shape(region)) for region in layer.iter("Region")]
-        holes = shapely.union_all([shape for region, shape in regions if region.get("NegativeROA") == "1"])
+        holes = np.array([shape for region, shape in regions if region.get("NegativeROA") == "1"], object)
         for region, shape in regions:
             if region.get("NegativeROA") != "1":
                 properties = {"name": region.get("Text") or None, "classification": layer.get("Name") or None}
-                yield shape if holes.is_empty else shapely.difference(shape, holes), properties
+                # A region that was drawn inside a hole is an island, which that hole does not erase.
+                own = holes[shapely.intersects(holes, shape) & ~shapely.covers(holes, shape)]
+                yield shapely.difference(shape, shapely.union_all(own)) if own.size else shape, properties
 
 
 def _aperio_shape(region: Element) -> "Geometry | None":

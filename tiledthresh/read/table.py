@@ -163,6 +163,11 @@ READERS = (
         ("series", "level"),
     ),
     refusal_row(
+        "spreadsheet",
+        lambda probe: probe.location.name.lower().endswith((".xlsx", ".xls", ".ods")),
+        "is a spreadsheet; as a list of sources, save it as CSV first",
+    ),
+    refusal_row(
         "archive", lambda probe: probe.head.startswith(GZIP) or is_zip(probe), "is an archive; unpack it first"
     ),
     refusal_row(

@@ -69,6 +69,10 @@ def _ogr_layers(location: Location) -> Iterator[Layer]:
 
     if not isinstance(location, Local) and location.name.lower().endswith(".shp"):
         raise InputError(f"{location}: a shapefile on a server must be zipped with its other parts")
+    if location.name.lower().endswith("json") and location.read(0, 64).lstrip().startswith(b"["):
+        raise InputError(
+            f"{location} is a bare list of features, as QuPath writes in pixels, but the image is on a map"
+        )
     source = location.path if isinstance(location, Local) else location.read()
     for name, kind in pyogrio.list_layers(source):
         if kind is not None:

@@ -42,6 +42,9 @@ class Destination(Generic[F]):
                 return cls(Local(os.path.realpath(location.path)), each, command, overwrite)
         raise UsageError(f"{location}: the output's name must end in {' or '.join(each.suffix for each in formats)}")
 
+    def holds_something_else(self) -> bool:
+        return self.file.is_file() and self.file.size() > 0 and not self.format.recognises(self.file)
+
     def check_free(self) -> None:
         otherwise = f"holds more than {self.command}"
         check_free(self.file, overwrite=self.overwrite, is_table=self.format.recognises, otherwise=otherwise)

@@ -44,28 +44,39 @@ def open_regions(by: object, mask: Mask, settings: Settings) -> Iterator[Regions
 
 
 def _label_regions(given: Mask, mask: Mask, settings: Settings, folder: Path) -> Regions:
-    """Take the ids of a label image for regions. A mask's objects are numbered first, into a label image in `folder`.
+    """Take the ids of a label image, or the objects of a mask, for regions. Temporary files go in `folder`."""
+    frame, name = mask.image.origin.frame, given.image.name
+    _, aligned = lay_over(given.image.origin.frame, frame, "--by")  # which refuses early, and by the user's own name
+    labels, numbers = _as_label_image(given, settings, folder)
+    if not numbers.size:
+        raise InputError(f"{name} holds no region: none of its pixels is above 0")
+    notes = [*given.image.warnings, *aligned.warnings]
+    if given.image.origin.datasets[0].rgb and labels is given:
+        notes.append(f"{name} is in colour, so each of its {numbers.size} grey values was taken for a region")
+    ids = Ids(lay_over(labels.image.origin.frame, frame, "--by")[0])
+    ids_as_mask = replace(mask, image=replace(mask.image, source=ids))
+    return LabelRegions(
+        numbers=numbers,
+        files=tuple(given.image.files),
+        warnings=tuple(notes),
+        beside=ids,
+        outline=partial(_outlines, ids_as_mask, numbers, settings, folder),
+    )
+
+
+def _as_label_image(given: Mask, settings: Settings, folder: Path) -> tuple[Mask, Array]:
+    """Return a label image and its ids: the given file if it is one, or else a new one that numbers the mask's objects.
 
     Someone else's file is a mask if it has only one value above 0.
     """
     recorded = (given.provenance or {}).get("options", {})
-    is_our_mask = given.provenance is not None and recorded.get("values") != "ids"
-    labels, numbers = given, np.array([1]) if is_our_mask else _ids_in(given, settings)
-    if numbers.size == 1 and recorded.get("values") != "ids":
-        through_z = given.image.grid.shape[2] > 1 and recorded.get("connect", "zyx") == "zyx"
-        count = write_label_image(given, folder / "ids.zarr", settings, through_z).objects
-        labels, numbers = open_mask(folder / "ids.zarr"), np.arange(1, count + 1)
-    if not numbers.size:
-        raise InputError(f"{given.image.name} holds no region: none of its pixels is above 0")
-    overlay, aligned = lay_over(labels.image.origin.frame, mask.image.origin.frame, "--by")
-    on_mask = replace(mask, image=replace(mask.image, source=(ids := Ids(overlay))))
-    return LabelRegions(
-        numbers=numbers,
-        files=tuple(given.image.files),
-        warnings=(*given.image.warnings, *aligned.warnings),
-        beside=ids,
-        outline=partial(_outlines, on_mask, numbers, settings, folder),
-    )
+    if recorded.get("values") == "ids":
+        return given, _ids_in(given, settings)
+    if given.provenance is None and (numbers := _ids_in(given, settings)).size != 1:
+        return given, numbers
+    through_z = given.image.grid.shape[2] > 1 and recorded.get("connect", "zyx") == "zyx"
+    count = write_label_image(given, folder / "ids.zarr", settings, through_z).objects
+    return open_mask(folder / "ids.zarr"), np.arange(1, count + 1)
 
 
 def _ids_in(labels: Mask, settings: Settings) -> Array:
@@ -83,7 +94,8 @@ def _outlines(labels: Mask, numbers: Array, settings: Settings, folder: Path) ->
     """Trace the objects of a label image that lies on the mask's grid, and join those that have the same id."""
     import shapely
 
-    file, (table,) = Local(str(folder / "ids.gpkg")), (each for each in TABLE_FORMATS if each.suffix == ".gpkg")
+    file = Local(str(folder / "ids.gpkg"))
+    table = next(each for each in TABLE_FORMATS if each.suffix == ".gpkg")
     request = TableRequest(labels, name=file.name, through_z=False, simplify=0)
     write_table(request, None, output=file, table=table, settings=settings)
     (layer,) = read_layers(file, in_pixels=False)

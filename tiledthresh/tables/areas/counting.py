@@ -17,8 +17,8 @@ from tiledthresh.tables.regions.base import Regions, Spans, SpansOf
 
 WORK = 12  # bytes for each pixel of a block: its classes and runs
 LABELS_WORK = 24  # and more with a label image beside it
-CLASS = "class_"  # starts the name of each class's sum. Only masks of 8 bits or of few values have these
-LARGEST_CLASS = 255
+CLASS_PREFIX = "class_"  # starts the name of each class's sum
+LARGEST_CLASS = 255  # that gets a sum of its own
 
 
 def count_regions(
@@ -40,7 +40,9 @@ def count_regions(
 
 _NONE = np.zeros(0, np.int64)
 _NO_REGIONS = ComponentFacts(
-    sums=dict.fromkeys(("pixels", "invalid", "foreground"), _NONE), minima={"region": _NONE}, maxima={"class": _NONE}
+    sums=dict.fromkeys(("pixels", "invalid", "foreground"), _NONE),
+    minima={"region": _NONE},
+    maxima={"largest_class": _NONE},
 )
 
 
@@ -59,25 +61,27 @@ class _Counter:
         numbers, owners = np.unique(spans.regions, return_inverse=True)
         # Classes above the largest that gets a column of its own are counted together.
         largest = min(int(foreground.classes.max(initial=0)), LARGEST_CLASS + 1)
-        columns = foreground.classes.clip(0, largest).astype(np.uint16)
+        counted_as = foreground.classes.clip(0, largest).astype(np.uint16)
 
-        def overlaps(runs: Runs, columns: Array, width: int, within: Array, weights: Array) -> Array:
+        def overlaps(runs: Runs, run_classes: Array, width: int, ends: Array, weights: Array) -> Array:
             out = np.zeros((numbers.size, width), np.int64)
-            kernels.add_overlaps(runs.firsts, runs.spans, columns, spans.rows, within, owners, weights, out)
+            kernels.add_overlaps(runs.firsts, runs.spans, run_classes, spans.rows, ends, owners, weights, out)
             return out
 
-        def total(runs: Runs, within: Array, weights: Array) -> Array:
-            return overlaps(runs, np.zeros(runs.classes.size, np.uint16), 1, within, weights)[:, 0]
+        def total(runs: Runs, ends: Array, weights: Array) -> Array:
+            return overlaps(runs, np.zeros(runs.classes.size, np.uint16), 1, ends, weights)[:, 0]
 
         ones = np.ones(owners.size, np.int64)
-        by_class = overlaps(foreground, columns, largest + 1, spans.spans, ones)
+        by_class = overlaps(foreground, counted_as, largest + 1, spans.ends, ones)
         sums = {"pixels": np.zeros(numbers.size, np.int64), "foreground": by_class.sum(1)}
-        np.add.at(sums["pixels"], owners, spans.spans[:, 1] - spans.spans[:, 0])
+        np.add.at(sums["pixels"], owners, spans.ends[:, 1] - spans.ends[:, 0])
         if largest <= LARGEST_CLASS:
-            sums |= {f"{CLASS}{each}": by_class[:, each].copy() for each in np.flatnonzero(by_class.any(0))}
+            sums |= {f"{CLASS_PREFIX}{each}": by_class[:, each].copy() for each in np.flatnonzero(by_class.any(0))}
         if invalid:
-            sums["invalid"] = total(invalid, spans.spans, ones)
+            sums["invalid"] = total(invalid, spans.ends, ones)
         if self.sizes and self.sizes.weights:
-            strips = self.sizes.strips(spans.rows, spans.spans, core)
-            sums["weight"] = np.sum([total(foreground, within, weights) for within, weights in strips], axis=0)
-        return ComponentFacts(sums, minima={"region": numbers}, maxima={"class": np.full(numbers.size, largest)})
+            strips = self.sizes.strips(spans.rows, spans.ends, core)
+            sums["weight"] = np.sum([total(foreground, ends, weights) for ends, weights in strips], axis=0)
+        return ComponentFacts(
+            sums, minima={"region": numbers}, maxima={"largest_class": np.full(numbers.size, largest)}
+        )

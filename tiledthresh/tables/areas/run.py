@@ -1,8 +1,8 @@
 """The entry point of `areas`: checks the arguments, reads the mask once, and writes the table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from tiledthresh.components.facts import Columns
+from tiledthresh.components.facts import Columns, ComponentFacts
 from tiledthresh.engine.plan import Demand
 from tiledthresh.errors import UsageError
 from tiledthresh.options import Settings
@@ -11,10 +11,11 @@ from tiledthresh.prepare.pixel_size import area_unit
 from tiledthresh.result import Areas
 from tiledthresh.storage import reporting_write_errors
 from tiledthresh.tables.areas.columns import areas_table
-from tiledthresh.tables.areas.counting import LABELS_WORK, WORK, count_regions
+from tiledthresh.tables.areas.counting import CLASS_PREFIX, LABELS_WORK, LARGEST_CLASS, WORK, count_regions
 from tiledthresh.tables.areas.writers import FORMATS
 from tiledthresh.tables.destination import Destination
 from tiledthresh.tables.mask import Mask, open_mask
+from tiledthresh.tables.objects.mask_warnings import MANY_CLASSES
 from tiledthresh.tables.opening_regions import open_regions
 from tiledthresh.tables.pixel_sizes import PixelSizes
 from tiledthresh.tables.regions.base import Regions
@@ -24,6 +25,8 @@ from tiledthresh.write.destination import check_apart, staged
 def measure_areas(source: object, target: object, by: object, unit: str | None, settings: Settings) -> Areas:
     """Count the mask `source` in the regions `by`, and write the table to `target` if there is one."""
     output = None if target is None else Destination.of(target, FORMATS, "areas", settings.writing.overwrite)
+    if output and by is None and output.format.suffix != ".csv" and output.holds_something_else():
+        raise UsageError(f"{output.file} exists and is no table of areas; if it holds the regions, put --by before it")
     mask = open_mask(source, settings.reading)
     sizes = _pixel_sizes(mask, unit)
     with open_regions(by, mask, settings) as regions:
@@ -32,12 +35,15 @@ def measure_areas(source: object, target: object, by: object, unit: str | None, 
             output.check_free()
         demand = Demand(work=WORK + (LABELS_WORK if regions.beside else 0))
         with reading_engine([mask.image], demand, settings.execution) as engine:
-            table = areas_table(dict(count_regions(engine, mask, regions, sizes)), mask, regions, sizes)
+            counts = dict(count_regions(engine, mask, regions, sizes))
+        table = areas_table(counts, mask, regions, sizes)
         if output:
             with staged(output.file) as file, reporting_write_errors(output.file):
                 output.format.write(file, table, regions)
                 output.check_free()
     notes = (*mask.image.warnings, *regions.warnings, *engine.warnings, *_doubts(table, mask, regions))
+    if mask.provenance is None:
+        notes += tuple(_doubts_of_a_foreign_mask(counts.values(), mask))
     return Areas(table, regions.numbers.size, notes)
 
 
@@ -60,6 +66,18 @@ def _doubts(table: Columns, mask: Mask, regions: Regions) -> Iterator[str]:
     pixels = (table["valid"] + table["invalid"]).reshape(count, -1).sum(1)
     if empty := int((pixels == 0).sum()):
         advice = "; check that they were drawn on this image" if empty == count else ""
-        yield f"{empty:,} of the {count:,} regions hold the centre of no pixel of {name}{advice}"
-    if "class_1" in table and "class_255" in table and "class_254" not in table:
+        yield f"no pixel of {name} lies in {empty:,} of the {count:,} regions{advice}"
+
+
+def _doubts_of_a_foreign_mask(counts: Iterable[ComponentFacts], mask: Mask) -> Iterator[str]:
+    facts, name = ComponentFacts.concatenated(list(counts)), mask.image.name
+    classes = {int(each.removeprefix(CLASS_PREFIX)) for each in facts.sums if each.startswith(CLASS_PREFIX)}
+    if len(classes) > MANY_CLASSES or facts.maxima["largest_class"].max() > LARGEST_CLASS:
+        yield (
+            f"{name} has values as a picture or a label image has, and all above 0 were counted as foreground; "
+            "`tiledthresh run` makes a mask of a picture"
+        )
+    elif mask.image.origin.datasets[0].rgb and len(classes) > 1:
+        yield f"{name} is in colour, so its grey values were taken for classes; `tiledthresh run` makes a mask of it"
+    elif {1, 255} <= classes and 254 not in classes:
         yield f"{name} has both 1 and 255, taken for two classes; if 255 is no class, pass --nodata 255"

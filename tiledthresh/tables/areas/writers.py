@@ -10,8 +10,12 @@ from tiledthresh.block import Array
 from tiledthresh.columns import plain_rows, plain_values
 from tiledthresh.components.facts import Columns
 from tiledthresh.storage import Local
+from tiledthresh.tables.areas.counting import CLASS_PREFIX
 from tiledthresh.tables.regions.base import Regions, Shapes
 from tiledthresh.tables.text import csv_bytes
+
+COUNTS = ("valid", "invalid", "foreground")  # the columns that every table of areas has
+_COLLECTION = '{"type":"FeatureCollection","features":['
 
 
 class Format(NamedTuple):
@@ -19,10 +23,7 @@ class Format(NamedTuple):
 
     suffix: str
     write: Callable[[Local, Columns, Regions], None]
-    starts: tuple[bytes, ...]  # --overwrite replaces only a file that starts with one of these
-
-    def recognises(self, file: Local) -> bool:
-        return file.read(0, 256).startswith(self.starts)
+    recognises: Callable[[Local], bool]  # so that --overwrite never replaces the user's own regions
 
 
 def _write_csv(target: Local, table: Columns, regions: Regions) -> None:
@@ -44,9 +45,9 @@ def _write_geojson(target: Local, table: Columns, regions: Regions) -> None:
 
     shapes = _shapes_of_rows(table, regions)
     geometries = shapely.to_geojson(shapely.orient_polygons(converted(shapes, DEGREES)))
-    measures = [name for name in list(table)[list(table).index("valid") :] if name != "unit"]
+    measures = [name for name in table if name in (*COUNTS, "share", "area", "volume") or name.startswith(CLASS_PREFIX)]
     with open(target.path, "w", encoding="ascii") as file:
-        file.write('{"type":"FeatureCollection","features":[')
+        file.write(_COLLECTION)
         for index, (row, geometry) in enumerate(zip(plain_rows(table), geometries, strict=True)):
             properties = dict(zip(table, row, strict=True))
             text = json.dumps(properties if shapes.crs else _for_qupath(properties, measures))
@@ -89,8 +90,27 @@ def _one_type(column: Array) -> Array:
     return np.array(values, float)
 
 
+def _is_our_csv(file: Local) -> bool:
+    header = file.read(0, 2**16).partition(b"\n")[0]
+    return header.startswith(b"region,") and ",".join(COUNTS).encode() in header
+
+
+def _is_our_geojson(file: Local) -> bool:
+    start = file.read(0, 2**16)
+    return start.startswith(_COLLECTION.encode()) and all(f'"{name}": '.encode() in start for name in COUNTS)
+
+
+def _is_our_geopackage(file: Local) -> bool:
+    import pyogrio
+
+    try:
+        return len(pyogrio.list_layers(file.path)) == 1 and set(COUNTS) <= set(pyogrio.read_info(file.path)["fields"])
+    except pyogrio.errors.DataSourceError:
+        return False
+
+
 FORMATS = (
-    Format(".csv", _write_csv, (b"region,",)),
-    Format(".geojson", _write_geojson, (b"{", b"[")),
-    Format(".gpkg", _write_geopackage, (b"SQLite format 3",)),
+    Format(".csv", _write_csv, _is_our_csv),
+    Format(".geojson", _write_geojson, _is_our_geojson),
+    Format(".gpkg", _write_geopackage, _is_our_geopackage),
 )

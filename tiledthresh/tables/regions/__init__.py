@@ -1,1 +1,4 @@
-"""The regions that `--by` divides a mask into. `opening` says which kind a file is, and `base` what every kind does."""
+"""The regions that `--by` divides a mask into: polygons, labels, or the whole image.
+
+`base` says what every kind does, and `tables/opening_regions.py` decides which kind a file is.
+"""

@@ -95,7 +95,9 @@ class PolygonRegions(Regions):
         polygons, notes = in_pixels(layers, space, location)
         is_open = shapely.get_dimensions(np.concatenate([layer.shapes for layer in layers])) < 2
         if is_open.any():
-            notes += (f"{is_open.sum():,} of its {is_open.size:,} features are no polygons, and so hold no pixel",)
+            notes += (
+                f"points, lines and empty shapes hold no pixel: {is_open.sum():,} of its {is_open.size:,} features",
+            )
         return cls(
             numbers=np.arange(1, is_open.size + 1),
             properties=property_columns(layers),
