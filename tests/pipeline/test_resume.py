@@ -30,10 +30,10 @@ def panels_run(monkeypatch):
     """The task of every panel that is computed, by the name of its function."""
     names, build = [], sweep.panel_graph
 
-    def spy(image, panel, halo, work, fold):
+    def spy(image, panel, halo, work, *others):
         task, *_ = work.arguments[0].values()
         names.append(getattr(task, "function", task).__name__)
-        return build(image, panel, halo, work, fold)
+        return build(image, panel, halo, work, *others)
 
     monkeypatch.setattr(sweep, "panel_graph", spy)
     return names

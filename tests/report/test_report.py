@@ -130,7 +130,9 @@ def test_score_of_foreign_and_mismatched_masks(folder):
     Image.fromarray(np.zeros((45, 65), "u1")).save("small.png")
     assert json.loads(cli("score", "white.png", "white.png", "--json").stdout)["iou"] == 1
     assert "precision  undefined" in cli("score", "empty.png", "white.png").stdout
-    assert "45 x 65" in cli("score", "small.png", "white.png").stderr
+    assert "taken to cover the same extent" in cli("score", "small.png", "white.png").stderr
+    Image.fromarray(np.zeros((45, 45), "u1")).save("square.png")
+    assert "45 x 45" in cli("score", "square.png", "white.png").stderr
 
 
 def test_zero_is_background_even_if_declared_no_data(folder):
