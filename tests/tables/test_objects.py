@@ -193,7 +193,7 @@ def test_command_and_refusals_lose_nothing(tmp_path):
         (mask, "mask.tif", {"overwrite": True}, "is the source"),
         (mask, "new.png", {}, "must end in .csv"),
         (mask, "new.zarr", {"intensity": mask}, "only ids"),
-        (mask, "new.csv", {"intensity": np.eye(3)}, "the mask's pixels"),
+        (mask, "new.csv", {"intensity": np.ones((9, 2))}, "must cover the same extent"),
         (np.eye(3) / 2, "out.csv", {"overwrite": True}, "not a mask"),
         (np.eye(3) / 2, "new.zarr", {}, "not a mask"),
     ]:

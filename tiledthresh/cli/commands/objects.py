@@ -41,7 +41,7 @@ def objects(
     Examples:
         tiledthresh objects mask.zarr objects.csv --intensity slide.tif
         tiledthresh objects mask.zarr outlines.geojson --simplify 1
-        tiledthresh objects cellpose.tif cells.csv --labels --shape
+        tiledthresh objects mask.zarr shapes.csv --shape
     """
     from tiledthresh import api
     from tiledthresh.storage import redact

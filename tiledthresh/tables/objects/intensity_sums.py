@@ -78,9 +78,10 @@ class ChannelSums:
 
 def from_digits(digits: Sequence[Array]) -> Array:
     """Return the numbers with these digits in base 2**BITS, as Python's integers, which cannot overflow."""
-    numbers = digits[0].astype(object)
-    for digit in digits[1:]:
-        numbers = (numbers << BITS) + digit.astype(object)
+    numbers = np.zeros(digits[0].size, object)
+    for place, digit in enumerate(reversed(digits)):
+        if digit.any():  # an image of integers leaves most places empty
+            numbers += digit.astype(object) << (BITS * place)
     return numbers
 
 
