@@ -136,3 +136,6 @@ class Objects:
     def to_dict(self) -> dict[str, Any]:
         """Return the object that `--json` prints."""
         return {"objects": self.objects, "warnings": list(self.warnings)}
+
+    def _repr_html_(self) -> str:
+        return as_html({"objects": self.objects}, self.table, self.warnings)

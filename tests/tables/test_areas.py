@@ -305,6 +305,7 @@ def test_results_show_themselves_in_a_notebook_with_names_as_text(tmp_path):
     )
     assert "<th>foreground pixels</th><td>8</td>" in tt.run(values, tmp_path / "mask.zarr")._repr_html_()
     assert "<th>t</th>" in tt.run(np.stack([values] * 2), tmp_path / "t.zarr", axes="tyx", per_plane=True)._repr_html_()
+    assert "<th>centroid_x</th>" in tt.objects(values)._repr_html_()
     assert "<td>0.875</td>" in tt.estimate(values)._repr_html_()
     assert "<td>8 x 8 (yx)</td>" in tt.open(values)._repr_html_()
     assert "<td>0.25</td>" in tt.patches(values, size=4, min_cover=0.1)._repr_html_()

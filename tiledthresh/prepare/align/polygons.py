@@ -100,7 +100,7 @@ class Outlines(NamedTuple):
 def outlines(location: Location, stamp: str, space: PixelSpace) -> Outlines:
     """Read the polygons' edges. The result is cached, and `stamp` tells a file that has changed since."""
     polygons, warnings = in_pixels(read_layers(location, in_pixels=not space.is_placed), space, location)
-    return Outlines(edges_of(polygons.shapes)[0], warnings)
+    return Outlines(edges_of(polygons.shapes), warnings)
 
 
 def in_pixels(layers: Sequence[Layer], space: PixelSpace, location: Location) -> tuple[Parts, tuple[str, ...]]:
@@ -117,15 +117,11 @@ def in_pixels(layers: Sequence[Layer], space: PixelSpace, location: Location) ->
     return Parts.joined(placed), tuple(_warnings(used, space))
 
 
-def edges_of(polygons: Array) -> tuple[Array, Array]:
-    """Return the edges on the axes edge, end, x or y, and the index of each one's polygon.
-
-    Holes run against the rings that hold them.
-    """
-    rings, polygon = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
+def edges_of(polygons: Array) -> Array:
+    """Return the polygons' edges in order, on the axes edge, end, x or y. Holes run against the rings around them."""
+    points, ring = shapely.get_coordinates(shapely.get_rings(shapely.orient_polygons(polygons)), return_index=True)
     starts = np.flatnonzero(ring[:-1] == ring[1:])
-    return np.stack([points[starts], points[starts + 1]], 1), polygon[ring[starts]]
+    return np.stack([points[starts], points[starts + 1]], 1)
 
 
 def _placed(polygons: Parts, crs: str | None, space: PixelSpace, location: Location) -> Parts:
@@ -193,7 +189,7 @@ def _reprojected(shapes: Array, source: str, target: str, in_degrees: bool) -> A
 
 def _is_torn(shapes: Array, space: PixelSpace) -> bool:
     """Whether reprojecting has made any of the edges, which were all short, leap across the map."""
-    leaps = np.abs(np.diff(edges_of(shapes)[0][..., 0]))
+    leaps = np.abs(np.diff(edges_of(shapes)[..., 0]))
     west, south, east, north = space.bounds
     return bool(
         leaps.size and leaps.max() > max(100 * np.percentile(leaps, 90), (east - west) / 2, (north - south) / 2)

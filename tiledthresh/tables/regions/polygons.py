@@ -21,6 +21,7 @@ from tiledthresh.tables.regions.base import Regions, Shapes, Spans, SpansOf
 from tiledthresh.tables.regions.properties import property_columns
 
 CROSSINGS = 2**17  # of edges with rows, that a task works on at a time
+POLYGONS = 256  # that are turned into edges at a time, which takes several copies of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,13 @@ class Edges:
     @classmethod
     def of(cls, polygons: Parts) -> "Edges":
         order = polygons.features.argsort(kind="stable")
-        edges, owners = edges_of(polygons.shapes[order])
-        boxes = np.ascontiguousarray(shapely.bounds(polygons.shapes[order]).T)
-        return cls(edges, owners.searchsorted(np.arange(order.size + 1)), boxes, polygons.features[order] + 1)
+        shapes = polygons.shapes[order]
+        counts = shapely.get_num_coordinates(shapes) - shapely.get_num_interior_rings(shapes) - 1
+        firsts = np.concatenate([[0], counts.cumsum()])
+        edges = np.empty((firsts[-1], 2, 2))
+        for start, stop in pairwise([*range(0, shapes.size, POLYGONS), shapes.size]):
+            edges[firsts[start] : firsts[stop]] = edges_of(shapes[start:stop])
+        return cls(edges, firsts, np.ascontiguousarray(shapely.bounds(shapes).T), polygons.features[order] + 1)
 
     def near(self, extent: Region) -> "Edges":
         """Return the polygons whose boxes meet the extent, with only the edges that cross its rows."""
