@@ -27,7 +27,7 @@ class Sides(NamedTuple):
 
 def area_unit(grid: Grid) -> str | None:
     """Return the unit of `pixel_areas`: m2 for maps, um2 for specimens, and None if the pixel size is not known."""
-    if _is_map(grid):
+    if is_map(grid):
         return "m2"
     if not all(_stated(grid)):
         return None
@@ -37,18 +37,18 @@ def area_unit(grid: Grid) -> str | None:
 def pixel_areas(grid: Grid, rows: ArrayLike, columns: ArrayLike) -> Array:
     """Return the areas of the pixels at these indices. NaN means unknown, as beyond the edge of the Earth."""
     y, x = np.broadcast_arrays(np.asarray(rows, float), np.asarray(columns, float))
-    if _is_map(grid):
-        return np.asarray(np.linalg.norm(np.cross(*_spans(grid, y, x)), axis=-1))
+    if is_map(grid):
+        return np.asarray(np.linalg.norm(np.cross(*pixel_spans(grid, y, x)), axis=-1))
     unit = METRE if area_unit(grid) == "m2" else 1
     return np.full(y.shape, math.prod(side / unit for side in _stated(grid)) or np.nan)
 
 
 def central_sides(grid: Grid) -> Sides:
     """Return the middle pixel's sides, or zeros if unknown. A map that is true to scale keeps its round figures."""
-    if not _is_map(grid):
+    if not is_map(grid):
         return _stated(grid)
     middle = (np.array((side - 1) / 2) for side in grid.whole.shape)
-    true = Sides(*(float(np.linalg.norm(span)) * METRE for span in _spans(grid, *middle)))
+    true = Sides(*(float(np.linalg.norm(span)) * METRE for span in pixel_spans(grid, *middle)))
     nominal = _in_map_units(grid)
     return nominal if np.isnan(true).any() or np.allclose(nominal, true, rtol=TRUE_TO_SCALE) else true
 
@@ -97,7 +97,7 @@ def _in_map_units(grid: Grid) -> Sides:
     return Sides(math.hypot(b, e) * unit, math.hypot(a, d) * unit)
 
 
-def _is_map(grid: Grid) -> bool:
+def is_map(grid: Grid) -> bool:
     """Whether the image is georeferenced on the Earth, and `--pixel-size` does not override that."""
     place = grid.georeference
     if not (place and place.crs and (place.transform or len(place.gcps) >= 3)):
@@ -106,10 +106,10 @@ def _is_map(grid: Grid) -> bool:
     if all(stated) and not np.allclose(stated, _in_map_units(grid), rtol=1e-4):
         return False
     middle = (np.array((side - 1) / 2) for side in grid.whole.shape)
-    return bool(np.isfinite(_spans(grid, *middle)).all())
+    return bool(np.isfinite(pixel_spans(grid, *middle)).all())
 
 
-def _spans(grid: Grid, rows: Array, columns: Array) -> tuple[Array, Array]:
+def pixel_spans(grid: Grid, rows: Array, columns: Array) -> tuple[Array, Array]:
     """Return the two 3-D vectors, in metres, that cross each pixel downwards and to the right."""
     place = grid.georeference
     assert place and place.crs

@@ -32,8 +32,8 @@ def areas(
     """Give the foreground's share and area in each region, at each time.
 
     Examples:
-        tiledthresh areas dab.zarr --by annotations.geojson
-        tiledthresh areas water.tif flooded.csv --by districts.gpkg --unit ha
+        tiledthresh areas mask.zarr
+        tiledthresh areas mask.zarr areas.csv --by truth.tif --unit mm2
     """
     from tiledthresh import api
     from tiledthresh.storage import redact

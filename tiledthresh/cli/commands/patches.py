@@ -35,7 +35,7 @@ def patches(
 
     Examples:
         tiledthresh patches mask.zarr patches.h5 --size 256 --min-cover 0.25
-        tiledthresh patches mask.zarr patches.h5 --size 224 --magnification 20 --overlap 32
+        tiledthresh patches mask.zarr coarse.h5 --magnification 2.5 --overlap 32
     """
     from tiledthresh import api
     from tiledthresh.storage import redact

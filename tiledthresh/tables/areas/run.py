@@ -1,6 +1,7 @@
 """The entry point of `areas`: checks the arguments, reads the mask once, and writes the table."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from tiledthresh.components.facts import Columns, ComponentFacts
 from tiledthresh.engine.plan import Demand
@@ -21,6 +22,8 @@ from tiledthresh.tables.pixel_sizes import PixelSizes
 from tiledthresh.tables.regions.base import Regions
 from tiledthresh.write.destination import check_apart, staged
 
+BLOCK = 2048  # larger blocks count no faster, and leave less memory for the regions
+
 
 def measure_areas(source: object, target: object, by: object, unit: str | None, settings: Settings) -> Areas:
     """Count the mask `source` in the regions `by`, and write the table to `target` if there is one."""
@@ -34,7 +37,8 @@ def measure_areas(source: object, target: object, by: object, unit: str | None, 
             check_apart(output.file, [*mask.image.files, *regions.files])
             output.check_free()
         demand = Demand(work=WORK + (LABELS_WORK if regions.beside else 0))
-        with reading_engine([mask.image], demand, settings.execution) as engine:
+        execution = replace(settings.execution, block=settings.execution.block or BLOCK)
+        with reading_engine([mask.image], demand, execution) as engine:
             counts = dict(count_regions(engine, mask, regions, sizes))
         table = areas_table(counts, mask, regions, sizes)
         if output:

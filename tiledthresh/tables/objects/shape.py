@@ -13,7 +13,7 @@ from tiledthresh.block import Array
 from tiledthresh.components.facts import Columns, ComponentFacts
 from tiledthresh.grid import Grid
 from tiledthresh.kernels import objects as kernels
-from tiledthresh.prepare.pixel_size import _is_map, _spans, central_sides
+from tiledthresh.prepare.pixel_size import central_sides, is_map, pixel_spans
 from tiledthresh.tables.objects.intensity_sums import from_digits
 from tiledthresh.tables.pixel_sizes import PixelSizes
 from tiledthresh.tables.table_writer import NumberedBlock
@@ -72,11 +72,11 @@ def _pixel_steps(facts: ComponentFacts, grid: Grid, axes: str, unit: float) -> A
     On a map each object has its own: that of the ground at its centroid, where a pixel need not be a rectangle.
     """
     count, depth = facts.sums["pixels"], in_micrometres(*grid.step("z")) / unit
-    if not (count.size and _is_map(grid)):
+    if not (count.size and is_map(grid)):
         sides = central_sides(grid)
         return np.diag([sides.x / unit, sides.y / unit, depth][: len(axes)])
     steps = np.zeros((count.size, 3, 4))  # in the Earth's three dimensions, and one more for z
-    steps[:, 1, :3], steps[:, 0, :3] = _spans(grid, facts.sums["y"] / count, facts.sums["x"] / count)
+    steps[:, 1, :3], steps[:, 0, :3] = pixel_spans(grid, facts.sums["y"] / count, facts.sums["x"] / count)
     steps[:, 2, 3] = depth
     return steps[:, : len(axes), : len(axes) + 1]
 
