@@ -22,7 +22,7 @@ from tiledthresh.tables.pixel_sizes import PixelSizes
 from tiledthresh.tables.regions.base import Regions
 from tiledthresh.write.destination import check_apart, staged
 
-BLOCK = 2048  # larger blocks count no faster, and leave less memory for the regions
+BLOCK = 2048  # by default, since larger blocks count no faster and take more memory
 
 
 def measure_areas(source: object, target: object, by: object, unit: str | None, settings: Settings) -> Areas:
@@ -37,7 +37,9 @@ def measure_areas(source: object, target: object, by: object, unit: str | None, 
             check_apart(output.file, [*mask.image.files, *regions.files])
             output.check_free()
         demand = Demand(work=WORK + (LABELS_WORK if regions.beside else 0))
-        execution = replace(settings.execution, block=settings.execution.block or BLOCK)
+        execution = settings.execution
+        if not (execution.block or execution.memory):
+            execution = replace(execution, block=BLOCK)
         with reading_engine([mask.image], demand, execution) as engine:
             counts = dict(count_regions(engine, mask, regions, sizes))
         table = areas_table(counts, mask, regions, sizes)
