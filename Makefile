@@ -50,8 +50,9 @@ $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q --no-compile -e ".[$*]"
 	touch $@
 
+# aiobotocore[boto3] names the boto3 that suits it, which pip would otherwise search for release by release.
 $(VENV)-oldest/.ready: pyproject.toml
 	$(PYTHON) -m venv --clear $(@D)
 	$(PYTHON) tests/support/oldest.py > $(@D)/oldest.txt
-	$(@D)/bin/python -m pip install -q --no-compile -c $(@D)/oldest.txt -e ".[test]"
+	$(@D)/bin/python -m pip install -q --no-compile -c $(@D)/oldest.txt "aiobotocore[boto3]" -e ".[test]"
 	touch $@
