@@ -172,6 +172,30 @@ def test_patches_follow_their_options_and_their_mask(folder, tmp_path):
     assert not list((tmp_path / "out").glob("*.h5"))
 
 
+def test_a_new_mask_leaves_features_and_the_users_own_files(folder, tmp_path):
+    succeeds("batch in --out out --patches --size 10 --objects geojson")
+    with h5py.File("out/a.h5", "a") as file:
+        file["features"] = [1.0]
+    assert "it was kept" in cli(*["batch", "in", "--out", "out", "-m", "li"]).stderr
+    (tmp_path / "out/a.geojson").write_text("mine")
+    succeeds("batch in --out out -m yen")
+    assert [path.name for path in (tmp_path / "out").glob("*.h5")] == ["a.h5"]
+    assert (tmp_path / "out/a.geojson").read_text() == "mine"
+
+
+def test_a_batch_in_which_every_source_failed_can_be_corrected(folder):
+    assert cli(*["batch", "in", "--out", "out", "--areas", "--by", "mistyped/{name}.geojson"]).exit_code == 1
+    succeeds("batch in --out out --areas")
+    assert len(rows_of("out/areas.csv")) == 2
+    assert cli(*["batch", "in", "--out", "other", "--patches", "--min-cover", "70"]).exit_code == 2
+
+
+def test_intensity_is_read_from_the_field_that_the_mask_was_made_of(tmp_path):
+    write_plate(plate := tmp_path / "plate.zarr")
+    tt.run(plate / "A/1/1", tmp_path / "mask.zarr", channel=0)
+    assert tt.objects(tmp_path / "mask.zarr", intensity=plate, intensity_channel=1).table["mean"].tolist() == [200, 201]
+
+
 def test_areas_in_a_bucket(folder, s3):
     fs, bucket = s3
     for _ in range(2):

@@ -19,6 +19,7 @@ from tiledthresh.report.preview import small_preview
 from tiledthresh.report.thumbnail import shown_plane
 from tiledthresh.result import Result
 from tiledthresh.storage import Local, locate
+from tiledthresh.tables.patches.writers import holds_only_coords
 from tiledthresh.write.destination import check_apart, check_free
 
 FORMATS = ("zarr", "tif", "png")
@@ -85,11 +86,23 @@ class Job:
         result, sample = run(recipe, self._address_of(mask), execution, writing, shown_plane(recipe.image))
         assert sample is not None
         self.folder.write(preview, small_preview(recipe, sample, execution))
-        for name in set(record.files) & {f"{item.name}.{suffix}" for suffix in (*OBJECT_FORMATS, "h5")}:
-            (self.folder.location / name).remove()  # the tables of the mask that was replaced
-        record = replace(record, row=_row(item, mask, preview, result))
+        removed, notes = self._remove_tables(item, record)
+        row = _row(item, mask, preview, replace(result, warnings=(*result.warnings, *notes)))
+        record = replace(record, files=[name for name in record.files if name not in removed], row=row)
         self.folder.save_record(item.name, record)
         return record
+
+    def _remove_tables(self, item: Item, record: Record) -> tuple[set[str], list[str]]:
+        """Remove the tables of a mask that was replaced. Return the names that are no longer ours, and any warnings."""
+        names = set(record.files) & {f"{item.name}.{suffix}" for suffix in (*OBJECT_FORMATS, "h5")}
+        notes = []
+        for name in names:
+            file = self.folder.location / name
+            if name.endswith(".h5") and isinstance(file, Local) and file.exists() and not holds_only_coords(file):
+                notes.append(f"{file} is of the earlier mask; it was kept, since more than patches are stored in it")
+            else:
+                file.remove()
+        return names, notes
 
     def _mask_name(self, item: Item) -> str:
         """Return the mask's name in the folder or, for labels, its absolute path."""

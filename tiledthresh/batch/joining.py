@@ -10,14 +10,14 @@ from tiledthresh.batch.records import Row
 from tiledthresh.storage import Location
 from tiledthresh.tables.text import as_text
 
-_START = b"source,"
+_STARTS = (b"source,", b"source\r\n")  # the second if no source had a table
 _ROWS_AT_A_TIME = 4096
 _LONGEST_CELL = 2**31 - 1  # the csv module's own limit is too low for some properties
 
 
 def is_joined_table(file: Location) -> bool:
     """Whether a file begins as those that `joined` makes."""
-    return file.is_file() and file.read(0, len(_START)) == _START
+    return file.is_file() and file.read(0, 8).startswith(_STARTS)
 
 
 def joined(parts: Sequence[tuple[Row, Location]]) -> Iterator[bytes]:

@@ -13,6 +13,7 @@ from tiledthresh.options import SourceLike, is_path
 from tiledthresh.read.finding.file_kinds import RECORDS
 from tiledthresh.read.vectors import vector_files
 from tiledthresh.storage import locate, redact
+from tiledthresh.tables.patches.run import checked_cover
 from tiledthresh.tables.patches.scale import PatchSize
 from tiledthresh.tables.text import csv_bytes
 from tiledthresh.units import unit_side
@@ -118,6 +119,7 @@ class PatchTable(Table):
 
     def check(self) -> None:
         PatchSize(**{name: value for name, value in self.options.items() if name != "min_cover"})
+        checked_cover(self.options.get("min_cover", 0))
 
     def file_name(self, name: str) -> str:
         return f"{name}.h5"

@@ -1,5 +1,6 @@
 """Opens the channels of `--intensity` on the mask's grid, and reads them under each block."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.onto_frame import on_frame
 from tiledthresh.prepare.opening import open_image
 from tiledthresh.prepare.record import ImageRecord
+from tiledthresh.read.finding.sources import address_in
 from tiledthresh.source import Given, Source
 from tiledthresh.storage import locate
 from tiledthresh.tables.mask import Mask, Provenance
@@ -76,6 +78,8 @@ def open_intensity(source: object, channels: Sequence[str | int], mask: Mask) ->
     record = mask.provenance or {}
     recorded = record["options"] if _is_source_of(record, source) else {}
     reading = Reading(**{name: recorded[name] for name in _WHICH_IMAGE if recorded.get(name) is not None})
+    if recorded:
+        source = _image_within(source, record)
     if channels:
         images = [image for each in channels for image in _named(source, replace(reading, channel=each), mask)]
     else:
@@ -139,6 +143,16 @@ def _suffixes(images: Sequence[ImageRecord]) -> list[str]:
         taken.add(name.lower())
         suffixes.append(f"_{name}")
     return suffixes
+
+
+def _image_within(source: object, record: Provenance) -> object:
+    """Return the image in a Zarr folder that a mask was made from, such as a plate's field. Else return the source."""
+    if not is_path(source) or any(record["options"].get(name) is not None for name in ("series", "array")):
+        return source
+    store = locate(source)
+    inside = f"/{record['source']}".replace("\\", "/").partition(f"/{store.name}/")[2]
+    is_zarr = any((store / name).is_file() for name in (".zgroup", "zarr.json")) if inside else False
+    return address_in(os.fspath(source), inside) if is_zarr and (store / inside).exists() else source
 
 
 def _is_source_of(record: Provenance, source: object) -> bool:

@@ -22,7 +22,7 @@ from tiledthresh.write.destination import check_apart, staged
 
 def list_patches(source: object, target: object, wanted: PatchSize, min_cover: float, settings: Settings) -> Patches:
     """Find the squares in which at least `min_cover` is foreground. Write them to `target`, or else return them."""
-    min_cover = _checked_cover(min_cover)
+    min_cover = checked_cover(min_cover)
     output = None if target is None else Destination.of(target, FORMATS, "patches", settings.writing.overwrite)
     mask = _one_plane(open_mask(source, settings.reading))
     if output:
@@ -55,7 +55,7 @@ def _table(bands: Iterable[PatchRows]) -> Columns:
     return {"x": corners[:, 0], "y": corners[:, 1], "cover": covers}
 
 
-def _checked_cover(min_cover: object) -> float:
+def checked_cover(min_cover: object) -> float:
     if isinstance(min_cover, bool) or not isinstance(min_cover, Real) or not 0 <= float(min_cover) <= 1:
         raise UsageError(f"--min-cover must be a share from 0 to 1, not {min_cover}")
     return float(min_cover)

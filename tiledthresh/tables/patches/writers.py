@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-import h5py
 import numpy as np
 
 from tiledthresh.storage import Local
@@ -39,6 +38,8 @@ def _is_csv(file: Local) -> bool:
 
 def _write_h5(target: Local, scale: PatchScale, bands: Iterable[PatchRows]) -> int:
     """Write the corners as the dataset `coords`, with the attributes on the dataset, where CLAM looks for them."""
+    import h5py
+
     with h5py.File(target.path, "w") as file:
         coords = file.create_dataset("coords", (0, 2), np.int64, maxshape=(None, 2), chunks=(1024, 2))
         coords.attrs.update(_attributes(scale))
@@ -67,8 +68,10 @@ def _attributes(scale: PatchScale) -> dict[str, float]:
     return attributes
 
 
-def _is_h5(file: Local) -> bool:
+def holds_only_coords(file: Local) -> bool:
     """Return whether the file holds nothing but `coords`."""
+    import h5py
+
     # Extracted features are stored beside their `coords`, and are not ours to replace.
     try:
         with h5py.File(file.path, "r") as opened:
@@ -77,4 +80,4 @@ def _is_h5(file: Local) -> bool:
         return False
 
 
-FORMATS = (Format(".h5", _write_h5, _is_h5), Format(".csv", _write_csv, _is_csv))
+FORMATS = (Format(".h5", _write_h5, holds_only_coords), Format(".csv", _write_csv, _is_csv))
