@@ -21,7 +21,7 @@ from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.colour import Palette
 from tiledthresh.read.rasters.resampled import Resampled
 from tiledthresh.read.vectors import is_vector, vector_files
-from tiledthresh.source import Dependencies, Given, Wrapper
+from tiledthresh.source import Dependencies, Given, Source, Wrapper
 from tiledthresh.storage import locate
 
 
@@ -55,6 +55,13 @@ class Overlay(Wrapper):
 
     def cropped(self, box: Region) -> "Overlay":
         return Overlay(replace(self.source, raster=Resampled.cropped(self.source.raster, box)))
+
+
+def dependencies_computed(source: Source, planes: Sequence[Plane], region: Region) -> Given:
+    """Compute in this thread what a read of these pixels must be given."""
+    from dask.local import get_sync
+
+    return {key: get_sync(dict(graph), key) for key, graph in source.dependencies(planes, region).items()}
 
 
 def classes(mask: Dataset, nodata: float | str | None = None) -> tuple[Bands, tuple[Channel, ...]]:

@@ -14,7 +14,7 @@ from tiledthresh.prepare.align.frame import Frame
 from tiledthresh.prepare.align.grids import grid_text
 from tiledthresh.prepare.align.placement import Scaled
 from tiledthresh.prepare.channels.planes import PlaneRanges, Planes
-from tiledthresh.prepare.regions.masks import Overlay, classes, lay_over, open_layer
+from tiledthresh.prepare.regions.masks import Overlay, classes, dependencies_computed, lay_over, open_layer
 from tiledthresh.read.dataset import Dataset
 from tiledthresh.read.rasters.raster import READ_BYTES
 from tiledthresh.source import Dependencies, Given, Storage, Wrapper
@@ -93,12 +93,10 @@ def _occupied(overlays: Sequence[Overlay], within: Region, tight: bool) -> Regio
 
 
 def _in_any_plane(overlay: Overlay, region: Region) -> Array:
-    from dask.local import get_sync
-
     times, _, depths, _, _ = overlay.source.raster.shape
     inside = np.zeros(region.shape, bool)
     for plane in PlaneRanges(range(times), range(len(overlay.source.channels)), range(depths)).planes():
-        given = {key: get_sync(dict(graph), key) for key, graph in overlay.dependencies([plane], region).items()}
+        given = dependencies_computed(overlay, [plane], region)
         inside |= overlay.above_zero([plane], region, given)[0]
     return inside
 

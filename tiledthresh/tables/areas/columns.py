@@ -8,7 +8,7 @@ import numpy as np
 from tiledthresh.block import Array, Plane
 from tiledthresh.components.facts import Columns, ComponentFacts
 from tiledthresh.grid import Times
-from tiledthresh.tables.areas.counting import CLASS_PREFIX, LARGEST_CLASS
+from tiledthresh.tables.areas.counting import CLASS_PREFIX, LARGEST_CLASS, classes_counted
 from tiledthresh.tables.mask import Mask
 from tiledthresh.tables.pixel_sizes import PixelSizes
 from tiledthresh.tables.regions.base import Regions
@@ -59,8 +59,7 @@ def _class_columns(facts: ComponentFacts, mask: Mask) -> Columns:
         return {}
     estimates = (mask.provenance or {}).get("estimates", ())
     possible = max((len(each.get("thresholds") or ()) for each in estimates), default=0)
-    seen = {int(name.removeprefix(CLASS_PREFIX)) for name in facts.sums if name.startswith(CLASS_PREFIX)}
-    names = [f"{CLASS_PREFIX}{each}" for each in sorted(seen.union(range(1, possible + 1)))]
+    names = [f"{CLASS_PREFIX}{each}" for each in sorted(classes_counted(facts).union(range(1, possible + 1)))]
     none = np.zeros_like(facts.sums["pixels"])
     return {name: facts.sums.get(name, none) for name in names} if len(names) > 1 else {}
 

@@ -38,6 +38,11 @@ def count_regions(
         yield group, facts.merged(regions.numbers.searchsorted(facts.minima["region"]), regions.numbers.size)
 
 
+def classes_counted(facts: ComponentFacts) -> set[int]:
+    """Return the classes that have a sum of their own."""
+    return {int(name.removeprefix(CLASS_PREFIX)) for name in facts.sums if name.startswith(CLASS_PREFIX)}
+
+
 _NONE = np.zeros(0, np.int64)
 _NO_REGIONS = ComponentFacts(
     sums=dict.fromkeys(("pixels", "invalid", "foreground"), _NONE),

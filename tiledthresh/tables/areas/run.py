@@ -12,7 +12,7 @@ from tiledthresh.prepare.pixel_size import area_unit
 from tiledthresh.result import Areas
 from tiledthresh.storage import reporting_write_errors
 from tiledthresh.tables.areas.columns import areas_table
-from tiledthresh.tables.areas.counting import CLASS_PREFIX, LABELS_WORK, LARGEST_CLASS, WORK, count_regions
+from tiledthresh.tables.areas.counting import LABELS_WORK, LARGEST_CLASS, WORK, classes_counted, count_regions
 from tiledthresh.tables.areas.writers import FORMATS
 from tiledthresh.tables.destination import Destination
 from tiledthresh.tables.mask import Mask, open_mask
@@ -77,7 +77,7 @@ def _doubts(table: Columns, mask: Mask, regions: Regions) -> Iterator[str]:
 
 def _doubts_of_a_foreign_mask(counts: Iterable[ComponentFacts], mask: Mask) -> Iterator[str]:
     facts, name = ComponentFacts.concatenated(list(counts)), mask.image.name
-    classes = {int(each.removeprefix(CLASS_PREFIX)) for each in facts.sums if each.startswith(CLASS_PREFIX)}
+    classes = classes_counted(facts)
     if len(classes) > MANY_CLASSES or facts.maxima["largest_class"].max() > LARGEST_CLASS:
         yield (
             f"{name} has values as a picture or a label image has, and all above 0 were counted as foreground; "

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from dask.local import get_sync
 
 from tiledthresh.block import Array, Block, Pixels, Plane, Region, as_rows
 from tiledthresh.components.in_block import Runs
+from tiledthresh.prepare.regions.masks import dependencies_computed
 from tiledthresh.source import Given, Wrapper
 from tiledthresh.tables.regions.base import Regions, Shapes, Spans, SpansOf
 
@@ -41,8 +41,7 @@ class LabelRegions(Regions):
         order, ends = tile_of.ravel().argsort(), np.bincount(tile_of.ravel()).cumsum()
         for (t, c, z, _, _), own in zip(tiles.tolist(), np.split(order, ends)[:-1], strict=True):
             box = Region(int(y[own].min()), int(y[own].max()) + 1, int(x[own].min()), int(x[own].max()) + 1)
-            needed = self.beside.dependencies([(t, c, z)], box)
-            given = {key: get_sync(dict(graph), key) for key, graph in needed.items()}
+            given = dependencies_computed(self.beside, [(t, c, z)], box)
             found[own] = self.beside.read([(t, c, z)], box, given).values[0, y[own] - box.y0, x[own] - box.x0]
         return found
 
